@@ -1,0 +1,58 @@
+# Helpers for every kernel: priced comparison, interruption and growing arrays.
+#
+# Letters used throughout: n jobs in release order; r[j] is a release and e[j] a latest start;
+# a batch holds B jobs and takes p; M is the number of machines. A `total` is a sum of start
+# times, one for each job served. Callers keep every total, and the price, within 2**60.
+
+from libc.stdint cimport int64_t
+from libc.stdlib cimport realloc
+
+cdef extern from *:
+    const int64_t NEVER "((int64_t) 1 << 62)"
+
+ctypedef struct Price:
+    int64_t per_batch
+    int64_t most  # a lead of this many batches outweighs any difference in totals
+
+
+cdef inline Price make_price(int64_t per_batch) noexcept nogil:
+    return Price(per_batch, NEVER // max(per_batch, 1))
+
+
+cdef inline int64_t excess(Price price, int64_t total, int64_t count) noexcept nogil:
+    # Given one label's total and count minus another's: negative exactly when the first costs
+    # less, or the same with fewer batches. The clamp avoids overflow and keeps the sign.
+    return total + price.per_batch * max(-price.most, min(count, price.most)) - (count < 0)
+
+
+cdef inline int checkpoint() except -1 with gil:
+    from flowbatch import _kernel
+    _kernel.checkpoint()
+    return 0
+
+
+cdef inline int pace(int64_t* since_checkpoint, int64_t steps) except -1 nogil:
+    # Stop for Ctrl-C every few tens of milliseconds; more often would fight for the GIL.
+    since_checkpoint[0] += steps
+    if since_checkpoint[0] > 1 << 21:
+        since_checkpoint[0] = 0
+        checkpoint()
+    return 0
+
+
+cdef inline int exhausted() except -1 with gil:
+    from flowbatch import _kernel
+    raise _kernel.Exhausted
+
+
+cdef inline void* grown(void* data, int64_t* room, int64_t need, size_t item) except NULL nogil:
+    # Return `data` with room for `need` items. On failure the caller still owns `data`.
+    if need <= room[0]:
+        return data
+    need += need // 2 + 64
+    data = realloc(data, <size_t> need * item)
+    if data == NULL:
+        with gil:
+            raise MemoryError
+    room[0] = need
+    return data

@@ -1,0 +1,1 @@
+"""Pure-Python twins of the kernels in `_compiled`, whose headers explain each algorithm."""

@@ -1,0 +1,32 @@
+"""The little that kernels of both backends share with the code that calls them."""
+
+import threading
+from concurrent.futures import CancelledError
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+NEVER = 2**62
+"""The latest start of a job with no deadline, and the cost of what cannot be done."""
+
+worker = threading.local()
+"""`worker.stop` is the event that asks this thread's kernel to give up, if it has one."""
+
+
+class Exhausted(Exception):
+    """A kernel used up the labels or the steps that it was allowed."""
+
+
+def checkpoint() -> None:
+    """Let a long kernel be stopped.
+
+    On the main thread, running any Python code raises a pending KeyboardInterrupt.
+    Other threads never see signals, so they watch an event.
+    """
+    stop = getattr(worker, "stop", None)
+    if stop is not None and stop.is_set():
+        raise CancelledError
