@@ -1,0 +1,108 @@
+"""How far a schedule is from the optimum."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from flowbatch._backend import choose_backend
+from flowbatch._fewest import fewest_within
+from flowbatch._market import Market, Progress
+from flowbatch._problem import Problem, check_problem
+from flowbatch._schedule import Schedule, aligned
+from flowbatch._solve import solve
+from flowbatch._workers import pool
+from flowbatch.errors import InfeasibleError, InputError
+
+HINDSIGHT = (
+    "The optimum knows every arrival in advance: it is a plan for booked work, and a bound on\n"
+    "what any rule can do with live traffic."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """A schedule beside the optima that use as many batches, and that wait as long.
+
+    The optima meet every deadline. So if the schedule makes jobs late, either may not exist,
+    and is then None.
+    """
+
+    schedule: Schedule
+    same_batches: Schedule | None
+    same_wait: Schedule | None
+
+    @property
+    def optimal_wait(self) -> Any:
+        """The least total wait with no more batches than the schedule has."""
+        return None if self.same_batches is None else self.same_batches.total_wait
+
+    @property
+    def optimal_batches(self) -> int | None:
+        """The fewest batches with no more total wait than the schedule has."""
+        return None if self.same_wait is None else self.same_wait.num_batches
+
+    def __str__(self) -> str:
+        own, words = self.schedule, self.schedule._ticks.base.words
+
+        def describe(schedule: Schedule) -> str:
+            return f"{schedule.num_batches:,} batches, total wait {words(schedule._exact_wait)}"
+
+        rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
+        for name, best, what, size in (
+            ("optimum, same batches", self.same_batches, "wait", lambda s: s._exact_wait),
+            ("optimum, same wait", self.same_wait, "batches", lambda s: s.num_batches),
+        ):
+            if best is None:
+                rows[name] = "none that meets every deadline"
+            else:
+                change = float((size(best) - size(own)) / (size(own) or 1))
+                rows[name] = f"{describe(best)} ({what} {change:+.1%})"
+        return f"{aligned(rows)}\n\n{HINDSIGHT}"
+
+    def __repr__(self) -> str:
+        return (
+            f"<Comparison: {self.schedule!r}, optimal wait {self.optimal_wait}, "
+            f"optimal batches {self.optimal_batches}>"
+        )
+
+
+def compare(
+    problem: Problem,
+    schedule: Schedule,
+    *,
+    backend: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Compare a schedule, from a policy or from `verify`, with the optimum for the same jobs.
+
+    The optimum knows every arrival in advance: it is a plan for booked work, and a bound for
+    live traffic. If the schedule drops jobs, the optima serve, and number, only the rest.
+    """
+    check_problem(problem)
+    if not isinstance(schedule, Schedule):
+        raise InputError(
+            f"schedule is a {type(schedule).__name__}; make a Schedule with verify or a policy."
+        )
+    if (num_jobs := len(schedule.served) + len(schedule.dropped)) != len(problem):
+        raise InputError(
+            f"The schedule is for {num_jobs} jobs, but the problem has {len(problem)}; "
+            "pass the problem that it was made for."
+        )
+    if len(schedule.dropped):
+        problem = problem._subset(schedule.served)
+    backend = choose_backend(backend, len(problem))
+
+    same_batches = same_wait = None
+    try:
+        budget = schedule.num_batches
+        same_batches = solve(
+            problem, max_batches=budget, backend=backend, threads=threads, progress=progress
+        )
+    except InfeasibleError as error:
+        if error.min_batches is None:
+            raise
+    with pool(None, threads, len(problem), backend) as executor, suppress(InfeasibleError):
+        market = Market([problem], backend, executor, progress)
+        same_wait = fewest_within(market, schedule._exact_wait)
+    return Comparison(schedule, same_batches, same_wait)

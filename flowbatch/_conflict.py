@@ -1,0 +1,83 @@
+"""Say why there is no schedule."""
+
+import numpy as np
+
+from flowbatch._jobs import Jobs
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._passes import best_plan
+from flowbatch._problem import Problem
+from flowbatch.errors import InfeasibleError, TooLargeError
+
+IRREDUCIBLE_JOBS = 128  # a set this small is always shrunk until no job can be spared
+SHRINK_PASSES, SHRINK_JOBS = 4, 400_000  # effort for larger sets: whole passes, plus single jobs
+
+
+def over_budget(budget: int, least: int) -> InfeasibleError:
+    return InfeasibleError(
+        f"A budget of {budget} batch{'' if budget == 1 else 'es'} is too small: "
+        f"at least {least} {'is' if least == 1 else 'are'} needed.",
+        min_batches=least,
+    )
+
+
+def no_schedule(
+    problem: Problem, backend: str, suspects: Ints, queue: int | None = None, lead: str = ""
+) -> InfeasibleError:
+    """The error for deadlines that no budget meets. `suspects` are infeasible by themselves."""
+    jobs = np.sort(problem._given(shrink(problem._jobs, suspects, backend)))
+    ticks, base = problem._ticks, problem._ticks.base
+    opens = base.time_words(ticks.release[jobs].min())
+    closes = base.time_words(int(ticks.latest[jobs].max()) + ticks.duration)
+    duration = base.words(ticks.duration * base.unit)
+    if len(jobs) == 1:
+        reason = (
+            f"job {jobs[0]} is released at {opens} and must finish by {closes}, but a batch takes "
+            f"{duration}. Move its deadline, or leave it out."
+        )
+    else:
+        reason = (
+            f"{len(jobs):,} jobs ({listed(jobs.tolist())}) cannot all be served between {opens} "
+            f"and {closes}, even by themselves, on {problem.machines} machine(s) with capacity "
+            f"{problem.capacity or 'unlimited'} and duration {duration}. Relax a deadline, or add "
+            "capacity or a machine."
+        )
+    where = "" if queue is None else f" of queue {queue}"
+    lead = lead or f"No budget meets the deadlines{where}"
+    return InfeasibleError(f"{lead}: {reason}", jobs=jobs.tolist(), queue=queue)
+
+
+def listed(numbers: list[int], most: int = 10) -> str:
+    return ", ".join(map(str, numbers[:most])) + (", ..." if len(numbers) > most else "")
+
+
+def shrink(jobs: Jobs, suspects: Ints, backend: str) -> Ints:
+    """Drop blocks of jobs, then smaller blocks, for as long as the rest stays infeasible."""
+    if len(jobs.hopeless):
+        hopeless = np.intersect1d(jobs.hopeless, suspects)
+        if len(hopeless):
+            return hopeless[:1]
+    suspects = suspects[jobs.latest[suspects] < NEVER]  # the others can always go last
+    effort = SHRINK_PASSES * len(suspects) + SHRINK_JOBS
+    block = len(suspects)
+    while block > 1:
+        block = -(-min(block, len(suspects)) // 2)
+        # Blocks by release isolate a window; blocks by deadline shed the lax jobs inside it.
+        for key in (jobs.release,) if jobs.agreeable else (jobs.release, jobs.latest):
+            ranked = suspects[np.argsort(key[suspects], kind="stable")]
+            for end in range(len(ranked), 0, -block):
+                if effort < 0 and len(suspects) > IRREDUCIBLE_JOBS:
+                    return suspects
+                rest = np.concatenate([ranked[: max(end - block, 0)], ranked[end:]])
+                effort -= len(rest)
+                if is_infeasible(jobs, candidate := np.sort(rest, kind="stable"), backend):
+                    ranked, suspects = rest, candidate
+    return suspects
+
+
+def is_infeasible(jobs: Jobs, chosen: Ints, backend: str) -> bool:
+    # Any price tells. One machine is quickest at a low price, and a fleet at a high one.
+    price = 0 if jobs.machines == 1 else jobs.top_price
+    try:
+        return len(chosen) > 0 and best_plan(jobs.take(chosen), price, backend) is None
+    except TooLargeError:
+        return False  # unproven, so the block stays

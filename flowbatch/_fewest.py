@@ -1,0 +1,58 @@
+"""The fewest batches that meet the deadlines, and perhaps a target for the mean wait."""
+
+from fractions import Fraction
+from typing import Any
+
+from flowbatch._backend import choose_backend
+from flowbatch._market import Market, Progress
+from flowbatch._problem import Problem, check_problem
+from flowbatch._schedule import Schedule
+from flowbatch._search import for_wait
+from flowbatch._seating import seat
+from flowbatch._workers import pool
+from flowbatch.errors import InfeasibleError
+
+
+def fewest_batches(
+    problem: Problem,
+    *,
+    max_mean_wait: Any = None,
+    backend: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Schedule:
+    """Return the schedule with the fewest batches and, among those, the least flow time.
+
+    With `max_mean_wait`, a span, only schedules whose mean wait is within it count. Other
+    options are as in `solve`.
+    """
+    check_problem(problem)
+    wait = None
+    if max_mean_wait is not None:
+        wait = problem._ticks.base.read_span(max_mean_wait, "max_mean_wait") * len(problem)
+    backend = choose_backend(backend, len(problem))
+    with pool(None, threads, len(problem), backend) as executor:
+        return fewest_within(Market([problem], backend, executor, progress), wait)
+
+
+def fewest_within(market: Market, total_wait: Fraction | None) -> Schedule:
+    (problem,) = market.problems
+    if total_wait is None:
+        few = many = market.corner(market.top_price)
+        batches = few.batches
+    else:
+        allowed = total_wait // market.unit
+        over, within = for_wait(market, allowed)
+        if within is None:
+            assert over is not None
+            words = problem._ticks.base.words
+            raise InfeasibleError(
+                f"No schedule has a mean wait within {words(total_wait / len(problem))}: the least "
+                f"is {words(over.wait * market.unit / len(problem))}, with {over.batches} batches. "
+                "Allow more, or add capacity or a machine."
+            )
+        few, many, batches = over or within, within, within.batches
+        if few.batches < many.batches:
+            saving = (few.wait - many.wait) // (many.batches - few.batches)
+            batches -= (allowed - many.wait) // saving
+    return seat(problem, market.starts(few, many, batches)[0], "priced", market.backend)

@@ -1,0 +1,164 @@
+"""The whole trade-off: the least wait for every useful number of batches."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._backend import choose_backend
+from flowbatch._kernel import Ints
+from flowbatch._market import Corner, Market, Progress
+from flowbatch._options import optional_number, require, whole_number
+from flowbatch._problem import Problem, check_problem
+from flowbatch._schedule import Schedule
+from flowbatch._search import chord, is_straight
+from flowbatch._solve import solve
+from flowbatch._workers import pool, run_each
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    import pandas as pd
+
+TABLE_ROWS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """Exact optima, from the fewest feasible batches to the count past which nothing improves."""
+
+    num_batches: Ints
+    total_wait: NDArray[Any]
+    total_flow_time: NDArray[Any]
+    mean_wait: NDArray[Any]
+    backend: str
+    _problem: Problem = field(kw_only=True)
+    _waits: list[int] = field(kw_only=True)  # in the problem's ticks
+
+    def schedule(self, k: int) -> Schedule:
+        """The optimal schedule for a budget of k batches, whether or not k is listed."""
+        return solve(self._problem, max_batches=whole_number(k, "k", 0), backend=self.backend)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row for each point: num_batches, total_wait, total_flow_time and mean_wait."""
+        names = ("num_batches", "total_wait", "total_flow_time", "mean_wait")
+        frame: pd.DataFrame = require("pandas", "pandas").DataFrame(
+            {name: getattr(self, name) for name in names}
+        )
+        return frame
+
+    def __len__(self) -> int:
+        return len(self.num_batches)
+
+    def __str__(self) -> str:
+        base, num_jobs = self._problem._ticks.base, max(len(self._problem), 1)
+        rows = [("batches", "total wait", "mean wait")]
+        for at in spread(self.num_batches.tolist(), self._waits, TABLE_ROWS):
+            wait = self._waits[at] * base.unit
+            rows.append(
+                (f"{self.num_batches[at]:,}", base.words(wait), base.words(wait / num_jobs))
+            )
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        if len(self) > TABLE_ROWS:
+            lines.append(f"({TABLE_ROWS} of {len(self):,} points)")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        first, last = self.num_batches[[0, -1]]
+        return f"<Frontier: {len(self):,} points, from {first:,} to {last:,} batches>"
+
+
+def frontier(
+    problem: Problem,
+    *,
+    max_points: int | None = None,
+    backend: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Frontier:
+    """Return the least total wait for every useful number of batches.
+
+    `max_points` keeps both ends and picks points spread evenly along the curve between them,
+    which takes far fewer passes. Each is still exact. Other options are as in `solve`.
+    """
+    check_problem(problem)
+    max_points = optional_number(max_points, "max_points", 2)
+    backend = choose_backend(backend, 100 * len(problem))
+    with pool(None, threads, 2 * len(problem), backend) as executor:
+        points = trace(Market([problem], backend), max_points, executor, progress)
+
+    counts = sorted(points)
+    waits = [points[count] * problem._step for count in counts]
+    if max_points is not None:
+        kept = spread(counts, waits, max_points)
+        counts, waits = [counts[at] for at in kept], [waits[at] for at in kept]
+    base, service = problem._ticks.base, len(problem) * problem._ticks.duration
+    return Frontier(
+        num_batches=np.array(counts, np.int64),
+        total_wait=base.totals(waits),
+        total_flow_time=base.totals([wait + service for wait in waits]),
+        mean_wait=base.means(waits, len(problem)),
+        backend=backend,
+        _problem=problem,
+        _waits=waits,
+    )
+
+
+def trace(
+    market: Market, max_points: int | None, executor: Executor | None, progress: Progress | None
+) -> dict[int, int]:
+    """Map batches to wait, splitting each gap between known corners at its chord's slope."""
+    passes = 0
+
+    def count_pass() -> None:
+        nonlocal passes
+        passes += 1
+        if progress is not None:
+            progress(passes, None)
+
+    def corner(price: int) -> Corner:
+        return market.corner(price)._replace(plans=())  # so that memory does not grow with k
+
+    def length(few: Corner, many: Corner) -> float:
+        across = (many.batches - few.batches) / (last.batches - first.batches)
+        return (across + (few.wait - many.wait) / (first.wait - last.wait)) / 2
+
+    first, last = run_each(executor, corner, [(market.top_price,), (0,)], count_pass)
+    points = {first.batches: first.wait}
+    gaps = [(first, last)]
+    while True:
+        bent = []
+        for few, many in gaps:
+            points[many.batches] = many.wait
+            if not is_straight(few, many):
+                bent.append((few, many))
+            elif few.batches < many.batches:
+                waits = range(few.wait, many.wait, -chord(few, many))
+                points.update(zip(range(few.batches, many.batches), waits, strict=True))
+        wanted = [gap for gap in bent if max_points is None or length(*gap) * max_points > 0.75]
+        if not wanted and len(points) < (max_points or 0):
+            wanted = bent
+        if not wanted:
+            return points
+        middles = run_each(executor, corner, [(chord(*gap),) for gap in wanted], count_pass)
+        gaps = sorted(set(bent) - set(wanted))
+        for (few, many), middle in zip(wanted, middles, strict=True):
+            gaps += pairwise((few, middle, many))
+
+
+def spread(counts: list[int], waits: list[int], most: int) -> list[int]:
+    """Pick positions evenly along the curve, counting change in batches and in wait alike."""
+    if len(counts) <= most:
+        return list(range(len(counts)))
+    along = sum(
+        (axis - axis[0]) / (axis[-1] - axis[0]) for axis in np.array([counts, waits], np.float64)
+    )
+    nearest = np.rint(np.interp(np.linspace(0, 2, most), along, np.arange(len(counts))))
+    # Where the curve is steep, several targets share a point: move them along to the next ones.
+    offsets = np.minimum(np.maximum.accumulate(nearest - np.arange(most)), len(counts) - most)
+    return [int(offset) + rank for rank, offset in enumerate(offsets)]

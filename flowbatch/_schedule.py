@@ -1,0 +1,161 @@
+"""When each batch goes, and who is on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._kernel import Ints
+from flowbatch._options import require
+from flowbatch._time.grid import exact_sum
+from flowbatch._time.ticks import Ticks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """A plan for every batch, with times of the kind that the problem was given.
+
+    `served`, `dropped` and `late` are job numbers, ascending. `start`, `wait` and `batch` are
+    aligned with `served`. The `batch_` arrays have one entry for each batch, in time order.
+    """
+
+    served: Ints
+    dropped: Ints
+    late: Ints
+    start: NDArray[Any]
+    wait: NDArray[Any]
+    batch: Ints
+    batch_start: NDArray[Any]
+    batch_size: Ints
+    batch_machine: Ints
+    num_batches: int
+    total_wait: Any
+    total_flow_time: Any
+    mean_wait: Any
+    max_wait: Any
+    active_time: Any
+    method: str
+    backend: str
+    _ticks: Ticks = field(kw_only=True)
+    _starts: Ints = field(kw_only=True)  # of batches, in ticks
+    _total: int = field(kw_only=True)  # wait, in ticks
+
+    @property
+    def _exact_wait(self) -> Fraction:
+        return self._total * self._ticks.base.unit
+
+    def _wait_percentile(self, percent: int) -> Fraction:
+        """The least wait that this share of the jobs does not exceed."""
+        waits = self._starts[self.batch] - self._ticks.release[self.served]
+        rank = -(-percent * len(waits) // 100) - 1
+        return (int(np.partition(waits, rank)[rank]) if len(waits) else 0) * self._ticks.base.unit
+
+    def _summary(self) -> dict[str, str]:
+        words, served = self._ticks.base.words, len(self.served)
+        jobs = f"{served:,}" + "".join(
+            f", {len(group):,} {name}"
+            for name, group in (("dropped", self.dropped), ("late", self.late))
+            if len(group)
+        )
+        spread = ", ".join(
+            f"{name} {words(self._wait_percentile(percent))}"
+            for name, percent in (("p50", 50), ("p95", 95), ("max", 100))
+        )
+        return {
+            "jobs served": jobs,
+            "batches": f"{self.num_batches:,} (mean size {served / max(self.num_batches, 1):.1f})",
+            "total wait": words(self._exact_wait),
+            "wait": f"mean {words(self._exact_wait / max(served, 1))}, {spread}",
+            "method": f"{self.method} ({self.backend})",
+        }
+
+    def __str__(self) -> str:
+        return aligned(self._summary())
+
+    def __repr__(self) -> str:
+        wait = self._ticks.base.words(self._exact_wait)
+        return (
+            f"<{type(self).__name__}: {len(self.served):,} jobs, {self.num_batches:,} batches, "
+            f"total wait {wait}>"
+        )
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row for each job served, indexed by job: batch, machine, start and wait."""
+        machine = self.batch_machine[self.batch]
+        columns = {"batch": self.batch, "machine": machine, "start": self.start, "wait": self.wait}
+        return self._frame(columns, "job", self.served)
+
+    def batches_to_pandas(self) -> pd.DataFrame:
+        """One row for each batch, indexed by batch: machine, start and size."""
+        columns = {
+            "machine": self.batch_machine,
+            "start": self.batch_start,
+            "size": self.batch_size,
+        }
+        return self._frame(columns, "batch", np.arange(self.num_batches))
+
+    def _frame(self, columns: dict[str, NDArray[Any]], name: str, index: Ints) -> pd.DataFrame:
+        pandas = require("pandas", "pandas")
+        frame: pd.DataFrame = pandas.DataFrame(columns, index=pandas.Index(index, name=name))
+        if (zone := self._ticks.base.tzinfo) is not None:
+            frame["start"] = pandas.to_datetime(frame["start"], utc=True).dt.tz_convert(zone)
+        return frame
+
+
+def aligned(rows: dict[str, str]) -> str:
+    width = max(map(len, rows))
+    return "\n".join(f"{name:{width}}  {text}" for name, text in rows.items())
+
+
+def make_schedule(
+    ticks: Ticks, starts: Ints, batch: Ints, method: str, backend: str, served: Ints | None = None
+) -> Schedule:
+    """Build a schedule from each batch's start, in ticks, and each served job's batch."""
+    base, num_jobs = ticks.base, len(ticks.release)
+    if served is None:
+        release, latest = ticks.release, ticks.latest
+        served, dropped = np.arange(num_jobs), np.arange(0)
+    else:
+        release, latest = ticks.release[served], ticks.latest[served]
+        dropped = np.delete(np.arange(num_jobs), served)
+    start = starts[batch]
+    wait = start - release
+    total = exact_sum(wait)
+    batch_start = base.times(starts)
+    return Schedule(
+        served=served,
+        dropped=dropped,
+        late=served[start > latest],
+        start=batch_start[batch],
+        wait=base.spans(wait),
+        batch=batch,
+        batch_start=batch_start,
+        batch_size=np.bincount(batch, minlength=len(starts)),
+        batch_machine=np.arange(len(starts)) % machines_needed(starts, ticks.duration),
+        num_batches=len(starts),
+        total_wait=base.total(total),
+        total_flow_time=base.total(total + len(served) * ticks.duration),
+        mean_wait=base.mean(total, len(served)),
+        max_wait=base.total(int(wait.max(initial=0))),
+        active_time=base.total(len(starts) * ticks.duration),
+        method=method,
+        backend=backend,
+        _ticks=ticks,
+        _starts=starts.copy(),  # batch_start may be the same array, and is the caller's
+        _total=total,
+    )
+
+
+def machines_needed(starts: Ints, duration: int) -> int:
+    """The most batches under way at once. That many machines can take them in turn."""
+    if not np.any(np.diff(starts) < duration):
+        return 1
+    finished = np.searchsorted(starts, starts - duration, side="right")
+    return int((np.arange(1, len(starts) + 1) - finished).max())

@@ -1,0 +1,1 @@
+"""Real times in, exact integer ticks inside, real times out."""

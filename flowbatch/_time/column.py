@@ -1,0 +1,243 @@
+"""Read the caller's times, in whatever container they come, as exact integers."""
+
+import datetime as dt
+import math
+import numbers
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch import _limits
+from flowbatch._kernel import Mask
+from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, parse_span
+from flowbatch.errors import InputError
+
+Kind = Literal["number", "clock", "span"]
+
+MAX_DECIMALS = 9
+DECIMAL_LIMIT = 2**51  # below this, a float stands for just one decimal of a given length
+EPOCH = dt.datetime(1970, 1, 1)
+MICROSECOND = dt.timedelta(microseconds=1)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Times as `values` x `unit`: in seconds, or in plain numbers.
+
+    Values are int64, or Python integers if some are too large. Floats that are not short
+    decimals stay floats, and make the column inexact. A missing value is held as 0.
+    """
+
+    name: str
+    kind: Kind | None  # None if no value shows it
+    values: NDArray[Any]
+    unit: Fraction
+    missing: Mask
+    scalar: bool = False
+    floats: bool = False
+    objects: bool = False  # given as datetime or timedelta objects
+    zone: dt.tzinfo | str | None = None
+
+    @property
+    def exact(self) -> bool:
+        return self.values.dtype.kind != "f"
+
+    def place(self, index: int) -> str:
+        return self.name if self.scalar else f"{self.name} of job {index}"
+
+    def require_exact(self, way_out: str) -> None:
+        if self.exact:
+            return
+        long = np.flatnonzero(~at_decimals(self.values, MAX_DECIMALS)[1])
+        index = next((i for i in long if scale_decimals(self.values[i : i + 1]) is None), None)
+        if index is None:  # each is short alone, but the largest and the finest are too far apart
+            index = np.argmax(np.abs(self.values))
+        raise InputError(
+            f"{self.place(int(index))} is {self.values[index]}, which has too many digits to be "
+            f"counted exactly. {way_out}"
+        )
+
+
+def read_column(source: Any, name: str) -> Column:
+    """Read one value or a sequence. None, NaN, NaT and +inf are missing."""
+    array, zone = to_array(source, name)
+    if array.ndim > 1:
+        raise InputError(f"{name} has shape {array.shape}; give one value for each job.")
+    if array.size > _limits.JOBS:
+        raise InputError(f"{name} has {array.size:,} values; the limit is {_limits.JOBS:,} jobs.")
+    scalar, array = array.ndim == 0, array.reshape(-1)
+    blank = Column(name, None, array, Fraction(1), np.zeros(len(array), np.bool_), scalar)
+    if array.dtype.kind in "iu":
+        fits = array.dtype != np.uint64 or array.max(initial=0) < 2**63
+        return replace(blank, kind="number", values=array.astype(np.int64 if fits else object))
+    if array.dtype.kind in "Mm":
+        return replace(read_numpy_times(blank), zone=zone)
+    return read_floats(blank) if array.dtype.kind == "f" else read_objects(blank)
+
+
+def to_array(source: Any, name: str) -> tuple[NDArray[Any], dt.tzinfo | str | None]:
+    """Convert without losing a digit, a mask or a time zone. Zoned times become UTC."""
+    if isinstance(source, np.ma.MaskedArray):
+        if np.ma.is_masked(source):
+            masks = np.ma.getmaskarray(source)
+            pairs = zip(source.data.flat, masks.flat, strict=True)
+            kept = [None if masked else value for value, masked in pairs]
+            return np.array(kept, object).reshape(source.shape), None
+        source = source.data
+    if isinstance(source, np.ndarray | np.generic):
+        return np.asarray(source), None
+
+    dtype = getattr(source, "dtype", None)
+    if getattr(dtype, "tz", None) is not None:  # pandas
+        return source.to_numpy(f"datetime64[{source.dtype.unit}]"), source.dtype.tz
+    if hasattr(dtype, "pyarrow_dtype"):  # pandas over Arrow
+        source = getattr(source, "array", source).__arrow_array__()
+    zone = getattr(dtype, "time_zone", None) or getattr(getattr(source, "type", None), "tz", None)
+
+    # NumPy would turn True into 1, and a number beside a string into a string.
+    plain = not isinstance(source, list | tuple) or set(map(type, source)) <= {int, float}
+    try:
+        array = np.asarray(source, None if plain else object)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} is not a flat sequence of times: {error}") from error
+    if array.dtype.kind == "f" and np.any(np.isfinite(array) & (np.abs(array) >= 2.0**53)):
+        # Large integers beside a gap may just have been rounded.
+        lister = next((m for m in ("to_pylist", "to_list", "tolist") if hasattr(source, m)), None)
+        array = np.array(getattr(source, lister)() if lister else source, object)
+    return array, zone
+
+
+def read_numpy_times(blank: Column) -> Column:
+    array = blank.values
+    kind: Kind = "clock" if array.dtype.kind == "M" else "span"
+    unit, multiple = np.datetime_data(array.dtype)
+    missing = np.isnat(array)
+    if missing.all() and unit not in NUMPY_UNITS:
+        return replace(blank, values=np.zeros(len(array), np.int64), missing=missing)
+    if unit == "W" or (unit in ("Y", "M") and kind == "clock"):
+        array, unit, multiple = array.astype(f"{array.dtype.kind}8[D]"), "D", 1
+    if unit not in NUMPY_UNITS:
+        raise InputError(f"{blank.name} is {array.dtype}; use a unit from days to nanoseconds.")
+    values = np.where(missing, 0, array.astype(np.int64))
+    return replace(
+        blank, kind=kind, values=values, unit=NUMPY_UNITS[unit] * multiple, missing=missing
+    )
+
+
+def at_decimals(values: NDArray[Any], decimals: int) -> tuple[NDArray[np.float64], Mask]:
+    """Scale by a power of ten, and say which values that makes whole."""
+    with np.errstate(over="ignore"):
+        scaled = np.rint(values.astype(np.float64) * 10.0**decimals)
+    short = np.abs(scaled) < (DECIMAL_LIMIT if decimals else np.inf)
+    return scaled, short & ((scaled / 10.0**decimals).astype(values.dtype) == values)
+
+
+def scale_decimals(values: NDArray[Any]) -> tuple[NDArray[Any], Fraction] | None:
+    for decimals in range(MAX_DECIMALS + 1):
+        if at_decimals(values[:64], decimals)[1].all():  # a sample rules most lengths out
+            scaled, whole = at_decimals(values, decimals)
+            if whole.all():
+                fits = np.abs(scaled).max(initial=0) < 2.0**63
+                integers = scaled.astype(np.int64) if fits else pack([*map(int, scaled)])
+                return integers, Fraction(1, 10**decimals)
+    return None
+
+
+def read_floats(blank: Column) -> Column:
+    if np.any(bottomless := np.isneginf(blank.values)):
+        refuse(blank, int(np.argmax(bottomless)), "give a finite time")
+    missing = ~np.isfinite(blank.values)
+    values = np.where(missing, 0, blank.values)
+    values, unit = scale_decimals(values) or (values, Fraction(1))
+    if missing.all():
+        return replace(blank, values=values, missing=missing)
+    return replace(blank, kind="number", values=values, unit=unit, missing=missing, floats=True)
+
+
+def read_objects(blank: Column) -> Column:
+    """The slow path: one Python object for each job."""
+    items = [read_object(blank, index) for index in range(len(blank.values))]
+    missing = np.array([item is None for item in items], np.bool_)
+    given = {index: item for index, item in enumerate(items) if item is not None}
+    if not given:
+        return replace(blank, values=np.zeros(len(items), np.int64), missing=missing)
+    first = next(iter(given))
+    for index, (kind, _) in given.items():
+        if kind != given[first][0]:
+            refuse(
+                blank, index, f"job {first} has {blank.values[first]!r}, so use its kind of time"
+            )
+    sort, originals = given[first][0], [blank.values[index] for index in given]
+    amounts = [0 if item is None else item[1] for item in items]
+
+    if sort != "number":
+        objects = all(type(value) in (dt.datetime, dt.timedelta) for value in originals)
+        nanosecond = NUMPY_UNITS["ns"]
+        unit = NUMPY_UNITS[numpy_unit(common_unit(math.gcd(*amounts) * nanosecond, Fraction(60)))]
+        divisor = int(unit / nanosecond)
+        values = pack([amount // divisor for amount in amounts])
+        zone = originals[0].tzinfo if sort == "zoned" else None
+        kind = "span" if sort == "span" else "clock"
+        return Column(blank.name, kind, values, unit, missing, blank.scalar, False, objects, zone)
+
+    floats = not all(isinstance(value, numbers.Integral) for value in originals)
+    unit = common_unit(Fraction(1), *(Fraction(a) for a in amounts if not isinstance(a, int)))
+    if 10**MAX_DECIMALS % unit.denominator:
+        values, unit = np.array(amounts, np.float64), Fraction(1)
+    else:
+        values = pack([int(amount * unit.denominator) for amount in amounts])
+    return Column(blank.name, "number", values, unit, missing, blank.scalar, floats)
+
+
+def read_object(blank: Column, index: int) -> tuple[str, Any] | None:
+    """Return a value's sort and its amount, which is in nanoseconds unless it is a number."""
+    value = blank.values[index]
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        column = read_numpy_times(replace(blank, values=np.array([value])))
+        amount = int(int(column.values[0]) * column.unit * 10**9)
+        return None if column.missing[0] else (str(column.kind), amount)
+    if isinstance(value, dt.timedelta):
+        return "span", value // MICROSECOND * 1000 + getattr(value, "nanoseconds", 0)
+    if isinstance(value, dt.date):
+        if not isinstance(value, dt.datetime):
+            value = dt.datetime(value.year, value.month, value.day)
+        sort = "clock" if value.utcoffset() is None else "zoned"
+        since = value - (EPOCH if sort == "clock" else EPOCH.replace(tzinfo=dt.UTC))
+        return sort, since // MICROSECOND * 1000 + getattr(value, "nanosecond", 0)
+    if isinstance(value, str):
+        seconds = parse_span(value)
+        if seconds is None or seconds % NUMPY_UNITS["ns"]:
+            refuse(blank, index, "text must be a span such as '500ms' or '1h 30min', in whole "
+                   "nanoseconds; give numbers as numbers, and clock times as datetimes")  # fmt: skip
+        return "span", int(seconds * 10**9)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        refuse(blank, index, "give a number, a datetime or a timedelta")
+    if isinstance(value, numbers.Integral):
+        return "number", int(value)
+    if value == -math.inf:
+        refuse(blank, index, "give a finite time")
+    return ("number", as_written(value)) if math.isfinite(value) else None
+
+
+def as_written(number: Any) -> Fraction:
+    """A float with a fraction means its shortest decimal: 0.1 is one tenth."""
+    return Fraction(int(number)) if number == int(number) else Fraction(str(number))
+
+
+def pack(integers: list[int]) -> NDArray[Any]:
+    try:
+        return np.array(integers, np.int64)
+    except OverflowError:
+        return np.array(integers, object)
+
+
+def refuse(blank: Column, index: int, way_out: str) -> NoReturn:
+    value = blank.values[index]
+    shown = value.item() if isinstance(value, np.generic) and value.dtype.kind in "bfcUS" else value
+    raise InputError(f"{blank.place(index)} is {shown!r}; {way_out}.")

@@ -1,0 +1,81 @@
+"""Put columns on one grid of ticks, with no overflow and no rounding that was not asked for."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._time.column import Column, as_written, pack
+from flowbatch._time.units import common_unit
+
+
+def extent(values: NDArray[Any]) -> tuple[int, int]:
+    return (int(values.min()), int(values.max())) if len(values) else (0, 0)
+
+
+def affine(values: NDArray[Any], factor: int, offset: int = 0) -> NDArray[Any]:
+    """values x factor + offset, for a positive factor: int64 if it fits, else Python integers."""
+    if factor == 1 and offset == 0 and values.dtype == np.int64:
+        return values
+    low, high = extent(values)
+    if max(-(low * factor + offset), high * factor + offset) >= 2**63:
+        return values.astype(object) * factor + offset
+    if values.dtype == object or factor >= 2**63:
+        return (values.astype(object) * factor + offset).astype(np.int64)
+    # The result fits, so arithmetic modulo 2**64 gives it, whatever wraps on the way.
+    result = values * factor
+    result += (offset + 2**63) % 2**64 - 2**63
+    return result
+
+
+def count(column: Column, unit: Fraction, origin: int = 0) -> NDArray[Any]:
+    """Count a column in a unit that divides its own, from an origin."""
+    return affine(column.values, int(column.unit / unit), -origin)
+
+
+def saturate(values: NDArray[Any]) -> Ints:
+    """No batch starts NEVER ticks from the first release, so further is the same."""
+    return np.clip(values, -NEVER, NEVER).astype(np.int64, copy=False)
+
+
+def add(first: Column, second: Column) -> Column:
+    """Job by job; missing where the second is."""
+    missing = np.broadcast_to(second.missing, first.missing.shape)
+    if not (first.exact and second.exact):
+        values = sum(c.values.astype(np.float64) / float(1 / c.unit) for c in (first, second))
+        return replace(first, values=np.asarray(values), unit=Fraction(1), missing=missing)
+    unit = common_unit(first.unit, second.unit)
+    left, right = count(first, unit), count(second, unit)
+    if max(map(abs, extent(left))) + max(map(abs, extent(right))) >= 2**63:
+        left, right = left.astype(object), right.astype(object)
+    return replace(first, values=left + right, unit=unit, missing=missing)
+
+
+def snap(column: Column, resolution: Fraction, *, up: bool) -> Column:
+    """Round to multiples of the resolution."""
+    sign = -1 if up else 1  # rounding up is rounding the negative down
+    if column.exact:
+        ratio = column.unit / resolution
+        scaled = affine(column.values, ratio.numerator)
+        if ratio.denominator >= 2**63:
+            scaled = scaled.astype(object)
+        values = scaled // ratio.denominator + (up & (scaled % ratio.denominator != 0))
+    elif np.abs(column.values).max() < 2**51 / resolution.denominator:
+        # Compare with the float that each multiple stands for, so that 0.3 is three tenths.
+        floats = sign * column.values.astype(np.float64)
+        nearest = np.rint(floats * resolution.denominator / resolution.numerator)
+        beyond = nearest * resolution.numerator / resolution.denominator > floats
+        values = sign * (nearest - beyond).astype(np.int64)
+    else:
+        values = pack([sign * (sign * as_written(x) // resolution) for x in column.values])
+    return replace(column, values=values, unit=resolution)
+
+
+def exact_sum(values: Ints) -> int:
+    """Sum non-negative values, past 2**63 if need be."""
+    if int(values.max(initial=0)) * len(values) < 2**63:
+        return int(values.sum())
+    return (int((values >> 32).sum()) << 32) + int((values & 0xFFFFFFFF).sum())

@@ -1,0 +1,196 @@
+"""What a tick means, and so how to give results back in the caller's kind of time."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._kernel import Ints
+from flowbatch._time.column import (
+    DECIMAL_LIMIT,
+    EPOCH,
+    MICROSECOND,
+    Column,
+    Kind,
+    as_written,
+    pack,
+    read_column,
+)
+from flowbatch._time.grid import affine, extent
+from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, span_in_words
+from flowbatch.errors import InputError
+
+KIND_NAMES = {"number": "a plain number", "clock": "a clock time", "span": "a span of time"}
+KIND_EXAMPLES = {"number": "a number", "clock": "a datetime", "span": "a timedelta or, say, '5min'"}
+
+
+def check_kind(column: Column, kind: Kind) -> None:
+    # Zero is the same span in every unit.
+    zero = kind == "span" and column.kind == "number" and column.scalar and column.values[0] == 0
+    if column.kind not in (kind, None) and not zero:
+        raise InputError(
+            f"{column.name} is {KIND_NAMES[str(column.kind)]}, but with these releases it must be "
+            f"{KIND_NAMES[kind]}: give {KIND_EXAMPLES[kind]}."
+        )
+
+
+@dataclass(frozen=True)
+class Timebase:
+    """Tick t is the time (origin + t) x unit: in seconds, or in plain numbers."""
+
+    kind: Kind
+    unit: Fraction
+    origin: int
+    given_unit: Fraction  # of the releases; results are never coarser
+    floats: bool = False
+    objects: bool = False
+    zone: dt.tzinfo | str | None = None
+
+    def finer(self, factor: int) -> "Timebase":
+        return replace(self, unit=self.unit / factor, origin=self.origin * factor)
+
+    def read_spans(self, source: Any, name: str) -> Column:
+        column = read_column(source, name)
+        check_kind(column, "number" if self.kind == "number" else "span")
+        if np.any(negative := column.values < 0):
+            index = int(np.argmax(negative))
+            shown = self.words(as_written(column.values[index]) * column.unit)
+            raise InputError(f"{column.place(index)} is {shown}; it must be zero or more.")
+        return column
+
+    def read_span(self, source: Any, name: str) -> Fraction:
+        """Read one finite span exactly."""
+        column = self.read_spans(source, name)
+        if not column.scalar or column.missing[0]:
+            raise InputError(f"{name} is {source!r}; give one finite value.")
+        return as_written(column.values[0]) * column.unit
+
+    def times(self, ticks: Ints) -> NDArray[Any]:
+        unit = self.result_unit
+        scale = int(self.unit / unit)
+        counts = affine(ticks, scale, self.origin * scale)
+        if self.kind == "clock" and self.gives_objects:
+            return self.datetimes(counts)
+        if self.gives_floats and max(map(abs, extent(counts))) >= self.float_limit:
+            self.refuse(counts)
+        return self.dress(counts, unit, "M" if self.kind == "clock" else "m")
+
+    def spans(self, ticks: Ints) -> NDArray[Any]:
+        unit = self.result_unit
+        return self.dress(affine(ticks, int(self.unit / unit)), unit, "m")
+
+    def totals(self, ticks: list[int]) -> NDArray[Any]:
+        """Like `spans`, but past int64 use Python integers, or a coarser unit that is exact."""
+        unit = self.result_unit
+        counts = affine(pack(ticks), int(self.unit / unit))
+        if counts.dtype == object and self.kind == "number":
+            return counts if not self.gives_floats else (counts * unit).astype(np.float64)
+        if counts.dtype == object:
+            unit = NUMPY_UNITS[numpy_unit(common_unit(*(tick * self.unit for tick in ticks)))]
+            counts = pack([int(tick * self.unit / unit) for tick in ticks])
+        return self.dress(counts, unit, "m")
+
+    def total(self, ticks: int) -> Any:
+        totals = self.totals([ticks])
+        return totals.tolist()[0] if self.kind == "number" else totals[0]
+
+    def means(self, ticks: list[int], count: int) -> NDArray[Any]:
+        """Totals shared among `count` jobs: the nearest float, nanosecond or microsecond."""
+        means = [tick * self.unit / max(count, 1) for tick in ticks]
+        if self.kind == "number":
+            return np.array(means, np.float64)
+        unit = NUMPY_UNITS["us" if self.gives_objects or max(means) * 10**9 >= 2**63 else "ns"]
+        return self.dress(pack([round(mean / unit) for mean in means]), unit, "m")
+
+    def mean(self, ticks: int, count: int) -> Any:
+        mean = self.means([ticks], count)[0]
+        return float(mean) if self.kind == "number" else mean
+
+    def words(self, span: Fraction) -> str:
+        """A span for people to read."""
+        if self.kind != "number":
+            return span_in_words(span)
+        if span.denominator == 1:
+            return f"{span.numerator:,}"
+        return f"{float(span):,.2f}" if abs(span) >= 1000 else f"{float(span):.6g}"
+
+    def time_words(self, tick: int) -> str:
+        """A time for people to read, unrounded."""
+        time = (self.origin + int(tick)) * self.unit
+        if self.kind == "number":
+            return str(time.numerator if time.denominator == 1 else float(time))
+        whole, nanoseconds = divmod(
+            int(abs(time) * 10**9 if self.kind == "span" else time * 10**9), 10**9
+        )
+        decimals = f".{nanoseconds:09}".rstrip("0").rstrip(".")
+        if self.kind == "span":
+            sign = "-" if time < 0 else ""
+            return f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{decimals}"
+        if self.zone is None or not 0 <= whole < 2**37:
+            return str(np.datetime64(whole, "s")).replace("T", " ") + decimals
+        text = dt.datetime.fromtimestamp(whole, self.tzinfo).isoformat(" ")
+        return text[:19] + decimals + text[19:]
+
+    @property
+    def tzinfo(self) -> dt.tzinfo | None:
+        if not isinstance(self.zone, str):
+            return self.zone
+        if self.zone.startswith(("+", "-")):
+            return dt.datetime.strptime(self.zone, "%z").tzinfo
+        from zoneinfo import ZoneInfo
+
+        return dt.UTC if self.zone == "UTC" else ZoneInfo(self.zone)
+
+    @property
+    def result_unit(self) -> Fraction:
+        if self.kind == "number":
+            return Fraction(1, self.unit.denominator)
+        return NUMPY_UNITS[numpy_unit(common_unit(self.unit, self.given_unit))]
+
+    @property
+    def gives_floats(self) -> bool:
+        return self.kind == "number" and (self.floats or self.unit.denominator > 1)
+
+    @property
+    def float_limit(self) -> int:
+        return 2**53 if self.unit.denominator == 1 else DECIMAL_LIMIT
+
+    @property
+    def gives_objects(self) -> bool:
+        return self.objects and self.result_unit >= NUMPY_UNITS["us"]
+
+    def dress(self, counts: NDArray[Any], unit: Fraction, numpy_kind: str) -> NDArray[Any]:
+        """Give whole numbers of `unit` the type that the caller used."""
+        if self.gives_floats:
+            return np.asarray(counts / unit.denominator, np.float64)
+        if counts.dtype == object:
+            self.refuse(counts)
+        if self.kind == "number":
+            return counts
+        if not self.gives_objects:
+            return counts.view(f"{numpy_kind}8[{numpy_unit(unit)}]")
+        try:
+            step = MICROSECOND * int(unit * 10**6)
+            return np.array([count * step for count in counts.tolist()], object)
+        except OverflowError:
+            self.refuse(counts)
+
+    def datetimes(self, counts: NDArray[Any]) -> NDArray[Any]:
+        spans, zone = self.dress(counts, self.result_unit, "m"), self.tzinfo
+        try:
+            if zone is None:
+                return np.array([EPOCH + span for span in spans], object)
+            epoch = EPOCH.replace(tzinfo=dt.UTC)
+            return np.array([(epoch + span).astimezone(zone) for span in spans], object)
+        except OverflowError:
+            self.refuse(counts)
+
+    def refuse(self, counts: NDArray[Any]) -> NoReturn:
+        largest = max(extent(counts), key=abs) * self.result_unit
+        raise InputError(
+            f"A result of {self.words(largest)} does not fit exactly in the type of these times. "
+            "Count them from a nearer origin or in a coarser unit, or pass resolution=."
+        )

@@ -1,0 +1,67 @@
+"""Units of time, as exact fractions of a second, and spans written in them."""
+
+import math
+import re
+from fractions import Fraction
+
+NUMPY_UNITS = {
+    "D": Fraction(86_400),
+    "h": Fraction(3_600),
+    "m": Fraction(60),
+    "s": Fraction(1),
+    "ms": Fraction(1, 10**3),
+    "us": Fraction(1, 10**6),
+    "ns": Fraction(1, 10**9),
+}
+"""Coarsest first."""
+
+SPELLINGS = {
+    "D": "d day days",
+    "h": "h hr hrs hour hours",
+    "m": "m min mins minute minutes",
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millisecond milliseconds",
+    "us": "us \N{MICRO SIGN}s \N{GREEK SMALL LETTER MU}s usec microsecond microseconds",
+    "ns": "ns nsec nanosecond nanoseconds",
+}
+UNIT_NAMES = {
+    name: NUMPY_UNITS[unit] for unit, names in SPELLINGS.items() for name in names.split()
+}
+
+TERM = r"\s*(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})\s*([^\W\d]+)\s*"
+
+
+def parse_span(text: str) -> Fraction | None:
+    """Read "500ms" or "1h 30min" as seconds."""
+    text = text.lower()
+    terms = re.findall(TERM, text)
+    if not terms or re.sub(TERM, "", text) or any(unit not in UNIT_NAMES for _, unit in terms):
+        return None
+    return sum((Fraction(amount) * UNIT_NAMES[unit] for amount, unit in terms), Fraction(0))
+
+
+def common_unit(*amounts: Fraction) -> Fraction:
+    """The largest unit in which every amount is whole."""
+    numerator = math.gcd(*(amount.numerator for amount in amounts))
+    return Fraction(numerator or 1, math.lcm(*(amount.denominator for amount in amounts)))
+
+
+def numpy_unit(seconds: Fraction) -> str:
+    """The coarsest NumPy unit in which a whole number of nanoseconds is whole."""
+    return next(name for name, unit in NUMPY_UNITS.items() if seconds % unit == 0)
+
+
+def span_in_words(seconds: Fraction) -> str:
+    """For people, to about three figures: "350 ms", "2.5 s", "1 h 05 min"."""
+    if seconds < 0:
+        return f"-{span_in_words(-seconds)}"
+    if seconds == 0:
+        return "0 s"
+    for name in ("ns", "us", "ms", "s"):
+        amount = float(f"{float(seconds / NUMPY_UNITS[name]):.3g}")
+        if amount < (60 if name == "s" else 1000):
+            return f"{amount:g} {name}"
+    large, small, names = *divmod(round(seconds), 60), ("min", "s")
+    if large >= 60:
+        large, small, names = *divmod(round(seconds / 60), 60), ("h", "min")
+    return f"{large:,} {names[0]}" + (f" {small:02} {names[1]}" if small else "")

@@ -1,0 +1,99 @@
+"""Check anybody's start times against a problem. No solver code is used."""
+
+from typing import Any
+
+import numpy as np
+
+from flowbatch._kernel import Ints
+from flowbatch._options import optional_number
+from flowbatch._problem import Problem, check_problem
+from flowbatch._schedule import Schedule, make_schedule
+from flowbatch._time.column import read_column
+from flowbatch._time.grid import count, extent
+from flowbatch._time.ticks import Ticks, check_length, check_range
+from flowbatch._time.timebase import check_kind
+from flowbatch.errors import InputError, InvalidScheduleError
+
+
+def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedule:
+    """Return the schedule in which each job starts at the given time, if that is valid.
+
+    Jobs that start together share as few batches as capacity allows. With `serve`, exactly that
+    many jobs have a start, and the others have None, NaN or NaT.
+
+    Raises
+    ------
+    InvalidScheduleError
+        Naming the first rule broken, of "served", "release", "deadline", "capacity" and
+        "overlap" in that order, and the first job that breaks it.
+    """
+    check_problem(problem)
+    ticks, served, times = read_starts(problem, start, optional_number(serve, "serve", 0))
+    when = ticks.base.time_words
+    for rule, limits, broken, text in (
+        ("release", ticks.release, np.less, "before its release at"),
+        ("deadline", ticks.latest, np.greater, "but to be on time it must start by"),
+    ):
+        if np.any(wrong := broken(times, limits[served])):
+            at = int(np.argmax(wrong))
+            job = int(served[at])
+            message = f"Job {job} starts at {when(times[at])}, {text} {when(limits[job])}."
+            raise InvalidScheduleError(message, rule=rule, job=job)
+
+    # In time order, a new batch opens at each new time, and whenever the last is full.
+    order = np.argsort(times, kind="stable")
+    times, jobs = times[order], served[order]
+    capacity = min(problem.capacity or len(problem), len(problem)) or 1
+    ahead = np.arange(len(times)) - np.searchsorted(times, times)
+    opens = ahead % capacity == 0
+    starts = times[opens]
+    if ticks.duration:
+        machines = min(problem.machines, len(problem)) or 1
+        if np.any(wrong := ahead >= capacity * machines):
+            at = int(np.argmax(wrong))
+            raise InvalidScheduleError(
+                f"Job {jobs[at]} has no seat: {np.sum(times == times[at])} jobs start at "
+                f"{when(times[at])}, on {machines} machine(s) with capacity {capacity}.",
+                rule="capacity",
+                job=int(jobs[at]),
+            )
+        if np.any(wrong := starts[machines:] - starts[:-machines] < ticks.duration):
+            at = int(np.argmax(wrong))
+            job = int(jobs[opens][at + machines])
+            raise InvalidScheduleError(
+                f"Job {job} starts at {when(starts[at + machines])}, but batches would overlap: "
+                f"no machine is free until {when(int(starts[at]) + ticks.duration)}.",
+                rule="overlap",
+                job=job,
+            )
+    batch = np.empty_like(order)
+    batch[order] = np.cumsum(opens) - 1
+    return make_schedule(ticks, starts, batch, "verified", "python", served)
+
+
+def read_starts(problem: Problem, start: Any, serve: int | None) -> tuple[Ticks, Ints, Ints]:
+    """Return a grid that holds the starts exactly, the jobs that have one, and their ticks."""
+    column = read_column(start, "start")
+    if column.scalar:
+        raise InputError(f"start is {start!r}; give a sequence, with one time for each job.")
+    check_length(column, len(problem))
+    served = np.flatnonzero(~column.missing)
+    if len(served):
+        check_kind(column, problem._ticks.base.kind)
+        if column.zone is not None and problem._ticks.base.zone is None:
+            raise InputError("start has a time zone, but release has none; give both one.")
+    column.require_exact("Round it to nine decimals or fewer.")
+    if serve is None and len(served) < len(problem):
+        job = int(np.argmax(column.missing))
+        message = (
+            f"Job {job} has no start. If jobs may be dropped, say with serve= how many are not."
+        )
+        raise InvalidScheduleError(message, rule="served", job=job)
+    if serve not in (None, len(served)):
+        message = f"{len(served)} jobs have a start, but serve is {serve}."
+        raise InvalidScheduleError(message, rule="served")
+
+    ticks = problem._ticks.including(column.unit)
+    times = count(column, ticks.base.unit, ticks.base.origin)[served]
+    check_range(max(map(abs, extent(times))), ticks.base)
+    return ticks, served, times.astype(np.int64)
