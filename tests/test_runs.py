@@ -1,0 +1,84 @@
+"""The run pass by itself: `solve` reaches it only when an easier problem's answer is infeasible."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from cases import draw, draw_tangled
+from conftest import once
+from oracles import exhaustive, optimum
+
+import flowbatch as fb
+from flowbatch import _passes
+from flowbatch._backend import kernels
+from flowbatch._fallback.run_pass import Runs
+from flowbatch._kernel import NEVER
+
+
+def by_runs(case, price, backend):
+    problem, run = case.problem(), kernels(backend)
+    jobs, step = problem._jobs, problem._step
+    found = _passes.by_runs(jobs, np.full(len(jobs), NEVER), price // step, run)
+    if found is None:
+        return None
+    assert run.seating(jobs.release, jobs.latest, found[0], jobs.capacity) is not None
+    return (found[1] - jobs.total_release) * step, len(found[0])
+
+
+@pytest.mark.parametrize("family", [draw, draw_tangled])
+@pytest.mark.parametrize("machines", [(1,), (2, 3)])
+def test_matches_exhaustive_search(family, machines, backend):
+    for seed in range(200):
+        case = family(seed, (3, 8), machines=machines)
+        for price in (0, 1, 3, 8, 1000):
+            assert by_runs(case, price, backend) == optimum(exhaustive(case), cost=price), case
+
+
+@once
+@pytest.mark.parametrize("family", [draw, draw_tangled])
+@pytest.mark.parametrize("machines", [(1,), (2, 3)])
+def test_agrees_with_the_easier_problems(family, machines, backend):
+    for seed in range(200):
+        case = family(seed, (20, 200), machines=machines)
+        for price in (0, 4, 20, 10**6):
+            try:
+                schedule = fb.solve(case.problem(), batch_cost=price)
+                solved = (schedule.total_wait, schedule.num_batches)
+            except fb.InfeasibleError:
+                solved = None
+            assert by_runs(case, price, backend) == solved, (case, price)
+
+
+def small_cases():
+    return [draw_tangled(seed, (6, 8)) for seed in range(300)]
+
+
+@once
+def test_solve_reaches_the_delay_and_resume_branches(monkeypatch):
+    calls = Counter()
+
+    def spy(name):
+        method = getattr(Runs, name)
+
+        def counted(*arguments):
+            result = method(*arguments)
+            calls[name, result == -1] += 1
+            return result
+
+        monkeypatch.setattr(Runs, name, counted)
+
+    spy("delay")
+    spy("resume")
+    for case in small_cases():
+        schedule = fb.fewest_batches(case.problem(), backend="python")
+        assert (schedule.total_wait, schedule.num_batches) == optimum(exhaustive(case), cost=1000)
+    assert min(calls["delay", False], calls["delay", True], calls["resume", False]) > 0
+
+
+@once
+def test_answers_would_be_wrong_without_resuming(monkeypatch):
+    monkeypatch.setattr(Runs, "fail", lambda self, missed: None)
+    assert any(
+        by_runs(case, 1000, "python") != optimum(exhaustive(case), cost=1000)
+        for case in small_cases()
+    )

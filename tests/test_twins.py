@@ -1,0 +1,54 @@
+"""Both backends give the same schedules and the same errors."""
+
+import pytest
+from conftest import once
+from test_exact import FAMILIES, PAPER, some_budgets
+
+import flowbatch as fb
+from flowbatch import _limits
+
+
+def on_both(case, **options):
+    results = []
+    for backend in ("compiled", "python"):
+        try:
+            schedule = fb.solve(case.problem(), backend=backend, **options)
+        except fb.FlowbatchError as error:
+            results.append((type(error), str(error), vars(error)))
+        else:
+            assert schedule.backend == backend
+            arrays = (schedule.served, schedule.batch, schedule.batch_start, schedule.batch_machine)
+            results.append([array.tolist() for array in arrays])
+    assert results[0] == results[1], (case, options)
+    return results[0]
+
+
+@once
+@pytest.mark.parametrize("family", FAMILIES)
+def test_priced(family):
+    for seed in range(40):
+        case = FAMILIES[family](seed, (5, 90))
+        for budget in some_budgets(case):
+            on_both(case, max_batches=budget)
+
+
+@once
+@pytest.mark.parametrize(("method", "family"), PAPER)
+def test_recurrences(method, family):
+    for seed in range(25):
+        case = FAMILIES[family](seed, (3, 8) if method == "general" else (5, 40))
+        for budget in some_budgets(case):
+            on_both(case, max_batches=budget, method=method)
+            on_both(case, max_batches=budget, method=method, serve=len(case.release) - 2)
+
+
+@once
+@pytest.mark.parametrize(("limit", "value"), [("MEMORY", 6000), ("RUN_STEPS", 200)])
+def test_both_give_up_at_the_same_point(limit, value, monkeypatch):
+    monkeypatch.setattr(_limits, "RUN_STEPS_PER_JOB", 0)
+    monkeypatch.setattr(_limits, limit, value)
+    kinds = set()
+    for seed in range(40):
+        kinds.add(on_both(FAMILIES["tangled fleet"](seed, (10, 150)))[0] is fb.TooLargeError)
+        on_both(FAMILIES["agreeable"](seed, (10, 90)), method="uniform")
+    assert kinds == {True, False}
