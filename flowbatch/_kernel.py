@@ -18,7 +18,11 @@ worker = threading.local()
 
 
 class Exhausted(Exception):
-    """A kernel used up the labels or the steps that it was allowed."""
+    """A kernel used up the labels or the steps that it was allowed, at about this job."""
+
+    def __init__(self, position: int) -> None:
+        super().__init__(position)
+        self.position = position
 
 
 def checkpoint() -> None:

@@ -15,5 +15,5 @@ GENERAL_JOBS = 400
 """The general recurrence recurses once for each job."""
 
 RUN_STEPS = 2_000_000_000
-RUN_STEPS_PER_JOB = 10_000
-"""A run pass may take RUN_STEPS + RUN_STEPS_PER_JOB x jobs steps, of a few nanoseconds each."""
+RUN_STEPS_PER_JOB = 50_000
+"""Over any m jobs, a run pass may take RUN_STEPS + RUN_STEPS_PER_JOB x m steps."""

@@ -4,6 +4,7 @@ Each route first solves an easier problem. Its optimum is a lower bound, so when
 schedule is feasible for the real problem, it is the answer.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch.errors import TooLargeError
 
 RELAXED_LABELS_PER_JOB = 24  # beyond this, runs are usually quicker than the easier problem
+STALL = 100  # a run pass that needs this share of its step limit in one place may be stuck
 
 
 class Plan(NamedTuple):
@@ -97,8 +99,23 @@ def on_time(jobs: Jobs, starts: Ints, run: Kernels) -> bool:
 
 
 def by_runs(jobs: Jobs, hold: Ints, price: int, run: Kernels) -> tuple[Ints, int] | None:
-    steps = _limits.RUN_STEPS + _limits.RUN_STEPS_PER_JOB * len(jobs)
-    columns = (jobs.release, jobs.latest, jobs.nearest, jobs.farthest, hold)
-    return run.run_pass(
-        *columns, jobs.capacity, jobs.duration, jobs.machines, price, steps, _limits.MEMORY // 8
-    )
+    def attempt(window: slice, max_steps: int) -> tuple[Ints, int] | None:
+        part = jobs if window == everything else jobs.take(window)
+        columns = (part.release, part.latest, part.nearest, part.farthest, hold[window])
+        allowed = (max_steps, _limits.RUN_STEPS_PER_JOB, _limits.MEMORY // 8)
+        return run.run_pass(*columns, part.capacity, part.duration, part.machines, price, *allowed)
+
+    everything = slice(None)
+    if jobs.agreeable:
+        return attempt(everything, _limits.RUN_STEPS)
+    try:
+        return attempt(everything, _limits.RUN_STEPS // STALL)
+    except Exhausted as stall:
+        at, reach = stall.position, 2 * jobs.capacity
+    # Jobs that conflict make every earlier run resume in vain, so look for them close by.
+    with suppress(Exhausted):
+        while reach < len(jobs):
+            if attempt(slice(max(at - reach, 0), at + reach), _limits.RUN_STEPS // STALL) is None:
+                return None
+            reach *= 2
+    return attempt(everything, _limits.RUN_STEPS)

@@ -42,7 +42,8 @@ cdef class Runs:
     cdef const int64_t[::1] r, e, nearest, farthest, hold
     cdef int64_t n, B, p, M
     cdef Price price
-    cdef int64_t steps, steps_left, words_left
+    cdef int64_t steps, steps_left, max_steps, steps_per_job, words_left
+    cdef bint hopeless
     cdef int64_t position  # labels with up to this many jobs served are final
 
     cdef Label* labels
@@ -70,7 +71,7 @@ cdef class Runs:
         self.steps_left -= steps
         self.words_left -= words
         if self.steps_left < 0 or self.words_left < 0:
-            exhausted()
+            exhausted(self.position)
         return pace(&self.steps, steps)
 
     cdef int64_t save(self, int64_t batches) except -1 nogil:
@@ -126,7 +127,7 @@ cdef class Runs:
             self.price, total - self.labels[at].total, count - self.labels[at].count
         ) >= 0:
             if self.no_later(&self.free_at[at * self.M], offered):
-                return self.spend(seen, 0)
+                return self.spend(seen * self.M, 0)
             last, at, seen = at, self.labels[at].next, seen + 1
 
         if self.timing < 0:
@@ -151,7 +152,7 @@ cdef class Runs:
                 beaten += 1
             else:
                 at = following
-        return self.spend(seen, (1 - beaten) * (7 + self.M))
+        return self.spend(seen * self.M, (1 - beaten) * (7 + self.M))
 
     cdef int park(self, int64_t batches, int64_t served) except -1 nogil:
         if served == self.n or self.farthest[served - 1] <= self.nearest[served]:
@@ -189,7 +190,9 @@ cdef class Runs:
                 first = min(first, self.seat[at])
             q -= 1
         self.spend((i - q) * self.B + size, 0)
-        if q < 0:
+        # If they could not be served even with the machines to themselves, no run will do.
+        self.hopeless = self.r[first] + (i - q - 1) // self.M * self.p > missed
+        if q < 0 or self.hopeless:
             self.fail(missed)
             return -1
         self.start[q] = self.r[first]
@@ -286,28 +289,32 @@ cdef class Runs:
         self.first_label[0] = at
         for j in range(self.n):
             self.position, at = j, self.first_label[j]
-            while at >= 0:
+            self.steps_left = min(self.steps_left + self.steps_per_job, self.max_steps)
+            while at >= 0 and not self.hopeless:
                 self.begin(at)
                 self.open()
                 at = self.labels[at].next
-            while self.resumed >= 0:
+            while self.resumed >= 0 and not self.hopeless:
                 self.resume()
         return 0
 
 
 def run_pass(
     r, e, nearest, farthest, hold, int64_t B, int64_t p, int64_t M,
-    int64_t per_batch, int64_t max_steps, int64_t max_words,
+    int64_t per_batch, int64_t max_steps, int64_t steps_per_job, int64_t max_words,
 ):
     """Return the batch starts and their total, or None if the deadlines cannot be met.
 
     nearest[j] is the least of e[j:], and farthest[j] the greatest of e[:j + 1].
+    Each job passed earns `steps_per_job`, and at most `max_steps` can be saved up.
     """
     cdef Runs runs = Runs()
     cdef int64_t n = len(r), most = n // B + 2, i, j
     runs.r, runs.e, runs.nearest, runs.farthest, runs.hold = r, e, nearest, farthest, hold
     runs.n, runs.B, runs.p, runs.M, runs.price = n, B, p, M, make_price(per_batch)
-    runs.steps_left, runs.words_left, runs.spare, runs.resumed = max_steps, max_words, -1, -1
+    runs.steps_left = runs.max_steps = max_steps
+    runs.steps_per_job, runs.words_left = steps_per_job, max_words
+    runs.spare = runs.resumed = -1
     runs.first_label, runs.first_parked = np.full((2, n + 1), -1, np.int64)
     runs.start, runs.machine, runs.arrived, runs.total = np.empty((4, most + M), np.int64)
     runs.seat, runs.waiting = np.empty((2, n), np.int64)

@@ -40,6 +40,7 @@ cdef class Stream:
     cdef int64_t size, room, max_labels
     cdef int64_t woken  # labels before this one have their machine free
     cdef int64_t last_cut
+    cdef int64_t[::1] patience  # by jobs served: no optimal next batch idles its machine past this
     cdef int32_t[::1] newest  # by jobs served: the last label kept
     cdef int32_t[::1] idle  # by jobs served: the cheapest cut with a free machine
     cdef Envelope hull  # the same cuts, as lines
@@ -50,6 +51,23 @@ cdef class Stream:
         free(self.labels)
         free(self.hull.lines)
         free(self.backlog)
+
+    cdef void set_patience(self) noexcept nogil:
+        """An optimal batch waits only to fill, or for a job that cannot wait for the next batch.
+
+        The next one waits no longer than its own patience, or else goes p after this one, which
+        is in time for every job whose window is p or more. Before a narrower one, nothing is known.
+        """
+        cdef int64_t c, urgent = self.n - 1  # the last job due before the next batch's patience
+        for c in range(self.n - 1, -1, -1):
+            if self.nearest[c] - self.r[c] < self.p:
+                self.patience[:c + 1] = NEVER
+                break
+            while urgent > c and c + self.B < self.n:
+                if self.nearest[urgent] < self.patience[c + self.B]:
+                    break
+                urgent -= 1
+            self.patience[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
 
     cdef inline int64_t limit(self, int64_t served, int64_t arrived) noexcept nogil:
         """The latest start of the next batch."""
@@ -68,6 +86,7 @@ cdef class Stream:
         cdef int64_t limit = self.limit(served, arrived), at = self.newest[served]
         if free_at > limit:
             return 0
+        limit = min(limit, max(free_at, self.patience[served]))  # more leeway would go unused
         old = &self.labels[at]
         if at and self.limit(served, old.arrived) >= limit and not self.beats(total, count, old):
             return 0
@@ -84,7 +103,7 @@ cdef class Stream:
         if at < self.woken or self.labels[at].free_at != free_at:  # else overwrite the loser
             at = self.size
             if at >= self.max_labels:
-                exhausted()
+                exhausted(arrived)
             self.labels = <Label*> grown(self.labels, &self.room, at + 1, sizeof(Label))
             self.size += 1
         self.labels[at] = Label(
@@ -98,7 +117,7 @@ cdef class Stream:
     cdef inline bint may_wait(self, int64_t served, int64_t arrived) noexcept nogil:
         """Whether waiting can pay: to fill the batch, or to take an urgent job along."""
         cdef int64_t full = served + self.B
-        if arrived == self.n:
+        if arrived == self.n or self.r[arrived] > self.patience[served]:
             return False
         return full > arrived or self.nearest[arrived] < self.due[full]
 
@@ -162,6 +181,7 @@ cdef class Stream:
         self.labels = <Label*> grown(self.labels, &self.room, self.n + 1, sizeof(Label))
         self.labels[0] = Label(self.r[0], 0, 0, 0, 0, 0)
         self.size = 1
+        self.set_patience()
         while arrived < self.n:
             before, t = arrived, self.r[arrived]
             while arrived < self.n and self.r[arrived] == t:
@@ -184,6 +204,7 @@ def stream_pass(r, due, nearest, int64_t B, int64_t p, int64_t per_batch, int64_
     stream.price, stream.max_labels = make_price(per_batch), max_labels
     stream.newest = np.zeros(stream.n + 1, np.int32)
     stream.idle = np.zeros(stream.n + 1, np.int32)
+    stream.patience = np.zeros(stream.n + 1, np.int64)
     with nogil:
         stream.sweep()
     if not stream.newest[stream.n]:

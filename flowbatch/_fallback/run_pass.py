@@ -29,11 +29,13 @@ Parked = tuple[Label, list[int]]
 
 class Runs:
     def __init__(
-        self, columns: list[list[int]], B: int, p: int, M: int, price: int, steps: int, words: int
+        self, columns: list[list[int]], B: int, p: int, M: int, price: int, allowed: list[int]
     ) -> None:
         self.r, self.e, self.nearest, self.farthest, self.hold = columns
         self.n, self.B, self.p, self.M, self.price = len(self.r), B, p, M, price
-        self.steps_left, self.words_left = steps, words
+        self.max_steps, self.steps_per_job, self.words_left = allowed
+        self.steps_left = self.max_steps
+        self.hopeless = False
         self.position = 0
         self.labels: defaultdict[int, list[Label]] = defaultdict(list)
         self.parked: defaultdict[int, list[Parked]] = defaultdict(list)
@@ -50,7 +52,7 @@ class Runs:
         self.steps_left -= steps
         self.words_left -= words
         if self.steps_left < 0 or self.words_left < 0:
-            raise Exhausted
+            raise Exhausted(self.position)
         checkpoint()
 
     def save(self, batches: int) -> list[int]:
@@ -74,7 +76,7 @@ class Runs:
                 break
             at += 1
             if all(map(le, rival.free_at, offered)):
-                self.spend(at, 0)
+                self.spend(at * self.M, 0)
                 return
 
         if self.timing is None:
@@ -84,7 +86,7 @@ class Runs:
             Label(served, total, count, self.start[i], self.origin, self.timing, offered),
             *(rival for rival in rivals[at:] if not all(map(le, offered, rival.free_at))),
         ]
-        self.spend(before + 1, (len(rivals) - before) * (7 + self.M))
+        self.spend((before + 1) * self.M, (len(rivals) - before) * (7 + self.M))
 
     def park(self, batches: int, served: int) -> None:
         if served < self.n and self.farthest[served - 1] > self.nearest[served]:
@@ -102,7 +104,8 @@ class Runs:
             first = min(first, *self.seat[q * B : (q + 1) * B])
             q -= 1
         self.spend((i - q) * B + len(self.waiting), 0)
-        if q < 0:
+        self.hopeless = self.r[first] + (i - q - 1) // self.M * self.p > missed
+        if q < 0 or self.hopeless:
             self.fail(missed)
             return -1
         self.start[q] = self.r[first]
@@ -182,10 +185,13 @@ class Runs:
         self.labels[0] = [self.origin]
         for j in range(self.n):
             self.position = j
+            self.steps_left = min(self.steps_left + self.steps_per_job, self.max_steps)
             for label in self.labels.pop(j, []):
+                if self.hopeless:
+                    return
                 self.begin(label)
                 self.open()
-            while self.resumed:
+            while self.resumed and not self.hopeless:
                 self.resume()
 
 
@@ -200,11 +206,12 @@ def run_pass(
     M: int,
     per_batch: int,
     max_steps: int,
+    steps_per_job: int,
     max_words: int,
 ) -> tuple[Ints, int] | None:
     """Return the batch starts and their total, or None if the deadlines cannot be met."""
     columns = [column.tolist() for column in (r, e, nearest, farthest, hold)]
-    runs = Runs(columns, B, p, M, per_batch, max_steps, max_words)
+    runs = Runs(columns, B, p, M, per_batch, [max_steps, steps_per_job, max_words])
     runs.sweep()
     if not runs.labels[len(r)]:
         return None

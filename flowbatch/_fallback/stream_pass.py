@@ -32,6 +32,20 @@ class Stream:
         self.idle = [0] * (self.n + 1)
         self.hull = Envelope(price)
         self.backlog: list[int] = []
+        self.patience = [0] * (self.n + 1)
+        self.set_patience()
+
+    def set_patience(self) -> None:
+        urgent = self.n - 1
+        for c in range(self.n - 1, -1, -1):
+            if self.nearest[c] - self.r[c] < self.p:
+                self.patience[: c + 1] = [NEVER] * (c + 1)
+                break
+            while urgent > c and c + self.B < self.n:
+                if self.nearest[urgent] < self.patience[c + self.B]:
+                    break
+                urgent -= 1
+            self.patience[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
 
     def limit(self, served: int, arrived: int) -> int:
         return min(self.due[served], self.nearest[arrived])
@@ -46,6 +60,7 @@ class Stream:
         limit, at = self.limit(served, arrived), self.newest[served]
         if free_at > limit:
             return
+        limit = min(limit, max(free_at, self.patience[served]))
         old = self.labels[at]
         if at and self.limit(served, old.arrived) >= limit and not self.beats(total, count, old):
             return
@@ -61,7 +76,7 @@ class Stream:
         if at < self.woken or self.labels[at].free_at != free_at:
             at = len(self.labels)
             if at >= self.max_labels:
-                raise Exhausted
+                raise Exhausted(arrived)
             self.labels.append(label)
         else:
             self.labels[at] = label
@@ -71,7 +86,9 @@ class Stream:
 
     def may_wait(self, served: int, arrived: int) -> bool:
         full = served + self.B
-        return arrived < self.n and (full > arrived or self.nearest[arrived] < self.due[full])
+        if arrived == self.n or self.r[arrived] > self.patience[served]:
+            return False
+        return full > arrived or self.nearest[arrived] < self.due[full]
 
     def wake(self, arrived: int) -> None:
         checkpoint()
