@@ -24,6 +24,17 @@ class Plan(NamedTuple):
     wait: int
 
 
+class Watch(NamedTuple):
+    """The periods in which the machine limit is enforced."""
+
+    opens: Ints
+    closes: Ints
+
+
+ALWAYS = Watch(np.array([-1], np.int64), np.array([NEVER], np.int64))
+UNWATCHED = Watch(np.array([-1], np.int64), np.array([-1], np.int64))
+
+
 def best_plan(jobs: Jobs, price: int, backend: str) -> Plan | None:
     """Return None if no number of batches meets the deadlines."""
     if len(jobs.hopeless):
@@ -49,36 +60,34 @@ def one_machine(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None
             return found
     except Exhausted:
         pass
-    return by_runs(jobs, np.full(len(jobs), NEVER), price, run)
+    return by_runs(jobs, ALWAYS, price, run)
 
 
 def fleet(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:
-    """Enforce the machine limit only around the times where ignoring it has gone wrong."""
-    release, duration, machines = jobs.release, jobs.duration, jobs.machines
-    watched = np.zeros(len(jobs), np.bool_)
+    """Enforce the machine limit only at the times where ignoring it has gone wrong.
+
+    Labels then differ only in which of those times their batches cover, so far fewer are kept.
+    """
+    watch, margin = UNWATCHED, jobs.duration // (16 * jobs.machines)
     try:
         found = in_release_order(jobs, 0, price, run)
     except Exhausted:
-        found = by_runs(jobs, release, price, run)
-    margin = duration
+        found = by_runs(jobs, watch, price, run)
     while found is not None:
-        starts = found[0]
-        crowded = starts[:-machines][starts[machines:] - starts[:-machines] < duration]
-        if not len(crowded) and on_time(jobs, starts, run):
+        starts, ends = found[0][jobs.machines :], found[0][: -jobs.machines] + jobs.duration
+        crowded = starts < ends
+        if not crowded.any() and on_time(jobs, found[0], run):
             break
-        first = np.maximum(np.searchsorted(release, crowded - margin, side="right") - 1, 0)
-        end = np.searchsorted(release, crowded + duration + margin)
-        edges = np.bincount(first, minlength=len(jobs) + 1) - np.bincount(
-            end, minlength=len(jobs) + 1
-        )
-        watched |= np.cumsum(edges[:-1]) > 0
-        if watched.mean() > 0.5:  # further rounds would cost more than watching everything
-            watched[:] = True
-        # Machines come free at the first release that is not watched.
-        hold = np.minimum.accumulate(np.where(watched, NEVER, release)[::-1])[::-1].copy()
-        found = by_runs(jobs, hold, price, run)
-        margin = min(2 * margin, jobs.horizon)
+        watch = widened(watch, starts[crowded] - margin, ends[crowded] + margin)
+        found = by_runs(jobs, watch, price, run)
+        margin = min(2 * margin + 1, jobs.horizon)  # so that the rounds stay few
     return found
+
+
+def widened(watch: Watch, opens: Ints, closes: Ints) -> Watch:
+    opens, closes = np.sort(np.r_[watch.opens, opens]), np.sort(np.r_[watch.closes, closes])
+    apart = opens[1:] > closes[:-1]
+    return Watch(opens[np.r_[True, apart]], closes[np.r_[apart, True]])
 
 
 def in_release_order(
@@ -98,10 +107,10 @@ def on_time(jobs: Jobs, starts: Ints, run: Kernels) -> bool:
     )
 
 
-def by_runs(jobs: Jobs, hold: Ints, price: int, run: Kernels) -> tuple[Ints, int] | None:
+def by_runs(jobs: Jobs, watch: Watch, price: int, run: Kernels) -> tuple[Ints, int] | None:
     def attempt(window: slice, max_steps: int) -> tuple[Ints, int] | None:
         part = jobs if window == everything else jobs.take(window)
-        columns = (part.release, part.latest, part.nearest, part.farthest, hold[window])
+        columns = (part.release, part.latest, part.nearest, part.farthest, *watch)
         allowed = (max_steps, _limits.RUN_STEPS_PER_JOB, _limits.MEMORY // 8)
         return run.run_pass(*columns, part.capacity, part.duration, part.machines, price, *allowed)
 

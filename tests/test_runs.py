@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
 import pytest
 from cases import draw, draw_tangled
 from conftest import once
@@ -12,13 +11,12 @@ import flowbatch as fb
 from flowbatch import _passes
 from flowbatch._backend import kernels
 from flowbatch._fallback.run_pass import Runs
-from flowbatch._kernel import NEVER
 
 
 def by_runs(case, price, backend):
     problem, run = case.problem(), kernels(backend)
     jobs, step = problem._jobs, problem._step
-    found = _passes.by_runs(jobs, np.full(len(jobs), NEVER), price // step, run)
+    found = _passes.by_runs(jobs, _passes.ALWAYS, price // step, run)
     if found is None:
         return None
     assert run.seating(jobs.release, jobs.latest, found[0], jobs.capacity) is not None

@@ -8,8 +8,9 @@ only moves later as the run grows.
 A run is *parked* when a full batch empties the queue, since from there the labels at that point
 do at least as well. It is resumed if a run from one of them fails for want of an earlier seat.
 
-A batch that starts with j + 1 jobs released holds its machine for p, but not past hold[j]. The
-caller relaxes the machine limit by lowering `hold`, which must not decrease with j.
+The machine limit holds only within the watched periods, opens[w] <= t < closes[w], which ascend
+and of which the first opens before time 0. A batch gives its machine back after the last watched
+instant that it covers.
 """
 
 import numpy as np
@@ -39,7 +40,8 @@ ctypedef struct Parked:
 
 @cython.final
 cdef class Runs:
-    cdef const int64_t[::1] r, e, nearest, farthest, hold
+    cdef const int64_t[::1] r, e, nearest, farthest, opens, closes
+    cdef int64_t watch  # the period last looked up; the next is seldom far
     cdef int64_t n, B, p, M
     cdef Price price
     cdef int64_t steps, steps_left, max_steps, steps_per_job, words_left
@@ -105,9 +107,13 @@ cdef class Runs:
                 return False
         return True
 
-    cdef inline void occupy(self, int64_t i, int64_t arrived) noexcept nogil:
-        cdef int64_t t = self.start[i]
-        self.machine[i + self.M] = min(t + self.p, max(t, self.hold[arrived - 1]))
+    cdef inline void occupy(self, int64_t i) noexcept nogil:
+        cdef int64_t end = self.start[i] + self.p
+        while self.opens[self.watch] >= end:
+            self.watch -= 1
+        while self.watch + 1 < self.opens.shape[0] and self.opens[self.watch + 1] < end:
+            self.watch += 1
+        self.machine[i + self.M] = min(end, max(self.start[i], self.closes[self.watch]))
 
     cdef int emit(self, int64_t i, int64_t served) except -1 nogil:
         """End the run with batch i, and keep the label unless another is as good."""
@@ -117,7 +123,7 @@ cdef class Runs:
         cdef int64_t m, at, last = -1, following, seen = 1, beaten = 0
         cdef int64_t* offered = &self.offered[0]
         cdef int64_t needed = self.r[served] if served < self.n else NEVER
-        self.occupy(i, served)
+        self.occupy(i)
         for m in range(self.M):  # a machine is as good as free if nobody needs it sooner
             offered[m] = max(self.machine[i + 1 + m], needed)
 
@@ -238,7 +244,7 @@ cdef class Runs:
 
             for at in range(i * self.B, (i + 1) * self.B):
                 self.seat[at] = pop(&self.heap)
-            self.occupy(i, arrived)
+            self.occupy(i)
             self.arrived[i], self.total[i + 1] = arrived, self.total[i] + self.B * t
             i, self.timing = i + 1, -1
 
@@ -300,7 +306,7 @@ cdef class Runs:
 
 
 def run_pass(
-    r, e, nearest, farthest, hold, int64_t B, int64_t p, int64_t M,
+    r, e, nearest, farthest, opens, closes, int64_t B, int64_t p, int64_t M,
     int64_t per_batch, int64_t max_steps, int64_t steps_per_job, int64_t max_words,
 ):
     """Return the batch starts and their total, or None if the deadlines cannot be met.
@@ -310,7 +316,8 @@ def run_pass(
     """
     cdef Runs runs = Runs()
     cdef int64_t n = len(r), most = n // B + 2, i, j
-    runs.r, runs.e, runs.nearest, runs.farthest, runs.hold = r, e, nearest, farthest, hold
+    runs.r, runs.e, runs.nearest, runs.farthest = r, e, nearest, farthest
+    runs.opens, runs.closes = opens, closes
     runs.n, runs.B, runs.p, runs.M, runs.price = n, B, p, M, make_price(per_batch)
     runs.steps_left = runs.max_steps = max_steps
     runs.steps_per_job, runs.words_left = steps_per_job, max_words

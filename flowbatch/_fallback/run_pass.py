@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
@@ -31,7 +32,7 @@ class Runs:
     def __init__(
         self, columns: list[list[int]], B: int, p: int, M: int, price: int, allowed: list[int]
     ) -> None:
-        self.r, self.e, self.nearest, self.farthest, self.hold = columns
+        self.r, self.e, self.nearest, self.farthest, self.opens, self.closes = columns
         self.n, self.B, self.p, self.M, self.price = len(self.r), B, p, M, price
         self.max_steps, self.steps_per_job, self.words_left = allowed
         self.steps_left = self.max_steps
@@ -59,15 +60,16 @@ class Runs:
         self.spend(batches, batches)
         return self.start[:batches]
 
-    def occupy(self, i: int, arrived: int) -> None:
-        t = self.start[i]
-        self.machine[i + self.M] = min(t + self.p, max(t, self.hold[arrived - 1]))
+    def occupy(self, i: int) -> None:
+        end = self.start[i] + self.p
+        watch = bisect_left(self.opens, end) - 1
+        self.machine[i + self.M] = min(end, max(self.start[i], self.closes[watch]))
 
     def emit(self, i: int, served: int) -> None:
         size, count = served - self.origin.served - i * self.B, self.origin.count + i + 1
         total = self.total[i] + size * self.start[i]
         needed = self.r[served] if served < self.n else NEVER
-        self.occupy(i, served)
+        self.occupy(i)
         offered = [max(t, needed) for t in self.machine[i + 1 : i + 1 + self.M]]
 
         rivals, at = self.labels[served], 0
@@ -146,7 +148,7 @@ class Runs:
                 start[last] = self.r[b + last * B]
 
             self.seat[i * B : (i + 1) * B] = [heappop(self.waiting)[1] for _ in range(B)]
-            self.occupy(i, arrived)
+            self.occupy(i)
             self.arrived[i], self.total[i + 1] = arrived, self.total[i] + B * t
             i, self.timing = i + 1, None
 
@@ -200,7 +202,8 @@ def run_pass(
     e: Ints,
     nearest: Ints,
     farthest: Ints,
-    hold: Ints,
+    opens: Ints,
+    closes: Ints,
     B: int,
     p: int,
     M: int,
@@ -210,7 +213,7 @@ def run_pass(
     max_words: int,
 ) -> tuple[Ints, int] | None:
     """Return the batch starts and their total, or None if the deadlines cannot be met."""
-    columns = [column.tolist() for column in (r, e, nearest, farthest, hold)]
+    columns = [column.tolist() for column in (r, e, nearest, farthest, opens, closes)]
     runs = Runs(columns, B, p, M, per_batch, [max_steps, steps_per_job, max_words])
     runs.sweep()
     if not runs.labels[len(r)]:
