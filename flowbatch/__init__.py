@@ -1,6 +1,6 @@
 """When should each batch go? The least total flow time for a budget of batches, exactly."""
 
-from flowbatch import policies
+from flowbatch import plot, policies
 from flowbatch._backend import get_backend
 from flowbatch._compare import Comparison, compare
 from flowbatch._fewest import fewest_batches
@@ -33,6 +33,7 @@ __all__ = [
     "fewest_batches",
     "frontier",
     "get_backend",
+    "plot",
     "policies",
     "solve",
     "solve_many",

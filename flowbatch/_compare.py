@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 from flowbatch._backend import choose_backend
@@ -49,12 +50,11 @@ class Comparison:
 
         rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
         for name, best, what, size in (
-            ("optimum, same batches", self.same_batches, "wait", lambda s: s._exact_wait),
-            ("optimum, same wait", self.same_wait, "batches", lambda s: s.num_batches),
+            ("optimum, same batches", self.same_batches, "wait", attrgetter("_exact_wait")),
+            ("optimum, same wait", self.same_wait, "batches", attrgetter("num_batches")),
         ):
-            if best is None:
-                rows[name] = "none that meets every deadline"
-            else:
+            rows[name] = "none that meets every deadline"
+            if best is not None:
                 change = float((size(best) - size(own)) / (size(own) or 1))
                 rows[name] = f"{describe(best)} ({what} {change:+.1%})"
         return f"{aligned(rows)}\n\n{HINDSIGHT}"

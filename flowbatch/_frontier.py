@@ -113,13 +113,13 @@ def trace(
     market: Market, max_points: int | None, executor: Executor | None, progress: Progress | None
 ) -> dict[int, int]:
     """Map batches to wait, splitting each gap between known corners at its chord's slope."""
-    passes = 0
+    passes, expected = 0, None
 
     def count_pass() -> None:
         nonlocal passes
         passes += 1
         if progress is not None:
-            progress(passes, None)
+            progress(passes, expected)
 
     def corner(price: int) -> Corner:
         return market.corner(price)._replace(plans=())  # so that memory does not grow with k
@@ -145,6 +145,9 @@ def trace(
             wanted = bent
         if not wanted:
             return points
+        if max_points is None:  # each further pass finds a new count and a new price
+            room = (min(b.batches - a.batches, a.price - b.price) - 1 for a, b in wanted)
+            expected = passes + sum(room)
         middles = run_each(executor, corner, [(chord(*gap),) for gap in wanted], count_pass)
         gaps = sorted(set(bent) - set(wanted))
         for (few, many), middle in zip(wanted, middles, strict=True):

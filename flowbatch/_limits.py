@@ -17,3 +17,9 @@ GENERAL_JOBS = 400
 RUN_STEPS = 2_000_000_000
 RUN_STEPS_PER_JOB = 50_000
 """Over any m jobs, a run pass may take RUN_STEPS + RUN_STEPS_PER_JOB x m steps."""
+
+FILE_BYTES = 2**30
+"""The command's input, once decompressed."""
+
+FILE_JOBS = 20_000_000
+"""Rows in the command's input, and jobs after --count."""

@@ -15,7 +15,7 @@ from flowbatch._time.units import common_unit
 from flowbatch._workers import run_each
 
 Progress: TypeAlias = Callable[[int, int | None], object]
-"""Called with the passes done, and the number expected if that is known."""
+"""Called with the passes done, and an estimate of the total if there is one."""
 
 
 class Corner(NamedTuple):

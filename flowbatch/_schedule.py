@@ -17,6 +17,8 @@ from flowbatch._time.ticks import Ticks
 if TYPE_CHECKING:
     import pandas as pd
 
+SOLVERS = ("priced", "unit", "uniform", "general")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
@@ -73,7 +75,7 @@ class Schedule:
             "batches": f"{self.num_batches:,} (mean size {served / max(self.num_batches, 1):.1f})",
             "total wait": words(self._exact_wait),
             "wait": f"mean {words(self._exact_wait / max(served, 1))}, {spread}",
-            "method": f"{self.method} ({self.backend})",
+            "method": self.method + (f" ({self.backend})" if self.method in SOLVERS else ""),
         }
 
     def __str__(self) -> str:

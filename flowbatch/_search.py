@@ -104,7 +104,7 @@ def stride(trail: list[tuple[float, float]], streak: int) -> float:
 def interpolate(
     trail: list[tuple[float, float]], ends: list[tuple[float, float]], streak: int
 ) -> float:
-    """The log price at which the distance is zero, going by the last two passes if they can tell."""
+    """The log price at which the distance is zero, by the last two passes if they can tell."""
     low, high = ends[0][0], ends[1][0]
     if streak < 4:  # else one end is not moving, and halving is surer
         for points in (trail[-2:], ends):

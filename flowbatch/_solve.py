@@ -13,13 +13,13 @@ from flowbatch._market import Market, Progress
 from flowbatch._options import optional_number
 from flowbatch._problem import Problem, check_problem
 from flowbatch._recurrences import by_table, check_class
-from flowbatch._schedule import Schedule
+from flowbatch._schedule import SOLVERS, Schedule
 from flowbatch._search import for_budget
 from flowbatch._seating import seat
 from flowbatch._workers import pool
 from flowbatch.errors import InputError
 
-METHODS = ("auto", "priced", "unit", "uniform", "general")
+METHODS = ("auto", *SOLVERS)
 
 
 def solve(

@@ -38,9 +38,12 @@ class TimeoutSchedule(Schedule):
 
     delay: Any
 
+    @property
+    def _exact_delay(self) -> Fraction:
+        return self._ticks.base.read_span(self.delay, "delay")
+
     def _summary(self) -> dict[str, str]:
-        base = self._ticks.base
-        return {**super()._summary(), "delay": base.words(base.read_span(self.delay, "delay"))}
+        return {**super()._summary(), "delay": self._ticks.base.words(self._exact_delay)}
 
 
 class _Queue:

@@ -181,7 +181,7 @@ def read_objects(blank: Column) -> Column:
         divisor = int(unit / nanosecond)
         values = pack([amount // divisor for amount in amounts])
         zone = originals[0].tzinfo if sort == "zoned" else None
-        kind = "span" if sort == "span" else "clock"
+        kind: Kind = "span" if sort == "span" else "clock"
         return Column(blank.name, kind, values, unit, missing, blank.scalar, False, objects, zone)
 
     floats = not all(isinstance(value, numbers.Integral) for value in originals)
@@ -213,8 +213,11 @@ def read_object(blank: Column, index: int) -> tuple[str, Any] | None:
     if isinstance(value, str):
         seconds = parse_span(value)
         if seconds is None or seconds % NUMPY_UNITS["ns"]:
-            refuse(blank, index, "text must be a span such as '500ms' or '1h 30min', in whole "
-                   "nanoseconds; give numbers as numbers, and clock times as datetimes")  # fmt: skip
+            way_out = (
+                "text must be a span such as '500ms' or '1h 30min', in whole nanoseconds. "
+                "Give numbers as numbers, and clock times as datetimes"
+            )
+            refuse(blank, index, way_out)
         return "span", int(seconds * 10**9)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         refuse(blank, index, "give a number, a datetime or a timedelta")

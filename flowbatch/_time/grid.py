@@ -21,12 +21,11 @@ def affine(values: NDArray[Any], factor: int, offset: int = 0) -> NDArray[Any]:
     if factor == 1 and offset == 0 and values.dtype == np.int64:
         return values
     low, high = extent(values)
-    if max(-(low * factor + offset), high * factor + offset) >= 2**63:
-        return values.astype(object) * factor + offset
-    if values.dtype == object or factor >= 2**63:
-        return (values.astype(object) * factor + offset).astype(np.int64)
+    fits = max(-(low * factor + offset), high * factor + offset) < 2**63
+    if not fits or values.dtype == object or factor >= 2**63:
+        return np.asarray(values.astype(object) * factor + offset, np.int64 if fits else object)
     # The result fits, so arithmetic modulo 2**64 gives it, whatever wraps on the way.
-    result = values * factor
+    result: Ints = values * factor
     result += (offset + 2**63) % 2**64 - 2**63
     return result
 
@@ -38,7 +37,7 @@ def count(column: Column, unit: Fraction, origin: int = 0) -> NDArray[Any]:
 
 def saturate(values: NDArray[Any]) -> Ints:
     """No batch starts NEVER ticks from the first release, so further is the same."""
-    return np.clip(values, -NEVER, NEVER).astype(np.int64, copy=False)
+    return np.asarray(np.clip(values, -NEVER, NEVER), np.int64)
 
 
 def add(first: Column, second: Column) -> Column:

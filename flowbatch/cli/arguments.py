@@ -1,0 +1,140 @@
+"""The command's options and help."""
+
+import argparse
+from typing import Any
+
+import flowbatch
+from flowbatch._solve import METHODS
+
+COMMANDS = {
+    "solve": (
+        "find the schedule with the least total wait",
+        "flowbatch solve riders.csv --capacity 12 --duration 10min --max-batches 14\n"
+        "flowbatch solve riders.csv --capacity 12 --duration 10min --fewest -o plan.xlsx\n"
+        "flowbatch solve log.jsonl --unit ms --duration 500ms --batch-cost 2s --json",
+    ),
+    "frontier": (
+        "show the least wait for every number of batches",
+        "flowbatch frontier riders.csv --capacity 12 --duration 10min -o all.csv --plot all.png",
+    ),
+    "compare": (
+        "set the rule that you use today beside the optimum",
+        "flowbatch compare log.csv --capacity 16 --duration 500ms --timeout 1s\n"
+        "flowbatch compare riders.csv --capacity 12 --duration 10min --timetable 15min",
+    ),
+    "verify": (
+        "check the start times in a file against the rules",
+        "flowbatch verify plan.xlsx --capacity 12 --duration 10min",
+    ),
+}
+EPILOG = (
+    "A SPAN is a number beside numeric times, or text such as 500ms, 5min or '1h 30min'.\n"
+    "Exit status: 0 done, 1 infeasible or invalid schedule, 2 bad input or usage."
+)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    def described(description: str, examples: str) -> dict[str, Any]:
+        indented = "".join(f"  {line}\n" for line in examples.splitlines())
+        return {
+            "description": description,
+            "epilog": f"examples:\n{indented}\n{EPILOG}",
+            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "allow_abbrev": False,  # so that a new option never breaks an old command line
+        }
+
+    firsts = "\n".join(examples.splitlines()[0] for _, examples in COMMANDS.values())
+    parser = argparse.ArgumentParser("flowbatch", **described(str(flowbatch.__doc__), firsts))
+    version = f"flowbatch {flowbatch.__version__} ({flowbatch.get_backend()} backend)"
+    parser.add_argument("--version", action="version", version=version)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (summary, examples) in COMMANDS.items():
+        usage = f"flowbatch {name} FILE [options]"
+        command = commands.add_parser(
+            name, help=summary, usage=usage, **described(summary, examples)
+        )
+        command.prog = f"flowbatch {name}"
+        command.set_defaults(by=None, start=None, batches=None)
+        command.add_argument(
+            "file", metavar="FILE", help="CSV, TSV, JSON, JSON Lines, xlsx or Parquet, perhaps "
+            "gzipped; - is standard input"
+        )  # fmt: skip
+        add_problem(command)
+        GOALS[name](command)
+        add_input(command, groups=name in ("solve", "verify"))
+        add_output(command, schedule=name != "frontier")
+    return parser
+
+
+def add_problem(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the problem").add_argument
+    add("--capacity", type=int, metavar="N", help="most jobs in a batch (default: unlimited)")
+    add("--duration", metavar="SPAN", help="how long a batch holds its machine")
+    add("--max-wait", metavar="SPAN", help="longest wait for any job, or a column of such limits")
+    add("--machines", type=int, default=1, metavar="N", help="identical machines (default: 1)")
+    add("--resolution", metavar="SPAN", help="round releases up, and deadlines down, to this")
+
+
+def add_solve(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the goal").add_argument
+    add("--max-batches", type=int, metavar="K", help="use at most K batches")
+    add("--batch-cost", metavar="SPAN", help="the waiting that one batch must save")
+    add("--fewest", action="store_true", help="use the fewest batches that meet the deadlines")
+    add("--max-mean-wait", metavar="SPAN", help="use the fewest batches with this mean wait")
+    add("--serve", type=int, metavar="M", help="serve only the best M jobs")
+    add("--method", choices=METHODS, help="the algorithm; all are exact (default: auto)")
+
+
+def add_frontier(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the goal").add_argument
+    add("--max-points", type=int, metavar="N", help="find only N well-spread points")
+
+
+def add_compare(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("today's rule (choose one)")
+    add = group.add_mutually_exclusive_group(required=True).add_argument
+    add("--timeout", metavar="SPAN", help="send when full, or when a job has waited this long")
+    add("--best-timeout", type=int, metavar="K", help="the best timeout found for K batches")
+    add("--timetable", metavar="SPAN", help="send at this interval")
+    add("--lazy-activation", action="store_true", help="send unit jobs as late as possible")
+    add("--start", metavar="COLUMN", help="the start times that were really used")
+    group.add_argument("--first", metavar="TIME", help="with --timetable, the first departure")
+
+
+def add_verify(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the schedule").add_argument
+    add("--start", metavar="COLUMN", help="start times (default: the column that -o wrote)")
+    add("--serve", type=int, metavar="M", help="exactly M jobs have a start (default: all)")
+
+
+GOALS = {"solve": add_solve, "frontier": add_frontier, "compare": add_compare, "verify": add_verify}
+
+
+def add_input(parser: argparse.ArgumentParser, *, groups: bool) -> None:
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--release", metavar="COLUMN", help="arrival times; DATE+TIME joins two columns")
+    add("--deadline", metavar="COLUMN", help="latest finish times (default: 'deadline' or 'due')")
+    add("--no-deadline", action="store_true", help="look for no deadline or max_wait column")
+    add("--count", metavar="COLUMN", help="how many jobs a row stands for; they may be split")
+    if groups:
+        add("--by", metavar="COLUMN", help="a separate queue, and machines, for each value")
+    add("--unit", metavar="UNIT", help="what numeric times count: ns, us, ms, s, min, h or d")
+    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
+    add("--decimal", choices=("point", "comma"), help="how to read 1.234 and 1,234")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
+    add("--sheet", metavar="NAME", help="the worksheet to read")
+    add("--header-row", type=int, metavar="N", help="the row of column names; 0 if there is none")
+    add("--skip-bad-rows", action="store_true", help="leave out rows with no readable release")
+
+
+def add_output(parser: argparse.ArgumentParser, *, schedule: bool) -> None:
+    add = parser.add_argument_group("output").add_argument
+    what = "the rows, with batch, machine, start and wait" if schedule else "every point"
+    add("-o", "--output", metavar="FILE", help=f"write {what} (.csv, .tsv, .xlsx or .json)")
+    if schedule:
+        add("--batches", metavar="FILE", help="write the timetable, one row for each batch")
+    add("--plot", metavar="FILE", help="draw a picture (.png, .svg or .pdf)")
+    add("--json", action="store_true", help="print one JSON object instead of a summary")
+    add = parser.add_argument_group("running").add_argument
+    add("--backend", choices=("compiled", "python"), help="default: compiled if it is installed")
+    add("--threads", type=int, metavar="N", help="default: one for each core")

@@ -1,0 +1,27 @@
+"""Column names that the command recognises, whatever their case and spacing."""
+
+import re
+import unicodedata
+
+RELEASE = re.compile(
+    r"(releas(e|ed)|arriv(al|e|ed|es)|ready|timestamp|datetime|time|ts|t)"
+    r"(time|at|date|stamp)?(ns|us|ms|s|sec|seconds|min|minutes)?"
+)
+DEADLINE = re.compile(r"(deadline|due)(time|at|by|date)?(ns|us|ms|s|sec|seconds|min|minutes)?")
+MAX_WAIT = re.compile(r"maxwait")
+START = re.compile(r"(flowbatch)*start")
+
+ADDED = ("batch", "machine", "start", "wait")
+"""The columns that -o adds."""
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def added_columns(header: list[str]) -> list[str]:
+    """Names for the added columns that the input does not use already."""
+    taken, names = set(map(plain, header)), list(ADDED)
+    while taken.intersection(map(plain, names)):
+        names = [f"flowbatch_{name}" for name in names]
+    return names

@@ -1,0 +1,153 @@
+"""Pictures, drawn with Matplotlib (the `plot` extra). Each function returns its axes."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._frontier import Frontier
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._options import require
+from flowbatch._schedule import Schedule
+from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import NUMPY_UNITS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["frontier", "schedule"]
+
+MANY_JOBS = 150  # beyond this, a line for each job cannot be read
+BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
+
+
+def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | None = None) -> Axes:
+    """Draw mean wait against batches, with the point of a policy's schedule if one is given."""
+    ax = _axes(ax)
+    base, num_jobs = frontier._problem._ticks.base, max(len(frontier._problem), 1)
+    means = np.array(frontier._waits, np.float64) * float(base.unit) / num_jobs
+    scale, unit = _span_unit(base, float(np.median(means)))
+    dots = "o" if len(frontier) <= 40 else ""
+    ax.plot(frontier.num_batches, means / scale, color=BLUE, marker=dots, ms=4, label="optimum")
+    if mark is not None:
+        mean = float(mark._exact_wait / max(len(mark.served), 1))
+        late = f", {len(mark.late):,} late" if len(mark.late) else ""
+        label = f"{mark.method}: {mark.num_batches:,} batches{late}"
+        ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=label)
+        ax.legend(frameon=False)
+    if means[0] > 50 * np.median(means) > 0:  # the first few points would flatten all the rest
+        ax.set_yscale("symlog", linthresh=float(means[means > 0].min()) / scale)
+    ax.set_ylim(bottom=0)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="batches", ylabel=f"mean wait{unit}")
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
+    """Draw each job's window and batch or, for many jobs, cumulative arrivals and departures."""
+    ax = _axes(ax)
+    if len(schedule._ticks.release) > MANY_JOBS:
+        _cumulative(schedule, ax)
+    elif len(schedule._ticks.release):
+        _windows(schedule, ax)
+    _time_axis(schedule._ticks.base, ax)
+    return ax
+
+
+def _windows(schedule: Schedule, ax: Axes) -> None:
+    ticks, starts = schedule._ticks, schedule._starts
+    row = np.argsort(np.argsort(ticks.release, kind="stable"))
+    release, start = _x(ticks.base, ticks.release), _x(ticks.base, starts[schedule.batch])
+    finish = _x(ticks.base, starts[schedule.batch] + ticks.duration)
+    for opens, closes in zip(
+        *(_x(ticks.base, starts + t) for t in (0, ticks.duration)), strict=True
+    ):
+        ax.axvspan(opens, closes, facecolor=BLUE, edgecolor="white", alpha=0.12)
+
+    # A distant deadline would squeeze the picture, so windows stop at its edge.
+    edge = int(max(ticks.release.max(), starts.max(initial=0)) * 1.05) + ticks.duration
+    if np.any(due := ticks.latest < NEVER):
+        closing = _x(ticks.base, np.minimum(ticks.latest[due] + ticks.duration, edge))
+        ax.hlines(row[due], release[due], closing, color=GREY, lw=1, label="window")
+    rows, width = row[schedule.served], min(4, 160 / len(row))
+    ax.hlines(rows, release[schedule.served], start, color=ORANGE, lw=width, label="waiting")
+    ax.hlines(rows, start, finish, color=BLUE, lw=width, label="in a batch")
+    ax.plot(release, row, ".", color="black", ms=width + 1, label="release")
+    for jobs, style, name in ((schedule.late, "o", "late"), (schedule.dropped, "x", "dropped")):
+        if len(jobs):
+            ax.plot(release[jobs], row[jobs], style, color=RED, ms=width + 1, label=name)
+    ax.locator_params(axis="y", integer=True)
+    ax.set_ylabel("jobs, in release order")
+    ax.legend(frameon=False, loc="upper left")
+
+
+def _cumulative(schedule: Schedule, ax: Axes) -> None:
+    base, starts = schedule._ticks.base, schedule._starts
+    release = np.sort(schedule._ticks.release[schedule.served])
+    times = np.unique(np.concatenate([release, starts]))
+    arrived = np.searchsorted(release, times, side="right")
+    left = np.r_[0, np.cumsum(schedule.batch_size)][np.searchsorted(starts, times, side="right")]
+    x = _x(base, times)
+    lines = ax.step(x, arrived, where="post", color=ORANGE, lw=2, label="arrivals")
+    lines += ax.step(x, left, where="post", color=BLUE, lw=1, label="departures")
+    ax.set_ylabel("jobs so far")
+    ax.set_ylim(bottom=0)
+
+    # On a long log the two lines merge, so their difference gets a scale of its own.
+    queue = ax.twinx()
+    bins = np.unique(np.linspace(0, len(times), 800, endpoint=False).astype(np.int64))
+    peaks = np.maximum.reduceat(arrived - left, bins) if len(times) else arrived
+    area = queue.fill_between(x[bins[: len(x)]], peaks, step="post", color=GREY, lw=0, alpha=0.6)
+    queue.set(ylabel="jobs waiting (peak)", ylim=(0, 4 * peaks.max(initial=1)))
+    queue.locator_params(axis="y", integer=True)
+    ax.set_zorder(1)
+    ax.patch.set_visible(False)
+    ax.legend(
+        [*lines, area], ["arrivals", "departures", "waiting"], frameon=False, loc="upper left"
+    )
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    return ax
+
+
+def _x(base: Timebase, ticks: Ints) -> NDArray[Any]:
+    """Positions on the time axis. Matplotlib counts clock times in days."""
+    times = (ticks + float(base.origin)) * float(base.unit)
+    if base.kind != "clock":
+        return times
+    epoch = require("matplotlib.dates", "plot").date2num(np.datetime64("1970-01-01"))
+    return np.asarray(times / 86_400 + epoch)
+
+
+def _time_axis(base: Timebase, ax: Axes) -> None:
+    ax.set_xlabel("time")
+    if base.kind == "clock":
+        dates = require("matplotlib.dates", "plot")
+        locator = dates.AutoDateLocator(tz=base.tzinfo)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=base.tzinfo))
+    elif base.kind == "span":
+        low, high = ax.get_xlim()
+        if high - low > 300:  # put marks on round minutes or hours
+            steps = (60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
+            if step := next((step for step in steps if (high - low) / step <= 8), None):
+                ax.xaxis.set_major_locator(
+                    require("matplotlib.ticker", "plot").MultipleLocator(step)
+                )
+        seconds = Timebase("span", NUMPY_UNITS["us"], 0, Fraction(1))
+        ax.xaxis.set_major_formatter(lambda x, _: seconds.time_words(round(x * 10**6)))
+
+
+def _span_unit(base: Timebase, typical: float) -> tuple[float, str]:
+    """A unit in which a typical span is a small number, and its label."""
+    if base.kind == "number":
+        return 1.0, ""
+    name = next((name for name in ("h", "m", "s") if typical >= 2 * NUMPY_UNITS[name]), "ms")
+    return float(NUMPY_UNITS[name]), f" ({'min' if name == 'm' else name})"
