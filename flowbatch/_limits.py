@@ -21,5 +21,8 @@ RUN_STEPS_PER_JOB = 50_000
 FILE_BYTES = 2**30
 """The command's input, once decompressed."""
 
+FILE_CELLS = 100_000_000
+"""Rows x columns in the command's input."""
+
 FILE_JOBS = 20_000_000
 """Rows in the command's input, and jobs after --count."""

@@ -37,7 +37,7 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
         late = f", {len(mark.late):,} late" if len(mark.late) else ""
         label = f"{mark.method}: {mark.num_batches:,} batches{late}"
         ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=label)
-        ax.legend(frameon=False)
+        ax.legend()
     if means[0] > 50 * np.median(means) > 0:  # the first few points would flatten all the rest
         ax.set_yscale("symlog", linthresh=float(means[means > 0].min()) / scale)
     ax.set_ylim(bottom=0)
@@ -66,7 +66,8 @@ def _windows(schedule: Schedule, ax: Axes) -> None:
     for opens, closes in zip(
         *(_x(ticks.base, starts + t) for t in (0, ticks.duration)), strict=True
     ):
-        ax.axvspan(opens, closes, facecolor=BLUE, edgecolor="white", alpha=0.12)
+        ax.axvspan(opens, closes, color=BLUE, lw=0, alpha=0.1)
+        ax.axvline(opens, color=BLUE, lw=0.6, alpha=0.4)
 
     # A distant deadline would squeeze the picture, so windows stop at its edge.
     edge = int(max(ticks.release.max(), starts.max(initial=0)) * 1.05) + ticks.duration
@@ -82,7 +83,7 @@ def _windows(schedule: Schedule, ax: Axes) -> None:
             ax.plot(release[jobs], row[jobs], style, color=RED, ms=width + 1, label=name)
     ax.locator_params(axis="y", integer=True)
     ax.set_ylabel("jobs, in release order")
-    ax.legend(frameon=False, loc="upper left")
+    ax.legend(loc="upper left")
 
 
 def _cumulative(schedule: Schedule, ax: Axes) -> None:

@@ -20,6 +20,7 @@ def seating(const int64_t[::1] r, const int64_t[::1] e, const int64_t[::1] start
             first = arrived
             while arrived < n and r[arrived] <= starts[i]:
                 arrived += 1
+            pace(&steps, 1 + arrived - first)
             if heap.size + arrived - first <= B:  # all fit, so their order does not matter
                 for job in range(first, arrived):
                     batch[job] = i

@@ -181,8 +181,8 @@ def read_objects(blank: Column) -> Column:
         divisor = int(unit / nanosecond)
         values = pack([amount // divisor for amount in amounts])
         zone = originals[0].tzinfo if sort == "zoned" else None
-        kind: Kind = "span" if sort == "span" else "clock"
-        return Column(blank.name, kind, values, unit, missing, blank.scalar, False, objects, zone)
+        family: Kind = "span" if sort == "span" else "clock"
+        return Column(blank.name, family, values, unit, missing, blank.scalar, False, objects, zone)
 
     floats = not all(isinstance(value, numbers.Integral) for value in originals)
     unit = common_unit(Fraction(1), *(Fraction(a) for a in amounts if not isinstance(a, int)))

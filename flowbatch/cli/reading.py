@@ -19,10 +19,11 @@ from typing import Any
 from flowbatch import _limits
 from flowbatch._options import require
 from flowbatch.cli import names
-from flowbatch.cli.table import TOP_ROWS, Table, from_grid
+from flowbatch.cli.table import TOP_ROWS, Table, check_cells, from_grid
 from flowbatch.cli.terminal import note
 from flowbatch.errors import InputError
 
+JSON_OPENING = re.compile(r"""[\s[]*\{|\s*\[\s*("|]|-?[\d.]+\s*[],])""")
 NEXT_VALUE = re.compile(r"[^\s\ufeff]")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,8 +43,10 @@ def read_table(options: Namespace) -> Table:
     if data.startswith((b"\xd0\xcf\x11\xe0", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh9")):
         raise InputError(f"{options.file} is an old .xls or an archive; save it as .xlsx or CSV.")
     text, encoding = decode(data, options.encoding)
+    if not text.strip():
+        raise InputError("The file is empty; it needs a row for each job.")
     check_rows(text.count("\n"))
-    if text.lstrip(" \t\r\n[")[:1] == "{" or options.file.lower().endswith((".json", ".jsonl")):
+    if JSON_OPENING.match(text) or options.file.lower().endswith((".json", ".jsonl")):
         return read_json(text)
     table = read_delimited(text, options)
     table.from_spreadsheet = encoding != "utf-8" or data.startswith(codecs.BOM_UTF8)
@@ -88,7 +91,7 @@ def read_bytes(name: str) -> bytes:
 
 def decode(data: bytes, asked: str | None) -> tuple[str, str]:
     encoding = asked or next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:  # UTF-16 with no mark
+    if encoding is None and 8 * data[:200].count(0) > len(data[:200]):  # UTF-16 with no mark
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     problem: Exception | None = None
     for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
@@ -162,10 +165,7 @@ def read_json(text: str) -> Table:
     check_rows(len(documents))
     records = [record if isinstance(record, dict) else {"release": record} for record in documents]
     header = list(dict.fromkeys(key for record in records for key in record)) or ["release"]
-    if len(header) * len(records) > _limits.FILE_BYTES // 8:
-        raise InputError(
-            f"The records have {len(header):,} different keys; keep only those needed."
-        )
+    check_cells(len(header) * len(records))
     return Table(header, [[record.get(key) for key in header] for record in records], numbers)
 
 
@@ -192,9 +192,14 @@ def read_workbook(data: bytes, options: Namespace) -> Table:
 
     def cells(*, values: bool) -> dict[str, list[tuple[Any, ...]]]:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+        sheets: dict[str, list[tuple[Any, ...]]] = {}
+        count = 0
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some writers state them wrongly, which would hide rows
-        return {sheet.title: list(sheet.rows) for sheet in book.worksheets}
+            for row in sheet.rows:
+                check_cells(count := count + len(row))
+                sheets.setdefault(sheet.title, []).append(row)
+        return sheets or {"": []}
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
@@ -216,6 +221,7 @@ def read_workbook(data: bytes, options: Namespace) -> Table:
     except Exception as error:  # a damaged workbook can raise nearly anything
         raise InputError(f"Cannot read the file as xlsx ({error}); save it again.") from None
     width = max(map(len, grid), default=0)
+    check_cells(width * sum(map(bool, grid)))
     grid = [row + [None] * (width - len(row)) if row else row for row in grid]
     table = from_grid(grid, list(range(1, len(grid) + 1)), options.header_row, options.release)
     table.from_spreadsheet = True
@@ -241,6 +247,7 @@ def read_parquet(data: bytes) -> Table:
     try:
         file = parquet.ParquetFile(arrow.BufferReader(data))
         check_rows(file.metadata.num_rows)
+        check_cells(file.metadata.num_rows * file.metadata.num_columns)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         check_bytes(sum(group.total_byte_size for group in groups))
         table = file.read()

@@ -1,11 +1,14 @@
 """A file's rows and columns, whatever its format."""
 
 import datetime as dt
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
+from flowbatch import _limits
 from flowbatch.cli import names
 from flowbatch.cli.clock import span_text
 from flowbatch.cli.terminal import note
@@ -51,7 +54,7 @@ class Table:
     def texts(self, column: int, most: int | None = None) -> list[str]:
         """A column as trimmed text, in which every way of writing "nothing" is empty."""
         # A leading apostrophe is a spreadsheet's mark for text.
-        texts = (as_text(row[column]).strip().removeprefix("'") for row in self.rows[:most])
+        texts = (unmarked(row[column]).strip().removeprefix("'") for row in self.rows[:most])
         return ["" if len(text) < 9 and text.lower() in BLANKS else text for text in texts]
 
 
@@ -63,6 +66,22 @@ def as_text(cell: Any) -> str:
             cell // dt.timedelta(microseconds=1) * 1000 + getattr(cell, "nanoseconds", 0)
         )
     return "" if cell is None else str(cell)
+
+
+def unmarked(cell: Any) -> str:
+    """As text, but a typed number as 15e-1, which reads the same under either decimal mark."""
+    if isinstance(cell, float | Decimal) and math.isfinite(cell):
+        sign, digits, exponent = Decimal(str(cell)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return as_text(cell)
+
+
+def check_cells(count: int) -> None:
+    if count > _limits.FILE_CELLS:
+        raise InputError(
+            f"The input has over {_limits.FILE_CELLS:,} cells, which is the limit. Keep only the "
+            "columns needed."
+        )
 
 
 def from_grid(
@@ -87,6 +106,7 @@ def from_grid(
     given = [as_text(cell).strip() for cell in grid[at]] if at >= 0 else [""] * max(map(len, grid))
     table = Table([name or f"column {i}" for i, name in enumerate(given, 1)], [], [])
     width, first = len(given), next((i for i, name in enumerate(given) if name), 0)
+    check_cells(width * len(grid))
     for row, number in zip(grid[at + 1 :], numbers[at + 1 :], strict=True):
         if len(row) != width:
             if extent(row) > width:

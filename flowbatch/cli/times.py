@@ -6,6 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain, compress
+from operator import not_
 from typing import Any, Literal
 
 import numpy as np
@@ -73,15 +75,12 @@ class Notation:
         if not any(columns[0]) and self.unit is None and parse_span(options.duration or ""):
             self.form = "time"  # with no jobs, any form that suits the duration will do
 
-        texts = [text for column in columns for text in column if text]
-        self.mark, self.order = options.decimal or "point", options.date_order or "dmy"
-        self.stamps: dict[str, clock.Stamp | None] = {}
-        if self.form == "number":
-            self.mark = settle_mark(texts, options.decimal, delimiter)
-        else:
-            self.stamps = {text: clock.split_stamp(text) for text in set(texts)}
-            dates = (stamp.date for stamp in self.stamps.values() if stamp)
-            self.order = clock.settle_order(dates, options.date_order)
+        numeric = [self.form == "number" or usual_form(column) == "number" for column in columns]
+        self.mark = settle_mark(chain(*compress(columns, numeric)), options.decimal, delimiter)
+        others = set(chain(*compress(columns, map(not_, numeric))))
+        self.stamps = {text: clock.split_stamp(text) for text in others}
+        dates = (stamp.date for stamp in self.stamps.values() if stamp)
+        self.order = clock.settle_order(dates, options.date_order)
 
     @property
     def is_plain(self) -> bool:

@@ -20,6 +20,8 @@ from flowbatch.cli.terminal import note
 from flowbatch.cli.times import FORM_NAMES, Notation, form_of, pick
 from flowbatch.errors import FlowbatchError, InputError
 
+TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
+
 
 @dataclass
 class Queue:
@@ -40,6 +42,11 @@ class Workload:
         release = self.notation.read_times(self.texts[self.sources.release], up=True)
         self.offsets = release.offsets
         self.skipped = {at for at, value in enumerate(release.values) if value is None}
+        if table.rows and TOTAL.fullmatch(label := as_text(table.rows[-1][0]).strip()):
+            self.skipped.add(len(table.rows) - 1)
+            if not options.skip_bad_rows:
+                way_out = "delete a row of totals, or pass --skip-bad-rows"
+                self.refuse(table.header[0], len(table.rows) - 1, label, way_out)
         if self.skipped and not options.skip_bad_rows:
             self.refuse_time(self.sources.release, min(self.skipped), ", or pass --skip-bad-rows")
         if self.skipped:
@@ -63,6 +70,7 @@ class Workload:
 
     def refuse_time(self, source: Source, at: int, more: str = "") -> NoReturn:
         text, form = self.texts[source][at], self.notation.form
+        text = text or as_text(self.table.rows[at][source.time]).strip()  # "N/A", say
         wanted = f"write {FORM_NAMES[form]}"
         if form_of(text) == form:  # so it fails only in the manner of the other rows
             wanted += (

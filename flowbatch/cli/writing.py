@@ -155,10 +155,7 @@ def sheet_value(cell: Any, mark: str) -> Any:
     if cell is None or isinstance(cell, bool | dt.date | dt.time | dt.timedelta):
         return cell
     if isinstance(cell, int | float | Decimal):
-        whole = cell == int(cell) if math.isfinite(cell) else False
-        if len(str(cell)) <= 15 and (whole or (mark == "point" and math.isfinite(cell))):
-            return cell
-        return csv_cell(cell, mark)
+        return cell if len(str(cell)) <= 15 and math.isfinite(cell) else csv_cell(cell, mark)
     text = flat_text(cell)
     if len(text) > CELL_LENGTH:
         raise InputError(
