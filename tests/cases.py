@@ -61,3 +61,15 @@ def draw_tangled(seed, jobs, machines=(1,)):
             windows.append((starts[-1] - early, starts[-1] + duration + late))
     release, deadline = zip(*rng.sample(windows, n), strict=True)
     return Case(release, deadline, capacity, duration, fleet)
+
+
+def draw_two_classes(seed, jobs, machines=(1,)):
+    """Urgent jobs that can still wait out one batch: full batches are worth delaying for them."""
+    rng = random.Random(FIRST_SEED + seed)
+    n, capacity, duration = rng.randint(*jobs), rng.choice([2, 2, 3, 5]), rng.randint(1, 3)
+    cycle = rng.choice([1, 2, 3, 5]) * duration
+    release = tuple(rng.randint(0, n * cycle // capacity) for _ in range(n))
+    share, lax = rng.choice([0.3, 0.6, 1]) / capacity, rng.choice([4, 12]) * cycle
+    slack = [duration + rng.randint(0, 2) if rng.random() < share else lax for _ in release]
+    deadline = tuple(r + duration + s for r, s in zip(release, slack, strict=True))
+    return Case(release, deadline, capacity, duration, rng.choice(machines))

@@ -1,7 +1,13 @@
+import json
+import shlex
+from pathlib import Path
+from typing import NamedTuple
+
 import pytest
 
 import flowbatch as fb
 from flowbatch._backend import why_not_compiled
+from flowbatch.cli import main
 
 
 @pytest.fixture(autouse=True, params=["compiled", "python"])
@@ -16,3 +22,31 @@ def backend(request, monkeypatch):
 def once(test):
     """For a test that chooses its own backends, or is too large for the fallback."""
     return pytest.mark.parametrize("backend", ["compiled"], indirect=True)(test)
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def flowbatch(tmp_path, monkeypatch, capsys):
+    """Run a command line in an empty folder, after saving any `data` as the file `in`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, data=None):
+        if data is not None:
+            Path("in").write_bytes(data if isinstance(data, bytes) else data.encode())
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        return Outcome(status, *capsys.readouterr())
+
+    return run

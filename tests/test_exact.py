@@ -1,7 +1,7 @@
 """Every method against answers found another way."""
 
 import pytest
-from cases import Case, draw, draw_tangled
+from cases import Case, draw, draw_tangled, draw_two_classes
 from conftest import once
 from oracles import check, exhaustive, optimum, time_indexed
 
@@ -12,6 +12,7 @@ FAMILIES = {
     "agreeable": lambda seed, jobs: draw(seed, jobs, agreeable=True),
     "mixed": draw,
     "tangled": draw_tangled,
+    "two classes": draw_two_classes,
     "instant": lambda seed, jobs: draw(seed, jobs, durations=[0]),
     "instant agreeable": lambda seed, jobs: draw(seed, jobs, durations=[0], agreeable=True),
     "fleet": lambda seed, jobs: draw(seed, jobs, machines=[2, 3]),

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import pytest
-from cases import draw, draw_tangled
+from cases import draw, draw_tangled, draw_two_classes
 from conftest import once
 from oracles import exhaustive, optimum
 
@@ -33,7 +33,7 @@ def test_matches_exhaustive_search(family, machines, backend):
 
 
 @once
-@pytest.mark.parametrize("family", [draw, draw_tangled])
+@pytest.mark.parametrize("family", [draw, draw_tangled, draw_two_classes])
 @pytest.mark.parametrize("machines", [(1,), (2, 3)])
 def test_agrees_with_the_easier_problems(family, machines, backend):
     for seed in range(200):

@@ -1,0 +1,79 @@
+"""When the answer is no, the reason is right."""
+
+import numpy as np
+import pytest
+from cases import draw
+from conftest import once
+from oracles import exhaustive
+
+import flowbatch as fb
+from flowbatch import _limits
+
+
+def conflict(problem, **options):
+    try:
+        fb.solve(problem, **options)
+    except fb.InfeasibleError as error:
+        assert error.min_batches is None  # noqa: PT017
+        return error.jobs
+    return None
+
+
+@pytest.mark.parametrize("machines", [(1,), (2,)])
+def test_the_jobs_named_are_infeasible_and_none_can_be_spared(machines):
+    sizes = set()
+    for seed in range(150):
+        case = draw(seed, (6, 40), machines=machines)
+        if jobs := conflict(case.problem()):
+            sizes.add(len(jobs))
+            small = len(jobs) <= 7
+            is_feasible = exhaustive if small else lambda part: conflict(part.problem()) is None
+            assert not is_feasible(case.take(jobs))
+            for spared in jobs:
+                assert is_feasible(case.take([job for job in jobs if job != spared]))
+    assert len(sizes) > 3
+
+
+def test_a_burst_is_found_among_lax_jobs():
+    rng = np.random.default_rng(0)
+    release = np.r_[rng.integers(0, 20_000, 2000), 9000 + np.arange(49)]
+    max_wait = np.r_[np.full(2000, 10**6), np.full(49, 50)]
+    problem = fb.Problem(release, capacity=48, duration=100, max_wait=max_wait)
+    assert conflict(problem) == list(range(2000, 2049))
+
+
+@once
+def test_a_conflict_that_no_count_reveals_is_found_among_lax_jobs(monkeypatch):
+    # Five urgent jobs fit their window, but not around the two that must leave at 50,050.
+    monkeypatch.setattr(_limits, "RUN_STEPS", 10**8)
+    release = np.r_[np.arange(0, 100_000, 70), [50_000] * 3, [50_050] * 2]
+    max_wait = np.r_[np.full(len(release) - 5, 10**6), [200] * 3, [0] * 2]
+    problem = fb.Problem(release, capacity=2, duration=100, max_wait=max_wait)
+    jobs = conflict(problem)
+    assert jobs
+    assert min(jobs) >= len(release) - 5
+
+
+def test_a_conflict_in_a_later_stretch_names_the_callers_jobs():
+    release = np.r_[[90_000] * 2, np.arange(10_000) * 10]
+    assert conflict(fb.Problem(release, capacity=2, max_wait=0)) == [0, 1, 9002]
+
+
+def test_the_message_gives_the_window_in_the_users_times():
+    release = np.array(["2024-05-01T08:00"] * 3 + ["2024-05-01T12:00"], "datetime64[m]")
+    problem = fb.Problem(release, capacity=2, duration="10min", max_wait="5min")
+    window = r"3 jobs \(0, 1, 2\).* between 2024-05-01 08:00:00 and 2024-05-01 08:15:00"
+    for operation in (fb.solve, fb.frontier, fb.fewest_batches):
+        with pytest.raises(fb.InfeasibleError, match=window):
+            operation(problem)
+
+
+def test_a_deadline_that_one_job_cannot_meet():
+    with pytest.raises(fb.InfeasibleError, match="job 1 is released at 4 and must finish by 6"):
+        fb.solve(fb.Problem([0, 4], [9, 6], duration=3))
+
+
+def test_a_small_budget_reports_the_least_that_works():
+    with pytest.raises(fb.InfeasibleError, match="at least 3 are needed") as caught:
+        fb.solve(fb.Problem([0, 10, 20], max_wait=5), max_batches=2)
+    assert (caught.value.min_batches, caught.value.jobs) == (3, [])

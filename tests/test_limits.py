@@ -1,0 +1,128 @@
+"""Too much work is refused, and any work can be stopped."""
+
+import signal
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+from conftest import once
+
+import flowbatch as fb
+from flowbatch import _kernel, _limits
+from flowbatch._backend import kernels
+from flowbatch._passes import ALWAYS, by_runs
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses rlimits, /proc and SIGINT")
+
+
+def arrivals(n):
+    return np.cumsum(np.random.default_rng(0).exponential(10, n)).astype(np.int64)
+
+
+def python(code, *arguments):
+    command = [sys.executable, "-P", "-c", textwrap.dedent(code), *arguments]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+@pytest.mark.parametrize(
+    ("method", "jobs"),
+    [("unit", 200_000), ("uniform", 200_000), ("general", 300), ("general", 9000)],
+)
+def test_a_huge_table_is_refused(method, jobs):
+    problem = fb.Problem(arrivals(jobs), capacity=32)
+    with pytest.raises(fb.TooLargeError, match='method="auto"'):
+        fb.solve(problem, max_batches=jobs // 2, method=method)
+
+
+def test_a_saturated_fleet_is_refused_not_approximated(monkeypatch):
+    monkeypatch.setattr(_limits, "RUN_STEPS", 10**6)
+    monkeypatch.setattr(_limits, "RUN_STEPS_PER_JOB", 0)
+    problem = fb.Problem(arrivals(2000), capacity=32, duration=2400, machines=10)
+    with pytest.raises(fb.TooLargeError, match="10 machine"):
+        fb.solve(problem, max_batches=100)
+
+
+def test_a_large_fleet_takes_the_instant_answer():
+    fleet = fb.Problem(arrivals(2000), capacity=32, duration=2400, machines=50)
+    instant = fb.Problem(arrivals(2000), capacity=32, duration=0)
+    assert (
+        fb.solve(fleet, max_batches=100).total_wait == fb.solve(instant, max_batches=100).total_wait
+    )
+
+
+def test_too_many_jobs():
+    with pytest.raises(fb.InputError, match="limit is 100,000,000 jobs"):
+        fb.Problem(np.broadcast_to(0, _limits.JOBS + 1))
+
+
+def long_calls(backend):
+    run, r = kernels(backend), arrivals(2_200_000)
+    e, small = r + 10**4, r[:40].copy()
+    return {
+        "seating": lambda: run.seating(r, e, r, 4),
+        "unit_pass": lambda: run.unit_pass(r, e, 32, 99),
+        "stream_pass": lambda: run.stream_pass(r, e, e, 32, 50, 99, 10**8),
+        "run_pass": lambda: by_runs(fb.Problem(r[:300_000], capacity=32)._jobs, ALWAYS, 10**4, run),
+        "unit_table": lambda: run.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
+        "uniform_table": lambda: run.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
+        "general_table": lambda: run.general_table(
+            small, e[:40], np.arange(-9, 500, 3), 4, 9, 12, 0
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", kernels("python")._fields)
+def test_every_kernel_can_be_stopped(name, backend, monkeypatch):
+    class Stop:
+        def is_set(self):
+            raise KeyboardInterrupt
+
+    call = long_calls(backend)[name]
+    monkeypatch.setattr(_kernel.worker, "stop", Stop(), raising=False)
+    with pytest.raises(KeyboardInterrupt):
+        call()
+
+
+@linux_only
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_solve_and_its_threads(threads):
+    process = python(f"""
+        import signal, threading, numpy as np, flowbatch as fb
+        from flowbatch import _limits
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        _limits.RUN_STEPS = 10**17  # so that only the signal can end it
+        release = np.cumsum(np.random.default_rng(0).integers(0, 20, 5000))
+        problem = fb.Problem(release, capacity=32, duration=2400, machines=10)
+        threading.Timer(0.5, print, ["solving"], dict(flush=True)).start()
+        try:
+            fb.solve_many([problem] * 2, max_batches=500, threads={threads})
+        except KeyboardInterrupt:
+            print("stopped", [t for t in threading.enumerate() if t.name.startswith("flowbatch")])
+    """)
+    try:
+        assert process.stdout.readline() == "solving\n"
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=120)[0] == "stopped []\n"
+    finally:
+        process.kill()
+
+
+@linux_only
+@once
+def test_a_failed_allocation_is_a_memory_error_and_is_given_back():
+    process = python("""
+        import resource, numpy as np, flowbatch as fb
+        def size():
+            return int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        release = np.cumsum(np.random.default_rng(0).integers(0, 20, 6000))
+        problem, before = fb.Problem(release, capacity=32, duration=30), size()
+        resource.setrlimit(resource.RLIMIT_AS, (before + 200 * 2**20,) * 2)
+        try:
+            fb.solve(problem, max_batches=600, serve=5960)
+        except MemoryError:
+            print("refused", size() - before < 60 * 2**20)
+        print(fb.solve(problem, max_batches=600).num_batches)
+    """)
+    assert process.communicate(timeout=120)[0] == "refused True\n600\n"
