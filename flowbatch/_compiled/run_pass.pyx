@@ -20,7 +20,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
 from .common cimport NEVER, Price, excess, exhausted, grown, make_price, pace
-from .heap cimport Heap, pop, push
+from .waiting cimport Waiting, clear, length, peek, pop, push
 
 ctypedef struct Label:
     int64_t served
@@ -60,8 +60,8 @@ cdef class Runs:
 
     # The run being grown. Batch i waits for machine[i], and then holds it until machine[i + M].
     cdef int64_t origin, timing
-    cdef int64_t[::1] start, machine, arrived, total, seat, waiting, offered
-    cdef Heap heap
+    cdef int64_t[::1] start, machine, arrived, total, seat, offered, room
+    cdef Waiting waiting
 
     def __dealloc__(self):
         free(self.labels)
@@ -189,8 +189,8 @@ cdef class Runs:
         with the one that missed, all came after q left, are due before batch i, and are one
         too many for the batches between. So q must wait for the first of them.
         """
-        cdef int64_t first = self.waiting[0], missed = self.e[first], q = i - 1, at, job
-        cdef int64_t size = self.heap.size
+        cdef int64_t first = peek(&self.waiting), missed = self.e[first], q = i - 1, at
+        cdef int64_t size = length(&self.waiting)
         while q >= 0 and self.e[self.seat[(q + 1) * self.B - 1]] <= missed:
             for at in range(q * self.B, (q + 1) * self.B):
                 first = min(first, self.seat[at])
@@ -202,29 +202,27 @@ cdef class Runs:
             self.fail(missed)
             return -1
         self.start[q] = self.r[first]
-        self.heap.size = 0  # rebuild the queue as it stood when q left
-        for at in range(size):
-            if self.waiting[at] < self.arrived[q]:
-                push(&self.heap, self.waiting[at])
-        for at in range(q * self.B, i * self.B):
-            job = self.seat[at]
-            if job < self.arrived[q]:
-                push(&self.heap, job)
+        for at in range(i * self.B, i * self.B + size):
+            self.seat[at] = pop(&self.waiting)
+        clear(&self.waiting)
+        for at in range(q * self.B, i * self.B + size):  # the queue as it stood when q left
+            if self.seat[at] < self.arrived[q]:
+                push(&self.waiting, self.seat[at])
         return q
 
     cdef int grow(self, int64_t last) except -1 nogil:
         """Grow the run until it parks, fails or ends. start[0..last] hold lower bounds."""
-        cdef int64_t b = self.labels[self.origin].served, arrived = b, i = 0, t, at
-        self.heap.size = 0
+        cdef int64_t b = self.labels[self.origin].served, arrived = b, i = 0, t, at, size
+        clear(&self.waiting)
         while True:
             t = max(self.start[i], self.machine[i], self.start[i - 1] if i else 0)
             self.start[i] = t
             at = arrived
             while arrived < self.n and self.r[arrived] <= t:
-                push(&self.heap, arrived)
+                push(&self.waiting, arrived)
                 arrived += 1
             self.spend(1 + arrived - at, 0)
-            if self.e[self.waiting[0]] < t:
+            if self.e[peek(&self.waiting)] < t:
                 i = self.delay(i)
                 if i < 0:
                     return 0
@@ -232,18 +230,19 @@ cdef class Runs:
                 continue
 
             if i == last:
-                if self.heap.size <= self.B and arrived > self.position:
+                size = length(&self.waiting)
+                if size <= self.B and arrived > self.position:
                     self.emit(i, arrived)
-                    if self.heap.size == self.B or arrived == self.n:
+                    if size == self.B or arrived == self.n:
                         return self.park(i + 1, arrived)
-                if self.heap.size < self.B:
+                if size < self.B:
                     self.start[i] = self.r[arrived]
                     continue
                 last += 1
                 self.start[last] = self.r[b + last * self.B]
 
             for at in range(i * self.B, (i + 1) * self.B):
-                self.seat[at] = pop(&self.heap)
+                self.seat[at] = pop(&self.waiting)
             self.occupy(i)
             self.arrived[i], self.total[i + 1] = arrived, self.total[i] + self.B * t
             i, self.timing = i + 1, -1
@@ -324,9 +323,9 @@ def run_pass(
     runs.spare = runs.resumed = -1
     runs.first_label, runs.first_parked = np.full((2, n + 1), -1, np.int64)
     runs.start, runs.machine, runs.arrived, runs.total = np.empty((4, most + M), np.int64)
-    runs.seat, runs.waiting = np.empty((2, n), np.int64)
+    runs.seat, runs.room = np.empty(n, np.int64), np.empty(2 * n, np.int64)
     runs.offered = np.empty(M, np.int64)
-    runs.heap = Heap(&runs.waiting[0], &runs.e[0], 0)
+    runs.waiting = Waiting(&runs.e[0], &runs.room[0], &runs.room[n], 0, 0, 0)
     with nogil:
         runs.sweep()
     if runs.first_label[n] < 0:
