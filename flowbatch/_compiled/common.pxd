@@ -8,6 +8,19 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport realloc
 
 cdef extern from *:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+    /* As NumPy does: on small pages, first touching a large array takes a fifth of a pass. */
+    static inline void prefer_huge_pages(void *data, size_t size) {
+    #ifdef MADV_HUGEPAGE
+        size_t lead = (uintptr_t) data % 4096;
+        if (size >= 1 << 22) madvise((char *) data - lead, size + lead, MADV_HUGEPAGE);
+    #endif
+    }
+    """
+    void prefer_huge_pages(void* data, size_t size) noexcept nogil
     const int64_t NEVER "((int64_t) 1 << 62)"
 
 ctypedef struct Price:
@@ -55,4 +68,5 @@ cdef inline void* grown(void* data, int64_t* room, int64_t need, size_t item) ex
         with gil:
             raise MemoryError
     room[0] = need
+    prefer_huge_pages(data, <size_t> need * item)
     return data
