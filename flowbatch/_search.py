@@ -7,6 +7,7 @@ with a straight piece of the curve between them, and so is exact either way.
 import math
 from collections.abc import Callable
 
+from flowbatch._forecast import forecast
 from flowbatch._market import Corner, Market
 
 Bracket = tuple[Corner | None, Corner | None]
@@ -29,14 +30,13 @@ def chord(few: Corner, many: Corner) -> int:
 
 def for_budget(market: Market, budget: int, many: Corner | None = None) -> Bracket:
     """Corners with at most, and more than, `budget` batches. The first is None if none has."""
-    price = market.top_price
-    if budget >= max(market.fewest_by_capacity, 1):
-        price = int((market.scale / min(budget, 2**62)) ** 2)
+    floor, aim = market.fewest_by_capacity, min(budget, 2**62) + 0.5
+    spare = max(aim - floor, 0) + 1  # batches above the floor follow a power law more closely
     return search(
         market,
-        price,
+        int((market.scale / aim) ** 2) if aim > floor else market.top_price,
         is_many=lambda corner: corner.batches > budget,
-        distance=lambda corner: math.log((corner.batches + 0.25) / (min(budget, 2**62) + 0.5)),
+        distance=lambda corner: math.log((corner.batches - floor + 1) / spare) * spare / aim,
         is_enough=lambda corner: corner.batches == budget,
         many=many,
     )
@@ -65,7 +65,6 @@ def search(
     """Close in from both sides. `distance` is about half the log of the price still missing."""
     few: Corner | None = None
     trail: list[tuple[float, float]] = []  # log price and distance, for each pass
-    streak, side = 0, None  # passes in a row on one side
     while True:
         if many and many.price >= market.top_price:
             return None, many
@@ -76,20 +75,19 @@ def search(
         if is_enough(corner):
             return corner, corner
         stalled = any(known and known.batches == corner.batches for known in (few, many))
-        streak, side = streak + 1 if side == is_many(corner) else 1, is_many(corner)
-        few, many = (few, corner) if side else (corner, many)
+        few, many = (few, corner) if is_many(corner) else (corner, many)
         trail.append((math.log(corner.price + 0.5), distance(corner)))
 
         if not (few and many):
-            price = round_price(trail[-1][0] + stride(trail, streak))
-        elif stalled or many.batches - few.batches <= 3:
-            price = chord(few, many)
-        else:
-            ends = [(math.log(end.price + 0.5), distance(end)) for end in (many, few)]
-            price = round_price(interpolate(trail, ends, streak))
+            price = int(math.exp(min(trail[-1][0] + stride(trail), 700.0)))
+        elif not is_straight(few, many):
+            price = chord(few, many)  # sure to make progress, though often only by half
+            if not stalled:
+                likely = forecast(market, few, many)
+                price = min((guess.price for guess in likely if not is_many(guess)), default=price)
 
 
-def stride(trail: list[tuple[float, float]], streak: int) -> float:
+def stride(trail: list[tuple[float, float]]) -> float:
     """How far to move the log price when every pass so far has missed on the same side."""
     (price, distance), slope = trail[-1], 0.5
     if len(trail) == 1:
@@ -97,22 +95,5 @@ def stride(trail: list[tuple[float, float]], streak: int) -> float:
     step = abs(price - trail[-2][0])
     slope = max((abs(trail[-2][1]) - abs(distance)) / max(step, 1e-12), 1e-9)
     # The curve flattens towards its ends, so aim further past the goal with every miss.
-    reach = abs(distance) / slope * (1 + max(streak - 2, 0) ** 2 / 4)
+    reach = abs(distance) / slope * (1 + (len(trail) - 2) ** 2 / 4)
     return math.copysign(min(reach, max(3 * step, 1.0)), distance)
-
-
-def interpolate(
-    trail: list[tuple[float, float]], ends: list[tuple[float, float]], streak: int
-) -> float:
-    """The log price at which the distance is zero, by the last two passes if they can tell."""
-    low, high = ends[0][0], ends[1][0]
-    if streak < 4:  # else one end is not moving, and halving is surer
-        for points in (trail[-2:], ends):
-            (x0, y0), (x1, y1) = points[0], points[-1]
-            if y0 != y1 and low <= (x := x0 + (x1 - x0) * y0 / (y0 - y1)) <= high:
-                return x
-    return (low + high) / 2
-
-
-def round_price(log_price: float) -> int:
-    return int(math.exp(min(log_price, 700.0)))

@@ -89,3 +89,14 @@ def test_frontier_as_text_and_frame():
         ["3", "0", "0"],
     ]
     assert curve.to_pandas()["total_flow_time"].tolist() == [19, 5, 3]
+
+
+@pytest.mark.parametrize("tick", [1, 10**9])
+@pytest.mark.parametrize("jitter", [0, 3])
+def test_the_search_takes_few_passes_whatever_the_ticks(tick, jitter):
+    noise = np.random.default_rng(0).integers(0, jitter * tick + 2, 1500)
+    problem = fb.Problem(np.arange(1500) * 10 * tick + noise, capacity=40, duration=25 * tick)
+    for budget in (38, 39, 77, 300, 590, 1400):
+        passes = []
+        fb.solve(problem, max_batches=budget, progress=lambda *_, seen=passes: seen.append(1))
+        assert len(passes) <= 20
