@@ -58,9 +58,22 @@ def one_machine(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None
         found = in_release_order(jobs, jobs.duration, price, run)
         if found is None or on_time(jobs, found[0], run):
             return found
+        if urgent_jobs_conflict(jobs, run):
+            return None
     except Exhausted:
         pass
     return by_runs(jobs, ALWAYS, price, run)
+
+
+def urgent_jobs_conflict(jobs: Jobs, run: Kernels) -> bool:
+    """A quick proof of infeasibility, if there is one: lax jobs hide it from the easier problem."""
+    while True:
+        leeway = jobs.latest - jobs.release
+        jobs = jobs.take(leeway < np.partition(leeway, len(jobs) // 2)[len(jobs) // 2])
+        if not len(jobs):
+            return False
+        if in_release_order(jobs, jobs.duration, 0, run) is None:
+            return True
 
 
 def fleet(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:

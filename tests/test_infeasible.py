@@ -7,7 +7,7 @@ from conftest import once
 from oracles import exhaustive
 
 import flowbatch as fb
-from flowbatch import _limits
+from flowbatch import _limits, _passes
 
 
 def conflict(problem, **options):
@@ -45,6 +45,7 @@ def test_a_burst_is_found_among_lax_jobs():
 @once
 def test_a_conflict_that_no_count_reveals_is_found_among_lax_jobs(monkeypatch):
     # Five urgent jobs fit their window, but not around the two that must leave at 50,050.
+    monkeypatch.setattr(_passes, "urgent_jobs_conflict", lambda jobs, run: False)
     monkeypatch.setattr(_limits, "RUN_STEPS", 10**8)
     release = np.r_[np.arange(0, 100_000, 70), [50_000] * 3, [50_050] * 2]
     max_wait = np.r_[np.full(len(release) - 5, 10**6), [200] * 3, [0] * 2]
