@@ -1,0 +1,139 @@
+"""Measure the installed flowbatch, and print the tables of docs/performance.md.
+
+python benchmarks/run.py [SECTION ...]
+"""
+
+import multiprocessing
+import resource
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from side_by_side import side_by_side
+from timing import best_time, header, row, seconds, solver
+from workloads import AWKWARD, TYPICAL, Workload, classes, flights, stream
+
+import flowbatch as fb
+
+
+def growth(families, sizes):
+    shuffled = np.random.default_rng(0).permutation(10**6)
+    sort, _ = best_time(lambda: np.argsort(shuffled, kind="stable"))
+    print(f"\nOne sort: {seconds(sort)}")
+    header("synthetic input", *(f"{n:,} jobs" for n in sizes), "growth", "sorts")
+    for name, family in families.items():
+        times = [best_time(solver(family(n)))[0] for n in sizes]
+        row(name, *map(seconds, times), f"{times[-1] / times[-2]:.1f}", f"{times[-1] / sort:.1f}")
+
+
+def threads():
+    year = {"release": flights(), "capacity": 20, "duration": 5}
+    mixed = {**year, "max_wait": classes(len(flights()), 0.1, 10, 90)}
+    small = stream(20_000, None, max_wait=1000).options
+    header("work", "1 thread", "2 threads")
+    for name, work in {
+        "a year of flights, one wait limit": partial(
+            solver, Workload({**year, "max_wait": 40}, 25_000)
+        ),
+        "a year of flights, 10% urgent": partial(solver, Workload(mixed, 19_000)),
+        "whole frontier, 20,000 synthetic jobs": lambda threads: partial(
+            fb.frontier, fb.Problem(**small), threads=threads
+        ),
+    }.items():
+        row(name, *(seconds(best_time(work(threads=count))[0]) for count in (1, 2)))
+
+
+def recurrences():
+    header("method", "jobs", "budget", "capacity", "dropped", "time")
+    for method, n, budget, capacity, dropped in (
+        ("unit", 20_000, 2000, 32, 0),
+        ("uniform", 500, 60, 16, 0),
+        ("general", 25, 10, 4, 0),
+        ("unit", 2000, 150, 20, 20),
+        ("uniform", 2000, 150, 20, 20),
+    ):
+        duration = {"unit": 1, "uniform": 70, "general": 17}[method]
+        options = stream(n, None, capacity=capacity, duration=duration).options
+        if method == "general":
+            options["max_wait"] = classes(n, 0.2, 40, 10**6)
+        work = solver(
+            Workload(options, budget), method=method, serve=n - dropped if dropped else None
+        )
+        row(method, f"{n:,}", f"{budget:,}", capacity, dropped, seconds(best_time(work)[0]))
+
+
+def fleets():
+    loads = (0.5, 0.8, 0.95, 1.2)
+    header("machines", *(f"load {load}" for load in loads))
+    for machines in (2, 3, 5, 10, 50):
+        cells = []
+        for load in loads:
+            work = solver(
+                stream(10_000, 20, duration=int(200 * machines * load), machines=machines)
+            )
+            began = time.perf_counter()
+            try:
+                cells.append(seconds(best_time(work)[0]))
+            except fb.TooLargeError:
+                cells.append(f"refused after {time.perf_counter() - began:.0f} s")
+        row(machines, *cells)
+
+
+def peak(name, budget):
+    workload = TYPICAL[name](10**7)._replace(budget=budget)
+    took, _ = best_time(solver(workload))
+    bytes_each = 1 if sys.platform == "darwin" else 1024
+    return took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_each
+
+
+def memory():
+    header("10,000,000 synthetic jobs", "budget", "time", "peak memory")
+    for name in ("unit jobs", "one wait limit"):
+        for budget in (400_000, 700_000, 5_000_000):
+            # A child of the fork server does not inherit this process's peak.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+                took, size = fresh.submit(peak, name, budget).result()
+            row(name, f"{budget:,}", seconds(took), f"{size / 1e9:.2f} GB")
+
+
+def interrupt():
+    crowded = fb.Problem(**stream(5000, None, duration=2400, machines=10).options)
+    header("Ctrl-C during", "stops after")
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for name, work in {
+        "unit pass": solver(TYPICAL["unit jobs"](10**7)),
+        "stream pass": solver(TYPICAL["5% urgent, rest lax"](10**7)),
+        "run pass, 2 threads": partial(fb.solve_many, [crowded] * 2, max_batches=500, threads=2),
+        "unit table": solver(stream(40_000, 5, duration=1), method="unit"),
+        "uniform table": solver(stream(10_000, 10), method="uniform"),
+        "general table": solver(stream(36, 3, capacity=4, duration=17), method="general"),
+    }.items():
+        threading.Timer(0.7, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
+        due = time.perf_counter() + 0.7
+        try:
+            while True:
+                work()
+        except KeyboardInterrupt:
+            row(name, seconds(time.perf_counter() - due))
+
+
+SECTIONS = {
+    "side-by-side": side_by_side,
+    "typical": partial(growth, TYPICAL, (10**5, 10**6)),
+    "awkward": partial(growth, AWKWARD, (10**5, 10**6)),
+    "threads": threads,
+    "recurrences": recurrences,
+    "fleets": fleets,
+    "memory": memory,
+    "interrupt": interrupt,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"No section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}.")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()

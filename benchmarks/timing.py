@@ -1,0 +1,37 @@
+"""Timers and tables that every section shares."""
+
+import time
+
+import flowbatch as fb
+
+
+def best_time(work):
+    """The best of up to 20 runs, stopping once two seconds are spent, and the result."""
+    times = []
+    while len(times) < 20 and sum(times) < 2:
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return min(times), result
+
+
+def solver(workload, **options):
+    """The work to time: from arrays to a full Schedule."""
+    budget = workload.budget or fb.fewest_batches(fb.Problem(**workload.options)).num_batches
+    return lambda: (
+        fb.solve(fb.Problem(**workload.options), max_batches=budget, **options).total_wait
+    )
+
+
+def seconds(amount):
+    return f"{amount * 1000:.3g} ms" if amount < 0.9995 else f"{amount:.3g} s"
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    row("---", *["--:"] * (len(cells) - 1))
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
