@@ -1,0 +1,32 @@
+# Sourced by the scripts beside it. Gives each a scratch folder outside the checkout.
+set -euo pipefail
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+unset PYTHONPATH FLOWBATCH_BACKEND FLOWBATCH_BUILD
+
+# venv NAME [PIP ARGUMENT ...]: make ./NAME with $PYTHON, and install into it.
+venv() {
+    local name=$1
+    shift
+    "${PYTHON:-python3}" -m venv "$name"
+    "$name/bin/pip" install -q "$@"
+}
+
+# Unpack a fresh sdist into ./source. Building there shows that the sdist lacks nothing.
+unpack_sdist() {
+    venv tools build "$@"
+    mkdir checkout  # a copy, so that scripts can run side by side and leave nothing behind
+    git -C "$root" ls-files -zco --exclude-standard | tar -C "$root" --null -T - -c | tar -xC checkout
+    tools/bin/python -m build --sdist --outdir dist checkout >sdist.log 2>&1 || { cat sdist.log; return 1; }
+    mkdir source
+    tar -xzf dist/*.tar.gz -C source --strip-components 1
+}
+
+# wheel MODE: build ./source with FLOWBATCH_BUILD=MODE into ./MODE.
+wheel() {
+    FLOWBATCH_BUILD=$1 tools/bin/pip wheel -q --no-deps --wheel-dir "$1" ./source
+}
+
+kernel_tests=("$root"/tests/test_{exact,runs,twins,edges,frontier,infeasible}.py)
