@@ -43,7 +43,11 @@ class TimeoutSchedule(Schedule):
         return self._ticks.base.read_span(self.delay, "delay")
 
     def _summary(self) -> dict[str, str]:
-        return {**super()._summary(), "delay": self._ticks.base.words(self._exact_delay)}
+        unit = "" if self._ticks.base.kind == "number" else " s"
+        return {
+            **super()._summary(),
+            "delay": f"{float(self._exact_delay):.15g}{unit}",
+        }  # unrounded
 
 
 class _Queue:

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from flowbatch.errors import InputError
 
 SECOND = 10**9
@@ -22,6 +24,7 @@ STAMP = re.compile(
     r"\s*(?P<utc>Z|UTC|GMT)?(?:(?P<east>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?",
     re.IGNORECASE,
 )
+PLAIN_ISO = re.compile(r"(1[7-9]|2[01])\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?|", re.ASCII)
 COMPACT = re.compile(r"^(\d{8}T\d\d)(\d\d)(\d\d)")
 NAMED = [f"{d} {y}" for d in ("%d %b", "%d %B", "%b %d", "%B %d") for y in ("%Y", "%y")]
 CLEAR = ["%Y %m %d", "%Y%m%d", *NAMED, *(f"{day} {f}" for day in ("%a", "%A") for f in NAMED)]
@@ -32,6 +35,17 @@ class Stamp(NamedTuple):
     date: str  # empty for a bare time
     time: int | None  # since midnight; None for a bare date
     offset: int | None  # east of UTC
+
+
+def read_plain_iso(texts: list[str]) -> list[int | None] | None:
+    """Read the commonest kind of column in one go, or return None if this is another kind."""
+    if not all(map(PLAIN_ISO.fullmatch, texts)):
+        return None
+    try:
+        values: list[int | None] = np.array(texts, "datetime64[ns]").tolist()
+    except ValueError:  # 30 February, say: the slow way will name the row
+        return None
+    return values
 
 
 def split_stamp(text: str) -> Stamp | None:

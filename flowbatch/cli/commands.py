@@ -1,5 +1,6 @@
 """The four commands. Each calls the library, and returns what there is to print or write."""
 
+import gc
 import json
 from argparse import Namespace
 from collections.abc import Callable
@@ -31,7 +32,7 @@ class Report:
 def run(options: Namespace) -> None:
     check_targets(options)
     with progress_bar(options.command) as progress:
-        work = Workload(read_table(options), options)
+        work = load(options)
         if options.plot and not 1 <= len(work.queues) <= PLOT_QUEUES:
             raise fb.InputError(
                 f"--plot draws 1 to {PLOT_QUEUES} queues, and --by makes {len(work.queues)}; "
@@ -46,6 +47,14 @@ def run(options: Namespace) -> None:
             draw(options.plot, report)
     versioned = {"format_version": results.FORMAT_VERSION, **report.json}
     show(json.dumps(versioned, indent=2) if options.json else report.text)
+
+
+def load(options: Namespace) -> Workload:
+    gc.disable()  # rows hold no cycles, and scanning them again and again doubles the time
+    try:
+        return Workload(read_table(options), options)
+    finally:
+        gc.enable()
 
 
 def draw(name: str, report: Report) -> None:

@@ -88,7 +88,7 @@ def from_grid(
     grid: list[list[Any]], numbers: list[int], header_row: int | None, wanted: str | None
 ) -> Table:
     """Find the header among title rows, and drop blank rows and repeats of the header."""
-    kept = [at for at, row in enumerate(grid) if any(as_text(cell).strip() for cell in row)]
+    kept = [at for at, row in enumerate(grid) if any(map(str.strip, map(as_text, row)))]
     grid, numbers = [grid[at] for at in kept], [numbers[at] for at in kept]
     if not grid:
         raise InputError("The file is empty; it needs a header, and a row for each job.")
@@ -115,7 +115,8 @@ def from_grid(
                     "round a value that holds the separator, or name the header with --header-row."
                 )
             row = [*row[:width], *[None] * (width - len(row))]
-        if at < 0 or not repeats(row, given, first):
+        # Looking at one cell first settles nearly every row.
+        if at < 0 or not (repeats(row[first], given[first]) and all(map(repeats, row, given))):
             table.rows.append(row)
             table.numbers.append(number)
     return table
@@ -125,11 +126,8 @@ def extent(row: list[Any]) -> int:
     return max((at for at, cell in enumerate(row, 1) if as_text(cell).strip()), default=0)
 
 
-def repeats(row: list[Any], header: list[str], first: int) -> bool:
-    def same(cell: Any, name: str) -> bool:
-        return as_text(cell).strip(" \ufeff").lower() == name.lower()
-
-    return same(row[first], header[first]) and all(map(same, row, header))
+def repeats(cell: Any, name: str) -> bool:
+    return as_text(cell).strip(" \ufeff").lower() == name.lower()
 
 
 def find_header(top: list[list[str]], wanted: str | None) -> int:

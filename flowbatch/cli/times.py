@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from itertools import chain, compress
+from itertools import chain, compress, filterfalse
 from operator import not_
 from typing import Any, Literal
 
@@ -77,8 +77,10 @@ class Notation:
 
         numeric = [self.form == "number" or usual_form(column) == "number" for column in columns]
         self.mark = settle_mark(chain(*compress(columns, numeric)), options.decimal, delimiter)
-        others = set(chain(*compress(columns, map(not_, numeric))))
-        self.stamps = {text: clock.split_stamp(text) for text in others}
+        others = filterfalse(
+            clock.PLAIN_ISO.fullmatch, chain(*compress(columns, map(not_, numeric)))
+        )
+        self.stamps = {text: clock.split_stamp(text) for text in set(others)}
         dates = (stamp.date for stamp in self.stamps.values() if stamp)
         self.order = clock.settle_order(dates, options.date_order)
 
@@ -87,6 +89,8 @@ class Notation:
         return self.form == "number" and self.unit is None
 
     def read_times(self, texts: list[str], *, up: bool) -> Times:
+        if self.form == "stamp" and (values := clock.read_plain_iso(texts)) is not None:
+            return Times(values, offsets=[None] * len(texts))
         times = Times([None] * len(texts), offsets=[None] * len(texts))
         for at, text in enumerate(texts):
             if not text:
