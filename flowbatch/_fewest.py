@@ -1,5 +1,6 @@
 """The fewest batches that meet the deadlines, and perhaps a target for the mean wait."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -9,6 +10,7 @@ from flowbatch._problem import Problem, check_problem
 from flowbatch._schedule import Schedule
 from flowbatch._search import for_wait
 from flowbatch._seating import seat
+from flowbatch._time.column import MAX_DECIMALS
 from flowbatch._workers import pool
 from flowbatch.errors import InfeasibleError
 
@@ -29,7 +31,11 @@ def fewest_batches(
     check_problem(problem)
     wait = None
     if max_mean_wait is not None:
-        wait = problem._ticks.base.read_span(max_mean_wait, "max_mean_wait") * len(problem)
+        mean = problem._ticks.base.read_span(max_mean_wait, "max_mean_wait")
+        if isinstance(max_mean_wait, float) and 10**MAX_DECIMALS % mean.denominator:
+            # A float such as 1 / 3 stands for every mean that rounds to it.
+            mean = Fraction(max_mean_wait) + Fraction(math.ulp(max_mean_wait)) / 2
+        wait = mean * len(problem)
     backend = choose_backend(backend, len(problem))
     with pool(None, threads, len(problem), backend) as executor:
         return fewest_within(Market([problem], backend, executor, progress), wait)

@@ -100,3 +100,11 @@ def test_the_search_takes_few_passes_whatever_the_ticks(tick, jitter):
         passes = []
         fb.solve(problem, max_batches=budget, progress=lambda *_, seen=passes: seen.append(1))
         assert len(passes) <= 20
+
+
+@pytest.mark.parametrize(("dtype", "duration"), [("int64", 1), ("datetime64[s]", "1s")])
+def test_a_reported_mean_wait_works_as_a_target(dtype, duration):
+    problem = fb.Problem((np.arange(21) ** 2).astype(dtype), duration=duration)
+    curve = fb.frontier(problem)
+    for k, mean in zip(curve.num_batches, curve.mean_wait, strict=True):
+        assert fb.fewest_batches(problem, max_mean_wait=mean).num_batches == k

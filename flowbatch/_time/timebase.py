@@ -1,6 +1,7 @@
 """What a tick means, and so how to give results back in the caller's kind of time."""
 
 import datetime as dt
+import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -98,12 +99,12 @@ class Timebase:
         return totals.tolist()[0] if self.kind == "number" else totals[0]
 
     def means(self, ticks: list[int], count: int) -> NDArray[Any]:
-        """Totals shared among `count` jobs: the nearest float, nanosecond or microsecond."""
+        """Totals shared among `count` jobs: the nearest float, or rounded up to a fine unit."""
         means = [tick * self.unit / max(count, 1) for tick in ticks]
         if self.kind == "number":
             return np.array(means, np.float64)
         unit = NUMPY_UNITS["us" if self.gives_objects or max(means) * 10**9 >= 2**63 else "ns"]
-        return self.dress(pack([round(mean / unit) for mean in means]), unit, "m")
+        return self.dress(pack([math.ceil(mean / unit) for mean in means]), unit, "m")
 
     def mean(self, ticks: int, count: int) -> Any:
         mean = self.means([ticks], count)[0]
