@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -60,7 +60,7 @@ def run_each(
         if executor is not None:
             futures.extend(executor.submit(function, *call) for call in calls)
         for index, call in enumerate(calls):
-            results.append(futures[index].result() if futures else function(*call))
+            results.append(result_of(futures[index]) if futures else function(*call))
             after_each()
     except BaseException:
         stop.set()
@@ -68,6 +68,12 @@ def run_each(
             future.cancel()
         raise
     return results
+
+
+def result_of(future: Future[T]) -> T:
+    while not future.done():  # Ctrl-C does not break an endless wait on every platform
+        wait([future], timeout=0.1)
+    return future.result()
 
 
 def stoppable(stop: threading.Event, function: Callable[..., T], *arguments: Any) -> T:
