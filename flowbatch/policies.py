@@ -121,12 +121,12 @@ def best_timeout(
     """
     check_problem(problem)
     budget = whole_number(max_batches, "max_batches", 0)
-    queue = _Queue(problem, problem._ticks)
+    queue, tick = _Queue(problem, problem._ticks), problem._step  # finer delays gain nothing
     tried: dict[int, tuple[int, int, int, int]] = {}
 
     def score(delay: int) -> tuple[int, int, int, int]:
         if delay not in tried:
-            result = queue.schedule(queue.with_timeout(delay), "timeout")
+            result = queue.schedule(queue.with_timeout(delay * tick), "timeout")
             tried[delay] = (
                 max(result.num_batches - budget, 0),
                 len(result.late),
@@ -138,7 +138,7 @@ def best_timeout(
         return tried[delay]
 
     # With a delay as long as the whole log, every batch but the last is full: the fewest possible.
-    short, long = -1, max(queue.release, default=0)
+    short, long = -1, max(queue.release, default=0) // tick
     if over := score(long)[0]:
         raise InfeasibleError(
             f"No timeout keeps within {budget} batches: at least {budget + over} are needed.",
@@ -151,7 +151,7 @@ def best_timeout(
     for _ in range(2):
         best = min((max(best + step * i, 0) for i in range(-16, 17)), key=score)
         step = max(step // 16, 1)
-    return queue.timeout_schedule(min(tried, key=score))
+    return queue.timeout_schedule(min(tried, key=score) * tick)
 
 
 def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
