@@ -54,6 +54,7 @@ setup(
     options={
         # One folder a mode, so that a wheel never picks up another mode's kernels.
         "build": {"build_base": f"build/{MODE}"},
+        "build_ext": {"parallel": os.cpu_count()},
         "bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {},
     },
 )
