@@ -1,0 +1,65 @@
+"""The examples in the README and the docs print what they say."""
+
+import doctest
+import re
+import runpy
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import once
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@once
+@pages_with("pycon")
+def test_python_examples(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text = "\n".join(blocks(page, "pycon")).replace("\n\nThe optimum", "\n<BLANKLINE>\nThe optimum")
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, None)
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert (failed, tried > 0) == (0, True)
+
+
+@once
+@pages_with("console")
+def test_commands(page, flowbatch):
+    shutil.copytree(ROOT / "examples", "examples")
+    for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+        line, shown = example.split("\n", 1)
+        program, arguments = line.split(" ", 1)
+        if program == "head":
+            count, name = arguments.split()
+            printed = "".join(Path(name).read_text().splitlines(True)[: -int(count)])
+        else:
+            printed = "".join(flowbatch(arguments)[1:])
+        assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
+
+
+@once
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+@once
+def test_the_example_files_come_from_their_script(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["make_examples.py", str(tmp_path)])
+    runpy.run_path(str(ROOT / "examples" / "make_examples.py"), run_name="__main__")
+    for name in ("shuttle.csv", "requests.csv"):
+        assert (tmp_path / name).read_text() == (ROOT / "examples" / name).read_text()
