@@ -28,6 +28,8 @@ def no_schedule(
     ticks, base = problem._ticks, problem._ticks.base
     opens = base.time_words(ticks.release[jobs].min())
     closes = base.time_words(int(ticks.latest[jobs].max()) + ticks.duration)
+    if ticks.latest[jobs].max() == -NEVER:  # further back than ticks can count
+        closes = "a time long before that"
     duration = base.words(ticks.duration * base.unit)
     if len(jobs) == 1:
         reason = (

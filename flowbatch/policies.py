@@ -21,7 +21,7 @@ from flowbatch._options import whole_number
 from flowbatch._problem import Problem, check_problem
 from flowbatch._schedule import Schedule, make_schedule
 from flowbatch._seating import seat
-from flowbatch._time.column import as_written, read_column
+from flowbatch._time.column import read_column
 from flowbatch._time.ticks import Ticks, check_range
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import InfeasibleError, InputError
@@ -105,7 +105,7 @@ def timeout(problem: Problem, delay: Any) -> TimeoutSchedule:
     This is the rule of Triton's dynamic batcher.
     """
     check_problem(problem)
-    span = problem._ticks.base.read_span(delay, "delay")
+    span = problem._ticks.base.read_span(delay, "delay", countable=True)
     ticks = problem._ticks.including(span)
     return _Queue(problem, ticks).timeout_schedule(int(span / ticks.base.unit))
 
@@ -162,7 +162,7 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
     """
     check_problem(problem)
     base = problem._ticks.base
-    period, anchor = base.read_span(every, "every"), Fraction(0)
+    period, anchor = base.read_span(every, "every", countable=True), Fraction(0)
     if period == 0:
         raise InputError(f"every is {every!r}; it must be more than zero.")
     if first is not None:
@@ -170,7 +170,8 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
         check_kind(column, base.kind)
         if not column.scalar or column.missing[0]:
             raise InputError(f"first is {first!r}; give one time.")
-        anchor = as_written(column.values[0]) * column.unit
+        column.require_exact("Round it to nine decimals or fewer.")
+        anchor = int(column.values[0]) * column.unit
     ticks = problem._ticks.including(period, anchor)
     step, slot = int(period / ticks.base.unit), int(anchor / ticks.base.unit) - ticks.base.origin
     if first is None:

@@ -74,6 +74,13 @@ def test_a_deadline_that_one_job_cannot_meet():
         fb.solve(fb.Problem([0, 4], [9, 6], duration=3))
 
 
+def test_times_beyond_any_calendar_still_get_a_reason():
+    with pytest.raises(fb.InfeasibleError, match="by a time long before that"):
+        fb.solve(fb.Problem([0], [-(10**30)]))
+    far = np.array([2**62] * 2, "datetime64[D]")
+    assert conflict(fb.Problem(far, duration="1d", max_wait=0, capacity=1)) == [0, 1]
+
+
 def test_a_small_budget_reports_the_least_that_works():
     with pytest.raises(fb.InfeasibleError, match="at least 3 are needed") as caught:
         fb.solve(fb.Problem([0, 10, 20], max_wait=5), max_batches=2)

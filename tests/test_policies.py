@@ -56,6 +56,11 @@ def test_policies_may_be_finer_than_the_problem():
         policies.timetable(problem, "0s")
 
 
+def test_a_delay_must_be_countable():
+    with pytest.raises(fb.InputError, match=r"delay is 0\.333"):
+        policies.timeout(fb.Problem([0]), 1 / 3)
+
+
 def test_lazy_activation_uses_the_fewest_batches():
     for seed in range(200):
         case = draw(seed, (1, 7), durations=[1])

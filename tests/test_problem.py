@@ -100,6 +100,8 @@ def test_resolution_rounds_to_the_safe_side():
     assert np.all(np.diff(schedule.batch_start) >= 1 / 3)
     assert problem.duration == 0.35
     assert starts([0.3, 1 / 3, -1 / 3], duration=0, resolution=0.1) == [0.3, 0.4, -0.3]
+    assert starts(np.array([2.7, 1 / 3], np.float32), duration=0, resolution=0.1) == [2.7, 0.4]
+    assert starts([1 / 3], duration=1, max_wait=10**400, resolution=0.1) == [0.4]
     assert starts([1, 11, 20], duration=1, resolution=10) == [10, 20, 20]
 
 
@@ -126,6 +128,13 @@ def test_clock_times(wrap, duration):
 def test_results_use_a_finer_unit_when_they_must():
     schedule = fb.solve(fb.Problem(STAMPS[[0, 0]], duration="500ms", capacity=1))
     assert str(schedule.start[1]) == "2024-01-01T08:00:00.500"
+
+
+@pytest.mark.parametrize("duration", ["1d", 0])
+def test_results_keep_a_coarse_unit_when_they_can(duration):
+    days = np.array(["2024-01-01", "2024-01-03"], "datetime64[D]")
+    schedule = fb.solve(fb.Problem(days, duration=duration, max_wait=0))
+    assert schedule.start.tolist() == [dt.date(2024, 1, 1), dt.date(2024, 1, 3)]
 
 
 def test_timedeltas_are_times_too():

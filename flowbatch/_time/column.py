@@ -177,7 +177,9 @@ def read_objects(blank: Column) -> Column:
     if sort != "number":
         objects = all(type(value) in (dt.datetime, dt.timedelta) for value in originals)
         nanosecond = NUMPY_UNITS["ns"]
-        unit = NUMPY_UNITS[numpy_unit(common_unit(math.gcd(*amounts) * nanosecond, Fraction(60)))]
+        unit = NUMPY_UNITS[
+            numpy_unit(common_unit(math.gcd(*amounts) * nanosecond, NUMPY_UNITS["D"]))
+        ]
         divisor = int(unit / nanosecond)
         values = pack([amount // divisor for amount in amounts])
         zone = originals[0].tzinfo if sort == "zoned" else None

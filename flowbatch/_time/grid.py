@@ -40,12 +40,20 @@ def saturate(values: NDArray[Any]) -> Ints:
     return np.asarray(np.clip(values, -NEVER, NEVER), np.int64)
 
 
+def as_floats(column: Column) -> NDArray[np.float64]:
+    # Python integers can be too large for a float, and then are as good as no limit.
+    values = (
+        np.clip(column.values, -1e300, 1e300) if column.values.dtype == object else column.values
+    )
+    return np.asarray(values, np.float64) / float(1 / column.unit)
+
+
 def add(first: Column, second: Column) -> Column:
     """Job by job; missing where the second is."""
     missing = np.broadcast_to(second.missing, first.missing.shape)
     if not (first.exact and second.exact):
-        values = sum(c.values.astype(np.float64) / float(1 / c.unit) for c in (first, second))
-        return replace(first, values=np.asarray(values), unit=Fraction(1), missing=missing)
+        values = as_floats(first) + as_floats(second)
+        return replace(first, values=values, unit=Fraction(1), missing=missing)
     unit = common_unit(first.unit, second.unit)
     left, right = count(first, unit), count(second, unit)
     if max(map(abs, extent(left))) + max(map(abs, extent(right))) >= 2**63:
@@ -62,11 +70,11 @@ def snap(column: Column, resolution: Fraction, *, up: bool) -> Column:
         if ratio.denominator >= 2**63:
             scaled = scaled.astype(object)
         values = scaled // ratio.denominator + (up & (scaled % ratio.denominator != 0))
-    elif np.abs(column.values).max() < 2**51 / resolution.denominator:
+    elif float(np.abs(column.values).max()) < 2**51 / resolution.denominator:
         # Compare with the float that each multiple stands for, so that 0.3 is three tenths.
-        floats = sign * column.values.astype(np.float64)
-        nearest = np.rint(floats * resolution.denominator / resolution.numerator)
-        beyond = nearest * resolution.numerator / resolution.denominator > floats
+        floats, (top, bottom) = sign * column.values, resolution.as_integer_ratio()
+        nearest = np.rint(floats.astype(np.float64) * bottom / top)
+        beyond = (nearest * top / bottom).astype(floats.dtype) > floats
         values = sign * (nearest - beyond).astype(np.int64)
     else:
         values = pack([sign * (sign * as_written(x) // resolution) for x in column.values])

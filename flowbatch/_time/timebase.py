@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NoReturn
 
@@ -60,11 +61,15 @@ class Timebase:
             index = int(np.argmax(negative))
             shown = self.words(as_written(column.values[index]) * column.unit)
             raise InputError(f"{column.place(index)} is {shown}; it must be zero or more.")
+        if column.kind == "number" != self.kind:  # a bare 0, which should refine no grid
+            return replace(column, unit=NUMPY_UNITS["D"])
         return column
 
-    def read_span(self, source: Any, name: str) -> Fraction:
-        """Read one finite span exactly."""
+    def read_span(self, source: Any, name: str, *, countable: bool = False) -> Fraction:
+        """Read one finite span exactly. If `countable`, times will be made from it."""
         column = self.read_spans(source, name)
+        if countable:
+            column.require_exact("Round it to nine decimals or fewer.")
         if not column.scalar or column.missing[0]:
             raise InputError(f"{name} is {source!r}; give one finite value.")
         return as_written(column.values[0]) * column.unit
@@ -114,6 +119,8 @@ class Timebase:
         """A span for people to read."""
         if self.kind != "number":
             return span_in_words(span)
+        if abs(span) >= 10**24:
+            return f"{Decimal(int(span)):.3e}"
         if span.denominator == 1:
             return f"{span.numerator:,}"
         return f"{float(span):,.2f}" if abs(span) >= 1000 else f"{float(span):.6g}"
@@ -127,7 +134,7 @@ class Timebase:
             int(abs(time) * 10**9 if self.kind == "span" else time * 10**9), 10**9
         )
         decimals = f".{nanoseconds:09}".rstrip("0").rstrip(".")
-        if self.kind == "span":
+        if self.kind == "span" or abs(whole) >= 2**63:  # no calendar goes that far
             sign = "-" if time < 0 else ""
             return f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{decimals}"
         if self.zone is None or not 0 <= whole < 2**37:
