@@ -100,6 +100,11 @@ def test_starts_keep_the_files_offsets(flowbatch):
     assert [row[3] for row in rows("o.csv")[1:]] == data.splitlines()[1:]
 
 
+def test_a_start_past_the_year_9999_is_written(flowbatch):
+    flowbatch("solve in --duration 5min --capacity 1 -o o.csv", "t" + "\n9999-12-31 23:59" * 2)
+    assert rows("o.csv")[2][3] == "10000-01-01 00:04:00"
+
+
 def test_the_users_columns_are_kept(flowbatch):
     flowbatch("solve in -o o.csv --release start", "start,Wait\n3,x")
     assert rows("o.csv")[0][:3] == ["start", "Wait", "flowbatch_batch"]
@@ -149,6 +154,7 @@ def test_plots(command, flowbatch):
         (f"verify in {RULES}", 2, "--start"),
         ("solve in", 2, "duration is needed"),
         ("solve in --duration 5", 2, "--duration is '5'; give a span with its unit"),
+        ("solve in --unit s --duration 1,500", 2, "no comma"),
         (f"solve in {RULES} --capacity 0", 2, "capacity is 0"),
         (f"solve in {RULES} --method unit", 2, "Use --method uniform"),
         (f"solve in {RULES} --fewest --max-batches 0", 2, "does not go with --max-batches"),

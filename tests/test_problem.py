@@ -240,6 +240,7 @@ def test_summary():
         ([0, 1], {"deadline": [5]}, "deadline has 1 values, but there are 2 jobs"),
         ([0, 1], {"max_wait": [1, -2]}, "max_wait of job 1 is -2"),
         ([0.5, 0.1 + 0.2], {"duration": 1}, r"job 1 is 0.30000000000000004.*resolution="),
+        (np.array([2.7, 1 / 3], np.float32), {"duration": 1}, "job 1 is 0.333"),
         ([0], {"capacity": 0}, "capacity is 0"),
         ([0], {"capacity": 2.5}, "capacity is 2.5"),
         ([0], {"capacity": True}, "capacity is True"),

@@ -132,7 +132,8 @@ def at_decimals(values: NDArray[Any], decimals: int) -> tuple[NDArray[np.float64
     """Scale by a power of ten, and say which values that makes whole."""
     with np.errstate(over="ignore"):
         scaled = np.rint(values.astype(np.float64) * 10.0**decimals)
-    short = np.abs(scaled) < (DECIMAL_LIMIT if decimals else np.inf)
+    limit = min(DECIMAL_LIMIT, 2 ** (np.finfo(values.dtype).nmant - 1))  # lower for float32
+    short = np.abs(scaled) < (limit if decimals else np.inf)
     return scaled, short & ((scaled / 10.0**decimals).astype(values.dtype) == values)
 
 

@@ -114,4 +114,4 @@ def span_text(nanoseconds: int) -> str:
 def stamp_text(nanoseconds: int, offset: int | None) -> str:
     days, time = divmod(nanoseconds + (offset or 0), DAY)
     zone = "" if offset is None else f"{'-' if offset < 0 else '+'}{span_text(abs(offset))[:5]}"
-    return f"{EPOCH + dt.timedelta(days)} {span_text(time)}{zone}"
+    return f"{np.datetime64(days, 'D')} {span_text(time)}{zone}"

@@ -147,6 +147,8 @@ class Notation:
         """An option's span, as the library takes it."""
         if text is None:
             return None
+        if "," in text and self.mark == "point":
+            raise InputError(f"{option} is {text!r}; write it with no comma, as in 1500 or 1.5.")
         # Whatever the file does, a point on the command line is a decimal point.
         span = self.read_span(
             text.replace(".", ",") if self.mark == "comma" and is_number(text) else text
