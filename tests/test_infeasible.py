@@ -1,5 +1,7 @@
 """When the answer is no, the reason is right."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from cases import draw
@@ -21,17 +23,14 @@ def conflict(problem, **options):
 
 @pytest.mark.parametrize("machines", [(1,), (2,)])
 def test_the_jobs_named_are_infeasible_and_none_can_be_spared(machines):
-    sizes = set()
-    for seed in range(150):
-        case = draw(seed, (6, 40), machines=machines)
-        if jobs := conflict(case.problem()):
-            sizes.add(len(jobs))
-            small = len(jobs) <= 7
-            is_feasible = exhaustive if small else lambda part: conflict(part.problem()) is None
-            assert not is_feasible(case.take(jobs))
-            for spared in jobs:
-                assert is_feasible(case.take([job for job in jobs if job != spared]))
-    assert len(sizes) > 3
+    cases = (draw(seed, (6, 40), machines=machines) for seed in range(20_000))
+    found = list(islice(((c, jobs) for c in cases if (jobs := conflict(c.problem()))), 40))
+    assert len({len(jobs) for _, jobs in found}) > 3
+    for case, jobs in found:
+        is_feasible = exhaustive if len(jobs) <= 7 else lambda c: conflict(c.problem()) is None
+        assert not is_feasible(case.take(jobs))
+        for spared in jobs:
+            assert is_feasible(case.take([job for job in jobs if job != spared]))
 
 
 def test_a_burst_is_found_among_lax_jobs():
