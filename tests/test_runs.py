@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 from cases import draw, draw_tangled, draw_two_classes
 from conftest import once
-from oracles import exhaustive, optimum
+from oracles import exhaustive, optimum, time_indexed
 
 import flowbatch as fb
 from flowbatch import _passes
@@ -47,8 +47,7 @@ def test_agrees_with_the_easier_problems(family, machines, backend):
             assert by_runs(case, price, backend) == solved, (case, price)
 
 
-def small_cases():
-    return [draw_tangled(seed, (6, 8)) for seed in range(300)]
+BRANCHES = [("delay", False), ("delay", True), ("resume", False)]  # True: no batch to delay
 
 
 @once
@@ -67,10 +66,18 @@ def test_solve_reaches_the_delay_and_resume_branches(monkeypatch):
 
     spy("delay")
     spy("resume")
-    for case in small_cases():
+    checked = Counter()
+    for seed in range(3000):
+        case = draw_tangled(seed, (25, 40))
+        calls.clear()
         schedule = fb.fewest_batches(case.problem(), backend="python")
-        assert (schedule.total_wait, schedule.num_batches) == optimum(exhaustive(case), cost=1000)
-    assert min(calls["delay", False], calls["delay", True], calls["resume", False]) > 0
+        if any(checked[branch] < 5 for branch in calls):
+            assert schedule.total_wait == time_indexed(case, schedule.num_batches)
+            assert time_indexed(case, schedule.num_batches - 1) is None
+            checked.update(calls.keys())
+        if all(checked[branch] >= 5 for branch in BRANCHES):
+            return
+    pytest.fail(f"too few cases reached each branch: {checked}")
 
 
 @once
@@ -78,5 +85,5 @@ def test_answers_would_be_wrong_without_resuming(monkeypatch):
     monkeypatch.setattr(Runs, "fail", lambda self, missed: None)
     assert any(
         by_runs(case, 1000, "python") != optimum(exhaustive(case), cost=1000)
-        for case in small_cases()
+        for case in (draw_tangled(seed, (6, 8)) for seed in range(3000))
     )
