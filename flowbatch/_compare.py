@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from operator import attrgetter
 from typing import Any
 
@@ -10,7 +11,7 @@ from flowbatch._fewest import fewest_within
 from flowbatch._market import Market, Progress
 from flowbatch._problem import Problem, check_problem
 from flowbatch._schedule import Schedule, aligned
-from flowbatch._solve import solve
+from flowbatch._solve import priced
 from flowbatch._workers import pool
 from flowbatch.errors import InfeasibleError, InputError
 
@@ -94,15 +95,13 @@ def compare(
     backend = choose_backend(backend, len(problem))
 
     same_batches = same_wait = None
-    try:
-        budget = schedule.num_batches
-        same_batches = solve(
-            problem, max_batches=budget, backend=backend, threads=threads, progress=progress
-        )
-    except InfeasibleError as error:
-        if error.min_batches is None:
-            raise
-    with pool(None, threads, len(problem), backend) as executor, suppress(InfeasibleError):
+    with pool(None, threads, len(problem), backend) as executor:
         market = Market([problem], backend, executor, progress)
-        same_wait = fewest_within(market, schedule._exact_wait)
+        try:
+            (same_batches,) = priced(market, schedule.num_batches, Fraction(0))
+        except InfeasibleError as error:
+            if error.min_batches is None:
+                raise
+        with suppress(InfeasibleError):
+            same_wait = fewest_within(market, schedule._exact_wait)
     return Comparison(schedule, same_batches, same_wait)

@@ -8,7 +8,7 @@ from flowbatch._backend import choose_backend
 from flowbatch._market import Market, Progress
 from flowbatch._problem import Problem, check_problem
 from flowbatch._schedule import Schedule
-from flowbatch._search import for_wait
+from flowbatch._search import chord, for_wait
 from flowbatch._seating import seat
 from flowbatch._time.column import MAX_DECIMALS
 from flowbatch._workers import pool
@@ -59,6 +59,5 @@ def fewest_within(market: Market, total_wait: Fraction | None) -> Schedule:
             )
         few, many, batches = over or within, within, within.batches
         if few.batches < many.batches:
-            saving = (few.wait - many.wait) // (many.batches - few.batches)
-            batches -= (allowed - many.wait) // saving
+            batches -= (allowed - many.wait) // chord(few, many)
     return seat(problem, market.starts(few, many, batches)[0], "priced", market.backend)
