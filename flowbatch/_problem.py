@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from flowbatch import _limits
 from flowbatch._jobs import Jobs, release_order
-from flowbatch._kernel import Ints
+from flowbatch._kernel import NEVER, Ints
 from flowbatch._options import optional_number, whole_number
 from flowbatch._time.ticks import Ticks, read_ticks
 from flowbatch.errors import InputError
@@ -65,7 +65,7 @@ class Problem:
             step = math.gcd(step, int(np.gcd.reduce(ticks.release))) or 1
         release, latest = ticks.release, ticks.latest
         if step > 1:
-            release, latest = release // step, np.where(latest < 2**62, latest // step, latest)
+            release, latest = release // step, np.where(latest < NEVER, latest // step, latest)
         order = release_order(release, latest)
         machines = self._machines if ticks.duration else 1
         jobs = Jobs(release, latest, self._capacity or 2**62, ticks.duration // step, machines)
@@ -74,7 +74,7 @@ class Problem:
         self._check_totals()
 
     def _check_totals(self) -> None:
-        if self._jobs.top_price > _limits.TOTAL or self._jobs.horizon * self._step >= 2**62:
+        if self._jobs.top_price > _limits.TOTAL or self._jobs.horizon * self._step >= NEVER:
             words, horizon = self._ticks.base.words, self._jobs.horizon * self._unit
             enough = Fraction(10) ** math.ceil(math.log10(2 * len(self) * horizon / _limits.TOTAL))
             raise InputError(

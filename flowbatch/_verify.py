@@ -82,7 +82,7 @@ def read_starts(problem: Problem, start: Any, serve: int | None) -> tuple[Ticks,
         check_kind(column, problem._ticks.base.kind)
         if column.zone is not None and problem._ticks.base.zone is None:
             raise InputError("start has a time zone, but release has none; give both one.")
-    column.require_exact("Round it to nine decimals or fewer.")
+    column.require_exact()
     if serve is None and len(served) < len(problem):
         job = int(np.argmax(column.missing))
         message = (

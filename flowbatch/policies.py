@@ -44,10 +44,8 @@ class TimeoutSchedule(Schedule):
 
     def _summary(self) -> dict[str, str]:
         unit = "" if self._ticks.base.kind == "number" else " s"
-        return {
-            **super()._summary(),
-            "delay": f"{float(self._exact_delay):.15g}{unit}",
-        }  # unrounded
+        delay = f"{float(self._exact_delay):.15g}{unit}"  # unrounded, since it goes into a config
+        return {**super()._summary(), "delay": delay}
 
 
 class _Queue:
@@ -170,7 +168,7 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
         check_kind(column, base.kind)
         if not column.scalar or column.missing[0]:
             raise InputError(f"first is {first!r}; give one time.")
-        column.require_exact("Round it to nine decimals or fewer.")
+        column.require_exact()
         anchor = int(column.values[0]) * column.unit
     ticks = problem._ticks.including(period, anchor)
     step, slot = int(period / ticks.base.unit), int(anchor / ticks.base.unit) - ticks.base.origin

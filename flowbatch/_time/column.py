@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from flowbatch import _limits
 from flowbatch._kernel import Mask
-from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, parse_span
+from flowbatch._time.units import NUMPY_UNITS, common_unit, in_nanoseconds, numpy_unit, parse_span
 from flowbatch.errors import InputError
 
 Kind = Literal["number", "clock", "span"]
@@ -49,7 +49,7 @@ class Column:
     def place(self, index: int) -> str:
         return self.name if self.scalar else f"{self.name} of job {index}"
 
-    def require_exact(self, way_out: str) -> None:
+    def require_exact(self, way_out: str = "Round it to nine decimals or fewer.") -> None:
         if self.exact:
             return
         long = np.flatnonzero(~at_decimals(self.values, MAX_DECIMALS)[1])
@@ -206,7 +206,7 @@ def read_object(blank: Column, index: int) -> tuple[str, Any] | None:
         amount = int(int(column.values[0]) * column.unit * 10**9)
         return None if column.missing[0] else (str(column.kind), amount)
     if isinstance(value, dt.timedelta):
-        return "span", value // MICROSECOND * 1000 + getattr(value, "nanoseconds", 0)
+        return "span", in_nanoseconds(value)
     if isinstance(value, dt.date):
         if not isinstance(value, dt.datetime):
             value = dt.datetime(value.year, value.month, value.day)

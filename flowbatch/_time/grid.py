@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._time.column import Column, as_written, pack
+from flowbatch._time.column import DECIMAL_LIMIT, Column, as_written, pack
 from flowbatch._time.units import common_unit
 
 
@@ -70,7 +70,7 @@ def snap(column: Column, resolution: Fraction, *, up: bool) -> Column:
         if ratio.denominator >= 2**63:
             scaled = scaled.astype(object)
         values = scaled // ratio.denominator + (up & (scaled % ratio.denominator != 0))
-    elif float(np.abs(column.values).max()) < 2**51 / resolution.denominator:
+    elif float(np.abs(column.values).max()) < DECIMAL_LIMIT / resolution.denominator:
         # Compare with the float that each multiple stands for, so that 0.3 is three tenths.
         floats, (top, bottom) = sign * column.values, resolution.as_integer_ratio()
         nearest = np.rint(floats.astype(np.float64) * bottom / top)

@@ -22,7 +22,7 @@ from flowbatch._time.column import (
     read_column,
 )
 from flowbatch._time.grid import affine, extent
-from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, span_in_words
+from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, span_in_words, span_text
 from flowbatch.errors import InputError
 
 KIND_NAMES = {"number": "a plain number", "clock": "a clock time", "span": "a span of time"}
@@ -69,7 +69,7 @@ class Timebase:
         """Read one finite span exactly. If `countable`, times will be made from it."""
         column = self.read_spans(source, name)
         if countable:
-            column.require_exact("Round it to nine decimals or fewer.")
+            column.require_exact()
         if not column.scalar or column.missing[0]:
             raise InputError(f"{name} is {source!r}; give one finite value.")
         return as_written(column.values[0]) * column.unit
@@ -130,13 +130,10 @@ class Timebase:
         time = (self.origin + int(tick)) * self.unit
         if self.kind == "number":
             return str(time.numerator if time.denominator == 1 else float(time))
-        whole, nanoseconds = divmod(
-            int(abs(time) * 10**9 if self.kind == "span" else time * 10**9), 10**9
-        )
-        decimals = f".{nanoseconds:09}".rstrip("0").rstrip(".")
+        whole, nanoseconds = divmod(int(time * 10**9), 10**9)
         if self.kind == "span" or abs(whole) >= 2**63:  # no calendar goes that far
-            sign = "-" if time < 0 else ""
-            return f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{decimals}"
+            return span_text(int(time * 10**9))
+        decimals = f".{nanoseconds:09}".rstrip("0").rstrip(".")
         if self.zone is None or not 0 <= whole < 2**37:
             return str(np.datetime64(whole, "s")).replace("T", " ") + decimals
         text = dt.datetime.fromtimestamp(whole, self.tzinfo).isoformat(" ")

@@ -1,5 +1,6 @@
 """Units of time, as exact fractions of a second, and spans written in them."""
 
+import datetime as dt
 import math
 import re
 from fractions import Fraction
@@ -49,6 +50,19 @@ def common_unit(*amounts: Fraction) -> Fraction:
 def numpy_unit(seconds: Fraction) -> str:
     """The coarsest NumPy unit in which a whole number of nanoseconds is whole."""
     return next(name for name, unit in NUMPY_UNITS.items() if seconds % unit == 0)
+
+
+def in_nanoseconds(span: dt.timedelta) -> int:
+    # A pandas Timedelta is a timedelta with three more digits.
+    return span // dt.timedelta(microseconds=1) * 1000 + getattr(span, "nanoseconds", 0)
+
+
+def span_text(nanoseconds: int) -> str:
+    """Unrounded, as in "26:05:00.25"."""
+    seconds, rest = divmod(abs(nanoseconds), 10**9)
+    decimals = f".{rest:09}".rstrip("0") if rest else ""
+    sign = "-" if nanoseconds < 0 else ""
+    return f"{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimals}"
 
 
 def span_in_words(seconds: Fraction) -> str:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._time.units import span_text
 from flowbatch.errors import InputError
 
 SECOND = 10**9
@@ -102,13 +103,6 @@ def settle_order(dates: Iterable[str], asked: str | None) -> str:
                 "say which with --date-order dmy or --date-order mdy."
             )
     return possible[0]
-
-
-def span_text(nanoseconds: int) -> str:
-    seconds, rest = divmod(abs(nanoseconds), SECOND)
-    decimals = f".{rest:09}".rstrip("0") if rest else ""
-    sign = "-" if nanoseconds < 0 else ""
-    return f"{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimals}"
 
 
 def stamp_text(nanoseconds: int, offset: int | None) -> str:

@@ -9,8 +9,8 @@ from decimal import Decimal
 from typing import Any
 
 from flowbatch import _limits
+from flowbatch._time.units import in_nanoseconds, span_text
 from flowbatch.cli import names
-from flowbatch.cli.clock import span_text
 from flowbatch.cli.terminal import note
 from flowbatch.errors import InputError
 
@@ -62,9 +62,7 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
     if isinstance(cell, dt.timedelta):
-        return span_text(
-            cell // dt.timedelta(microseconds=1) * 1000 + getattr(cell, "nanoseconds", 0)
-        )
+        return span_text(in_nanoseconds(cell))
     return "" if cell is None else str(cell)
 
 

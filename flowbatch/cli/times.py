@@ -3,7 +3,7 @@
 import datetime as dt
 from argparse import Namespace
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from itertools import chain, compress, filterfalse
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from flowbatch._kernel import Ints
-from flowbatch._time.units import UNIT_NAMES, parse_span
+from flowbatch._time.units import UNIT_NAMES, parse_span, span_text
 from flowbatch.cli import clock
 from flowbatch.cli.numerals import exact, is_number, read_number, settle_mark
 from flowbatch.errors import InputError
@@ -55,8 +55,7 @@ class Times:
     """Numbers as they were written, or else nanoseconds. None is a blank or an unreadable cell."""
 
     values: list[Any]
-    unreadable: list[int] = field(default_factory=list)
-    offsets: list[int | None] = field(default_factory=list)
+    offsets: list[int | None]
 
 
 class Notation:
@@ -99,8 +98,6 @@ class Notation:
                 times.values[at] = self.read_number(text, up=up)
             elif stamp := self.stamps.get(text) or clock.split_stamp(text):
                 times.values[at], times.offsets[at] = self.read_stamp(stamp), stamp.offset
-            if times.values[at] is None:
-                times.unreadable.append(at)
         return times
 
     def read_stamp(self, stamp: clock.Stamp) -> int | None:
@@ -120,11 +117,11 @@ class Notation:
             raise InputError(f"{text} is finer than a nanosecond; round it with --resolution.")
         return -(-top // bottom) if up else top // bottom
 
-    def read_span(self, text: str, *, up: bool = False) -> int | Decimal | None:
+    def read_span(self, text: str) -> int | Decimal | None:
         """In the same terms as `Times.values`."""
         if is_number(text):
             if self.is_plain or self.unit is not None:
-                return self.read_number(text, up=up)
+                return self.read_number(text, up=False)
             return 0 if read_number(text, self.mark) == 0 else None
         if self.is_plain:
             return None
@@ -195,7 +192,7 @@ class Notation:
         if self.form == "number":
             return [self.write_span(time) for time in times]
         if self.form == "time":
-            return [clock.span_text(int(time * 10**9)) for time in times]
+            return [span_text(int(time * 10**9)) for time in times]
         pairs = zip(times, offsets, strict=True)
         return [Moment(clock.stamp_text(int(time * 10**9), offset)) for time, offset in pairs]
 

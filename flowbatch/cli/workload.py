@@ -80,22 +80,28 @@ class Workload:
             )
         self.refuse(source.name(self.table), at, text, f"{wanted}, like the other releases{more}")
 
+    def first_unreadable(self, source: Source, values: list[Any]) -> int | None:
+        """The first row in use whose cell holds something, but gave no value."""
+        for at, (text, value) in enumerate(zip(self.texts[source], values, strict=True)):
+            if text and value is None and at not in self.skipped:
+                return at
+        return None
+
     def read_times(self, source: Source | None) -> list[Any] | None:
         if source is None:
             return None
-        times = self.notation.read_times(self.texts[source], up=False)
-        for at in times.unreadable:
-            if at not in self.skipped:
-                self.refuse_time(source, at, ", or leave it empty")
-        return times.values
+        values = self.notation.read_times(self.texts[source], up=False).values
+        if (at := self.first_unreadable(source, values)) is not None:
+            self.refuse_time(source, at, ", or leave it empty")
+        return values
 
     def read_max_waits(self) -> list[Any] | None:
         if (source := self.sources.max_wait) is None:
             return None
         waits = [self.notation.read_span(text) if text else None for text in self.texts[source]]
-        for at, (text, wait) in enumerate(zip(self.texts[source], waits, strict=True)):
-            if text and wait is None and at not in self.skipped:
-                self.refuse(source.name(self.table), at, text, self.notation.span_advice)
+        if (at := self.first_unreadable(source, waits)) is not None:
+            text = self.texts[source][at]
+            self.refuse(source.name(self.table), at, text, self.notation.span_advice)
         return waits
 
     def read_counts(self) -> Ints:
