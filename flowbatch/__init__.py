@@ -1,14 +1,16 @@
 """When should each batch go? The least total flow time for a budget of batches, exactly."""
 
+import sys
+
 from flowbatch import plot, policies
 from flowbatch._backend import get_backend
-from flowbatch._compare import Comparison, compare
-from flowbatch._fewest import fewest_batches
-from flowbatch._frontier import Frontier, frontier
+from flowbatch._operations.compare import Comparison, compare
+from flowbatch._operations.fewest import fewest_batches
+from flowbatch._operations.frontier import Frontier, frontier
+from flowbatch._operations.solve import solve, solve_many
+from flowbatch._operations.verify import verify
 from flowbatch._problem import Problem
 from flowbatch._schedule import Schedule
-from flowbatch._solve import solve, solve_many
-from flowbatch._verify import verify
 from flowbatch.errors import (
     FlowbatchError,
     InfeasibleError,
@@ -17,7 +19,11 @@ from flowbatch.errors import (
     TooLargeError,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+# Pickles name a class by its module, and those of version 0.1 name these two.
+sys.modules["flowbatch._compare"] = sys.modules[Comparison.__module__]
+sys.modules["flowbatch._frontier"] = sys.modules[Frontier.__module__]
 
 __all__ = [
     "Comparison",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,32 +49,22 @@ class Schedule:
     _starts: Ints = field(kw_only=True)  # of batches, in ticks
     _total: int = field(kw_only=True)  # wait, in ticks
 
-    @property
-    def _exact_wait(self) -> Fraction:
-        return self._total * self._ticks.base.unit
-
-    def _wait_percentile(self, percent: int) -> Fraction:
-        """The least wait that this share of the jobs does not exceed."""
-        waits = self._starts[self.batch] - self._ticks.release[self.served]
-        rank = -(-percent * len(waits) // 100) - 1
-        return (int(np.partition(waits, rank)[rank]) if len(waits) else 0) * self._ticks.base.unit
-
     def _summary(self) -> dict[str, str]:
-        words, served = self._ticks.base.words, len(self.served)
+        own, words, served = exact(self), self._ticks.base.words, len(self.served)
         jobs = f"{served:,}" + "".join(
             f", {len(group):,} {name}"
             for name, group in (("dropped", self.dropped), ("late", self.late))
             if len(group)
         )
         spread = ", ".join(
-            f"{name} {words(self._wait_percentile(percent))}"
+            f"{name} {words(own.percentile(percent))}"
             for name, percent in (("p50", 50), ("p95", 95), ("max", 100))
         )
         return {
             "jobs served": jobs,
             "batches": f"{self.num_batches:,} (mean size {served / max(self.num_batches, 1):.1f})",
-            "total wait": words(self._exact_wait),
-            "wait": f"mean {words(self._exact_wait / max(served, 1))}, {spread}",
+            "total wait": words(own.wait),
+            "wait": f"mean {words(own.wait / max(served, 1))}, {spread}",
             "method": self.method + (f" ({self.backend})" if self.method in SOLVERS else ""),
         }
 
@@ -82,7 +72,7 @@ class Schedule:
         return aligned(self._summary())
 
     def __repr__(self) -> str:
-        wait = self._ticks.base.words(self._exact_wait)
+        wait = self._ticks.base.words(exact(self).wait)
         return (
             f"<{type(self).__name__}: {len(self.served):,} jobs, {self.num_batches:,} batches, "
             f"total wait {wait}>"
@@ -109,6 +99,33 @@ class Schedule:
         if (zone := self._ticks.base.tzinfo) is not None:
             frame["start"] = pandas.to_datetime(frame["start"], utc=True).dt.tz_convert(zone)
         return frame
+
+
+class Exact(NamedTuple):
+    """A schedule's times in ticks, for the rest of the library."""
+
+    schedule: Schedule
+    ticks: Ticks
+    starts: Ints  # of batches
+    total: int  # wait
+
+    @property
+    def wait(self) -> Fraction:
+        return self.total * self.ticks.base.unit
+
+    def percentile(self, percent: int) -> Fraction:
+        """The least wait that this share of the jobs does not exceed."""
+        waits = self.starts[self.schedule.batch] - self.ticks.release[self.schedule.served]
+        rank = -(-percent * len(waits) // 100) - 1
+        return (int(np.partition(waits, rank)[rank]) if len(waits) else 0) * self.ticks.base.unit
+
+
+def exact(schedule: Schedule) -> Exact:
+    return Exact(schedule, schedule._ticks, schedule._starts, schedule._total)
+
+
+def summary(schedule: Schedule) -> dict[str, str]:
+    return schedule._summary()
 
 
 def aligned(rows: dict[str, str]) -> str:

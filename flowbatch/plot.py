@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._frontier import Frontier
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._operations.frontier import Frontier, exact_waits
 from flowbatch._options import require
-from flowbatch._schedule import Schedule
+from flowbatch._schedule import Schedule, exact
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import NUMPY_UNITS
 
@@ -27,13 +27,14 @@ BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
 def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | None = None) -> Axes:
     """Draw mean wait against batches, with the point of a policy's schedule if one is given."""
     ax = _axes(ax)
-    base, num_jobs = frontier._problem._ticks.base, max(len(frontier._problem), 1)
-    means = np.array(frontier._waits, np.float64) * float(base.unit) / num_jobs
+    ticks, waits = exact_waits(frontier)
+    base, num_jobs = ticks.base, max(len(ticks.release), 1)
+    means = np.array(waits, np.float64) * float(base.unit) / num_jobs
     scale, unit = _span_unit(base, float(np.median(means)))
     dots = "o" if len(frontier) <= 40 else ""
     ax.plot(frontier.num_batches, means / scale, color=BLUE, marker=dots, ms=4, label="optimum")
     if mark is not None:
-        mean = float(mark._exact_wait / max(len(mark.served), 1))
+        mean = float(exact(mark).wait / max(len(mark.served), 1))
         late = f", {len(mark.late):,} late" if len(mark.late) else ""
         label = f"{mark.method}: {mark.num_batches:,} batches{late}"
         ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=label)
@@ -50,16 +51,16 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
 def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     """Draw each job's window and batch or, for many jobs, cumulative arrivals and departures."""
     ax = _axes(ax)
-    if len(schedule._ticks.release) > MANY_JOBS:
+    if len(exact(schedule).ticks.release) > MANY_JOBS:
         _cumulative(schedule, ax)
-    elif len(schedule._ticks.release):
+    elif len(exact(schedule).ticks.release):
         _windows(schedule, ax)
-    _time_axis(schedule._ticks.base, ax)
+    _time_axis(exact(schedule).ticks.base, ax)
     return ax
 
 
 def _windows(schedule: Schedule, ax: Axes) -> None:
-    ticks, starts = schedule._ticks, schedule._starts
+    ticks, starts = exact(schedule).ticks, exact(schedule).starts
     row = np.argsort(np.argsort(ticks.release, kind="stable"))
     release, start = _x(ticks.base, ticks.release), _x(ticks.base, starts[schedule.batch])
     finish = _x(ticks.base, starts[schedule.batch] + ticks.duration)
@@ -87,8 +88,8 @@ def _windows(schedule: Schedule, ax: Axes) -> None:
 
 
 def _cumulative(schedule: Schedule, ax: Axes) -> None:
-    base, starts = schedule._ticks.base, schedule._starts
-    release = np.sort(schedule._ticks.release[schedule.served])
+    base, starts = exact(schedule).ticks.base, exact(schedule).starts
+    release = np.sort(exact(schedule).ticks.release[schedule.served])
     times = np.unique(np.concatenate([release, starts]))
     arrived = np.searchsorted(release, times, side="right")
     left = np.r_[0, np.cumsum(schedule.batch_size)][np.searchsorted(starts, times, side="right")]

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from flowbatch._backend import choose_backend
-from flowbatch._conflict import no_schedule
+from flowbatch._engine.conflict import no_schedule
+from flowbatch._engine.market import Progress
+from flowbatch._engine.seating import seat
 from flowbatch._kernel import NEVER
-from flowbatch._market import Progress
+from flowbatch._model import Model
 from flowbatch._options import whole_number
-from flowbatch._problem import Problem, check_problem
-from flowbatch._schedule import Schedule, make_schedule
-from flowbatch._seating import seat
+from flowbatch._problem import Problem, model_of
+from flowbatch._schedule import Schedule, exact, make_schedule
 from flowbatch._time.column import read_column
 from flowbatch._time.ticks import Ticks, check_range
 from flowbatch._time.timebase import check_kind
@@ -38,25 +39,21 @@ class TimeoutSchedule(Schedule):
 
     delay: Any
 
-    @property
-    def _exact_delay(self) -> Fraction:
-        return self._ticks.base.read_span(self.delay, "delay")
-
     def _summary(self) -> dict[str, str]:
-        unit = "" if self._ticks.base.kind == "number" else " s"
-        delay = f"{float(self._exact_delay):.15g}{unit}"  # unrounded, since it goes into a config
-        return {**super()._summary(), "delay": delay}
+        base = self._ticks.base
+        delay = f"{float(base.read_span(self.delay, 'delay')):.15g}"  # unrounded, for a config
+        return {**super()._summary(), "delay": delay + ("" if base.kind == "number" else " s")}
 
 
 class _Queue:
     """A problem's jobs, first come, first served."""
 
-    def __init__(self, problem: Problem, ticks: Ticks) -> None:
+    def __init__(self, model: Model, ticks: Ticks) -> None:
         self.ticks = ticks
         self.order = np.argsort(ticks.release, kind="stable")
         self.release: list[int] = ticks.release[self.order].tolist()
-        self.capacity = problem.capacity or len(problem) + 1
-        self.machines = problem.machines
+        self.capacity = model.capacity or len(model) + 1
+        self.machines = model.machines
 
     def run(self, choose: Callable[[int, int], int]) -> Departures:
         """Send each batch at choose(jobs served, earliest possible start)."""
@@ -102,10 +99,10 @@ def timeout(problem: Problem, delay: Any) -> TimeoutSchedule:
 
     This is the rule of Triton's dynamic batcher.
     """
-    check_problem(problem)
-    span = problem._ticks.base.read_span(delay, "delay", countable=True)
-    ticks = problem._ticks.including(span)
-    return _Queue(problem, ticks).timeout_schedule(int(span / ticks.base.unit))
+    model = model_of(problem)
+    span = model.ticks.base.read_span(delay, "delay", countable=True)
+    ticks = model.ticks.including(span)
+    return _Queue(model, ticks).timeout_schedule(int(span / ticks.base.unit))
 
 
 def best_timeout(
@@ -117,9 +114,9 @@ def best_timeout(
     delay may lie between those tried: a bisection for the shortest delay within the budget,
     then two ever finer scans around the best so far.
     """
-    check_problem(problem)
+    model = model_of(problem)
     budget = whole_number(max_batches, "max_batches", 0)
-    queue, tick = _Queue(problem, problem._ticks), problem._step  # finer delays gain nothing
+    queue, tick = _Queue(model, model.ticks), model.step  # finer delays gain nothing
     tried: dict[int, tuple[int, int, int, int]] = {}
 
     def score(delay: int) -> tuple[int, int, int, int]:
@@ -128,7 +125,7 @@ def best_timeout(
             tried[delay] = (
                 max(result.num_batches - budget, 0),
                 len(result.late),
-                result._total,
+                exact(result).total,
                 delay,
             )
             if progress is not None:
@@ -158,8 +155,8 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
     Multiples count from zero, or for clock times from midnight UTC on 1 January 1970, so "15min"
     means on the hour and each quarter after. With `first`, they count from that first departure.
     """
-    check_problem(problem)
-    base = problem._ticks.base
+    model = model_of(problem)
+    base = model.ticks.base
     period, anchor = base.read_span(every, "every", countable=True), Fraction(0)
     if period == 0:
         raise InputError(f"every is {every!r}; it must be more than zero.")
@@ -170,7 +167,7 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
             raise InputError(f"first is {first!r}; give one time.")
         column.require_exact()
         anchor = int(column.values[0]) * column.unit
-    ticks = problem._ticks.including(period, anchor)
+    ticks = model.ticks.including(period, anchor)
     step, slot = int(period / ticks.base.unit), int(anchor / ticks.base.unit) - ticks.base.origin
     if first is None:
         slot %= step
@@ -181,7 +178,7 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
         slot = start + step
         return start
 
-    queue = _Queue(problem, ticks)
+    queue = _Queue(model, ticks)
     return queue.schedule(queue.run(choose), "timetable")
 
 
@@ -191,21 +188,21 @@ def lazy_activation(problem: Problem) -> Schedule:
     This is the algorithm of Chang, Gabow and Khuller, and the paper's baseline. A job with no
     deadline counts as due once all the others could have been served.
     """
-    check_problem(problem)
-    ticks = problem._ticks
-    if problem.machines > 1 or problem._jobs.duration != 1:
+    model = model_of(problem)
+    ticks = model.ticks
+    if problem.machines > 1 or model.jobs.duration != 1:
         raise InputError(
             "lazy_activation needs one machine and unit jobs, whose releases are whole durations "
             f"apart, but this problem has {problem.machines} machine(s), duration "
             f"{ticks.base.words(ticks.duration * ticks.base.unit)} and releases in steps of "
-            f"{ticks.base.words(problem._unit)}. Use fewest_batches instead."
+            f"{ticks.base.words(model.unit)}. Use fewest_batches instead."
         )
-    jobs, backend = problem._jobs, choose_backend(None)
+    jobs, backend = model.jobs, choose_backend(None)
     last = max(jobs.horizon - 3, jobs.latest.max(initial=0, where=jobs.latest < NEVER))
     release = jobs.release.tolist()
     due = _spread_deadlines(release, np.minimum(jobs.latest, last).tolist(), jobs.capacity)
     if any(start < time for start, time in zip(due, release, strict=True)):
-        raise no_schedule(problem, backend, np.arange(len(jobs)))
+        raise no_schedule(model, backend, np.arange(len(jobs)))
 
     # Open a slot only when some job would otherwise be late, and fill it by earliest deadline.
     starts, arrived, done = [], 0, [False] * len(jobs)
@@ -218,8 +215,8 @@ def lazy_activation(problem: Problem) -> Schedule:
                 arrived += 1
             for _ in range(min(jobs.capacity, len(waiting))):
                 done[heappop(waiting)[1]] = True
-    check_range(max(starts, default=0) * problem._step, ticks.base)
-    return seat(problem, np.array(starts, np.int64), "lazy_activation", backend)
+    check_range(max(starts, default=0) * model.step, ticks.base)
+    return seat(model, np.array(starts, np.int64), "lazy_activation", backend)
 
 
 def _spread_deadlines(release: list[int], latest: list[int], capacity: int) -> list[int]:

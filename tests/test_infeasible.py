@@ -9,7 +9,8 @@ from conftest import once
 from oracles import exhaustive
 
 import flowbatch as fb
-from flowbatch import _limits, _passes
+from flowbatch import _limits
+from flowbatch._engine import passes as _passes
 
 
 def conflict(problem, **options):

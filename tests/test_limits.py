@@ -12,7 +12,8 @@ from conftest import once
 import flowbatch as fb
 from flowbatch import _kernel, _limits
 from flowbatch._backend import kernels
-from flowbatch._passes import ALWAYS, by_runs
+from flowbatch._engine.passes import ALWAYS, by_runs
+from flowbatch._problem import model_of
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses rlimits, /proc and SIGINT")
 
@@ -64,7 +65,9 @@ def long_calls(backend):
         "seating": lambda: run.seating(r, e, r, 4),
         "unit_pass": lambda: run.unit_pass(r, e, 32, 99),
         "stream_pass": lambda: run.stream_pass(r, e, e, 32, 50, 99, 10**8),
-        "run_pass": lambda: by_runs(fb.Problem(r[:300_000], capacity=32)._jobs, ALWAYS, 10**4, run),
+        "run_pass": lambda: by_runs(
+            model_of(fb.Problem(r[:300_000], capacity=32)).jobs, ALWAYS, 10**4, run
+        ),
         "unit_table": lambda: run.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
         "uniform_table": lambda: run.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
         "general_table": lambda: run.general_table(

@@ -12,6 +12,7 @@ from oracles import check, exhaustive, optimum
 
 import flowbatch as fb
 from flowbatch import _jobs
+from flowbatch._problem import model_of
 
 
 def scaled(case, factor):
@@ -86,7 +87,7 @@ def test_dask_gives_the_same_schedules():
 @once
 def test_the_thread_count_and_the_split_change_nothing(monkeypatch):
     problem = days(0, 18_000)
-    assert len(problem._jobs.stretches()) > 3
+    assert len(model_of(problem).jobs.stretches()) > 3
     one = starts([problem], threads=1)
     assert starts([problem], threads=2) == starts([problem], threads=5) == one
     curves = [fb.frontier(problem, threads=count).total_wait.tolist() for count in (1, 3)]

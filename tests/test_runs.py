@@ -8,14 +8,15 @@ from conftest import once
 from oracles import exhaustive, optimum, time_indexed
 
 import flowbatch as fb
-from flowbatch import _passes
 from flowbatch._backend import kernels
+from flowbatch._engine import passes as _passes
 from flowbatch._fallback.run_pass import Runs
+from flowbatch._problem import model_of
 
 
 def by_runs(case, price, backend):
     problem, run = case.problem(), kernels(backend)
-    jobs, step = problem._jobs, problem._step
+    jobs, step = model_of(problem).jobs, model_of(problem).step
     found = _passes.by_runs(jobs, _passes.ALWAYS, price // step, run)
     if found is None:
         return None

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import flowbatch
-from flowbatch._solve import METHODS
+from flowbatch._operations.routing import METHODS
 
 COMMANDS = {
     "solve": (

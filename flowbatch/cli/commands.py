@@ -10,6 +10,7 @@ from typing import Any
 
 import flowbatch as fb
 from flowbatch._options import require
+from flowbatch._schedule import exact
 from flowbatch.cli import results
 from flowbatch.cli.reading import read_table
 from flowbatch.cli.terminal import printable, progress_bar, show
@@ -71,7 +72,7 @@ def draw(name: str, report: Report) -> None:
 def schedule_report(work: Workload, schedules: list[fb.Schedule]) -> Report:
     pairs = zip(work.queues, schedules, strict=True)
     return Report(
-        results.summary(work, schedules),
+        results.describe(work, schedules),
         results.schedule_json(work, schedules),
         partial(results.job_rows, work, schedules),
         [(queue.name, partial(fb.plot.schedule, schedule)) for queue, schedule in pairs],
@@ -157,11 +158,13 @@ def compare(work: Workload, running: dict[str, Any]) -> Report:
     report = schedule_report(work, [today])
     report.text += f"\n\n{comparison}"
     best = comparison.same_batches
-    report.json["optimal_wait"] = None if best is None else results.number(best._exact_wait)
+    report.json["optimal_wait"] = None if best is None else results.number(exact(best).wait)
     report.json["backend"] = running["backend"] or fb.get_backend()  # of the optimum
     report.json["optimal_batches"] = comparison.optimal_batches
     if isinstance(today, fb.policies.TimeoutSchedule):
-        report.json["delay"] = results.number(today._exact_delay)
+        report.json["delay"] = results.number(
+            exact(today).ticks.base.read_span(today.delay, "delay")
+        )
 
     def panel(ax: Any) -> None:
         fb.plot.frontier(fb.frontier(problem, max_points=PLOT_POINTS, **running), mark=today, ax=ax)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._frontier import Frontier
-from flowbatch._schedule import Schedule, aligned
+from flowbatch._operations.frontier import Frontier, exact_waits
+from flowbatch._schedule import Schedule, aligned, exact, summary
 from flowbatch.cli import names
 from flowbatch.cli.terminal import grid, printable
 from flowbatch.cli.workload import Queue, Workload
@@ -26,10 +26,12 @@ def number(amount: Fraction) -> int | float:
 def figures(schedules: Sequence[Schedule]) -> dict[str, Any]:
     """Totals over some schedules. Spans are in seconds, or in the file's plain numbers."""
     served = sum(len(schedule.served) for schedule in schedules)
-    wait = sum((schedule._exact_wait for schedule in schedules), Fraction(0))
-    service = sum(len(s.served) * s._ticks.duration * s._ticks.base.unit for s in schedules)
+    wait = sum((exact(schedule).wait for schedule in schedules), Fraction(0))
+    service = sum(
+        len(s.served) * exact(s).ticks.duration * exact(s).ticks.base.unit for s in schedules
+    )
     dropped = sum(len(schedule.dropped) for schedule in schedules)
-    longest = max((schedule._wait_percentile(100) for schedule in schedules), default=Fraction(0))
+    longest = max((exact(schedule).percentile(100) for schedule in schedules), default=Fraction(0))
     return {
         "num_jobs": served + dropped,
         "num_dropped": dropped,
@@ -58,17 +60,17 @@ def columns_used(work: Workload) -> str:
     return printable(", ".join(used))
 
 
-def summary(work: Workload, schedules: list[Schedule]) -> str:
+def describe(work: Workload, schedules: list[Schedule]) -> str:
     if work.options.by is None:
-        return aligned({"columns": columns_used(work), **schedules[0]._summary()})
+        return aligned({"columns": columns_used(work), **summary(schedules[0])})
     rows = [[work.options.by, "jobs", "batches", "total wait", "mean", "p50", "p95", "max"]]
     for queue, schedule in zip(work.queues, schedules, strict=True):
-        wait, served = schedule._exact_wait, len(schedule.served)
-        spans = (wait, wait / max(served, 1), *map(schedule._wait_percentile, (50, 95, 100)))
+        wait, served = exact(schedule).wait, len(schedule.served)
+        spans = (wait, wait / max(served, 1), *map(exact(schedule).percentile, (50, 95, 100)))
         counts = (f"{served:,}", f"{schedule.num_batches:,}")
-        rows.append([str(queue.name), *counts, *map(schedule._ticks.base.words, spans)])
+        rows.append([str(queue.name), *counts, *map(exact(schedule).ticks.base.words, spans)])
     if schedules:
-        total, words = figures(schedules), schedules[0]._ticks.base.words
+        total, words = figures(schedules), exact(schedules[0]).ticks.base.words
         summed, mean, most = (
             words(Fraction(total[k])) for k in ("total_wait", "mean_wait", "max_wait")
         )
@@ -79,14 +81,14 @@ def summary(work: Workload, schedules: list[Schedule]) -> str:
 
 def written_starts(work: Workload, queue: Queue, schedule: Schedule) -> list[Any]:
     """Each batch's start, with the UTC offset of the last job to join it."""
-    base = schedule._ticks.base
+    base = exact(schedule).ticks.base
     offsets: list[int | None] = [None] * schedule.num_batches
     if work.notation.form == "zoned":
-        order = np.argsort(schedule._ticks.release[schedule.served], kind="stable")
+        order = np.argsort(exact(schedule).ticks.release[schedule.served], kind="stable")
         rows = queue.rows[schedule.served[order]]
         last = dict(zip(schedule.batch[order].tolist(), rows.tolist(), strict=True))
         offsets = [work.offsets[last[batch]] for batch in range(schedule.num_batches)]
-    times = [(base.origin + tick) * base.unit for tick in schedule._starts.tolist()]
+    times = [(base.origin + tick) * base.unit for tick in exact(schedule).starts.tolist()]
     return work.notation.write_times(times, offsets)
 
 
@@ -94,12 +96,12 @@ def job_rows(work: Workload, schedules: list[Schedule]) -> Rows:
     """The input rows, with batch, machine, start and wait. A row that is split is repeated."""
     parts: list[list[tuple[int, list[Any]]]] = [[] for _ in work.table.rows]
     for queue, schedule in zip(work.queues, schedules, strict=True):
-        starts, ticks = written_starts(work, queue, schedule), schedule._ticks
+        starts, ticks = written_starts(work, queue, schedule), exact(schedule).ticks
         batch = np.full(len(queue.rows), schedule.num_batches)  # one past the last is "dropped"
         batch[schedule.served] = schedule.batch
         keys = queue.rows * (schedule.num_batches + 1) + batch
         _, jobs, counts = np.unique(keys, return_index=True, return_counts=True)
-        machines, begins = schedule.batch_machine.tolist(), schedule._starts.tolist()
+        machines, begins = schedule.batch_machine.tolist(), exact(schedule).starts.tolist()
         columns = (queue.rows[jobs], batch[jobs], ticks.release[jobs], counts)
         for row, own, release, count in zip(*(column.tolist() for column in columns), strict=True):
             added: list[Any] = [None] * len(names.ADDED)
@@ -129,9 +131,10 @@ def batch_rows(work: Workload, schedules: list[Schedule]) -> Rows:
 
 
 def frontier_rows(frontier: Frontier) -> Rows:
-    ticks, num_jobs = frontier._problem._ticks, len(frontier._problem)
+    ticks, waits = exact_waits(frontier)
+    num_jobs = len(ticks.release)
     result: Rows = [["num_batches", "total_wait", "total_flow_time", "mean_wait"]]
-    for count, total in zip(frontier.num_batches.tolist(), frontier._waits, strict=True):
+    for count, total in zip(frontier.num_batches.tolist(), waits, strict=True):
         wait, service = total * ticks.base.unit, num_jobs * ticks.duration * ticks.base.unit
         result.append([count, *map(number, (wait, wait + service, wait / max(num_jobs, 1)))])
     return result

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from flowbatch._market import Progress
+from flowbatch._engine.market import Progress
 from flowbatch._options import require
 
 ARGUMENTS = "resolution|serve|method|duration|max_wait|max_batches|batch_cost|max_mean_wait"

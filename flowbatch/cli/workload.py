@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._conflict import listed
+from flowbatch._engine.conflict import listed
 from flowbatch._kernel import Ints
 from flowbatch._problem import Problem
 from flowbatch.cli.columns import Source, choose_sources

@@ -5,13 +5,13 @@ from fractions import Fraction
 from typing import Any
 
 from flowbatch._backend import choose_backend
-from flowbatch._market import Market, Progress
-from flowbatch._problem import Problem, check_problem
+from flowbatch._engine.market import Market, Progress
+from flowbatch._engine.search import chord, for_wait
+from flowbatch._engine.seating import seat
+from flowbatch._engine.workers import pool
+from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule
-from flowbatch._search import chord, for_wait
-from flowbatch._seating import seat
 from flowbatch._time.column import MAX_DECIMALS
-from flowbatch._workers import pool
 from flowbatch.errors import InfeasibleError
 
 
@@ -28,21 +28,21 @@ def fewest_batches(
     With `max_mean_wait`, a span, only schedules whose mean wait is within it count. Other
     options are as in `solve`.
     """
-    check_problem(problem)
+    model = model_of(problem)
     wait = None
     if max_mean_wait is not None:
-        mean = problem._ticks.base.read_span(max_mean_wait, "max_mean_wait")
+        mean = model.ticks.base.read_span(max_mean_wait, "max_mean_wait")
         if isinstance(max_mean_wait, float) and 10**MAX_DECIMALS % mean.denominator:
             # A float such as 1 / 3 stands for every mean that rounds to it.
             mean = Fraction(max_mean_wait) + Fraction(math.ulp(max_mean_wait)) / 2
         wait = mean * len(problem)
     backend = choose_backend(backend, len(problem))
     with pool(None, threads, len(problem), backend) as executor:
-        return fewest_within(Market([problem], backend, executor, progress), wait)
+        return fewest_within(Market([model], backend, executor, progress), wait)
 
 
 def fewest_within(market: Market, total_wait: Fraction | None) -> Schedule:
-    (problem,) = market.problems
+    (model,) = market.models
     if total_wait is None:
         few = many = market.corner(market.top_price)
         batches = few.batches
@@ -51,13 +51,13 @@ def fewest_within(market: Market, total_wait: Fraction | None) -> Schedule:
         over, within = for_wait(market, allowed)
         if within is None:
             assert over is not None
-            words = problem._ticks.base.words
+            words = model.ticks.base.words
             raise InfeasibleError(
-                f"No schedule has a mean wait within {words(total_wait / len(problem))}: the least "
-                f"is {words(over.wait * market.unit / len(problem))}, with {over.batches} batches. "
+                f"No schedule has a mean wait within {words(total_wait / len(model))}: the least "
+                f"is {words(over.wait * market.unit / len(model))}, with {over.batches} batches. "
                 "Allow more, or add capacity or a machine."
             )
         few, many, batches = over or within, within, within.batches
         if few.batches < many.batches:
             batches -= (allowed - many.wait) // chord(few, many)
-    return seat(problem, market.starts(few, many, batches)[0], "priced", market.backend)
+    return seat(model, market.starts(few, many, batches)[0], "priced", market.backend)

@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._backend import choose_backend
+from flowbatch._engine.market import Corner, Market, Progress
+from flowbatch._engine.search import chord, is_straight
+from flowbatch._engine.workers import pool, run_each
 from flowbatch._kernel import Ints
-from flowbatch._market import Corner, Market, Progress
+from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
-from flowbatch._problem import Problem, check_problem
+from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule
-from flowbatch._search import chord, is_straight
-from flowbatch._solve import solve
-from flowbatch._workers import pool, run_each
+from flowbatch._time.ticks import Ticks
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -55,7 +56,7 @@ class Frontier:
         return len(self.num_batches)
 
     def __str__(self) -> str:
-        base, num_jobs = self._problem._ticks.base, max(len(self._problem), 1)
+        base, num_jobs = model_of(self._problem).ticks.base, max(len(self._problem), 1)
         rows = [("batches", "total wait", "mean wait")]
         for at in spread(self.num_batches.tolist(), self._waits, TABLE_ROWS):
             wait = self._waits[at] * base.unit
@@ -73,6 +74,11 @@ class Frontier:
         return f"<Frontier: {len(self):,} points, from {first:,} to {last:,} batches>"
 
 
+def exact_waits(curve: Frontier) -> tuple[Ticks, list[int]]:
+    """The problem's ticks, and each point's total wait in them."""
+    return model_of(curve._problem).ticks, curve._waits
+
+
 def frontier(
     problem: Problem,
     *,
@@ -86,18 +92,18 @@ def frontier(
     `max_points` keeps both ends and picks points spread evenly along the curve between them,
     which takes far fewer passes. Each is still exact. Other options are as in `solve`.
     """
-    check_problem(problem)
+    model = model_of(problem)
     max_points = optional_number(max_points, "max_points", 2)
     backend = choose_backend(backend, 100 * len(problem))
     with pool(None, threads, 2 * len(problem), backend) as executor:
-        points = trace(Market([problem], backend), max_points, executor, progress)
+        points = trace(Market([model], backend), max_points, executor, progress)
 
     counts = sorted(points)
-    waits = [points[count] * problem._step for count in counts]
+    waits = [points[count] * model.step for count in counts]
     if max_points is not None:
         kept = spread(counts, waits, max_points)
         counts, waits = [counts[at] for at in kept], [waits[at] for at in kept]
-    base, service = problem._ticks.base, len(problem) * problem._ticks.duration
+    base, service = model.ticks.base, len(problem) * model.ticks.duration
     return Frontier(
         num_batches=np.array(counts, np.int64),
         total_wait=base.totals(waits),

@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from flowbatch._conflict import no_schedule
+from flowbatch._engine.conflict import no_schedule
+from flowbatch._engine.passes import Plan, best_plan
+from flowbatch._engine.workers import run_each
 from flowbatch._kernel import Ints
-from flowbatch._passes import Plan, best_plan
-from flowbatch._problem import Problem
+from flowbatch._model import Model
 from flowbatch._time.units import common_unit
-from flowbatch._workers import run_each
 
 Progress: TypeAlias = Callable[[int, int | None], object]
 """Called with the passes done, and an estimate of the total if there is one."""
@@ -32,20 +32,20 @@ class Market:
 
     def __init__(
         self,
-        problems: Sequence[Problem],
+        models: Sequence[Model],
         backend: str,
         executor: Executor | None = None,
         progress: Progress | None = None,
         *,
         name_queues: bool = False,
     ) -> None:
-        self.problems, self.backend, self.executor = problems, backend, executor
+        self.models, self.backend, self.executor = models, backend, executor
         self.progress, self.name_queues, self.passes = progress, name_queues, 0
-        self.unit = common_unit(*(problem._unit for problem in problems))
+        self.unit = common_unit(*(model.unit for model in models))
         self.stretches = [
-            (queue, jobs, int(problem._unit / self.unit))
-            for queue, problem in enumerate(problems)
-            for jobs in problem._jobs.stretches()
+            (queue, jobs, int(model.unit / self.unit))
+            for queue, model in enumerate(models)
+            for jobs in model.jobs.stretches()
         ]
         self.top_price = max((j.top_price * weight for _, j, weight in self.stretches), default=0)
         self.fewest_by_capacity = sum(jobs.fewest_by_capacity for _, jobs, _ in self.stretches)
@@ -71,7 +71,7 @@ class Market:
                 first = sum(len(jobs) for owner, jobs, _ in self.stretches[:i] if owner == queue)
                 suspects = np.arange(first, first + len(self.stretches[i][1]))
                 name = queue if self.name_queues else None
-                raise no_schedule(self.problems[queue], self.backend, suspects, name)
+                raise no_schedule(self.models[queue], self.backend, suspects, name)
             plans[i] = plan
         self.passes += 1
         if self.progress is not None:
@@ -86,7 +86,7 @@ class Market:
         Both corners are optimal at the piece's slope, in every stretch. So the extra batches
         can go to any stretches that have a use for them, and earlier ones get them first.
         """
-        pieces: list[list[Ints]] = [[np.arange(0)] for _ in self.problems]
+        pieces: list[list[Ints]] = [[np.arange(0)] for _ in self.models]
         spare = batches - few.batches
         for (queue, _, _), low, high in zip(self.stretches, few.plans, many.plans, strict=True):
             extra = min(spare, len(high.starts) - len(low.starts))

@@ -1,4 +1,4 @@
-"""The three recurrences of Davies, Khuller and Zhang: whom they serve, and what they cost."""
+"""The three recurrences of Davies, Khuller and Zhang: their inputs, and what they cost."""
 
 from typing import NoReturn
 
@@ -6,39 +6,9 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._backend import Kernels, kernels
-from flowbatch._jobs import Jobs, inversions
+from flowbatch._jobs import Jobs
 from flowbatch._kernel import Exhausted, Ints, Mask
-from flowbatch._problem import Problem
-from flowbatch.errors import InputError, TooLargeError
-
-
-def check_class(problem: Problem, method: str, subset: bool) -> None:
-    """Refuse a problem that the method was not made for."""
-    jobs, base = problem._jobs, problem._ticks.base
-    who = "serve=" if subset else f"method={method!r}"
-    way_out = "Leave serve= out." if subset else "Use method='auto'."
-    if subset and method in ("priced", "general"):
-        raise InputError(f"method={method!r} serves every job. With serve=, use method='auto'.")
-    if problem.machines > 1:
-        raise InputError(
-            f"{who} uses the paper's recurrences, which are for one machine, but machines is "
-            f"{problem.machines}. {way_out}"
-        )
-    if method != "general" and not jobs.agreeable:
-        at = int(np.argmax(inversions(jobs.release, jobs.latest)))
-        earlier, later = problem._given(np.array([at, at + 1]))
-        raise InputError(
-            f"{who} needs agreeable deadlines, but job {earlier} is released before job {later} "
-            f"and is due after it. {way_out}"
-        )
-    if method == "unit" and jobs.duration != 1:
-        raise InputError(
-            "method='unit' needs a duration of one time slot, with releases whole slots apart, "
-            f"but the duration is {base.words(jobs.duration * problem._unit)} and a slot is "
-            f"{base.words(problem._unit)}. Use method='uniform' or 'auto'."
-        )
-    if method == "general" and jobs.duration == 0:
-        raise InputError("method='general' needs a duration above 0. Use method='auto'.")
+from flowbatch.errors import TooLargeError
 
 
 def by_table(

@@ -7,8 +7,8 @@ with a straight piece of the curve between them, and so is exact either way.
 import math
 from collections.abc import Callable
 
-from flowbatch._forecast import forecast
-from flowbatch._market import Corner, Market
+from flowbatch._engine.forecast import forecast
+from flowbatch._engine.market import Corner, Market
 
 Bracket = tuple[Corner | None, Corner | None]
 

@@ -7,12 +7,12 @@ from operator import attrgetter
 from typing import Any
 
 from flowbatch._backend import choose_backend
-from flowbatch._fewest import fewest_within
-from flowbatch._market import Market, Progress
-from flowbatch._problem import Problem, check_problem
-from flowbatch._schedule import Schedule, aligned
-from flowbatch._solve import priced
-from flowbatch._workers import pool
+from flowbatch._engine.market import Market, Progress
+from flowbatch._engine.workers import pool
+from flowbatch._operations.fewest import fewest_within
+from flowbatch._operations.solve import priced
+from flowbatch._problem import Problem, model_of
+from flowbatch._schedule import Schedule, aligned, exact
 from flowbatch.errors import InfeasibleError, InputError
 
 HINDSIGHT = (
@@ -44,14 +44,14 @@ class Comparison:
         return None if self.same_wait is None else self.same_wait.num_batches
 
     def __str__(self) -> str:
-        own, words = self.schedule, self.schedule._ticks.base.words
+        own, words = self.schedule, exact(self.schedule).ticks.base.words
 
         def describe(schedule: Schedule) -> str:
-            return f"{schedule.num_batches:,} batches, total wait {words(schedule._exact_wait)}"
+            return f"{schedule.num_batches:,} batches, total wait {words(exact(schedule).wait)}"
 
         rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
         for name, best, what, size in (
-            ("optimum, same batches", self.same_batches, "wait", attrgetter("_exact_wait")),
+            ("optimum, same batches", self.same_batches, "wait", lambda one: exact(one).wait),
             ("optimum, same wait", self.same_wait, "batches", attrgetter("num_batches")),
         ):
             rows[name] = "none that meets every deadline"
@@ -80,7 +80,7 @@ def compare(
     The optimum knows every arrival in advance: it is a plan for booked work, and a bound for
     live traffic. If the schedule drops jobs, the optima serve, and number, only the rest.
     """
-    check_problem(problem)
+    model = model_of(problem)
     if not isinstance(schedule, Schedule):
         raise InputError(
             f"schedule is a {type(schedule).__name__}; make a Schedule with verify or a policy."
@@ -91,17 +91,17 @@ def compare(
             "pass the problem that it was made for."
         )
     if len(schedule.dropped):
-        problem = problem._subset(schedule.served)
-    backend = choose_backend(backend, len(problem))
+        model = model.subset(schedule.served)
+    backend = choose_backend(backend, len(model))
 
     same_batches = same_wait = None
-    with pool(None, threads, len(problem), backend) as executor:
-        market = Market([problem], backend, executor, progress)
+    with pool(None, threads, len(model), backend) as executor:
+        market = Market([model], backend, executor, progress)
         try:
             (same_batches,) = priced(market, schedule.num_batches, Fraction(0))
         except InfeasibleError as error:
             if error.min_batches is None:
                 raise
         with suppress(InfeasibleError):
-            same_wait = fewest_within(market, schedule._exact_wait)
+            same_wait = fewest_within(market, exact(schedule).wait)
     return Comparison(schedule, same_batches, same_wait)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from flowbatch._kernel import Ints
+from flowbatch._model import Model
 from flowbatch._options import optional_number
-from flowbatch._problem import Problem, check_problem
+from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule, make_schedule
 from flowbatch._time.column import read_column
 from flowbatch._time.grid import count, extent
@@ -27,8 +28,8 @@ def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedul
         Naming the first rule broken, of "served", "release", "deadline", "capacity" and
         "overlap" in that order, and the first job that breaks it.
     """
-    check_problem(problem)
-    ticks, served, times = read_starts(problem, start, optional_number(serve, "serve", 0))
+    model = model_of(problem)
+    ticks, served, times = read_starts(model, start, optional_number(serve, "serve", 0))
     when = ticks.base.time_words
     for rule, limits, broken, text in (
         ("release", ticks.release, np.less, "before its release at"),
@@ -43,12 +44,12 @@ def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedul
     # In time order, a new batch opens at each new time, and whenever the last is full.
     order = np.argsort(times, kind="stable")
     times, jobs = times[order], served[order]
-    capacity = min(problem.capacity or len(problem), len(problem)) or 1
+    capacity = min(model.capacity or len(model), len(model)) or 1
     ahead = np.arange(len(times)) - np.searchsorted(times, times)
     opens = ahead % capacity == 0
     starts = times[opens]
     if ticks.duration:
-        machines = min(problem.machines, len(problem)) or 1
+        machines = min(model.machines, len(model)) or 1
         if np.any(wrong := ahead >= capacity * machines):
             at = int(np.argmax(wrong))
             raise InvalidScheduleError(
@@ -71,19 +72,19 @@ def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedul
     return make_schedule(ticks, starts, batch, "verified", "python", served)
 
 
-def read_starts(problem: Problem, start: Any, serve: int | None) -> tuple[Ticks, Ints, Ints]:
+def read_starts(model: Model, start: Any, serve: int | None) -> tuple[Ticks, Ints, Ints]:
     """Return a grid that holds the starts exactly, the jobs that have one, and their ticks."""
     column = read_column(start, "start")
     if column.scalar:
         raise InputError(f"start is {start!r}; give a sequence, with one time for each job.")
-    check_length(column, len(problem))
+    check_length(column, len(model))
     served = np.flatnonzero(~column.missing)
     if len(served):
-        check_kind(column, problem._ticks.base.kind)
-        if column.zone is not None and problem._ticks.base.zone is None:
+        check_kind(column, model.ticks.base.kind)
+        if column.zone is not None and model.ticks.base.zone is None:
             raise InputError("start has a time zone, but release has none; give both one.")
     column.require_exact()
-    if serve is None and len(served) < len(problem):
+    if serve is None and len(served) < len(model):
         job = int(np.argmax(column.missing))
         message = (
             f"Job {job} has no start. If jobs may be dropped, say with serve= how many are not."
@@ -93,7 +94,7 @@ def read_starts(problem: Problem, start: Any, serve: int | None) -> tuple[Ticks,
         message = f"{len(served)} jobs have a start, but serve is {serve}."
         raise InvalidScheduleError(message, rule="served")
 
-    ticks = problem._ticks.including(column.unit)
+    ticks = model.ticks.including(column.unit)
     times = count(column, ticks.base.unit, ticks.base.origin)[served]
     check_range(max(map(abs, extent(times))), ticks.base)
     return ticks, served, times.astype(np.int64)

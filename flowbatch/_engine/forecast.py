@@ -7,9 +7,9 @@ picks the next price to try.
 
 import numpy as np
 
+from flowbatch._engine.market import Corner, Market
 from flowbatch._jobs import Jobs
 from flowbatch._kernel import Ints
-from flowbatch._market import Corner, Market
 
 
 def forecast(market: Market, few: Corner, many: Corner) -> list[Corner]:

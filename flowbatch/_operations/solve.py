@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from flowbatch._backend import choose_backend
-from flowbatch._conflict import no_schedule, over_budget
-from flowbatch._market import Market, Progress
+from flowbatch._engine.conflict import no_schedule, over_budget
+from flowbatch._engine.market import Market, Progress
+from flowbatch._engine.recurrences import by_table
+from flowbatch._engine.search import for_budget
+from flowbatch._engine.seating import seat
+from flowbatch._engine.workers import pool
+from flowbatch._model import Model
+from flowbatch._operations.routing import choose_engine
 from flowbatch._options import optional_number
-from flowbatch._problem import Problem, check_problem
-from flowbatch._recurrences import by_table, check_class
-from flowbatch._schedule import SOLVERS, Schedule
-from flowbatch._search import for_budget
-from flowbatch._seating import seat
-from flowbatch._workers import pool
+from flowbatch._problem import Problem, model_of
+from flowbatch._schedule import Schedule
 from flowbatch.errors import InputError
-
-METHODS = ("auto", *SOLVERS)
 
 
 def solve(
@@ -59,24 +59,21 @@ def solve(
     InfeasibleError
         With `min_batches` if the budget is too small, or `jobs` if no budget would do.
     """
-    check_problem(problem)
-    budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(problem, batch_cost)
+    model = model_of(problem)
+    budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(model, batch_cost)
     serve = optional_number(serve, "serve", 0)
-    if method not in METHODS:
-        raise InputError(f"method is {method!r}; use one of {', '.join(map(repr, METHODS))}.")
     if serve is not None and serve > len(problem):
         raise InputError(
             f"serve is {serve}, but there are only {len(problem)} jobs; ask for fewer."
         )
 
-    if serve is None and method in ("auto", "priced"):
+    if choose_engine(model, method, subset=serve is not None) == "priced":
         backend = choose_backend(backend, len(problem))
         with pool(None, threads, len(problem), backend) as executor:
-            return priced(Market([problem], backend, executor, progress), budget, cost)[0]
-    check_class(problem, method, subset=serve is not None)
+            return priced(Market([model], backend, executor, progress), budget, cost)[0]
     serve = len(problem) if serve is None else serve
     cells = len(problem) * min(budget or 1, serve) * (len(problem) - serve + 1)
-    return tabled(problem, method, budget, cost, serve, choose_backend(backend, cells))
+    return tabled(model, method, budget, cost, serve, choose_backend(backend, cells))
 
 
 def solve_many(
@@ -96,27 +93,25 @@ def solve_many(
     """
     if isinstance(problems, Mapping | Problem) or not isinstance(problems, Iterable):
         raise InputError(f"problems is a {type(problems).__name__}; give a list of Problems.")
-    problems = list(problems)
-    for queue, problem in enumerate(problems):
-        check_problem(problem, f"queue {queue}")
-    busy = [problem for problem in problems if len(problem)] or problems
-    if len({problem._ticks.base.kind == "number" for problem in busy}) > 1:
+    models = [model_of(problem, f"queue {queue}") for queue, problem in enumerate(problems)]
+    busy = [model for model in models if len(model)] or models
+    if len({model.ticks.base.kind == "number" for model in busy}) > 1:
         raise InputError(
             "Some queues have plain numbers for times and others have clock times or spans, so "
             "their waits cannot be added. Use one kind for all."
         )
     budget = optional_number(max_batches, "max_batches", 0)
     cost = read_cost(busy[0], batch_cost) if busy else Fraction(0)
-    num_jobs = sum(map(len, problems))
+    num_jobs = sum(map(len, models))
     backend = choose_backend(backend, num_jobs)
     with pool(executor, threads, num_jobs, backend) as executor:
-        return priced(Market(problems, backend, executor, progress, name_queues=True), budget, cost)
+        return priced(Market(models, backend, executor, progress, name_queues=True), budget, cost)
 
 
-def read_cost(problem: Problem, batch_cost: Any) -> Fraction:
+def read_cost(model: Model, batch_cost: Any) -> Fraction:
     if batch_cost is None:
         return Fraction(0)
-    return problem._ticks.base.read_span(batch_cost, "batch_cost")
+    return model.ticks.base.read_span(batch_cost, "batch_cost")
 
 
 def priced(market: Market, budget: int | None, cost: Fraction) -> list[Schedule]:
@@ -133,28 +128,28 @@ def priced(market: Market, budget: int | None, cost: Fraction) -> list[Schedule]
     many = many or few
     starts = market.starts(few, many, many.batches if budget is None else min(budget, many.batches))
     return [
-        seat(problem, own, "priced", market.backend)
-        for problem, own in zip(market.problems, starts, strict=True)
+        seat(model, own, "priced", market.backend)
+        for model, own in zip(market.models, starts, strict=True)
     ]
 
 
 def tabled(
-    problem: Problem, method: str, budget: int | None, cost: Fraction, serve: int, backend: str
+    model: Model, method: str, budget: int | None, cost: Fraction, serve: int, backend: str
 ) -> Schedule:
-    jobs = problem._jobs
+    jobs = model.jobs
     if serve == 0:
         name = "uniform" if method == "auto" else method
-        return seat(problem, np.arange(0), name, backend, np.zeros(len(jobs), np.bool_))
-    if found := by_table(jobs, method, budget, cost // problem._unit, serve, backend):
-        return seat(problem, found[0], found[2], backend, found[1])
+        return seat(model, np.arange(0), name, backend, np.zeros(len(jobs), np.bool_))
+    if found := by_table(jobs, method, budget, cost // model.unit, serve, backend):
+        return seat(model, found[0], found[2], backend, found[1])
 
     if serve == len(jobs):
-        market = Market([problem], backend)
+        market = Market([model], backend)
         least = market.corner(market.top_price).batches  # raises if no budget would do
     elif found := by_table(jobs, "uniform", None, jobs.top_price, serve, backend):
         least = len(found[0])
     else:
         lead = f"No budget serves {serve} of the {len(jobs)} jobs on time. One conflict"
-        raise no_schedule(problem, backend, np.arange(len(jobs)), lead=lead)
+        raise no_schedule(model, backend, np.arange(len(jobs)), lead=lead)
     assert budget is not None
     raise over_budget(budget, least)

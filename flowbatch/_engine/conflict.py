@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from flowbatch._engine.passes import best_plan
 from flowbatch._jobs import Jobs
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._passes import best_plan
-from flowbatch._problem import Problem
+from flowbatch._model import Model
 from flowbatch.errors import InfeasibleError, TooLargeError
 
 IRREDUCIBLE_JOBS = 128  # a set this small is always shrunk until no job can be spared
@@ -21,11 +21,11 @@ def over_budget(budget: int, least: int) -> InfeasibleError:
 
 
 def no_schedule(
-    problem: Problem, backend: str, suspects: Ints, queue: int | None = None, lead: str = ""
+    model: Model, backend: str, suspects: Ints, queue: int | None = None, lead: str = ""
 ) -> InfeasibleError:
     """The error for deadlines that no budget meets. `suspects` are infeasible by themselves."""
-    jobs = np.sort(problem._given(shrink(problem._jobs, suspects, backend)))
-    ticks, base = problem._ticks, problem._ticks.base
+    jobs = np.sort(model.given(shrink(model.jobs, suspects, backend)))
+    ticks, base = model.ticks, model.ticks.base
     opens = base.time_words(ticks.release[jobs].min())
     closes = base.time_words(int(ticks.latest[jobs].max()) + ticks.duration)
     if ticks.latest[jobs].max() == -NEVER:  # further back than ticks can count
@@ -39,8 +39,8 @@ def no_schedule(
     else:
         reason = (
             f"{len(jobs):,} jobs ({listed(jobs.tolist())}) cannot all be served between {opens} "
-            f"and {closes}, even by themselves, on {problem.machines} machine(s) with capacity "
-            f"{problem.capacity or 'unlimited'} and duration {duration}. Relax a deadline, or add "
+            f"and {closes}, even by themselves, on {model.machines} machine(s) with capacity "
+            f"{model.capacity or 'unlimited'} and duration {duration}. Relax a deadline, or add "
             "capacity or a machine."
         )
     where = "" if queue is None else f" of queue {queue}"

@@ -4,15 +4,15 @@ import numpy as np
 
 from flowbatch._backend import kernels
 from flowbatch._kernel import Ints, Mask
-from flowbatch._problem import Problem
+from flowbatch._model import Model
 from flowbatch._schedule import Schedule, make_schedule
 
 
 def seat(
-    problem: Problem, starts: Ints, method: str, backend: str, chosen: Mask | None = None
+    model: Model, starts: Ints, method: str, backend: str, chosen: Mask | None = None
 ) -> Schedule:
     """Seat all jobs, or those `chosen` in release order. `starts` are in the solver's ticks."""
-    jobs = problem._jobs if chosen is None else problem._jobs.take(chosen)
+    jobs = model.jobs if chosen is None else model.jobs.take(chosen)
     batch = np.arange(0)
     if len(jobs):
         seated = kernels(backend).seating(jobs.release, jobs.latest, starts, jobs.capacity)
@@ -21,10 +21,10 @@ def seat(
 
     served = None
     if chosen is not None:
-        numbers = problem._given(np.flatnonzero(chosen))
+        numbers = model.given(np.flatnonzero(chosen))
         order = np.argsort(numbers)
         served, batch = numbers[order], batch[order]
-    elif problem._order is not None:
+    elif model.order is not None:
         batch, in_release_order = np.empty_like(batch), batch
-        batch[problem._order] = in_release_order
-    return make_schedule(problem._ticks, starts * problem._step, batch, method, backend, served)
+        batch[model.order] = in_release_order
+    return make_schedule(model.ticks, starts * model.step, batch, method, backend, served)
