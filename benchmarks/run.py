@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from side_by_side import side_by_side
 from timing import best_time, header, row, seconds, solver
-from workloads import AWKWARD, TYPICAL, Workload, classes, flights, stream
+from workloads import AWKWARD, SLOW, TYPICAL, Workload, classes, flights, stream
 
 import flowbatch as fb
 
@@ -40,6 +40,9 @@ def threads():
             solver, Workload({**year, "max_wait": 40}, 25_000)
         ),
         "a year of flights, 10% urgent": partial(solver, Workload(mixed, 19_000)),
+        "10 busy machines, 100,000 synthetic jobs": partial(
+            solver, TYPICAL["10 busy machines"](10**5)
+        ),
         "whole frontier, 20,000 synthetic jobs": lambda threads: partial(
             fb.frontier, fb.Problem(**small), threads=threads
         ),
@@ -70,44 +73,50 @@ def fleets():
     loads = (0.5, 0.8, 0.95, 1.2)
     header("machines", *(f"load {load}" for load in loads))
     for machines in (2, 3, 5, 10, 50):
-        cells = []
-        for load in loads:
-            work = solver(
-                stream(10_000, 20, duration=int(200 * machines * load), machines=machines)
-            )
-            began = time.perf_counter()
-            try:
-                cells.append(seconds(best_time(work)[0]))
-            except fb.TooLargeError:
-                cells.append(f"refused after {time.perf_counter() - began:.0f} s")
-        row(machines, *cells)
+        works = (
+            stream(10_000, 20, duration=int(200 * machines * load), machines=machines)
+            for load in loads
+        )
+        row(machines, *(seconds(best_time(solver(work))[0]) for work in works))
 
 
-def peak(name, budget):
-    workload = TYPICAL[name](10**7)._replace(budget=budget)
+def slow():
+    header("synthetic input", "jobs", "time")
+    for name, workload in SLOW.items():
+        row(
+            name,
+            f"{len(workload().options['release']):,}",
+            seconds(best_time(solver(workload()))[0]),
+        )
+
+
+def peak(name, n, budget):
+    workload = TYPICAL[name](n)._replace(budget=budget)
     took, _ = best_time(solver(workload))
     bytes_each = 1 if sys.platform == "darwin" else 1024
     return took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_each
 
 
 def memory():
-    header("10,000,000 synthetic jobs", "budget", "time", "peak memory")
-    for name in ("unit jobs", "one wait limit"):
-        for budget in (400_000, 700_000, 5_000_000):
-            # A child of the fork server does not inherit this process's peak.
-            with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
-                took, size = fresh.submit(peak, name, budget).result()
-            row(name, f"{budget:,}", seconds(took), f"{size / 1e9:.2f} GB")
+    header("synthetic input", "jobs", "budget", "time", "peak memory")
+    runs = [
+        (name, 10**7, k) for name in ("unit jobs", "one wait limit") for k in (400_000, 5_000_000)
+    ]
+    for name, n, budget in [*runs, ("10 busy machines", 10**6, 49_000)]:
+        # A child of the fork server does not inherit this process's peak.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+            took, size = fresh.submit(peak, name, n, budget).result()
+        row(name, f"{n:,}", f"{budget:,}", seconds(took), f"{size / 1e9:.2f} GB")
 
 
 def interrupt():
-    crowded = fb.Problem(**stream(5000, None, duration=2400, machines=10).options)
+    crowded = fb.Problem(**stream(10**6, None, duration=1900, machines=10).options)
     header("Ctrl-C during", "stops after")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for name, work in {
         "unit pass": solver(TYPICAL["unit jobs"](10**7)),
         "stream pass": solver(TYPICAL["5% urgent, rest lax"](10**7)),
-        "run pass, 2 threads": partial(fb.solve_many, [crowded] * 2, max_batches=500, threads=2),
+        "descent, 2 threads": partial(fb.solve, crowded, threads=2),
         "unit table": solver(stream(40_000, 5, duration=1), method="unit"),
         "uniform table": solver(stream(10_000, 10), method="uniform"),
         "general table": solver(stream(36, 3, capacity=4, duration=17), method="general"),
@@ -128,6 +137,7 @@ SECTIONS = {
     "threads": threads,
     "recurrences": recurrences,
     "fleets": fleets,
+    "slow": slow,
     "memory": memory,
     "interrupt": interrupt,
 }

@@ -65,6 +65,7 @@ TYPICAL = {
     "20% urgent": lambda n: stream(n, 19, max_wait=classes(n, 0.2, 150, 2000)),
     "5% urgent, rest lax": lambda n: stream(n, 28, max_wait=classes(n, 0.05, 150, 10**9)),
     "3 machines": lambda n: stream(n, 20, duration=400, machines=3),
+    "10 busy machines": lambda n: stream(n, 20.4, duration=1900, machines=10),
 }
 
 # A budget of None stands for the least that works.
@@ -79,6 +80,20 @@ AWKWARD = {
     "urgent bursts among lax jobs": bursts,
     "capacity 5,000, 0.1% urgent": lambda n: stream(
         n, None, capacity=5000, max_wait=classes(n, 0.001, 40_000, 10**9)
+    ),
+}
+
+SLOW = {
+    "10 machines, batches 97% full, fine ticks": lambda: stream(
+        10**5, 1, gap=10**6, duration=310 * 10**6, machines=10
+    ),
+    "10 machines, overloaded throughout": lambda: stream(
+        10**5, 1, gap=10**6, duration=400 * 10**6, machines=10
+    ),
+    "urgent bursts, least budget": lambda: bursts(10**5)._replace(budget=None),
+    "1,000 busy machines": lambda: stream(10**5, 20, duration=240_000, machines=1000),
+    "4 busy machines, batches of 200": lambda: stream(
+        20_000, 1, capacity=None, duration=8000, machines=4
     ),
 }
 

@@ -18,10 +18,12 @@ SLOW_STEPS = 50_000  # jobs or table cells: about a second of Python
 class Kernels(NamedTuple):
     """Each field is a function, in the module of the same name."""
 
-    seating: Callable[..., Ints | None]
+    seating: Callable[..., tuple[Ints, bool]]
     unit_pass: Callable[..., tuple[Ints, int] | None]
     stream_pass: Callable[..., tuple[Ints, int] | None]
-    run_pass: Callable[..., tuple[Ints, int] | None]
+    earliest: Callable[..., Ints | None]
+    candidates: Callable[..., tuple[Ints, Ints]]
+    min_cut: Callable[..., Mask | None]
     unit_table: Callable[..., tuple[Ints, Mask] | None]
     uniform_table: Callable[..., tuple[Ints, Mask] | None]
     general_table: Callable[..., Ints | None]

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowbatch._kernel import Ints, Mask
+from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._rules import Limits, fleet_limits
 
 STRETCH_JOBS = 4096  # shorter stretches are joined, since each costs a call in every pass
 
@@ -32,6 +33,37 @@ class Jobs:
             self, release=release, latest=self.latest[chosen], capacity=capacity, machines=machines
         )
 
+    def without_deadlines(self) -> "Jobs":
+        return replace(self, latest=np.full_like(self.latest, NEVER))
+
+    def grouped(self, size: int) -> "Jobs":
+        """A rough copy, in which each job stands for several in a row."""
+        firsts = np.arange(0, len(self), size)
+        release, latest = (
+            np.maximum.reduceat(self.release, firsts),
+            np.minimum.reduceat(self.latest, firsts),
+        )
+        return replace(self, release=release, latest=latest, capacity=-(-self.capacity // size))
+
+    def served_by(self, starts: Ints) -> Ints:
+        """How many jobs have left after each batch, if each takes all that it can."""
+        seats = self.capacity * np.arange(1, len(starts) + 1)
+        arrived = self.release.searchsorted(starts, "right")
+        return seats + np.minimum.accumulate(np.minimum(arrived - seats, 0))
+
+    def sizes(self, starts: Ints) -> Ints:
+        return increments(self.served_by(starts))
+
+    def without_empty(self, starts: Ints) -> Ints:
+        return starts[self.sizes(starts) > 0]
+
+    def wait(self, starts: Ints) -> int:
+        return int(self.sizes(starts) @ starts) - self.total_release
+
+    @cached_property
+    def limits(self) -> Limits:
+        return fleet_limits(self.machines, self.duration)
+
     @cached_property
     def agreeable(self) -> bool:
         return ascends(self.latest)
@@ -54,23 +86,23 @@ class Jobs:
         return np.minimum.accumulate(self.latest[::-1])[::-1].copy()
 
     @cached_property
-    def farthest(self) -> Ints:
-        """The greatest latest start up to each job."""
-        return self.latest if self.agreeable else np.maximum.accumulate(self.latest)
-
-    @cached_property
     def shifted(self) -> Ints:
-        """The paper's release shift for unit jobs: at most `capacity` jobs to a slot.
+        """A bound on the start of the j-th job to leave: a duration after a fleet's load earlier.
 
-        Job j cannot start until a slot after job j - capacity, so each column of the releases,
-        folded into rows of `capacity`, must rise by at least one a row.
+        For unit jobs on one machine this is the paper's release shift. Each column of the
+        releases, folded into rows of a load, must rise by at least the duration a row.
         """
-        width = self.capacity
-        if np.all(self.release[width:] > self.release[:-width]):
+        width = min(self.capacity * self.machines, len(self))
+        if np.all(self.release[width:] - self.release[: len(self) - width] >= self.duration):
             return self.release
         rows = np.pad(self.release, (0, -len(self) % width)).reshape(-1, width)
-        slots = np.arange(len(rows))[:, None]
+        slots = np.arange(len(rows))[:, None] * self.duration
         return (np.maximum.accumulate(rows - slots) + slots).ravel()[: len(self)]
+
+    @property
+    def overloaded(self) -> bool:
+        """A quick proof, where there is one, that the deadlines cannot be met."""
+        return bool(np.any(self.shifted > self.due))
 
     @cached_property
     def total_release(self) -> int:
@@ -92,15 +124,21 @@ class Jobs:
 
     def stretches(self) -> list["Jobs"]:
         """Cut where every earlier job must be finished before the next is released."""
-        possible = (
-            np.flatnonzero(self.farthest[:-1] <= self.release[1:] - max(self.duration, 1)) + 1
-        )
+        farthest = self.latest if self.agreeable else np.maximum.accumulate(self.latest)
+        possible = np.flatnonzero(farthest[:-1] <= self.release[1:] - max(self.duration, 1)) + 1
         cuts = [0]
         while (at := np.searchsorted(possible, cuts[-1] + STRETCH_JOBS)) < len(possible):
             cuts.append(int(possible[at]))
         if len(cuts) == 1:
             return [self] if self else []
         return [self.take(slice(*ends)) for ends in pairwise([*cuts, len(self)])]
+
+
+def increments(values: Ints) -> Ints:
+    """Like np.diff with a 0 in front, at a fraction of its overhead."""
+    result = values.copy()
+    result[1:] -= values[:-1]
+    return result
 
 
 def ascends(values: Ints) -> bool:

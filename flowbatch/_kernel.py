@@ -18,11 +18,7 @@ worker = threading.local()
 
 
 class Exhausted(Exception):
-    """A kernel used up the labels or the steps that it was allowed, at about this job."""
-
-    def __init__(self, position: int) -> None:
-        super().__init__(position)
-        self.position = position
+    """A kernel used up the memory or the steps that it was allowed."""
 
 
 def checkpoint() -> None:

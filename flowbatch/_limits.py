@@ -7,16 +7,15 @@ TOTAL = 2**60
 """The most that jobs x horizon may be, in ticks: kernels add up to six such numbers."""
 
 MEMORY = 4 * 2**30
-"""Bytes for one table, or for the labels of one pass."""
+"""Bytes for one table, for the labels of one pass, or for one network."""
 
 LABEL_BYTES = 32
 
+NODE_BYTES = 256
+"""For each job and candidate time in a network, with its arcs and the arrays that build it."""
+
 GENERAL_JOBS = 400
 """The general recurrence recurses once for each job."""
-
-RUN_STEPS = 2_000_000_000
-RUN_STEPS_PER_JOB = 50_000
-"""Over any m jobs, a run pass may take RUN_STEPS + RUN_STEPS_PER_JOB x m steps."""
 
 FILE_BYTES = 2**30
 """The command's input, once decompressed."""

@@ -15,8 +15,8 @@ import numpy as np
 
 from flowbatch._backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
-from flowbatch._engine.market import Progress
 from flowbatch._engine.seating import seat
+from flowbatch._engine.workers import Progress
 from flowbatch._kernel import NEVER
 from flowbatch._model import Model
 from flowbatch._options import whole_number

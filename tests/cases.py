@@ -73,3 +73,16 @@ def draw_two_classes(seed, jobs, machines=(1,)):
     slack = [duration + rng.randint(0, 2) if rng.random() < share else lax for _ in release]
     deadline = tuple(r + duration + s for r, s in zip(release, slack, strict=True))
     return Case(release, deadline, capacity, duration, rng.choice(machines))
+
+
+def draw_busy(seed, jobs, machines=(2, 3, 4, 8)):
+    """Long batches on a fleet that is seldom idle, or overloaded, with a few urgent jobs."""
+    rng = random.Random(FIRST_SEED + seed)
+    n, fleet, capacity = rng.randint(*jobs), rng.choice(machines), rng.choice([1, 2, 3, 5])
+    duration, load = rng.randint(2, min(max(n // 6, 3), 9)), rng.choice([0.5, 0.8, 1, 1.5])
+    span = int(n * duration / (capacity * fleet * load))
+    release = tuple(rng.randint(0, span) for _ in range(n))
+    share, lax = rng.choice([0, 0.1, 0.3]), rng.choice([None, None, 6 * duration])
+    slack = [rng.randint(1, duration) if rng.random() < share else lax for _ in release]
+    deadline = tuple(s and r + duration + s for r, s in zip(release, slack, strict=True))
+    return Case(release, deadline, capacity, duration, fleet)

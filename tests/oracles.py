@@ -11,7 +11,7 @@ from scipy.sparse import dok_array
 
 def windows(case):
     """Each job's possible starts. A job with no deadline has time to go last, and alone."""
-    end = max(case.release) + len(case.release) * case.duration
+    end = max(case.release) + (len(case.release) // case.machines + 1) * case.duration
     return [
         range(release, (end if deadline is None else deadline - case.duration) + 1)
         for release, deadline in zip(case.release, case.deadline, strict=True)
@@ -76,7 +76,7 @@ def time_indexed(case, budget):
         constraints=LinearConstraint(matrix.tocsr(), [r[1] for r in rows], [r[2] for r in rows]),
         integrality=[0] * len(pairs) + [1] * len(times),  # seating is a transport problem
         bounds=Bounds(0, np.inf),
-        options={"mip_rel_gap": 0},
+        options={"mip_rel_gap": 0, "presolve": False},  # presolve has lost the optimum before
     )
     assert result.status in (0, 2), result.message
     return round(result.fun) if result.status == 0 else None

@@ -231,7 +231,7 @@ def test_progress_shows_only_on_a_terminal(flowbatch):
     screen, terminal = os.openpty()
     options = {"stdout": subprocess.DEVNULL, "env": {**os.environ, "TERM": "xterm"}, "check": True}
     subprocess.run([*COMMAND, "solve", "in"], stderr=terminal, **options)
-    assert b"solve, pass 1" in os.read(screen, 2**16)
+    assert b"solve, step 1" in os.read(screen, 2**16)
     os.close(screen)
     os.close(terminal)
 

@@ -1,7 +1,7 @@
 """Every method against answers found another way."""
 
 import pytest
-from cases import Case, draw, draw_tangled, draw_two_classes
+from cases import Case, draw, draw_busy, draw_tangled, draw_two_classes
 from conftest import once
 from oracles import check, exhaustive, optimum, time_indexed
 
@@ -16,6 +16,9 @@ FAMILIES = {
     "instant": lambda seed, jobs: draw(seed, jobs, durations=[0]),
     "instant agreeable": lambda seed, jobs: draw(seed, jobs, durations=[0], agreeable=True),
     "fleet": lambda seed, jobs: draw(seed, jobs, machines=[2, 3]),
+    "busy fleet": lambda seed, jobs: draw_busy(
+        seed, (jobs[0], max(jobs[1] - 2, 6)), machines=[2, 4]
+    ),
     "tangled fleet": lambda seed, jobs: draw_tangled(seed, jobs, machines=[2, 3]),
 }
 PAPER = [

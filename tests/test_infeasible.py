@@ -9,8 +9,6 @@ from conftest import once
 from oracles import exhaustive
 
 import flowbatch as fb
-from flowbatch import _limits
-from flowbatch._engine import passes as _passes
 
 
 def conflict(problem, **options):
@@ -22,7 +20,7 @@ def conflict(problem, **options):
     return None
 
 
-@pytest.mark.parametrize("machines", [(1,), (2,)])
+@pytest.mark.parametrize("machines", [(1,), (2, 4)])
 def test_the_jobs_named_are_infeasible_and_none_can_be_spared(machines):
     cases = (draw(seed, (6, 40), machines=machines) for seed in range(20_000))
     found = list(islice(((c, jobs) for c in cases if (jobs := conflict(c.problem()))), 40))
@@ -43,16 +41,22 @@ def test_a_burst_is_found_among_lax_jobs():
 
 
 @once
-def test_a_conflict_that_no_count_reveals_is_found_among_lax_jobs(monkeypatch):
+def test_a_conflict_that_no_count_reveals_is_found_among_lax_jobs():
     # Five urgent jobs fit their window, but not around the two that must leave at 50,050.
-    monkeypatch.setattr(_passes, "urgent_jobs_conflict", lambda jobs, run: False)
-    monkeypatch.setattr(_limits, "RUN_STEPS", 10**8)
     release = np.r_[np.arange(0, 100_000, 70), [50_000] * 3, [50_050] * 2]
     max_wait = np.r_[np.full(len(release) - 5, 10**6), [200] * 3, [0] * 2]
     problem = fb.Problem(release, capacity=2, duration=100, max_wait=max_wait)
     jobs = conflict(problem)
     assert jobs
     assert min(jobs) >= len(release) - 5
+
+
+@once
+def test_an_overloaded_fleet_is_given_its_reason():
+    problem = fb.Problem(np.arange(20_000), capacity=4, duration=44, machines=10, max_wait=500)
+    jobs = conflict(problem)
+    assert conflict(fb.Problem(jobs, capacity=4, duration=44, machines=10, max_wait=500))
+    assert len(jobs) < 10_000
 
 
 def test_a_conflict_in_a_later_stretch_names_the_callers_jobs():

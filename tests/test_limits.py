@@ -12,8 +12,7 @@ from conftest import once
 import flowbatch as fb
 from flowbatch import _kernel, _limits
 from flowbatch._backend import kernels
-from flowbatch._engine.passes import ALWAYS, by_runs
-from flowbatch._problem import model_of
+from flowbatch._rules import fleet_limits
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses rlimits, /proc and SIGINT")
 
@@ -37,11 +36,10 @@ def test_a_huge_table_is_refused(method, jobs):
         fb.solve(problem, max_batches=jobs // 2, method=method)
 
 
-def test_a_saturated_fleet_is_refused_not_approximated(monkeypatch):
-    monkeypatch.setattr(_limits, "RUN_STEPS", 10**6)
-    monkeypatch.setattr(_limits, "RUN_STEPS_PER_JOB", 0)
+def test_a_network_past_the_memory_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(_limits, "MEMORY", 200 * _limits.NODE_BYTES)
     problem = fb.Problem(arrivals(2000), capacity=32, duration=2400, machines=10)
-    with pytest.raises(fb.TooLargeError, match="10 machine"):
+    with pytest.raises(fb.TooLargeError, match=r"network of over .* resolution="):
         fb.solve(problem, max_batches=100)
 
 
@@ -58,6 +56,13 @@ def test_too_many_jobs():
         fb.Problem(np.broadcast_to(0, _limits.JOBS + 1))
 
 
+def chain(n):
+    """A network whose flow must cross n ties."""
+    supply, times = np.r_[1, np.zeros(n - 2, np.int64), -1], np.arange(n)
+    ties, ramps = np.array([times[:-1], times[1:]]), np.empty((3, 0), np.int64)
+    return supply, times, np.zeros(n, np.bool_), ties, ramps, times[:0]
+
+
 def long_calls(backend):
     run, r = kernels(backend), arrivals(2_200_000)
     e, small = r + 10**4, r[:40].copy()
@@ -65,9 +70,11 @@ def long_calls(backend):
         "seating": lambda: run.seating(r, e, r, 4),
         "unit_pass": lambda: run.unit_pass(r, e, 32, 99),
         "stream_pass": lambda: run.stream_pass(r, e, e, 32, 50, 99, 10**8),
-        "run_pass": lambda: by_runs(
-            model_of(fb.Problem(r[:300_000], capacity=32)).jobs, ALWAYS, 10**4, run
+        "earliest": lambda: run.earliest(r, e, r, 4, *fleet_limits(3, 9), 0, 10**9),
+        "candidates": lambda: run.candidates(
+            np.unique(r * 99 + np.arange(len(r))), 10**12, r, *fleet_limits(3, 9), 0, 10**7
         ),
+        "min_cut": lambda: run.min_cut(*chain(10**4 if backend == "python" else len(r))),
         "unit_table": lambda: run.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
         "uniform_table": lambda: run.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
         "general_table": lambda: run.general_table(
@@ -93,14 +100,12 @@ def test_every_kernel_can_be_stopped(name, backend, monkeypatch):
 def test_ctrl_c_stops_a_solve_and_its_threads(threads):
     process = python(f"""
         import signal, threading, numpy as np, flowbatch as fb
-        from flowbatch import _limits
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        _limits.RUN_STEPS = 10**17  # so that only the signal can end it
-        release = np.cumsum(np.random.default_rng(0).integers(0, 20, 5000))
-        problem = fb.Problem(release, capacity=32, duration=2400, machines=10)
+        release = np.cumsum(np.random.default_rng(0).integers(0, 20, 10**6))
+        problem = fb.Problem(release, duration=80_000, machines=4)  # many minutes of work
         threading.Timer(0.5, print, ["solving"], dict(flush=True)).start()
         try:
-            fb.solve_many([problem] * 2, max_batches=500, threads={threads})
+            fb.solve_many([problem] * 2, threads={threads})
         except KeyboardInterrupt:
             print("stopped", [t for t in threading.enumerate() if t.name.startswith("flowbatch")])
     """)

@@ -43,10 +43,8 @@ def test_recurrences(method, family):
 
 
 @once
-@pytest.mark.parametrize(("limit", "value"), [("MEMORY", 6000), ("RUN_STEPS", 200)])
-def test_both_give_up_at_the_same_point(limit, value, monkeypatch):
-    monkeypatch.setattr(_limits, "RUN_STEPS_PER_JOB", 0)
-    monkeypatch.setattr(_limits, limit, value)
+def test_both_give_up_at_the_same_point(monkeypatch):
+    monkeypatch.setattr(_limits, "MEMORY", 30_000)
     kinds = set()
     for seed in range(40):
         kinds.add(on_both(FAMILIES["tangled fleet"](seed, (10, 150)))[0] is fb.TooLargeError)

@@ -53,9 +53,9 @@ cdef inline int pace(int64_t* since_checkpoint, int64_t steps) except -1 nogil:
     return 0
 
 
-cdef inline int exhausted(int64_t position) except -1 with gil:
+cdef inline int exhausted() except -1 with gil:
     from flowbatch import _kernel
-    raise _kernel.Exhausted(position)
+    raise _kernel.Exhausted
 
 
 cdef inline void* grown(void* data, int64_t* room, int64_t need, size_t item) except NULL nogil:

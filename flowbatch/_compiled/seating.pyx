@@ -9,7 +9,7 @@ from .waiting cimport Waiting, length, pop, push
 
 
 def seating(const int64_t[::1] r, const int64_t[::1] e, const int64_t[::1] starts, int64_t B):
-    """Return each job's batch, or None if a job is late. The batches must have room for all."""
+    """Return each job's batch, and whether any is late. The batches must have room for all."""
     cdef int64_t n = r.shape[0], arrived = 0, first, i, job, _seat, steps = 0
     cdef bint late = False
     result = np.empty(n, np.int64)
@@ -33,6 +33,4 @@ def seating(const int64_t[::1] r, const int64_t[::1] e, const int64_t[::1] start
                 batch[job] = i
                 late |= e[job] < starts[i]
                 pace(&steps, 4)
-            if late:
-                break
-    return None if late else result
+    return result, late

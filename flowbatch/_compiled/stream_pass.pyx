@@ -46,11 +46,16 @@ cdef class Stream:
     cdef Envelope hull  # the same cuts, as lines
     cdef int32_t* backlog  # the labels that have a free machine and left jobs waiting
     cdef int64_t backlog_size, backlog_room
+    cdef int64_t filed, filed_until  # so many of those are filed, and may all wait until then
+    cdef int64_t scanned  # labels looked at since the last filing
+    cdef int32_t[::1] cheapest  # by jobs served: the cheapest label filed
+    cdef Envelope file  # the same labels, as lines
 
     def __dealloc__(self):
         free(self.labels)
         free(self.hull.lines)
         free(self.backlog)
+        free(self.file.lines)
 
     cdef void set_patience(self) noexcept nogil:
         """An optimal batch waits only to fill, or for a job that cannot wait for the next batch.
@@ -103,7 +108,7 @@ cdef class Stream:
         if at < self.woken or self.labels[at].free_at != free_at:  # else overwrite the loser
             at = self.size
             if at >= self.max_labels:
-                exhausted(arrived)
+                exhausted()
             self.labels = <Label*> grown(self.labels, &self.room, at + 1, sizeof(Label))
             self.size += 1
         self.labels[at] = Label(
@@ -121,6 +126,10 @@ cdef class Stream:
             return False
         return full > arrived or self.nearest[arrived] < self.due[full]
 
+    cdef inline int64_t overfull(self, int64_t c) noexcept nogil:
+        """When the jobs after the first c become too many for one batch."""
+        return self.r[c + self.B] if c + self.B < self.n else self.r[self.n - 1] + 1
+
     cdef int wake(self, int64_t arrived) except -1 nogil:
         """The next label's machine comes free: send at once, and also let it stand by."""
         cdef int64_t at = self.woken, until
@@ -133,8 +142,7 @@ cdef class Stream:
             return 0
         if c == label.arrived:
             self.idle[c] = <int32_t> at
-            until = self.r[c + self.B] if c + self.B < self.n else self.r[self.n - 1] + 1
-            until = min(until, self.nearest[c] + 1)
+            until = min(self.overfull(c), self.nearest[c] + 1)
             add_line(&self.hull, self.price, Line(at, c, label.total, label.count, until, 0))
         else:
             self.backlog = <int32_t*> grown(
@@ -144,9 +152,37 @@ cdef class Stream:
             self.backlog_size += 1
         return 0
 
+    cdef int file_backlog(self, int64_t arrived) except -1 nogil:
+        """Until an urgent job comes or falls due, a label in the backlog can only fill its batch.
+
+        Labels that do so at one time all lead to the same state, so only the cheapest matters.
+        """
+        cdef int64_t first = max(arrived - self.B + 1, 0), i, c
+        cdef Label* label
+        self.cheapest[first:arrived] = 0
+        self.filed, self.filed_until, self.scanned = self.backlog_size, NEVER, 0
+        for i in range(self.backlog_size):
+            label = &self.labels[self.backlog[i]]
+            c = label.served
+            if c >= first:
+                self.filed_until = min(self.filed_until, self.limit(c, label.arrived))
+                if not self.cheapest[c] or self.beats(
+                    label.total, label.count, &self.labels[self.cheapest[c]]
+                ):
+                    self.cheapest[c] = self.backlog[i]
+        self.file.head = self.file.tail = 0
+        for c in range(first, arrived):
+            if self.cheapest[c]:
+                label = &self.labels[self.cheapest[c]]
+                add_line(
+                    &self.file, self.price,
+                    Line(self.cheapest[c], c, label.total, label.count, self.overfull(c), 0),
+                )
+        return 0
+
     cdef int arrive(self, int64_t before, int64_t arrived) except -1 nogil:
         """Jobs before..arrived are released: try a batch now from the labels standing by."""
-        cdef int64_t t = self.r[before], c = arrived - self.B - 1, i, at, kept = 0
+        cdef int64_t t = self.r[before], c = arrived - self.B - 1, i, at, kept
         cdef Line* line = best_line(&self.hull, t)
         cdef Label label
         if line != NULL:
@@ -154,7 +190,17 @@ cdef class Stream:
 
         # A batch that was full already gains only if these jobs were the most urgent to come.
         cdef bint urgent = arrived == self.n or self.nearest[before] < self.nearest[arrived]
-        for i in range(self.backlog_size):
+        if urgent or (self.filed and t > self.filed_until):
+            self.filed = self.scanned = 0
+        if self.filed:
+            line = best_line(&self.file, t)
+            if line != NULL:
+                self.send(line.label, t, arrived)
+            for i in range(max(before + 1 - self.B, 0), arrived - self.B):
+                if self.cheapest[i]:
+                    self.send(self.cheapest[i], t, arrived)
+        kept = self.filed
+        for i in range(self.filed, self.backlog_size):
             at = self.backlog[i]
             label = self.labels[at]
             if t > self.limit(label.served, label.arrived):
@@ -164,8 +210,11 @@ cdef class Stream:
             if self.may_wait(label.served, arrived):
                 self.backlog[kept] = <int32_t> at
                 kept += 1
-        pace(&self.steps, self.backlog_size)
+        pace(&self.steps, self.backlog_size - self.filed)
+        self.scanned += self.backlog_size - self.filed
         self.backlog_size = kept
+        if self.scanned > 2 * (kept + self.B):  # filing would have paid for itself by now
+            self.file_backlog(arrived)
 
         while c >= 0 and t <= self.nearest[c]:  # cuts with more jobs waiting than fit
             if c + self.B <= before and not (urgent and self.may_wait(c, before)):
@@ -204,6 +253,7 @@ def stream_pass(r, due, nearest, int64_t B, int64_t p, int64_t per_batch, int64_
     stream.price, stream.max_labels = make_price(per_batch), max_labels
     stream.newest = np.zeros(stream.n + 1, np.int32)
     stream.idle = np.zeros(stream.n + 1, np.int32)
+    stream.cheapest = np.zeros(stream.n + 1, np.int32)
     stream.patience = np.zeros(stream.n + 1, np.int64)
     with nogil:
         stream.sweep()

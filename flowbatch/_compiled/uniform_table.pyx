@@ -53,7 +53,7 @@ cdef class Table:
         while end < self.size and not self.beats(&self.labels[end], &label):
             end += 1
         if self.size >= self.max_labels:
-            exhausted(j)
+            exhausted()
         self.labels = <Label*> grown(self.labels, &self.room, self.size + 1, sizeof(Label))
         memmove(self.labels + at + 1, self.labels + end, (self.size - end) * sizeof(Label))
         self.labels[at] = label

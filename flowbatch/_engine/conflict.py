@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from flowbatch._engine.passes import best_plan
+from flowbatch._backend import kernels
+from flowbatch._engine.passes import any_schedule
 from flowbatch._jobs import Jobs
-from flowbatch._kernel import NEVER, Ints
+from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model import Model
-from flowbatch.errors import InfeasibleError, TooLargeError
+from flowbatch.errors import InfeasibleError
 
 IRREDUCIBLE_JOBS = 128  # a set this small is always shrunk until no job can be spared
 SHRINK_PASSES, SHRINK_JOBS = 4, 400_000  # effort for larger sets: whole passes, plus single jobs
+SHRINK_RESENDS = 16  # and within one pass, for each job
 
 
 def over_budget(budget: int, least: int) -> InfeasibleError:
@@ -77,9 +79,10 @@ def shrink(jobs: Jobs, suspects: Ints, backend: str) -> Ints:
 
 
 def is_infeasible(jobs: Jobs, chosen: Ints, backend: str) -> bool:
-    # Any price tells. One machine is quickest at a low price, and a fleet at a high one.
-    price = 0 if jobs.machines == 1 else jobs.top_price
+    effort = (
+        NEVER if len(chosen) <= IRREDUCIBLE_JOBS else SHRINK_RESENDS * len(chosen) + SHRINK_JOBS
+    )
     try:
-        return len(chosen) > 0 and best_plan(jobs.take(chosen), price, backend) is None
-    except TooLargeError:
+        return len(chosen) > 0 and any_schedule(jobs.take(chosen), kernels(backend), effort) is None
+    except Exhausted:
         return False  # unproven, so the block stays

@@ -8,7 +8,7 @@ picks the next price to try.
 import numpy as np
 
 from flowbatch._engine.market import Corner, Market
-from flowbatch._jobs import Jobs
+from flowbatch._jobs import Jobs, increments
 from flowbatch._kernel import Ints
 
 
@@ -43,7 +43,5 @@ def differences(jobs: Jobs, few: Ints, many: Ints) -> list[tuple[int, int]]:
 
 def progress(jobs: Jobs, starts: Ints) -> tuple[Ints, Ints]:
     """After each batch: the jobs served, and the sum of their starts."""
-    seats = jobs.capacity * np.arange(1, len(starts) + 1)
-    arrived = np.searchsorted(jobs.release, starts, side="right")
-    served = seats + np.minimum.accumulate(np.minimum(arrived - seats, 0))
-    return served, np.cumsum(np.diff(served, prepend=0) * starts)
+    served = jobs.served_by(starts)
+    return served, np.cumsum(increments(served) * starts)

@@ -1,21 +1,19 @@
 """Independent stretches of jobs, all facing one price for a batch."""
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._backend import kernels
 from flowbatch._engine.conflict import no_schedule
-from flowbatch._engine.passes import Plan, best_plan
-from flowbatch._engine.workers import run_each
+from flowbatch._engine.descent import Plan
+from flowbatch._engine.passes import best_plan
+from flowbatch._engine.workers import Crew
 from flowbatch._kernel import Ints
 from flowbatch._model import Model
 from flowbatch._time.units import common_unit
-
-Progress: TypeAlias = Callable[[int, int | None], object]
-"""Called with the passes done, and an estimate of the total if there is one."""
 
 
 class Corner(NamedTuple):
@@ -26,21 +24,19 @@ class Corner(NamedTuple):
     wait: int
     plans: tuple[Plan, ...] = ()  # one for each stretch
 
+    @property
+    def proven(self) -> bool:
+        """If not, this is a draft: feasible, but perhaps above the curve."""
+        return all(plan.proven for plan in self.plans)
+
 
 class Market:
     """Prices and waits are counted in `unit`, which divides every problem's tick."""
 
     def __init__(
-        self,
-        models: Sequence[Model],
-        backend: str,
-        executor: Executor | None = None,
-        progress: Progress | None = None,
-        *,
-        name_queues: bool = False,
+        self, models: Sequence[Model], backend: str, crew: Crew, *, name_queues: bool = False
     ) -> None:
-        self.models, self.backend, self.executor = models, backend, executor
-        self.progress, self.name_queues, self.passes = progress, name_queues, 0
+        self.models, self.backend, self.crew, self.name_queues = models, backend, crew, name_queues
         self.unit = common_unit(*(model.unit for model in models))
         self.stretches = [
             (queue, jobs, int(model.unit / self.unit))
@@ -55,17 +51,21 @@ class Market:
             for _, jobs, weight in self.stretches
         )
 
-    def corner(self, price: int, few: Corner | None = None, many: Corner | None = None) -> Corner:
-        """Solve at a price that lies between those of `many` and `few`, if they are given."""
+    def corner(self, price: int, *near: Corner, prove: bool = True) -> Corner:
+        """Solve at a price, with the help of up to two corners near it, the dearer first."""
         plans: dict[int, Plan] = {}
-        if few and many:  # a stretch that is the same at both prices is the same between them
-            pairs = enumerate(zip(few.plans, many.plans, strict=True))
-            plans = {i: one for i, (one, other) in pairs if len(one.starts) == len(other.starts)}
-        wanted = [i for i in range(len(self.stretches)) if i not in plans]
-        calls = [
-            (self.stretches[i][1], price // self.stretches[i][2], self.backend) for i in wanted
-        ]
-        for i, plan in zip(wanted, run_each(self.executor, best_plan, calls), strict=True):
+        if len(near) == 2 and near[1].price <= price <= near[0].price:
+            # A stretch that is the same at both prices is the same between them.
+            for i, (one, other) in enumerate(zip(near[0].plans, near[1].plans, strict=True)):
+                if one.proven and other.proven and len(one.starts) == len(other.starts):
+                    plans[i] = one
+        run = kernels(self.backend)
+        calls = {
+            i: (jobs, price // weight, run, self.crew, [c.plans[i] for c in near], prove)
+            for i, (_, jobs, weight) in enumerate(self.stretches)
+            if i not in plans
+        }
+        for i, plan in zip(calls, self.crew.each(best_plan, [*calls.values()]), strict=True):
             if plan is None:
                 queue = self.stretches[i][0]
                 first = sum(len(jobs) for owner, jobs, _ in self.stretches[:i] if owner == queue)
@@ -73,9 +73,7 @@ class Market:
                 name = queue if self.name_queues else None
                 raise no_schedule(self.models[queue], self.backend, suspects, name)
             plans[i] = plan
-        self.passes += 1
-        if self.progress is not None:
-            self.progress(self.passes, None)
+        self.crew.step()
         ordered = tuple(plans[i] for i in range(len(plans)))
         wait = sum(plans[i].wait * weight for i, (_, _, weight) in enumerate(self.stretches))
         return Corner(price, sum(len(plan.starts) for plan in ordered), wait, ordered)
@@ -89,7 +87,7 @@ class Market:
         pieces: list[list[Ints]] = [[np.arange(0)] for _ in self.models]
         spare = batches - few.batches
         for (queue, _, _), low, high in zip(self.stretches, few.plans, many.plans, strict=True):
-            extra = min(spare, len(high.starts) - len(low.starts))
+            extra = min(spare, max(len(high.starts) - len(low.starts), 0))
             pieces[queue].append(splice(low.starts, high.starts, extra))
             spare -= extra
         return [np.concatenate(piece) for piece in pieces]

@@ -1,143 +1,160 @@
 """One pass: the schedule that minimises wait + price x batches, with the fewest batches.
 
-Each route first solves an easier problem. Its optimum is a lower bound, so whenever its
-schedule is feasible for the real problem, it is the answer.
+An easier problem goes first. Its optimum is a lower bound, so if its schedule obeys every rule it
+is the answer. Otherwise it is made feasible, and the descent takes it from there.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._backend import Kernels, kernels
+from flowbatch._backend import Kernels
+from flowbatch._engine.descent import Descent, Plan, are_few, margin_of
+from flowbatch._engine.needs import NO_NEEDS
+from flowbatch._engine.workers import Crew
 from flowbatch._jobs import Jobs
 from flowbatch._kernel import NEVER, Exhausted, Ints
-from flowbatch.errors import TooLargeError
 
-RELAXED_LABELS_PER_JOB = 24  # beyond this, runs are usually quicker than the easier problem
-STALL = 100  # a run pass that needs this share of its step limit in one place may be stuck
-
-
-class Plan(NamedTuple):
-    starts: Ints
-    wait: int
+LABELS_PER_JOB = 24  # or the capacity; beyond that, the descent is quicker than the easier problem
+LARGE_BATCH, GROUP = 48, 3  # jobs
 
 
-class Watch(NamedTuple):
-    """The periods in which the machine limit is enforced."""
+def best_plan(
+    jobs: Jobs, price: int, run: Kernels, crew: Crew, near: Sequence[Plan], prove: bool
+) -> Plan | None:
+    """Return None if no number of batches meets the deadlines.
 
-    opens: Ints
-    closes: Ints
+    Without `prove` the plan may be a draft. `near` are up to two plans for prices close by.
+    """
+    price = min(price, jobs.top_price)
+    if (begun := beginning(jobs, price, run, near, crew)) is None:
+        return None
+    plan, doubts = begun
+    if plan.proven and plan.price == price:
+        return plan
+    known = NO_NEEDS.joined(*(one.needs for one in near))
+    descent = Descent(jobs, price, plan._replace(needs=known.distinct()), run, crew)
+    descent.draft(doubts)
+    if prove:
+        descent.prove()
+    return descent.plan()
 
 
-ALWAYS = Watch(np.array([-1], np.int64), np.array([NEVER], np.int64))
-UNWATCHED = Watch(np.array([-1], np.int64), np.array([-1], np.int64))
-
-
-def best_plan(jobs: Jobs, price: int, backend: str) -> Plan | None:
-    """Return None if no number of batches meets the deadlines."""
+def beginning(
+    jobs: Jobs, price: int, run: Kernels, near: Sequence[Plan], crew: Crew
+) -> tuple[Plan, Ints] | None:
+    """A feasible plan, and the times around which it is likely to fall short of the optimum."""
     if len(jobs.hopeless):
         return None
-    route = one_machine if jobs.machines == 1 else fleet
-    try:
-        found = route(jobs, min(price, jobs.top_price), kernels(backend))
-    except Exhausted:
-        raise TooLargeError(
-            f"An exact schedule for {len(jobs):,} jobs on {jobs.machines} machine(s) needs more "
-            "partial schedules than the limits allow. Try a smaller budget or a higher batch "
-            "cost, a coarser resolution=, or fewer jobs; duration=0 gives a quick lower bound."
-        ) from None
-    return None if found is None else Plan(found[0], found[1] - jobs.total_release)
+    nowhere, options = jobs.release[:0], []
+    for plan in near:
+        if plan.price == price:
+            return plan, nowhere
+    if len(near) == 2 and all(plan.strain for plan in near):  # the descent made them
+        doubts = np.setxor1d(near[0].starts, near[1].starts)
+        if are_few(doubts, near[0].starts, margin_of(jobs)):
+            return min(near, key=lambda plan: plan.cost(price)), doubts
+
+    with suppress(Exhausted):
+        if (found := easier_optimum(jobs, price, run)) is None:
+            return None
+        starts, total = found
+        if not jobs.limits.broken_by(starts) and on_time(jobs, starts, run):
+            return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
+        if mended := mend(jobs, starts, price, run):
+            options.append(mended)
+            if are_few(doubts := np.setxor1d(starts, mended.starts), starts, 2):
+                return mended, doubts
+    options += near or fresh_starts(jobs, price, run, crew)
+    if not options:
+        return None
+    best = min(options, key=lambda plan: plan.cost(price))
+    return best, best.starts
 
 
-def one_machine(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:
+def easier_optimum(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:
+    """A fleet counts as endless. On one machine with agreeable deadlines nothing is eased."""
+    if jobs.machines > 1:
+        return in_release_order(jobs, 0, price, run)
     if jobs.agreeable and jobs.duration == 1:
         return run.unit_pass(jobs.shifted, jobs.latest, jobs.capacity, price)
-    try:
-        found = in_release_order(jobs, jobs.duration, price, run)
-        if found is None or on_time(jobs, found[0], run):
-            return found
-        if urgent_jobs_conflict(jobs, run):
-            return None
-    except Exhausted:
-        pass
-    return by_runs(jobs, ALWAYS, price, run)
+    return in_release_order(jobs, jobs.duration, price, run)
 
 
-def urgent_jobs_conflict(jobs: Jobs, run: Kernels) -> bool:
-    """A quick proof of infeasibility, if there is one: lax jobs hide it from the easier problem."""
-    while True:
-        leeway = jobs.latest - jobs.release
-        jobs = jobs.take(leeway < np.partition(leeway, len(jobs) // 2)[len(jobs) // 2])
-        if not len(jobs):
-            return False
-        if in_release_order(jobs, jobs.duration, 0, run) is None:
-            return True
-
-
-def fleet(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:
-    """Enforce the machine limit only at the times where ignoring it has gone wrong.
-
-    Labels then differ only in which of those times their batches cover, so far fewer are kept.
-    """
-    watch, margin = UNWATCHED, jobs.duration // (16 * jobs.machines)
-    try:
-        found = in_release_order(jobs, 0, price, run)
-    except Exhausted:
-        found = by_runs(jobs, watch, price, run)
-    while found is not None:
-        starts, ends = found[0][jobs.machines :], found[0][: -jobs.machines] + jobs.duration
-        crowded = starts < ends
-        if not crowded.any() and on_time(jobs, found[0], run):
-            break
-        watch = widened(watch, starts[crowded] - margin, ends[crowded] + margin)
-        found = by_runs(jobs, watch, price, run)
-        margin = min(2 * margin + 1, jobs.horizon)  # so that the rounds stay few
-    return found
-
-
-def widened(watch: Watch, opens: Ints, closes: Ints) -> Watch:
-    opens, closes = np.sort(np.r_[watch.opens, opens]), np.sort(np.r_[watch.closes, closes])
-    apart = opens[1:] > closes[:-1]
-    return Watch(opens[np.r_[True, apart]], closes[np.r_[apart, True]])
-
-
-def in_release_order(
-    jobs: Jobs, duration: int, price: int, run: Kernels
-) -> tuple[Ints, int] | None:
+def in_release_order(jobs: Jobs, gap: int, price: int, run: Kernels) -> tuple[Ints, int] | None:
+    """The easier problem: starts at least `gap` apart, and the deadlines of `stream_pass`."""
     labels = _limits.MEMORY // _limits.LABEL_BYTES
     if not jobs.agreeable:
-        labels = min(labels, RELAXED_LABELS_PER_JOB * len(jobs))
-    return run.stream_pass(
-        jobs.release, jobs.due, jobs.nearest, jobs.capacity, duration, price, labels
-    )
+        labels = min(labels, max(LABELS_PER_JOB, jobs.capacity) * len(jobs))
+    return run.stream_pass(jobs.release, jobs.due, jobs.nearest, jobs.capacity, gap, price, labels)
 
 
 def on_time(jobs: Jobs, starts: Ints, run: Kernels) -> bool:
-    return (
-        jobs.agreeable or run.seating(jobs.release, jobs.latest, starts, jobs.capacity) is not None
+    return jobs.agreeable or not run.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
+
+
+def earliest(jobs: Jobs, wishes: Ints, spare: int, effort: int, run: Kernels) -> Ints | None:
+    starts = run.earliest(
+        jobs.release, jobs.latest, wishes, jobs.capacity, *jobs.limits, spare, effort
     )
+    return None if starts is None else jobs.without_empty(starts)
 
 
-def by_runs(jobs: Jobs, watch: Watch, price: int, run: Kernels) -> tuple[Ints, int] | None:
-    def attempt(window: slice, max_steps: int) -> tuple[Ints, int] | None:
-        part = jobs if window == everything else jobs.take(window)
-        columns = (part.release, part.latest, part.nearest, part.farthest, *watch)
-        allowed = (max_steps, _limits.RUN_STEPS_PER_JOB, _limits.MEMORY // 8)
-        return run.run_pass(*columns, part.capacity, part.duration, part.machines, price, *allowed)
+def mend(jobs: Jobs, wishes: Ints, price: int, run: Kernels) -> Plan | None:
+    """A feasible plan close to these starts. There may be none though the jobs are feasible."""
+    plans = []
+    for spare in (4 * len(jobs), 0):
+        with suppress(Exhausted):
+            if (starts := earliest(jobs, wishes, spare, 16 * len(jobs), run)) is not None:
+                plans.append(Plan(starts, jobs.wait(starts), price))
+                if len(starts) <= len(wishes):
+                    break
+    return min(plans, key=lambda plan: plan.cost(price), default=None)
 
-    everything = slice(None)
-    if jobs.agreeable:
-        return attempt(everything, _limits.RUN_STEPS)
-    try:
-        return attempt(everything, _limits.RUN_STEPS // STALL)
-    except Exhausted as stall:
-        at, reach = stall.position, 2 * jobs.capacity
-    # Jobs that conflict make every earlier run resume in vain, so look for them close by.
-    with suppress(Exhausted):
-        while reach < len(jobs):
-            if attempt(slice(max(at - reach, 0), at + reach), _limits.RUN_STEPS // STALL) is None:
-                return None
-            reach *= 2
-    return attempt(everything, _limits.RUN_STEPS)
+
+def any_schedule(jobs: Jobs, run: Kernels, effort: int = NEVER) -> Ints | None:
+    """None proves that there is no schedule, since batch i never starts before release i."""
+    return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, run)
+
+
+def fresh_starts(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> list[Plan]:
+    """Feasible schedules to descend from, or none if there are none.
+
+    One machine stands in for the fleet, and staggers its starts. The descent is slowest at adding
+    batches, so the gap is made as short as it can be without costing more than an even one.
+    """
+
+    def staggered(gap: int) -> Plan | None:
+        for stand_in in (jobs, jobs.without_deadlines()):
+            with suppress(Exhausted):
+                if found := in_release_order(stand_in, gap, price, run):
+                    return mend(jobs, found[0], price, run)
+        return None
+
+    if (dense := any_schedule(jobs, run)) is None:
+        return []
+    plans = [Plan(dense, jobs.wait(dense), price)]
+    long = jobs.duration // jobs.machines
+    if even := staggered(long):
+        best, short = even, long // 2
+        while jobs.machines > 1 and 64 * (long - short - 1) > long:
+            plan = staggered(gap := (short + long) // 2)
+            if plan and plan.cost(price) <= even.cost(price):
+                best, long = plan, gap
+            else:
+                short = gap
+        plans.append(best)
+        if len(jobs) > LARGE_BATCH * len(best.starts):
+            plans += filter(None, [from_sample(jobs, price, run, crew)])
+    return plans
+
+
+def from_sample(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> Plan | None:
+    """A long move among large batches is dear, so find most of the way with fewer jobs."""
+    rough = best_plan(jobs.grouped(GROUP), price // GROUP, run, crew, (), prove=False)
+    if rough is None or (plan := mend(jobs, rough.starts, price, run)) is None:
+        return None
+    strain = rough.strain and rough.strain._replace(flows=rough.strain.flows.clip(0, 2**58) * GROUP)
+    return plan._replace(strain=strain)

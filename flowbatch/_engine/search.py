@@ -1,7 +1,7 @@
 """Find the price at which the optimum has a given number of batches, or a given wait.
 
-Guesses affect only how many passes that takes. The search ends on a corner, or on two corners
-with a straight piece of the curve between them, and so is exact either way.
+Guesses and drafts affect only how many passes that takes. The search ends on a proven corner, or
+on two with a straight piece of the curve between them, and so is exact either way.
 """
 
 import math
@@ -20,7 +20,9 @@ def is_straight(few: Corner, many: Corner) -> bool:
     end of that range, all are.
     """
     extra, saved = many.batches - few.batches, few.wait - many.wait
-    return extra <= 1 or saved in (extra * few.price, extra * (many.price + 1))
+    if extra <= 1 or few.price - many.price <= 1:  # the latter ends a search among drafts too
+        return True
+    return saved in (extra * few.price, extra * (many.price + 1))
 
 
 def chord(few: Corner, many: Corner) -> int:
@@ -62,6 +64,37 @@ def search(
     is_enough: Callable[[Corner], bool],
     many: Corner | None = None,
 ) -> Bracket:
+    """Search among drafts, prove the result, and search among optima only if that changes it."""
+    tests, known = (is_many, distance, is_enough), many
+    few, many = close_in(market, price, *tests, known, None, prove=False)
+    ends = [corner for corner in (few, many) if corner]
+    if all(corner.proven for corner in ends):
+        return few, many
+
+    last = ends[0]
+    if few and many and few is not many:
+        # Two drafts are both optimal if they cost as little as the optimum at their slope.
+        last = market.corner(max(chord(few, many), 0), few, many)
+        if len({c.wait + last.price * c.batches for c in (few, last, many)}) == 1 and last.price:
+            return few, many
+    else:
+        last = market.corner(last.price, last)
+        if last[:3] == ends[0][:3]:
+            return few, many
+    return close_in(market, last.price, *tests, known, last, prove=True)
+
+
+def close_in(
+    market: Market,
+    price: int,
+    is_many: Callable[[Corner], bool],
+    distance: Callable[[Corner], float],
+    is_enough: Callable[[Corner], bool],
+    many: Corner | None,
+    hint: Corner | None,
+    *,
+    prove: bool,
+) -> Bracket:
     """Close in from both sides. `distance` is about half the log of the price still missing."""
     few: Corner | None = None
     trail: list[tuple[float, float]] = []  # log price and distance, for each pass
@@ -71,7 +104,8 @@ def search(
         if few and (few.price == 0 or (many and is_straight(few, many))):
             return few, many
         low, high = many.price + 1 if many else 0, few.price - 1 if few else market.top_price
-        corner = market.corner(min(max(price, low), high), few, many)
+        near = [hint] if hint else [corner for corner in (few, many) if corner]
+        corner, hint = market.corner(min(max(price, low), high), *near, prove=prove), None
         if is_enough(corner):
             return corner, corner
         stalled = any(known and known.batches == corner.batches for known in (few, many))

@@ -15,9 +15,8 @@ def seat(
     jobs = model.jobs if chosen is None else model.jobs.take(chosen)
     batch = np.arange(0)
     if len(jobs):
-        seated = kernels(backend).seating(jobs.release, jobs.latest, starts, jobs.capacity)
-        assert seated is not None, "the solver's starts must meet the deadlines"
-        batch = seated
+        batch, late = kernels(backend).seating(jobs.release, jobs.latest, starts, jobs.capacity)
+        assert not late, "the solver's starts must meet the deadlines"
 
     served = None
     if chosen is not None:

@@ -5,13 +5,16 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from flowbatch._kernel import worker
 from flowbatch._options import whole_number
 from flowbatch.errors import InputError
 
 T = TypeVar("T")
+
+Progress: TypeAlias = Callable[[int, int | None], object]
+"""Called with the passes and cuts done, and an estimate of the total if there is one."""
 
 WORTH_THREADS = 8_000  # jobs; below this, handing work over costs more than it saves
 
@@ -25,55 +28,77 @@ def thread_count(threads: int | None) -> int:
     return len(usable(0)) if usable else os.cpu_count() or 1
 
 
+class Crew:
+    """The workers of one call, and the count of its steps for `progress`."""
+
+    def __init__(self, executor: Executor | None = None, progress: Progress | None = None) -> None:
+        self.executor, self.progress, self.owner = executor, progress, threading.get_ident()
+        self.steps = self.reported = 0
+        self.expected: int | None = None
+        self.busy = False
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """Work that is sent to another process is done there alone."""
+        return Crew, ()
+
+    def step(self) -> None:
+        """Count a pass or a cut. Any thread may, but only the caller's runs the callback."""
+        self.steps += 1
+        self.report()
+
+    def report(self) -> None:
+        if self.progress and self.steps > self.reported and threading.get_ident() == self.owner:
+            self.reported = self.steps
+            self.progress(self.reported, self.expected and max(self.expected, self.reported))
+
+    def each(self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
+        """Return function(*call) for each call, in order. An error or Ctrl-C stops the rest.
+
+        Work within work that is already shared out stays on its own thread.
+        """
+        on_threads = isinstance(self.executor, ThreadPoolExecutor)
+        if self.executor is None or self.busy or (on_threads and len(calls) == 1):
+            return [function(*call) for call in calls]
+        stop, self.busy = threading.Event(), True
+        if on_threads:
+            function, calls = stoppable, [(stop, function, *call) for call in calls]
+        futures: list[Future[T]] = []
+        try:
+            futures.extend(self.executor.submit(function, *call) for call in calls)
+            results = [self.result_of(future) for future in futures]
+        except BaseException:
+            stop.set()
+            for future in futures:
+                future.cancel()
+            raise
+        self.busy = False
+        return results
+
+    def result_of(self, future: Future[T]) -> T:
+        while not future.done():  # Ctrl-C does not break an endless wait on every platform
+            wait([future], timeout=0.1)
+            self.report()
+        self.report()
+        return future.result()
+
+
 @contextmanager
-def pool(
-    executor: Executor | None, threads: int | None, num_jobs: int, backend: str
-) -> Iterator[Executor | None]:
-    """Yield the executor to use, or None to work on this thread."""
+def hire(
+    executor: Executor | None,
+    threads: int | None,
+    progress: Progress | None,
+    num_jobs: int,
+    backend: str,
+) -> Iterator[Crew]:
     count = thread_count(threads)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor is {executor!r}; give a concurrent.futures.Executor.")
     # The fallback holds the GIL, so threads would only slow it down.
     if executor is not None or count == 1 or num_jobs < WORTH_THREADS or backend == "python":
-        yield executor
+        yield Crew(executor, progress)
     else:
         with ThreadPoolExecutor(count, thread_name_prefix="flowbatch") as own:
-            yield own
-
-
-def run_each(
-    executor: Executor | None,
-    function: Callable[..., T],
-    calls: Sequence[tuple[Any, ...]],
-    after_each: Callable[[], None] = lambda: None,
-) -> list[T]:
-    """Return function(*call) for each call, in order. An error or Ctrl-C stops the rest."""
-    stop = threading.Event()
-    futures: list[Future[T]] = []
-    results = []
-    if isinstance(executor, ThreadPoolExecutor):
-        if len(calls) == 1:
-            executor = None
-        else:
-            function, calls = stoppable, [(stop, function, *call) for call in calls]
-    try:
-        if executor is not None:
-            futures.extend(executor.submit(function, *call) for call in calls)
-        for index, call in enumerate(calls):
-            results.append(result_of(futures[index]) if futures else function(*call))
-            after_each()
-    except BaseException:
-        stop.set()
-        for future in futures:
-            future.cancel()
-        raise
-    return results
-
-
-def result_of(future: Future[T]) -> T:
-    while not future.done():  # Ctrl-C does not break an endless wait on every platform
-        wait([future], timeout=0.1)
-    return future.result()
+            yield Crew(own, progress)
 
 
 def stoppable(stop: threading.Event, function: Callable[..., T], *arguments: Any) -> T:

@@ -32,6 +32,10 @@ class Stream:
         self.idle = [0] * (self.n + 1)
         self.hull = Envelope(price)
         self.backlog: list[int] = []
+        self.filed: list[int] = []
+        self.filed_until = self.scanned = 0
+        self.cheapest: dict[int, int] = {}
+        self.file = Envelope(price)
         self.patience = [0] * (self.n + 1)
         self.set_patience()
 
@@ -76,7 +80,7 @@ class Stream:
         if at < self.woken or self.labels[at].free_at != free_at:
             at = len(self.labels)
             if at >= self.max_labels:
-                raise Exhausted(arrived)
+                raise Exhausted
             self.labels.append(label)
         else:
             self.labels[at] = label
@@ -90,6 +94,9 @@ class Stream:
             return False
         return full > arrived or self.nearest[arrived] < self.due[full]
 
+    def overfull(self, c: int) -> int:
+        return self.r[c + self.B] if c + self.B < self.n else self.r[-1] + 1
+
     def wake(self, arrived: int) -> None:
         checkpoint()
         at = self.woken
@@ -102,10 +109,24 @@ class Stream:
             return
         if c == label.arrived:
             self.idle[c] = at
-            until = self.r[c + self.B] if c + self.B < self.n else self.r[-1] + 1
-            self.hull.add(at, c, label.total, label.batches, min(until, self.nearest[c] + 1))
+            until = min(self.overfull(c), self.nearest[c] + 1)
+            self.hull.add(at, c, label.total, label.batches, until)
         else:
             self.backlog.append(at)
+
+    def file_backlog(self, arrived: int) -> None:
+        self.filed, self.backlog = self.filed + self.backlog, []
+        self.filed_until, self.scanned, self.cheapest = NEVER, 0, {}
+        for at in self.filed:
+            label = self.labels[at]
+            if (c := label.served) + self.B > arrived:
+                self.filed_until = min(self.filed_until, self.limit(c, label.arrived))
+                rival = self.cheapest.get(c)
+                if rival is None or self.beats(label.total, label.batches, self.labels[rival]):
+                    self.cheapest[c] = at
+        self.file = Envelope(self.price)
+        for c, at in sorted(self.cheapest.items()):
+            self.file.add(at, c, self.labels[at].total, self.labels[at].batches, self.overfull(c))
 
     def arrive(self, before: int, arrived: int) -> None:
         t = self.r[before]
@@ -114,6 +135,14 @@ class Stream:
             self.send(line.label, t, arrived)
 
         urgent = arrived == self.n or self.nearest[before] < self.nearest[arrived]
+        if urgent or (self.filed and t > self.filed_until):
+            self.backlog, self.filed, self.scanned = self.filed + self.backlog, [], 0
+        if self.filed:
+            if (line := self.file.best(t)) is not None:
+                self.send(line.label, t, arrived)
+            for c in range(before + 1 - self.B, arrived - self.B):
+                if c in self.cheapest:
+                    self.send(self.cheapest[c], t, arrived)
         standing, self.backlog = self.backlog, []
         for at in standing:
             label = self.labels[at]
@@ -123,6 +152,9 @@ class Stream:
                 self.send(at, t, arrived)
             if self.may_wait(label.served, arrived):
                 self.backlog.append(at)
+        self.scanned += len(standing)
+        if self.scanned > 2 * (len(self.filed) + len(self.backlog) + self.B):
+            self.file_backlog(arrived)
 
         c = arrived - self.B - 1
         while c >= 0 and t <= self.nearest[c]:

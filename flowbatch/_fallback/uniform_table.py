@@ -45,7 +45,7 @@ class Table:
         while end < len(cell) and not self.beats(cell[end], label):
             end += 1
         if self.size >= self.max_labels:
-            raise Exhausted(j)
+            raise Exhausted
         cell[at:end] = [label]
         self.size += at + 1 - end
 

@@ -7,8 +7,8 @@ from operator import attrgetter
 from typing import Any
 
 from flowbatch._backend import choose_backend
-from flowbatch._engine.market import Market, Progress
-from flowbatch._engine.workers import pool
+from flowbatch._engine.market import Market
+from flowbatch._engine.workers import Progress, hire
 from flowbatch._operations.fewest import fewest_within
 from flowbatch._operations.solve import priced
 from flowbatch._problem import Problem, model_of
@@ -95,8 +95,8 @@ def compare(
     backend = choose_backend(backend, len(model))
 
     same_batches = same_wait = None
-    with pool(None, threads, len(model), backend) as executor:
-        market = Market([model], backend, executor, progress)
+    with hire(None, threads, progress, len(model), backend) as crew:
+        market = Market([model], backend, crew)
         try:
             (same_batches,) = priced(market, schedule.num_batches, Fraction(0))
         except InfeasibleError as error:

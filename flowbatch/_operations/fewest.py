@@ -5,10 +5,10 @@ from fractions import Fraction
 from typing import Any
 
 from flowbatch._backend import choose_backend
-from flowbatch._engine.market import Market, Progress
+from flowbatch._engine.market import Market
 from flowbatch._engine.search import chord, for_wait
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import pool
+from flowbatch._engine.workers import Progress, hire
 from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule
 from flowbatch._time.column import MAX_DECIMALS
@@ -37,8 +37,8 @@ def fewest_batches(
             mean = Fraction(max_mean_wait) + Fraction(math.ulp(max_mean_wait)) / 2
         wait = mean * len(problem)
     backend = choose_backend(backend, len(problem))
-    with pool(None, threads, len(problem), backend) as executor:
-        return fewest_within(Market([model], backend, executor, progress), wait)
+    with hire(None, threads, progress, len(problem), backend) as crew:
+        return fewest_within(Market([model], backend, crew), wait)
 
 
 def fewest_within(market: Market, total_wait: Fraction | None) -> Schedule:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._backend import choose_backend
-from flowbatch._engine.market import Corner, Market, Progress
+from flowbatch._engine.market import Corner, Market
 from flowbatch._engine.search import chord, is_straight
-from flowbatch._engine.workers import pool, run_each
+from flowbatch._engine.workers import Progress, hire
 from flowbatch._kernel import Ints
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
@@ -21,8 +21,6 @@ from flowbatch._schedule import Schedule
 from flowbatch._time.ticks import Ticks
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
     import pandas as pd
 
 TABLE_ROWS = 12
@@ -95,8 +93,8 @@ def frontier(
     model = model_of(problem)
     max_points = optional_number(max_points, "max_points", 2)
     backend = choose_backend(backend, 100 * len(problem))
-    with pool(None, threads, 2 * len(problem), backend) as executor:
-        points = trace(Market([model], backend), max_points, executor, progress)
+    with hire(None, threads, progress, 2 * len(problem), backend) as crew:
+        points = trace(Market([model], backend, crew), max_points)
 
     counts = sorted(points)
     waits = [points[count] * model.step for count in counts]
@@ -115,17 +113,9 @@ def frontier(
     )
 
 
-def trace(
-    market: Market, max_points: int | None, executor: Executor | None, progress: Progress | None
-) -> dict[int, int]:
+def trace(market: Market, max_points: int | None) -> dict[int, int]:
     """Map batches to wait, splitting each gap between known corners at its chord's slope."""
-    passes, expected = 0, None
-
-    def count_pass() -> None:
-        nonlocal passes
-        passes += 1
-        if progress is not None:
-            progress(passes, expected)
+    crew, passes = market.crew, 2
 
     def corner(price: int) -> Corner:
         return market.corner(price)._replace(plans=())  # so that memory does not grow with k
@@ -134,7 +124,7 @@ def trace(
         across = (many.batches - few.batches) / (last.batches - first.batches)
         return (across + (few.wait - many.wait) / (first.wait - last.wait)) / 2
 
-    first, last = run_each(executor, corner, [(market.top_price,), (0,)], count_pass)
+    first, last = crew.each(corner, [(market.top_price,), (0,)])
     points = {first.batches: first.wait}
     gaps = [(first, last)]
     while True:
@@ -153,8 +143,9 @@ def trace(
             return points
         if max_points is None:  # each further pass finds a new count and a new price
             room = (min(b.batches - a.batches, a.price - b.price) - 1 for a, b in wanted)
-            expected = passes + sum(room)
-        middles = run_each(executor, corner, [(chord(*gap),) for gap in wanted], count_pass)
+            crew.expected = crew.steps * (passes + sum(room)) // passes
+        middles = crew.each(corner, [(chord(*gap),) for gap in wanted])
+        passes += len(wanted)
         gaps = sorted(set(bent) - set(wanted))
         for (few, many), middle in zip(wanted, middles, strict=True):
             gaps += pairwise((few, middle, many))

@@ -9,11 +9,11 @@ import numpy as np
 
 from flowbatch._backend import choose_backend
 from flowbatch._engine.conflict import no_schedule, over_budget
-from flowbatch._engine.market import Market, Progress
+from flowbatch._engine.market import Market
 from flowbatch._engine.recurrences import by_table
 from flowbatch._engine.search import for_budget
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import pool
+from flowbatch._engine.workers import Crew, Progress, hire
 from flowbatch._model import Model
 from flowbatch._operations.routing import choose_engine
 from flowbatch._options import optional_number
@@ -52,7 +52,7 @@ def solve(
     threads
         How many threads may share the work. The schedule does not depend on it.
     progress
-        Called after each pass with the passes done, and the number expected or None.
+        Called after each pass or cut with the number done, and the number expected or None.
 
     Raises
     ------
@@ -69,8 +69,8 @@ def solve(
 
     if choose_engine(model, method, subset=serve is not None) == "priced":
         backend = choose_backend(backend, len(problem))
-        with pool(None, threads, len(problem), backend) as executor:
-            return priced(Market([model], backend, executor, progress), budget, cost)[0]
+        with hire(None, threads, progress, len(problem), backend) as crew:
+            return priced(Market([model], backend, crew), budget, cost)[0]
     serve = len(problem) if serve is None else serve
     cells = len(problem) * min(budget or 1, serve) * (len(problem) - serve + 1)
     return tabled(model, method, budget, cost, serve, choose_backend(backend, cells))
@@ -104,8 +104,8 @@ def solve_many(
     cost = read_cost(busy[0], batch_cost) if busy else Fraction(0)
     num_jobs = sum(map(len, models))
     backend = choose_backend(backend, num_jobs)
-    with pool(executor, threads, num_jobs, backend) as executor:
-        return priced(Market(models, backend, executor, progress, name_queues=True), budget, cost)
+    with hire(executor, threads, progress, num_jobs, backend) as crew:
+        return priced(Market(models, backend, crew, name_queues=True), budget, cost)
 
 
 def read_cost(model: Model, batch_cost: Any) -> Fraction:
@@ -144,7 +144,7 @@ def tabled(
         return seat(model, found[0], found[2], backend, found[1])
 
     if serve == len(jobs):
-        market = Market([model], backend)
+        market = Market([model], backend, Crew())
         least = market.corner(market.top_price).batches  # raises if no budget would do
     elif found := by_table(jobs, "uniform", None, jobs.top_price, serve, backend):
         least = len(found[0])

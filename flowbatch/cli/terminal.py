@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from flowbatch._engine.market import Progress
+from flowbatch._engine.workers import Progress
 from flowbatch._options import require
 
 ARGUMENTS = "resolution|serve|method|duration|max_wait|max_batches|batch_cost|max_mean_wait"
@@ -58,5 +58,5 @@ def progress_bar(label: str) -> Iterator[Progress | None]:
     with rich.Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(
-            task, completed=done, total=total, description=f"{label}, pass {done:,}"
+            task, completed=done, total=total, description=f"{label}, step {done:,}"
         )
