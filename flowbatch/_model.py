@@ -10,7 +10,7 @@ from flowbatch import _limits
 from flowbatch._jobs import Jobs, release_order
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.ticks import Ticks
-from flowbatch.errors import InputError
+from flowbatch.errors import ArgumentRef, InputError
 
 
 class Model:
@@ -56,6 +56,7 @@ class Model:
             enough = Fraction(10) ** math.ceil(math.log10(2 * len(self) * horizon / _limits.TOTAL))
             raise InputError(
                 f"Totals could overflow: {len(self):,} jobs over {words(horizon)}, in steps of "
-                f"{words(self.unit)}. Pass resolution= of {words(enough)} or more, or split "
-                "the problem."
+                f"{words(self.unit)}. Pass ",
+                ArgumentRef("resolution"),
+                f" of {words(enough)} or more, or split the problem.",
             )

@@ -1,10 +1,74 @@
 """Everything that flowbatch raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True)
+class JobRef:
+    """A job in a message, or a list of them. The command shows its row instead."""
+
+    jobs: tuple[int, ...]
+    noun: str = "job "
+
+    def __str__(self) -> str:
+        return self.noun + listed(self.jobs)
+
+
+@dataclass(frozen=True)
+class ArgumentRef:
+    """An argument in a message, perhaps with a value. The command shows its flag instead."""
+
+    name: str
+    value: object = None
+
+    def __str__(self) -> str:
+        return f"{self.name}={'' if self.value is None else repr(self.value)}"
+
+
+@dataclass(frozen=True)
+class QueueRef:
+    queue: int | None
+
+    def __str__(self) -> str:
+        return "" if self.queue is None else f" of queue {self.queue}"
+
+
+Part: TypeAlias = str | JobRef | ArgumentRef | QueueRef
+Wording: TypeAlias = "Part | tuple[Wording, ...]"
+
+
+def job_ref(job: int, noun: str = "job ") -> JobRef:
+    return JobRef((int(job),), noun)
+
+
+def listed(items: Iterable[object], most: int = 10) -> str:
+    shown = [str(item) for _, item in zip(range(most + 1), items, strict=False)]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def flatten(wording: Wording) -> Iterator[Part]:
+    if isinstance(wording, tuple):
+        for part in wording:
+            yield from flatten(part)
+    else:
+        yield wording
 
 
 class FlowbatchError(Exception):
-    """The base of every flowbatch error."""
+    """The base of every flowbatch error. `jobs` and `arguments` are those that it names."""
+
+    queue: int | None = None
+
+    def __init__(self, *message: Wording) -> None:
+        self.parts = parts = tuple(flatten(message))
+        self.jobs = [job for part in parts if isinstance(part, JobRef) for job in part.jobs]
+        self.arguments = [part.name for part in parts if isinstance(part, ArgumentRef)]
+        super().__init__(self.worded(str))
+
+    def worded(self, word: Callable[[Part], str]) -> str:
+        return "".join(map(word, self.parts))
 
 
 class InputError(FlowbatchError, ValueError):
@@ -25,7 +89,7 @@ class InfeasibleError(FlowbatchError):
 
     def __init__(
         self,
-        message: str,
+        message: Wording,
         *,
         min_batches: int | None = None,
         jobs: Iterable[int] = (),
@@ -43,7 +107,7 @@ class InvalidScheduleError(FlowbatchError):
     The rules are "served", "release", "deadline", "capacity" and "overlap".
     """
 
-    def __init__(self, message: str, *, rule: str = "", job: int | None = None) -> None:
+    def __init__(self, message: Wording, *, rule: str = "", job: int | None = None) -> None:
         super().__init__(message)
         self.rule = rule
         self.job = job

@@ -217,7 +217,7 @@ def test_version_and_help(flowbatch, backend):
 def test_a_missing_extra_says_what_to_install():
     process = python("""
         import sys
-        sys.modules["pandas"] = None
+        sys.modules["pyarrow"] = None
         from flowbatch.cli import main
         sys.exit(main(["solve", "in"]))
     """)
@@ -244,3 +244,39 @@ def test_stored_schedules_still_open(name, flowbatch):
     summary = json.loads((stored / "summary-1.json").read_text())
     for key in summary.keys() - {"method", "backend", "groups", "format_version"}:
         assert result[key] == summary[key]
+
+
+@once
+def test_only_what_is_needed_is_imported(flowbatch):
+    Path("in").write_text("t,n\n2024-01-01 08:00:00Z,1.5\n")
+    process = python("""
+        import sys
+        from flowbatch.cli import main
+        def loaded():
+            print("loaded", *sorted({"pandas", "pyarrow", "matplotlib"}.intersection(sys.modules)))
+        for flag in ("--help", "--version"):
+            try:
+                main([flag])
+            except SystemExit:
+                loaded()
+        main(["solve", "in", "--duration", "1s", "-o", "o.csv"])
+        loaded()
+    """)
+    lines = [line for line in process.communicate()[0].splitlines() if line.startswith("loaded")]
+    assert lines == ["loaded", "loaded", "loaded pyarrow"]
+
+
+@once
+@pytest.mark.parametrize(("code", "status"), [("EPIPE", 0), ("EINVAL", 0), ("ENOSPC", 2)])
+def test_a_closed_pipe_is_no_fault_and_a_full_disk_is(code, status, flowbatch):
+    Path("in").write_text("t\n0\n")
+    process = python(f"""
+        import errno, sys
+        from flowbatch.cli import commands, main
+        def show(text):
+            raise OSError(errno.{code}, "cannot write")
+        commands.show = show
+        sys.exit(main(["solve", "in"]))
+    """)
+    assert "Traceback" not in process.communicate()[0]
+    assert process.returncode == status

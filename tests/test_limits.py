@@ -32,7 +32,7 @@ def python(code, *arguments):
 )
 def test_a_huge_table_is_refused(method, jobs):
     problem = fb.Problem(arrivals(jobs), capacity=32)
-    with pytest.raises(fb.TooLargeError, match='method="auto"'):
+    with pytest.raises(fb.TooLargeError, match="method='auto'"):
         fb.solve(problem, max_batches=jobs // 2, method=method)
 
 

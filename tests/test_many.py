@@ -12,6 +12,7 @@ from oracles import check, exhaustive, optimum
 
 import flowbatch as fb
 from flowbatch import _jobs
+from flowbatch._engine import workers
 from flowbatch._problem import model_of
 
 
@@ -81,7 +82,8 @@ def test_dask_gives_the_same_schedules():
     problems = [days(seed, 900) for seed in range(3)]
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     with LocalCluster(dashboard_address=None, **options) as cluster, Client(cluster) as client:
-        assert starts(problems, executor=client.get_executor()) == starts(problems)
+        for executor in (client, client.get_executor()):
+            assert starts(problems, executor=executor) == starts(problems)
 
 
 @once
@@ -104,3 +106,22 @@ def test_many_threads_may_solve_one_problem():
     with ThreadPoolExecutor(8) as executor:
         together = list(executor.map(start, [shared] * len(budgets), budgets))
     assert together == [start(days(1, 600), budget) for budget in budgets]
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({"cpu.max": "150000 100000"}, 2),
+        ({"cpu.max": "max 100000"}, None),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_quota_limits_the_threads(files, cores, tmp_path, monkeypatch):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(workers, "CGROUP", tmp_path)
+    monkeypatch.setattr(workers.os, "process_cpu_count", lambda: 64, raising=False)
+    monkeypatch.delenv("FLOWBATCH_THREADS", raising=False)
+    assert workers.thread_count(None) == (cores or 64)

@@ -277,3 +277,46 @@ def test_bad_problems(release, options, message):
 def test_bad_options(problem, options, message):
     with pytest.raises(fb.InputError, match=message):
         fb.solve(fb.Problem([0, 1, 5], **problem), **options)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda values: pa.array(values).dictionary_encode(),
+        lambda values: pa.chunked_array([pa.array(values).dictionary_encode()]),
+        lambda values: pd.Series(
+            pd.arrays.ArrowExtensionArray(pa.array(values).dictionary_encode())
+        ),
+        lambda values: pd.Series(values, dtype="category"),
+    ],
+)
+def test_encoded_columns_keep_their_gaps_and_zones(wrap):
+    assert fb.fewest_batches(fb.Problem([0, 15, 50], wrap([10, 20, None]))).num_batches == 3
+    assert fb.fewest_batches(fb.Problem([0, 15, 16], wrap([10, 16, None]))).num_batches == 3
+    assert fb.solve(fb.Problem([0, 15, 50], wrap([10, 20, None]))).late.tolist() == []
+    times = [dt.datetime(2024, 3, 1, 8, tzinfo=ZoneInfo("Asia/Tokyo"))] * 2
+    start = fb.solve(fb.Problem(wrap(times), wrap([None, times[0].replace(hour=9)]), duration="1s"))
+    assert str(start.to_pandas()["start"][0]) == "2024-03-01 08:00:00+09:00"
+
+
+def test_spans_as_other_programs_write_them():
+    times = np.array([0], "m8[s]")
+    for text in ("PT1M30S", "0 days 00:01:30", "1.5 MIN", "1m 30s"):
+        assert fb.Problem(times, duration=text).duration == np.timedelta64(90, "s")
+    for month in ("1M", "P1M"):
+        with pytest.raises(fb.InputError, match=month):
+            fb.Problem(times, duration=month)
+
+
+def test_an_unknown_zone_gets_a_reason():
+    schedule = fb.solve(fb.Problem(pa.array([0], pa.timestamp("s", "Mars/Olympus")), duration="1s"))
+    with pytest.raises(fb.InputError, match=r"Mars/Olympus.*tzdata"):
+        schedule.to_pandas()
+
+
+def test_errors_carry_what_they_name():
+    with pytest.raises(fb.InputError) as caught:
+        fb.Problem([0, 0.1 + 0.2], duration=1)
+    for error in (caught.value, pickle.loads(pickle.dumps(caught.value))):
+        assert (error.jobs, error.arguments, error.queue) == ([1], ["resolution"], None)
+        assert str(error).startswith("release of job 1 is")

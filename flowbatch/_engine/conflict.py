@@ -7,7 +7,13 @@ from flowbatch._engine.passes import any_schedule
 from flowbatch._jobs import Jobs
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model import Model
-from flowbatch.errors import InfeasibleError
+from flowbatch.errors import (
+    InfeasibleError,
+    JobRef,
+    QueueRef,
+    Wording,
+    job_ref,
+)
 
 IRREDUCIBLE_JOBS = 128  # a set this small is always shrunk until no job can be spared
 SHRINK_PASSES, SHRINK_JOBS = 4, 400_000  # effort for larger sets: whole passes, plus single jobs
@@ -34,24 +40,22 @@ def no_schedule(
         closes = "a time long before that"
     duration = base.words(ticks.duration * base.unit)
     if len(jobs) == 1:
-        reason = (
-            f"job {jobs[0]} is released at {opens} and must finish by {closes}, but a batch takes "
-            f"{duration}. Move its deadline, or leave it out."
+        reason: Wording = (
+            job_ref(jobs[0]),
+            f" is released at {opens} and must finish by {closes}, but a batch takes "
+            f"{duration}. Move its deadline, or leave it out.",
         )
     else:
         reason = (
-            f"{len(jobs):,} jobs ({listed(jobs.tolist())}) cannot all be served between {opens} "
+            f"{len(jobs):,} jobs (",
+            JobRef(tuple(jobs.tolist()), ""),
+            f") cannot all be served between {opens} "
             f"and {closes}, even by themselves, on {model.machines} machine(s) with capacity "
             f"{model.capacity or 'unlimited'} and duration {duration}. Relax a deadline, or add "
-            "capacity or a machine."
+            "capacity or a machine.",
         )
-    where = "" if queue is None else f" of queue {queue}"
-    lead = lead or f"No budget meets the deadlines{where}"
-    return InfeasibleError(f"{lead}: {reason}", jobs=jobs.tolist(), queue=queue)
-
-
-def listed(numbers: list[int], most: int = 10) -> str:
-    return ", ".join(map(str, numbers[:most])) + (", ..." if len(numbers) > most else "")
+    opening = lead or ("No budget meets the deadlines", QueueRef(queue))
+    return InfeasibleError((opening, ": ", reason), jobs=jobs.tolist(), queue=queue)
 
 
 def shrink(jobs: Jobs, suspects: Ints, backend: str) -> Ints:

@@ -16,7 +16,7 @@ from flowbatch._engine.needs import Needs
 from flowbatch._jobs import Jobs, increments
 from flowbatch._kernel import Exhausted, Ints
 from flowbatch._rules import Limits
-from flowbatch.errors import TooLargeError
+from flowbatch.errors import ArgumentRef, TooLargeError
 
 
 class Strain(NamedTuple):
@@ -131,6 +131,9 @@ def candidate_times(
             if room >= most:
                 raise TooLargeError(
                     f"An exact schedule for these {len(window.jobs):,} jobs needs a network of "
-                    f"over {_limits.MEMORY / 2**30:g} GiB. Pass a coarser resolution=, or split "
-                    "the jobs; duration=0 gives a quick lower bound."
+                    f"over {_limits.MEMORY / 2**30:g} GiB. Pass a coarser ",
+                    ArgumentRef("resolution"),
+                    ", or split the jobs; ",
+                    ArgumentRef("duration", 0),
+                    " gives a quick lower bound.",
                 ) from None

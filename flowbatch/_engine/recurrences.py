@@ -8,7 +8,7 @@ from flowbatch import _limits
 from flowbatch._backend import Kernels, kernels
 from flowbatch._jobs import Jobs
 from flowbatch._kernel import Exhausted, Ints, Mask
-from flowbatch.errors import TooLargeError
+from flowbatch.errors import ArgumentRef, TooLargeError
 
 
 def by_table(
@@ -85,6 +85,9 @@ def check_size(method: str, size: int) -> None:
 
 def too_large(method: str, need: str) -> NoReturn:
     raise TooLargeError(
-        f"The table of the {method} recurrence would hold {need}. To serve every job, "
-        'method="auto" needs no table. With serve=, drop fewer jobs or split the problem.'
+        f"The table of the {method} recurrence would hold {need}. To serve every job, ",
+        ArgumentRef("method", "auto"),
+        " needs no table. With ",
+        ArgumentRef("serve"),
+        ", drop fewer jobs or split the problem.",
     ) from None

@@ -4,7 +4,9 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from flowbatch._kernel import worker
@@ -16,6 +18,7 @@ T = TypeVar("T")
 Progress: TypeAlias = Callable[[int, int | None], object]
 """Called with the passes and cuts done, and an estimate of the total if there is one."""
 
+CGROUP = Path("/sys/fs/cgroup")
 WORTH_THREADS = 8_000  # jobs; below this, handing work over costs more than it saves
 
 
@@ -24,8 +27,27 @@ def thread_count(threads: int | None) -> int:
         return whole_number(threads, "threads", 1)
     if text := os.environ.get("FLOWBATCH_THREADS"):
         return whole_number(int(text) if text.isdecimal() else text, "FLOWBATCH_THREADS", 1)
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
+    if hasattr(os, "process_cpu_count"):
+        cores: int = os.process_cpu_count() or 1
+    else:
+        cores = (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+    return min(cores, cpu_quota(CGROUP) or cores)
+
+
+@cache
+def cpu_quota(cgroup: Path) -> int | None:
+    """The cores' worth of time that a Linux container may use, rounded up."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = (
+                int(word) for name in names for word in (cgroup / name).read_text().split()
+            )
+            return -(-quota // period) if quota > 0 < period else None
+    return None
 
 
 class Crew:
@@ -91,6 +113,8 @@ def hire(
     backend: str,
 ) -> Iterator[Crew]:
     count = thread_count(threads)
+    if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
+        executor = executor.get_executor()  # type: ignore[union-attr]
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor is {executor!r}; give a concurrent.futures.Executor.")
     # The fallback holds the GIL, so threads would only slow it down.

@@ -44,27 +44,31 @@ class Comparison:
         return None if self.same_wait is None else self.same_wait.num_batches
 
     def __str__(self) -> str:
-        own, words = self.schedule, exact(self.schedule).ticks.base.words
-
-        def describe(schedule: Schedule) -> str:
-            return f"{schedule.num_batches:,} batches, total wait {words(exact(schedule).wait)}"
-
-        rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
-        for name, best, what, size in (
-            ("optimum, same batches", self.same_batches, "wait", lambda one: exact(one).wait),
-            ("optimum, same wait", self.same_wait, "batches", attrgetter("num_batches")),
-        ):
-            rows[name] = "none that meets every deadline"
-            if best is not None:
-                change = float((size(best) - size(own)) / (size(own) or 1))
-                rows[name] = f"{describe(best)} ({what} {change:+.1%})"
-        return f"{aligned(rows)}\n\n{HINDSIGHT}"
+        return f"{comparison_table(self)}\n\n{HINDSIGHT}"
 
     def __repr__(self) -> str:
         return (
             f"<Comparison: {self.schedule!r}, optimal wait {self.optimal_wait}, "
             f"optimal batches {self.optimal_batches}>"
         )
+
+
+def comparison_table(comparison: Comparison) -> str:
+    own, words = comparison.schedule, exact(comparison.schedule).ticks.base.words
+
+    def describe(schedule: Schedule) -> str:
+        return f"{schedule.num_batches:,} batches, total wait {words(exact(schedule).wait)}"
+
+    rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
+    for name, best, what, size in (
+        ("optimum, same batches", comparison.same_batches, "wait", lambda one: exact(one).wait),
+        ("optimum, same wait", comparison.same_wait, "batches", attrgetter("num_batches")),
+    ):
+        rows[name] = "none that meets every deadline"
+        if best is not None:
+            change = float((size(best) - size(own)) / (size(own) or 1))
+            rows[name] = f"{describe(best)} ({what} {change:+.1%})"
+    return aligned(rows)
 
 
 def compare(

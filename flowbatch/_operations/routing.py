@@ -7,7 +7,7 @@ import numpy as np
 from flowbatch._jobs import inversions
 from flowbatch._model import Model
 from flowbatch._schedule import SOLVERS
-from flowbatch.errors import InputError
+from flowbatch.errors import ArgumentRef, InputError, job_ref
 
 METHODS = ("auto", *SOLVERS)
 
@@ -20,28 +20,44 @@ def choose_engine(model: Model, method: str, *, subset: bool) -> Literal["priced
         return "priced"
 
     jobs, base = model.jobs, model.ticks.base
-    who = "serve=" if subset else f"method={method!r}"
-    way_out = "Leave serve= out." if subset else "Use method='auto'."
+    serve, asked, auto = (
+        ArgumentRef("serve"),
+        ArgumentRef("method", method),
+        ArgumentRef("method", "auto"),
+    )
+    who, way_out = (serve, ("Leave ", serve, " out.")) if subset else (asked, ("Use ", auto, "."))
     if subset and method in ("priced", "general"):
-        raise InputError(f"method={method!r} serves every job. With serve=, use method='auto'.")
+        raise InputError(asked, " serves every job. With ", serve, ", use ", auto, ".")
     if model.machines > 1:
         raise InputError(
-            f"{who} uses the paper's recurrences, which are for one machine, but machines is "
-            f"{model.machines}. {way_out}"
+            who,
+            " uses the paper's recurrences, which are for one machine, but machines is "
+            f"{model.machines}. ",
+            way_out,
         )
     if method != "general" and not jobs.agreeable:
         at = int(np.argmax(inversions(jobs.release, jobs.latest)))
         earlier, later = model.given(np.array([at, at + 1]))
         raise InputError(
-            f"{who} needs agreeable deadlines, but job {earlier} is released before job {later} "
-            f"and is due after it. {way_out}"
+            who,
+            " needs agreeable deadlines, but ",
+            job_ref(earlier),
+            " is released before ",
+            job_ref(later),
+            " and is due after it. ",
+            way_out,
         )
     if method == "unit" and jobs.duration != 1:
         raise InputError(
-            "method='unit' needs a duration of one time slot, with releases whole slots apart, "
+            asked,
+            " needs a duration of one time slot, with releases whole slots apart, "
             f"but the duration is {base.words(jobs.duration * model.unit)} and a slot is "
-            f"{base.words(model.unit)}. Use method='uniform' or 'auto'."
+            f"{base.words(model.unit)}. Use ",
+            ArgumentRef("method", "uniform"),
+            " or ",
+            auto,
+            ".",
         )
     if method == "general" and jobs.duration == 0:
-        raise InputError("method='general' needs a duration above 0. Use method='auto'.")
+        raise InputError(asked, " needs a duration above 0. Use ", auto, ".")
     return "table"

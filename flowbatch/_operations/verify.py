@@ -13,7 +13,13 @@ from flowbatch._time.column import read_column
 from flowbatch._time.grid import count, extent
 from flowbatch._time.ticks import Ticks, check_length, check_range
 from flowbatch._time.timebase import check_kind
-from flowbatch.errors import InputError, InvalidScheduleError
+from flowbatch.errors import (
+    ArgumentRef,
+    InputError,
+    InvalidScheduleError,
+    Wording,
+    job_ref,
+)
 
 
 def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedule:
@@ -38,8 +44,7 @@ def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedul
         if np.any(wrong := broken(times, limits[served])):
             at = int(np.argmax(wrong))
             job = int(served[at])
-            message = f"Job {job} starts at {when(times[at])}, {text} {when(limits[job])}."
-            raise InvalidScheduleError(message, rule=rule, job=job)
+            raise fault(rule, job, f" starts at {when(times[at])}, {text} {when(limits[job])}.")
 
     # In time order, a new batch opens at each new time, and whenever the last is full.
     order = np.argsort(times, kind="stable")
@@ -52,24 +57,28 @@ def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedul
         machines = min(model.machines, len(model)) or 1
         if np.any(wrong := ahead >= capacity * machines):
             at = int(np.argmax(wrong))
-            raise InvalidScheduleError(
-                f"Job {jobs[at]} has no seat: {np.sum(times == times[at])} jobs start at "
+            raise fault(
+                "capacity",
+                int(jobs[at]),
+                f" has no seat: {np.sum(times == times[at])} jobs start at "
                 f"{when(times[at])}, on {machines} machine(s) with capacity {capacity}.",
-                rule="capacity",
-                job=int(jobs[at]),
             )
         if np.any(wrong := starts[machines:] - starts[:-machines] < ticks.duration):
             at = int(np.argmax(wrong))
             job = int(jobs[opens][at + machines])
-            raise InvalidScheduleError(
-                f"Job {job} starts at {when(starts[at + machines])}, but batches would overlap: "
+            raise fault(
+                "overlap",
+                job,
+                f" starts at {when(starts[at + machines])}, but batches would overlap: "
                 f"no machine is free until {when(int(starts[at]) + ticks.duration)}.",
-                rule="overlap",
-                job=job,
             )
     batch = np.empty_like(order)
     batch[order] = np.cumsum(opens) - 1
     return make_schedule(ticks, starts, batch, "verified", "python", served)
+
+
+def fault(rule: str, job: int, text: Wording) -> InvalidScheduleError:
+    return InvalidScheduleError((job_ref(job, "Job "), text), rule=rule, job=job)
 
 
 def read_starts(model: Model, start: Any, serve: int | None) -> tuple[Ticks, Ints, Ints]:
@@ -86,10 +95,8 @@ def read_starts(model: Model, start: Any, serve: int | None) -> tuple[Ticks, Int
     column.require_exact()
     if serve is None and len(served) < len(model):
         job = int(np.argmax(column.missing))
-        message = (
-            f"Job {job} has no start. If jobs may be dropped, say with serve= how many are not."
-        )
-        raise InvalidScheduleError(message, rule="served", job=job)
+        way_out = (" has no start. If jobs may be dropped, say with ", ArgumentRef("serve"))
+        raise fault("served", job, (way_out, " how many are not."))
     if serve not in (None, len(served)):
         message = f"{len(served)} jobs have a start, but serve is {serve}."
         raise InvalidScheduleError(message, rule="served")

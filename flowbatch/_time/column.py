@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from flowbatch import _limits
 from flowbatch._kernel import Mask
+from flowbatch._time.containers import to_array
 from flowbatch._time.units import NUMPY_UNITS, common_unit, in_nanoseconds, numpy_unit, parse_span
-from flowbatch.errors import InputError
+from flowbatch.errors import InputError, Wording, job_ref
 
 Kind = Literal["number", "clock", "span"]
 
@@ -46,10 +47,13 @@ class Column:
     def exact(self) -> bool:
         return self.values.dtype.kind != "f"
 
-    def place(self, index: int) -> str:
-        return self.name if self.scalar else f"{self.name} of job {index}"
+    def take(self, rows: Any) -> "Column":
+        return replace(self, values=self.values[rows], missing=self.missing[rows])
 
-    def require_exact(self, way_out: str = "Round it to nine decimals or fewer.") -> None:
+    def place(self, index: int) -> Wording:
+        return self.name if self.scalar else (f"{self.name} of ", job_ref(index))
+
+    def require_exact(self, way_out: Wording = "Round it to nine decimals or fewer.") -> None:
         if self.exact:
             return
         long = np.flatnonzero(~at_decimals(self.values, MAX_DECIMALS)[1])
@@ -57,13 +61,16 @@ class Column:
         if index is None:  # each is short alone, but the largest and the finest are too far apart
             index = np.argmax(np.abs(self.values))
         raise InputError(
-            f"{self.place(int(index))} is {self.values[index]}, which has too many digits to be "
-            f"counted exactly. {way_out}"
+            self.place(int(index)),
+            f" is {self.values[index]}, which has too many digits to be counted exactly. ",
+            way_out,
         )
 
 
 def read_column(source: Any, name: str) -> Column:
     """Read one value or a sequence. None, NaN, NaT and +inf are missing."""
+    if isinstance(source, Column):
+        return replace(source, name=name)
     array, zone = to_array(source, name)
     if array.ndim > 1:
         raise InputError(f"{name} has shape {array.shape}; give one value for each job.")
@@ -77,38 +84,6 @@ def read_column(source: Any, name: str) -> Column:
     if array.dtype.kind in "Mm":
         return replace(read_numpy_times(blank), zone=zone)
     return read_floats(blank) if array.dtype.kind == "f" else read_objects(blank)
-
-
-def to_array(source: Any, name: str) -> tuple[NDArray[Any], dt.tzinfo | str | None]:
-    """Convert without losing a digit, a mask or a time zone. Zoned times become UTC."""
-    if isinstance(source, np.ma.MaskedArray):
-        if np.ma.is_masked(source):
-            masks = np.ma.getmaskarray(source)
-            pairs = zip(source.data.flat, masks.flat, strict=True)
-            kept = [None if masked else value for value, masked in pairs]
-            return np.array(kept, object).reshape(source.shape), None
-        source = source.data
-    if isinstance(source, np.ndarray | np.generic):
-        return np.asarray(source), None
-
-    dtype = getattr(source, "dtype", None)
-    if getattr(dtype, "tz", None) is not None:  # pandas
-        return source.to_numpy(f"datetime64[{source.dtype.unit}]"), source.dtype.tz
-    if hasattr(dtype, "pyarrow_dtype"):  # pandas over Arrow
-        source = getattr(source, "array", source).__arrow_array__()
-    zone = getattr(dtype, "time_zone", None) or getattr(getattr(source, "type", None), "tz", None)
-
-    # NumPy would turn True into 1, and a number beside a string into a string.
-    plain = not isinstance(source, list | tuple) or set(map(type, source)) <= {int, float}
-    try:
-        array = np.asarray(source, None if plain else object)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{name} is not a flat sequence of times: {error}") from error
-    if array.dtype.kind == "f" and np.any(np.isfinite(array) & (np.abs(array) >= 2.0**53)):
-        # Large integers beside a gap may just have been rounded.
-        lister = next((m for m in ("to_pylist", "to_list", "tolist") if hasattr(source, m)), None)
-        array = np.array(getattr(source, lister)() if lister else source, object)
-    return array, zone
 
 
 def read_numpy_times(blank: Column) -> Column:
@@ -170,7 +145,9 @@ def read_objects(blank: Column) -> Column:
     for index, (kind, _) in given.items():
         if kind != given[first][0]:
             refuse(
-                blank, index, f"job {first} has {blank.values[first]!r}, so use its kind of time"
+                blank,
+                index,
+                (job_ref(first), f" has {blank.values[first]!r}, so use its kind of time"),
             )
     sort, originals = given[first][0], [blank.values[index] for index in given]
     amounts = [0 if item is None else item[1] for item in items]
@@ -216,7 +193,7 @@ def read_object(blank: Column, index: int) -> tuple[str, Any] | None:
     if isinstance(value, str):
         seconds = parse_span(value)
         if seconds is None or seconds % NUMPY_UNITS["ns"]:
-            way_out = (
+            way_out: Wording = (
                 "text must be a span such as '500ms' or '1h 30min', in whole nanoseconds. "
                 "Give numbers as numbers, and clock times as datetimes"
             )
@@ -243,7 +220,7 @@ def pack(integers: list[int]) -> NDArray[Any]:
         return np.array(integers, object)
 
 
-def refuse(blank: Column, index: int, way_out: str) -> NoReturn:
+def refuse(blank: Column, index: int, way_out: Wording) -> NoReturn:
     value = blank.values[index]
     shown = value.item() if isinstance(value, np.generic) and value.dtype.kind in "bfcUS" else value
-    raise InputError(f"{blank.place(index)} is {shown!r}; {way_out}.")
+    raise InputError(blank.place(index), f" is {shown!r}; ", way_out, ".")

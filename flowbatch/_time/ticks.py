@@ -11,9 +11,13 @@ from flowbatch._time.column import Column, read_column
 from flowbatch._time.grid import add, affine, count, extent, saturate, snap
 from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import common_unit
-from flowbatch.errors import InputError
+from flowbatch.errors import ArgumentRef, InputError
 
-USE_RESOLUTION = "Round it, or pass resolution= (say 0.001) to have times rounded safely."
+USE_RESOLUTION = (
+    "Round it, or pass ",
+    ArgumentRef("resolution"),
+    " (say 0.001) to round times safely.",
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,9 @@ def check_range(ticks: int, base: Timebase) -> None:
     if ticks >= NEVER:
         raise InputError(
             f"The times span {base.words(ticks * base.unit)}, which is 2**62 or more steps of "
-            f"{base.words(base.unit)}. Use fewer digits, or a coarser resolution=."
+            f"{base.words(base.unit)}. Use fewer digits, or a coarser ",
+            ArgumentRef("resolution"),
+            ".",
         )
 
 
@@ -58,8 +64,8 @@ def read_release(source: Any, duration: Any) -> tuple[Column, Timebase]:
         raise InputError(f"release is {source!r}; give a sequence, with one time for each job.")
     if release.missing.any():
         raise InputError(
-            f"release of job {np.argmax(release.missing)} is missing or infinite; "
-            "give it a time, or leave the job out."
+            release.place(int(np.argmax(release.missing))),
+            " is missing or infinite; give it a time, or leave the job out.",
         )
     # With no jobs, only the duration can tell what kind of time is meant.
     kind = release.kind or read_column(duration, "duration").kind or "number"
@@ -81,8 +87,12 @@ def read_ticks(release: Any, deadline: Any, duration: Any, max_wait: Any, resolu
     releases, base = read_release(release, duration)
     num_jobs = len(releases.values)
     if duration is None and (base.kind != "number" or base.floats):
-        example = "2.5" if base.floats else "'5min'"
-        raise InputError(f"duration is needed unless times are integers: say duration={example}.")
+        example = 2.5 if base.floats else "5min"
+        raise InputError(
+            "duration is needed unless times are integers: say ",
+            ArgumentRef("duration", example),
+            ".",
+        )
     durations = base.read_spans(1 if duration is None else duration, "duration")
     if not durations.scalar or durations.missing[0]:
         raise InputError(f"duration is {duration!r}; give one finite value for all batches.")

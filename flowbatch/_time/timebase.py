@@ -23,7 +23,7 @@ from flowbatch._time.column import (
 )
 from flowbatch._time.grid import affine, extent
 from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, span_in_words, span_text
-from flowbatch.errors import InputError
+from flowbatch.errors import ArgumentRef, InputError
 
 KIND_NAMES = {"number": "a plain number", "clock": "a clock time", "span": "a span of time"}
 KIND_EXAMPLES = {"number": "a number", "clock": "a datetime", "span": "a timedelta or, say, '5min'"}
@@ -60,7 +60,7 @@ class Timebase:
         if np.any(negative := column.values < 0):
             index = int(np.argmax(negative))
             shown = self.words(as_written(column.values[index]) * column.unit)
-            raise InputError(f"{column.place(index)} is {shown}; it must be zero or more.")
+            raise InputError(column.place(index), f" is {shown}; it must be zero or more.")
         if column.kind == "number" != self.kind:  # a bare 0, which should refine no grid
             return replace(column, unit=NUMPY_UNITS["D"])
         return column
@@ -147,7 +147,13 @@ class Timebase:
             return dt.datetime.strptime(self.zone, "%z").tzinfo
         from zoneinfo import ZoneInfo
 
-        return dt.UTC if self.zone == "UTC" else ZoneInfo(self.zone)
+        try:
+            return dt.UTC if self.zone == "UTC" else ZoneInfo(self.zone)
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f"The time zone {self.zone!r} is not known here. Check its name, or install the "
+                "zone database with: pip install tzdata."
+            ) from None
 
     @property
     def result_unit(self) -> Fraction:
@@ -197,5 +203,7 @@ class Timebase:
         largest = max(extent(counts), key=abs) * self.result_unit
         raise InputError(
             f"A result of {self.words(largest)} does not fit exactly in the type of these times. "
-            "Count them from a nearer origin or in a coarser unit, or pass resolution=."
+            "Count them from a nearer origin or in a coarser unit, or pass ",
+            ArgumentRef("resolution"),
+            ".",
         )

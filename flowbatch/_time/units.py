@@ -30,15 +30,26 @@ UNIT_NAMES = {
 }
 
 TERM = r"\s*(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})\s*([^\W\d]+)\s*"
+AMOUNT = r"(\d{1,30}(?:\.\d{1,30})?)"
+DAYS_AND_CLOCK = re.compile(r"(\d{1,30}) days?,? \+?(\d\d?):([0-5]\d):([0-5]\d(?:\.\d{1,30})?)")
+ISO_SPAN = re.compile(rf"P(?=.)(?:{AMOUNT}D)?(?:T(?=.)(?:{AMOUNT}H)?(?:{AMOUNT}M)?(?:{AMOUNT}S)?)?")
+
+
+def unit_named(name: str) -> Fraction | None:
+    """Case does not matter, except that "M" is a month to many, and so is no unit here."""
+    return None if name == "M" else UNIT_NAMES.get(name.lower())
 
 
 def parse_span(text: str) -> Fraction | None:
-    """Read "500ms" or "1h 30min" as seconds."""
-    text = text.lower()
-    terms = re.findall(TERM, text)
-    if not terms or re.sub(TERM, "", text) or any(unit not in UNIT_NAMES for _, unit in terms):
-        return None
-    return sum((Fraction(amount) * UNIT_NAMES[unit] for amount, unit in terms), Fraction(0))
+    """Read "500ms", "1h 30min", "PT5M" or "0 days 00:05:00" as seconds."""
+    if match := DAYS_AND_CLOCK.fullmatch(text) or ISO_SPAN.fullmatch(text):
+        text = " ".join(map(str.__add__, match.groups("0"), "dhms"))
+    total = Fraction(0)
+    for amount, name in (terms := re.findall(TERM, text)):
+        if (unit := unit_named(name)) is None:
+            return None
+        total += Fraction(amount) * unit
+    return total if terms and not re.sub(TERM, "", text) else None
 
 
 def common_unit(*amounts: Fraction) -> Fraction:

@@ -1,12 +1,13 @@
 """The `flowbatch` command. Its libraries come with the `cli` extra."""
 
+import errno
 import os
 import sys
 from collections.abc import Sequence
 
 from flowbatch._options import require
 from flowbatch.cli.arguments import make_parser
-from flowbatch.cli.terminal import as_flags, note
+from flowbatch.cli.terminal import as_flag, note
 from flowbatch.errors import FlowbatchError, InfeasibleError, InvalidScheduleError
 
 __all__ = ["main"]
@@ -16,21 +17,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if done, 1 for an infeasible problem or invalid schedule, 2 for bad input."""
     try:
         options = make_parser().parse_args(argv)
-        require("pandas", "cli")
+        require("pyarrow", "cli")
         from flowbatch.cli.commands import run  # late, so that --help needs no extra
 
         run(options)
         sys.stdout.flush()
-    except (InfeasibleError, InvalidScheduleError) as error:
-        note(as_flags(str(error)))
-        return 1
-    except (FlowbatchError, ImportError) as error:
-        note(as_flags(str(error)))
+    except FlowbatchError as error:
+        note(error.worded(as_flag))
+        return 1 if isinstance(error, InfeasibleError | InvalidScheduleError) else 2
+    except ImportError as error:
+        note(str(error))
         return 2
     except MemoryError:
         note("Out of memory. Split the input, or use a machine with more.")
         return 2
-    except BrokenPipeError:  # the reader has seen enough; keep Python from flushing again
+    except OSError as error:
+        if error.errno not in (
+            errno.EPIPE,
+            errno.EINVAL,
+        ):  # a closed pipe gives the latter on Windows
+            note(f"Cannot write the output: {error.strerror or error}.")
+            return 2
+        # The reader has seen enough. Keep Python from flushing again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130

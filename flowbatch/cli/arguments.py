@@ -49,19 +49,19 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (summary, examples) in COMMANDS.items():
-        usage = f"flowbatch {name} FILE [options]"
+        usage = f"flowbatch {name} FILE... [options]"
         command = commands.add_parser(
             name, help=summary, usage=usage, **described(summary, examples)
         )
         command.prog = f"flowbatch {name}"
         command.set_defaults(by=None, start=None, batches=None)
         command.add_argument(
-            "file", metavar="FILE", help="CSV, TSV, JSON, JSON Lines, xlsx or Parquet, perhaps "
-            "gzipped; - is standard input"
+            "file", metavar="FILE", nargs="+", help="CSV, TSV, JSON, JSON Lines, xlsx, xls, ods "
+            "or Parquet, perhaps gzipped; - is standard input. Several files are one log"
         )  # fmt: skip
         add_problem(command)
         GOALS[name](command)
-        add_input(command, groups=name in ("solve", "verify"))
+        add_input(command, groups=name != "frontier")
         add_output(command, schedule=name != "frontier")
     return parser
 
@@ -103,7 +103,12 @@ def add_compare(parser: argparse.ArgumentParser) -> None:
 
 def add_verify(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the schedule").add_argument
-    add("--start", metavar="COLUMN", help="start times (default: the column that -o wrote)")
+    add(
+        "--start",
+        metavar="COLUMN",
+        default="",
+        help="start times (default: the column that -o wrote)",
+    )
     add("--serve", type=int, metavar="M", help="exactly M jobs have a start (default: all)")
 
 
@@ -116,10 +121,20 @@ def add_input(parser: argparse.ArgumentParser, *, groups: bool) -> None:
     add("--deadline", metavar="COLUMN", help="latest finish times (default: 'deadline' or 'due')")
     add("--no-deadline", action="store_true", help="look for no deadline or max_wait column")
     add("--count", metavar="COLUMN", help="how many jobs a row stands for; they may be split")
+    add("--distinct", metavar="COLUMN", help="one job for each value, not for each row")
+    add(
+        "--where",
+        metavar="TEST",
+        action="append",
+        default=[],
+        help="keep only rows such as status=open or 'qty>0'; may be repeated",
+    )
     if groups:
         add("--by", metavar="COLUMN", help="a separate queue, and machines, for each value")
     add("--unit", metavar="UNIT", help="what numeric times count: ns, us, ms, s, min, h or d")
-    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/24")
+    add("--time-format", metavar="CODES", help="strptime codes for any other form of time")
+    add("--overnight", action="store_true", help="times of day run on past midnight, in file order")
     add("--decimal", choices=("point", "comma"), help="how to read 1.234 and 1,234")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--sheet", metavar="NAME", help="the worksheet to read")

@@ -1,6 +1,5 @@
 """The four commands. Each calls the library, and returns what there is to print or write."""
 
-import gc
 import json
 from argparse import Namespace
 from collections.abc import Callable
@@ -9,13 +8,13 @@ from functools import partial
 from typing import Any
 
 import flowbatch as fb
+from flowbatch._files.log import Queue
+from flowbatch._files.plans import batch_columns, job_columns
+from flowbatch._files.writing import Output, check_targets, replacing, write_table
 from flowbatch._options import require
-from flowbatch._schedule import exact
 from flowbatch.cli import results
-from flowbatch.cli.reading import read_table
 from flowbatch.cli.terminal import printable, progress_bar, show
 from flowbatch.cli.workload import Workload
-from flowbatch.cli.writing import check_targets, replacing, write_table
 
 PLOT_POINTS = 60
 PLOT_QUEUES = 12
@@ -23,17 +22,24 @@ PLOT_QUEUES = 12
 
 @dataclass
 class Report:
-    text: str
-    json: dict[str, Any]
-    rows: Callable[[], results.Rows]
+    """Each part is made only if it is asked for."""
+
+    text: Callable[[], str]
+    json: Callable[[], dict[str, Any]]
+    rows: Callable[[], list[Output]]
     panels: list[tuple[str | None, Callable[..., object]]]  # a title, and what draws on `ax`
-    batches: Callable[[], results.Rows] = list
+    batches: Callable[[], list[Output]] = list
 
 
 def run(options: Namespace) -> None:
-    check_targets(options)
+    check_targets(
+        {"--output": options.output, "--batches": options.batches, "--plot": options.plot},
+        options.file,
+    )
+    if options.plot:
+        require("matplotlib", "cli")
     with progress_bar(options.command) as progress:
-        work = load(options)
+        work = Workload(options)
         if options.plot and not 1 <= len(work.queues) <= PLOT_QUEUES:
             raise fb.InputError(
                 f"--plot draws 1 to {PLOT_QUEUES} queues, and --by makes {len(work.queues)}; "
@@ -41,21 +47,15 @@ def run(options: Namespace) -> None:
             )
         running = {"backend": options.backend, "threads": options.threads, "progress": progress}
         report = COMMANDS[options.command](work, running)
-        for name, rows in ((options.output, report.rows), (options.batches, report.batches)):
+        for name, columns in ((options.output, report.rows), (options.batches, report.batches)):
             if name:
-                write_table(name, rows(), work)
+                write_table(name, columns(), work.log)
         if options.plot:
             draw(options.plot, report)
-    versioned = {"format_version": results.FORMAT_VERSION, **report.json}
-    show(json.dumps(versioned, indent=2) if options.json else report.text)
-
-
-def load(options: Namespace) -> Workload:
-    gc.disable()  # rows hold no cycles, and scanning them again and again doubles the time
-    try:
-        return Workload(read_table(options), options)
-    finally:
-        gc.enable()
+    if options.json:
+        show(json.dumps({"format_version": results.FORMAT_VERSION, **report.json()}, indent=2))
+    else:
+        show(report.text())
 
 
 def draw(name: str, report: Report) -> None:
@@ -69,14 +69,14 @@ def draw(name: str, report: Report) -> None:
         figure.savefig(path, dpi=120)
 
 
-def schedule_report(work: Workload, schedules: list[fb.Schedule]) -> Report:
+def schedule_report(work: Workload, schedules: list[fb.Schedule], ending: str = "") -> Report:
     pairs = zip(work.queues, schedules, strict=True)
     return Report(
-        results.describe(work, schedules),
-        results.schedule_json(work, schedules),
-        partial(results.job_rows, work, schedules),
+        lambda: results.describe(work, schedules) + ending,
+        partial(results.schedule_json, work, schedules),
+        partial(job_columns, work.log, schedules),
         [(queue.name, partial(fb.plot.schedule, schedule)) for queue, schedule in pairs],
-        partial(results.batch_rows, work, schedules),
+        partial(batch_columns, work.log, schedules),
     )
 
 
@@ -102,7 +102,7 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
         "batch_cost": span(options.batch_cost, "--batch-cost"),
     }
     mean_wait = span(options.max_mean_wait, "--max-mean-wait")
-    problems = [queue.problem for queue in work.queues]
+    problems = work.problems
     with work.in_file_terms(work.queues):
         if options.by is not None:
             schedules = fb.solve_many(problems, **goal, **running)
@@ -117,71 +117,74 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
 
 
 def frontier(work: Workload, running: dict[str, Any]) -> Report:
-    problem = work.queues[0].problem
+    (problem,) = work.problems
     with work.in_file_terms(work.queues):
         curve = fb.frontier(problem, max_points=work.options.max_points, **running)
-    header, *rows = results.frontier_rows(curve)
-    points = [dict(zip(header, row, strict=True)) for row in rows]
+    points = results.frontier_points(curve)
     return Report(
-        f"{results.columns_used(work)}\n{curve}",
-        {"num_jobs": len(problem), "method": "priced", "backend": curve.backend, "points": points},
-        lambda: [header, *rows],
+        lambda: f"{results.heading(work)}\n{curve}",
+        lambda: {
+            "num_jobs": len(problem),
+            "method": "priced",
+            "backend": curve.backend,
+            "points": points,
+        },
+        lambda: [Output(name, [point[name] for point in points]) for name in points[0]],
         [(None, partial(fb.plot.frontier, curve))],
     )
 
 
-def todays_schedule(work: Workload, running: dict[str, Any]) -> fb.Schedule:
-    options, notation, queue = work.options, work.notation, work.queues[0]
+def todays_schedule(
+    work: Workload, queue: Queue, problem: fb.Problem, running: dict[str, Any]
+) -> fb.Schedule:
+    options, notation = work.options, work.notation
     if options.first is not None and options.timetable is None:
         raise fb.InputError("--first is the first departure of --timetable; give both or neither.")
     if options.timeout is not None:
-        return fb.policies.timeout(
-            queue.problem, notation.span_option(options.timeout, "--timeout")
-        )
+        return fb.policies.timeout(problem, notation.span_option(options.timeout, "--timeout"))
     if options.best_timeout is not None:
         budget, progress = options.best_timeout, running["progress"]
-        return fb.policies.best_timeout(queue.problem, max_batches=budget, progress=progress)
+        return fb.policies.best_timeout(problem, max_batches=budget, progress=progress)
     if options.timetable is not None:
         every = notation.span_option(options.timetable, "--timetable")
         first = notation.time_option(options.first, "--first")
-        return fb.policies.timetable(queue.problem, every, first=first)
+        return fb.policies.timetable(problem, every, first=first)
     if options.lazy_activation:
-        return fb.policies.lazy_activation(queue.problem)
-    return fb.verify(queue.problem, queue.start)
+        return fb.policies.lazy_activation(problem)
+    return fb.verify(problem, queue.start)
 
 
 def compare(work: Workload, running: dict[str, Any]) -> Report:
-    problem = work.queues[0].problem
-    with work.in_file_terms(work.queues):
-        today = todays_schedule(work, running)
-        comparison = fb.compare(problem, today, **running)
-    report = schedule_report(work, [today])
-    report.text += f"\n\n{comparison}"
-    best = comparison.same_batches
-    report.json["optimal_wait"] = None if best is None else results.number(exact(best).wait)
-    report.json["backend"] = running["backend"] or fb.get_backend()  # of the optimum
-    report.json["optimal_batches"] = comparison.optimal_batches
-    if isinstance(today, fb.policies.TimeoutSchedule):
-        report.json["delay"] = results.number(
-            exact(today).ticks.base.read_span(today.delay, "delay")
-        )
+    check_apart(work.options, ["by"], ["best_timeout"])
+    found = []
+    for queue, problem in zip(work.queues, work.problems, strict=True):
+        with work.in_file_terms([queue]):
+            found.append(
+                fb.compare(problem, todays_schedule(work, queue, problem, running), **running)
+            )
 
-    def panel(ax: Any) -> None:
+    def panel(problem: fb.Problem, today: fb.Schedule, ax: Any) -> None:
         fb.plot.frontier(fb.frontier(problem, max_points=PLOT_POINTS, **running), mark=today, ax=ax)
 
-    report.panels = [(None, panel)]
+    todays = [comparison.schedule for comparison in found]
+    report = schedule_report(work, todays, results.comparisons_text(work, found))
+    report.json = partial(
+        results.comparison_json, work, found, running["backend"] or fb.get_backend()
+    )
+    pairs = zip(work.queues, work.problems, todays, strict=True)
+    report.panels = [
+        (queue.name, partial(panel, problem, today)) for queue, problem, today in pairs
+    ]
     return report
 
 
 def verify(work: Workload, running: dict[str, Any]) -> Report:
     check_apart(work.options, ["by"], ["serve"])
     schedules = []
-    for queue in work.queues:
+    for queue, problem in zip(work.queues, work.problems, strict=True):
         with work.in_file_terms([queue]):
-            schedules.append(fb.verify(queue.problem, queue.start, serve=work.options.serve))
-    report = schedule_report(work, schedules)
-    report.text += "\n\nThe schedule is valid."
-    return report
+            schedules.append(fb.verify(problem, queue.start, serve=work.options.serve))
+    return schedule_report(work, schedules, "\n\nThe schedule is valid.")
 
 
 COMMANDS = {"solve": solve, "frontier": frontier, "compare": compare, "verify": verify}

@@ -1,22 +1,20 @@
-"""Results as tables and as JSON."""
+"""Results as text and as JSON."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
+from flowbatch._operations.compare import HINDSIGHT, Comparison, comparison_table
 from flowbatch._operations.frontier import Frontier, exact_waits
+from flowbatch._problem import model_of
 from flowbatch._schedule import Schedule, aligned, exact, summary
-from flowbatch.cli import names
+from flowbatch._time.grid import extent
 from flowbatch.cli.terminal import grid, printable
-from flowbatch.cli.workload import Queue, Workload
+from flowbatch.cli.workload import Workload
+from flowbatch.policies import TimeoutSchedule
 
 FORMAT_VERSION = 1
 """Of the JSON. Keys may be added, but those of a version keep their names and meanings."""
-
-Rows = list[list[Any]]
-"""A header, then the rows."""
 
 
 def number(amount: Fraction) -> int | float:
@@ -55,14 +53,33 @@ def schedule_json(work: Workload, schedules: list[Schedule]) -> dict[str, Any]:
 
 
 def columns_used(work: Workload) -> str:
-    pairs = work.sources._asdict().items()
-    used = (f"{role} from {source.name(work.table)!r}" for role, source in pairs if source)
-    return printable(", ".join(used))
+    pairs = work.log.sources._asdict().items()
+    return printable(
+        ", ".join(
+            f"{role} from {source.name(work.log.table)!r}" for role, source in pairs if source
+        )
+    )
+
+
+def releases(work: Workload) -> str:
+    """The first and the last, which show most misreadings at a glance."""
+    ends = [
+        ((ticks.base.origin + tick) * ticks.base.unit, ticks.base.time_words(tick))
+        for ticks in (model_of(problem).ticks for problem in work.problems if len(problem))
+        for tick in extent(ticks.release)
+    ]
+    return f"{min(ends)[1]} to {max(ends)[1]}" if ends else "none"
+
+
+def heading(work: Workload) -> str:
+    return f"{columns_used(work)}; releases {releases(work)}"
 
 
 def describe(work: Workload, schedules: list[Schedule]) -> str:
     if work.options.by is None:
-        return aligned({"columns": columns_used(work), **summary(schedules[0])})
+        return aligned(
+            {"columns": columns_used(work), "releases": releases(work), **summary(schedules[0])}
+        )
     rows = [[work.options.by, "jobs", "batches", "total wait", "mean", "p50", "p95", "max"]]
     for queue, schedule in zip(work.queues, schedules, strict=True):
         wait, served = exact(schedule).wait, len(schedule.served)
@@ -76,65 +93,49 @@ def describe(work: Workload, schedules: list[Schedule]) -> str:
         )
         counts = (f"{total['num_jobs']:,}", f"{total['num_batches']:,}")
         rows.append(["(all)", *counts, summed, mean, "", "", most])
-    return f"{columns_used(work)}\n{grid(rows)}"
+    return f"{heading(work)}\n{grid(rows)}"
 
 
-def written_starts(work: Workload, queue: Queue, schedule: Schedule) -> list[Any]:
-    """Each batch's start, with the UTC offset of the last job to join it."""
-    base = exact(schedule).ticks.base
-    offsets: list[int | None] = [None] * schedule.num_batches
-    if work.notation.form == "zoned":
-        order = np.argsort(exact(schedule).ticks.release[schedule.served], kind="stable")
-        rows = queue.rows[schedule.served[order]]
-        last = dict(zip(schedule.batch[order].tolist(), rows.tolist(), strict=True))
-        offsets = [work.offsets[last[batch]] for batch in range(schedule.num_batches)]
-    times = [(base.origin + tick) * base.unit for tick in exact(schedule).starts.tolist()]
-    return work.notation.write_times(times, offsets)
+def comparison_json(work: Workload, found: list[Comparison], backend: str) -> dict[str, Any]:
+    """With --by, each queue is set beside its own optima, and the totals add those up."""
 
+    def optima(some: list[Comparison]) -> dict[str, Any]:
+        waits = [exact(one.same_batches).wait for one in some if one.same_batches is not None]
+        counts = [one.same_wait.num_batches for one in some if one.same_wait is not None]
+        return {
+            "optimal_wait": number(sum(waits, Fraction(0))) if len(waits) == len(some) else None,
+            "backend": backend,  # of the optimum
+            "optimal_batches": sum(counts) if len(counts) == len(some) else None,
+        }
 
-def job_rows(work: Workload, schedules: list[Schedule]) -> Rows:
-    """The input rows, with batch, machine, start and wait. A row that is split is repeated."""
-    parts: list[list[tuple[int, list[Any]]]] = [[] for _ in work.table.rows]
-    for queue, schedule in zip(work.queues, schedules, strict=True):
-        starts, ticks = written_starts(work, queue, schedule), exact(schedule).ticks
-        batch = np.full(len(queue.rows), schedule.num_batches)  # one past the last is "dropped"
-        batch[schedule.served] = schedule.batch
-        keys = queue.rows * (schedule.num_batches + 1) + batch
-        _, jobs, counts = np.unique(keys, return_index=True, return_counts=True)
-        machines, begins = schedule.batch_machine.tolist(), exact(schedule).starts.tolist()
-        columns = (queue.rows[jobs], batch[jobs], ticks.release[jobs], counts)
-        for row, own, release, count in zip(*(column.tolist() for column in columns), strict=True):
-            added: list[Any] = [None] * len(names.ADDED)
-            if own < schedule.num_batches:
-                wait = work.notation.write_span((begins[own] - release) * ticks.base.unit)
-                added = [own, machines[own], starts[own], wait]
-            parts[row].append((count, added))
-
-    result: Rows = [[*work.table.header, *names.added_columns(work.table.header)]]
-    for cells, own_parts in zip(work.table.rows, parts, strict=True):
-        for count, added in own_parts or [(0, [None] * len(names.ADDED))]:
-            result.append([*cells, *added])
-            if len(own_parts) > 1 and work.count_column is not None:
-                result[-1][work.count_column] = count
+    result = schedule_json(work, [one.schedule for one in found]) | optima(found)
+    for group, one in zip(result.get("groups", ()), found, strict=False):
+        group |= optima([one])
+    if found and isinstance(today := found[0].schedule, TimeoutSchedule):
+        result["delay"] = number(exact(today).ticks.base.read_span(today.delay, "delay"))
     return result
 
 
-def batch_rows(work: Workload, schedules: list[Schedule]) -> Rows:
-    group = [] if work.options.by is None else ["queue"]
-    result: Rows = [[*group, "batch", "machine", "start", "size"]]
-    for queue, schedule in zip(work.queues, schedules, strict=True):
-        starts = written_starts(work, queue, schedule)
-        columns = (schedule.batch_machine.tolist(), starts, schedule.batch_size.tolist())
-        for batch, cells in enumerate(zip(*columns, strict=True)):
-            result.append([*[queue.name] * len(group), batch, *cells])
-    return result
+def comparisons_text(work: Workload, found: list[Comparison]) -> str:
+    blocks = [
+        ("" if queue.name is None else printable(f"{work.options.by} {queue.name}") + "\n")
+        + comparison_table(one)
+        for queue, one in zip(work.queues, found, strict=True)
+    ]
+    return "\n\n".join(["", *blocks, HINDSIGHT])
 
 
-def frontier_rows(frontier: Frontier) -> Rows:
+def frontier_points(frontier: Frontier) -> list[dict[str, int | float]]:
     ticks, waits = exact_waits(frontier)
-    num_jobs = len(ticks.release)
-    result: Rows = [["num_batches", "total_wait", "total_flow_time", "mean_wait"]]
+    num_jobs, points = len(ticks.release), []
     for count, total in zip(frontier.num_batches.tolist(), waits, strict=True):
         wait, service = total * ticks.base.unit, num_jobs * ticks.duration * ticks.base.unit
-        result.append([count, *map(number, (wait, wait + service, wait / max(num_jobs, 1)))])
-    return result
+        spans = {
+            "total_wait": wait,
+            "total_flow_time": wait + service,
+            "mean_wait": wait / max(num_jobs, 1),
+        }
+        points.append(
+            {"num_batches": count, **{name: number(span) for name, span in spans.items()}}
+        )
+    return points

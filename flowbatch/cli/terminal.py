@@ -1,14 +1,12 @@
 """Text for people: messages, tables and the progress bar."""
 
-import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from flowbatch._engine.workers import Progress
 from flowbatch._options import require
-
-ARGUMENTS = "resolution|serve|method|duration|max_wait|max_batches|batch_cost|max_mean_wait"
+from flowbatch.errors import ArgumentRef, Part
 
 
 def printable(text: str) -> str:
@@ -25,13 +23,11 @@ def note(text: str) -> None:
     print(f"flowbatch: {printable(text)}", file=sys.stderr)
 
 
-def as_flags(message: str) -> str:
-    """Reword the library's `name=value` as the command's `--name value`."""
-
-    def flag(match: re.Match[str]) -> str:
-        return f"--{match[1].replace('_', '-')} {match[2]}".rstrip()
-
-    return re.sub(rf"\b({ARGUMENTS})=['\"]?((?:\w+(?:\.\d+)?)?)['\"]?", flag, message)
+def as_flag(part: Part) -> str:
+    """Word an argument of the library as the command's option."""
+    if not isinstance(part, ArgumentRef):
+        return str(part)
+    return f"--{part.name.replace('_', '-')}" + ("" if part.value is None else f" {part.value}")
 
 
 def grid(rows: Sequence[Sequence[str]]) -> str:

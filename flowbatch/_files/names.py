@@ -9,6 +9,11 @@ RELEASE = re.compile(
 )
 DEADLINE = re.compile(r"(deadline|due)(time|at|by|date)?(ns|us|ms|s|sec|seconds|min|minutes)?")
 MAX_WAIT = re.compile(r"maxwait")
+DATE = re.compile(
+    r".*(date|datum|fecha|päivä|дата|日期|日付|날짜|tarih)|data|dato|dayof.*|dag|tag|d[ií]a|jour"
+)
+WEEKDAY = re.compile(r"(week)?day|dayofweek|wochentag")
+TIME_OF_DAY = re.compile(r".*(time|zeit|hora|heure|tijd|tid|hhmm|clock)")
 START = re.compile(r"(flowbatch)*start")
 
 ADDED = ("batch", "machine", "start", "wait")
@@ -17,6 +22,14 @@ ADDED = ("batch", "machine", "start", "wait")
 
 def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def same(one: str, other: str) -> bool:
+    return one == other or plain(one) == plain(other) != ""
+
+
+def is_release(name: str) -> bool:
+    return bool(RELEASE.fullmatch(plain(name)))
 
 
 def added_columns(header: list[str]) -> list[str]:
