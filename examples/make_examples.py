@@ -1,4 +1,4 @@
-"""Write the two synthetic example files, the same every time: python examples/make_examples.py"""
+"""Write the synthetic example files, the same every time: python examples/make_examples.py"""
 
 import csv
 import datetime as dt
@@ -33,8 +33,30 @@ def requests():
             yield number, round(now)
 
 
+def oven():
+    """A working week of trays for two curing ovens. One in eight is a rush order."""
+    rng = random.Random(3)
+    monday = dt.datetime(2026, 2, 2)
+    minutes = [day * 1440 + round(rng.uniform(420, 1140)) for day in range(5) for _ in range(24)]
+    yield "tray", "ready", "order"
+    for number, minute in enumerate(sorted(minutes), 1):
+        ready = monday + dt.timedelta(minutes=minute)
+        yield f"T{number:03}", f"{ready:%Y-%m-%d %H:%M}", "rush" if rng.random() < 1 / 8 else "stock"
+
+
+def prices():
+    """Half-hourly prices for a kilowatt hour, low at noon and high in the evening."""
+    rng = random.Random(4)
+    yield "from", "price"
+    for slot in range(8 * 48):
+        hour = slot % 48 / 2
+        usual = 38 if 16 <= hour < 20 else 9 if 11 <= hour < 14 or hour < 6 else 19
+        time = dt.datetime(2026, 2, 2) + dt.timedelta(minutes=30 * slot)
+        yield f"{time:%Y-%m-%d %H:%M}", usual + rng.randint(-3, 3)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for rows in (shuttle, requests):
+    for rows in (shuttle, requests, oven, prices):
         with (folder / f"{rows.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows())

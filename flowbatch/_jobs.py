@@ -1,5 +1,6 @@
 """Jobs as the kernels want them: integer ticks, in release order."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -8,6 +9,7 @@ import numpy as np
 
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._rules import Limits, fleet_limits
+from flowbatch._time.periods import Steps
 
 STRETCH_JOBS = 4096  # shorter stretches are joined, since each costs a call in every pass
 
@@ -21,6 +23,10 @@ class Jobs:
     capacity: int
     duration: int
     machines: int
+    rules: Limits | None = None  # if there are more than the machines
+    until: int = 0  # with rules or a tariff, no optimal batch starts later
+    weight: Ints | None = None
+    tariff: Steps | None = None
 
     def __len__(self) -> int:
         return len(self.release)
@@ -29,8 +35,14 @@ class Jobs:
         release = self.release[chosen]
         most = max(len(release), 1)
         capacity, machines = min(self.capacity, most), min(self.machines, most)
+        latest, weight = self.latest[chosen], None if self.weight is None else self.weight[chosen]
         return replace(
-            self, release=release, latest=self.latest[chosen], capacity=capacity, machines=machines
+            self,
+            release=release,
+            latest=latest,
+            capacity=capacity,
+            machines=machines,
+            weight=weight,
         )
 
     def without_deadlines(self) -> "Jobs":
@@ -43,7 +55,12 @@ class Jobs:
             np.maximum.reduceat(self.release, firsts),
             np.minimum.reduceat(self.latest, firsts),
         )
-        return replace(self, release=release, latest=latest, capacity=-(-self.capacity // size))
+        weight = None if self.weight is None else self.weight[firsts]
+        tariff = self.tariff and self.tariff._replace(values=self.tariff.values // size)
+        seats = -(-self.capacity // size)
+        return replace(
+            self, release=release, latest=latest, capacity=seats, weight=weight, tariff=tariff
+        )
 
     def served_by(self, starts: Ints) -> Ints:
         """How many jobs have left after each batch, if each takes all that it can."""
@@ -58,11 +75,32 @@ class Jobs:
         return starts[self.sizes(starts) > 0]
 
     def wait(self, starts: Ints) -> int:
-        return int(self.sizes(starts) @ starts) - self.total_release
+        """What a pass minimises, but for its price: with weights, and with the tariff."""
+        total = sum(
+            extra * (int(part.sizes(starts) @ starts) - part.total_release)
+            for part, extra in self.classes
+        )
+        return total + (0 if self.tariff is None else int(self.tariff.at(starts).sum()))
+
+    @property
+    def classes(self) -> Iterator[tuple["Jobs", int]]:
+        """For each weight, the jobs that have at least that, and what it adds to the one below.
+
+        Heavier jobs are seated first, so each such set waits as if it were alone.
+        """
+        if self.weight is None:
+            yield self, 1
+            return
+        for lower, weight in pairwise([0, *np.unique(self.weight).tolist()]):
+            yield (self.take(self.weight >= weight) if lower else self), weight - lower
+
+    @cached_property
+    def total_weight(self) -> int:
+        return len(self) if self.weight is None else int(self.weight.sum())
 
     @cached_property
     def limits(self) -> Limits:
-        return fleet_limits(self.machines, self.duration)
+        return self.rules or fleet_limits(self.machines, self.duration)
 
     @cached_property
     def agreeable(self) -> bool:
@@ -112,20 +150,25 @@ class Jobs:
     def fewest_by_capacity(self) -> int:
         return -(-len(self) // self.capacity)
 
-    @property
+    @cached_property
     def horizon(self) -> int:
-        """No optimal batch ends later: after the last release, all but one are full."""
-        return int(self.release[-1]) + (self.fewest_by_capacity + 2) * self.duration if self else 0
+        """No optimal batch starts later: after the last release, all but one are full."""
+        if not self:
+            return 0
+        if self.rules is not None:
+            return max(min(self.until, int(self.latest.max())), int(self.release[-1]))
+        return int(self.release[-1]) + (self.fewest_by_capacity + 2) * self.duration
 
     @property
     def top_price(self) -> int:
         """A price at which one batch outweighs all waiting."""
-        return len(self) * self.horizon
+        dearest = 0 if self.tariff is None else int(self.tariff.values.max())
+        return self.total_weight * self.horizon + len(self) * dearest
 
     def stretches(self) -> list["Jobs"]:
         """Cut where every earlier job must be finished before the next is released."""
         farthest = self.latest if self.agreeable else np.maximum.accumulate(self.latest)
-        possible = np.flatnonzero(farthest[:-1] <= self.release[1:] - max(self.duration, 1)) + 1
+        possible = np.flatnonzero(farthest[:-1] <= self.release[1:] - max(self.limits.reach, 1)) + 1
         cuts = [0]
         while (at := np.searchsorted(possible, cuts[-1] + STRETCH_JOBS)) < len(possible):
             cuts.append(int(possible[at]))

@@ -1,12 +1,15 @@
 """The jobs, and the machines that serve them."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
 
 from flowbatch._model import Model
 from flowbatch._options import optional_number, whole_number
-from flowbatch._time.ticks import read_ticks
+from flowbatch._time.calendar import read_calendar
+from flowbatch._time.ticks import read_ticks, read_weight
 from flowbatch.errors import InputError
 
 
@@ -29,10 +32,19 @@ class Problem:
         The longest that a job may wait for its batch to start: one span, or one for each job.
         Where there is a deadline too, the tighter limit holds.
     machines
-        How many identical machines serve the queue.
+        How many identical machines serve the queue, or a mapping from periods to that number.
     resolution
         Round releases and the duration up, and deadlines down, to multiples of this span. The
         schedule then holds in real time too. Floats that are not short decimals need it.
+    hours
+        The period, or a list of them, in which a batch may start. A period is text such as
+        "Mon-Fri 08:00-17:00", by the wall clock of the releases' zone, or a pair of times.
+    headway
+        The least time between two starts.
+    rate_limit
+        (count, span): at most so many starts within any such span.
+    weight
+        How much each job's wait counts. Heavier jobs are seated first.
     """
 
     __slots__ = ("_model",)
@@ -45,13 +57,21 @@ class Problem:
         capacity: int | None = None,
         duration: Any = None,
         max_wait: Any = None,
-        machines: int = 1,
+        machines: int | Mapping[Any, int] = 1,
         resolution: Any = None,
+        hours: Any = None,
+        headway: Any = None,
+        rate_limit: tuple[int, Any] | None = None,
+        weight: Any = None,
     ) -> None:
         capacity = optional_number(capacity, "capacity", 1)
-        machines = whole_number(machines, "machines", 1)
         ticks = read_ticks(release, deadline, duration, max_wait, resolution)
-        self._model = Model(ticks, capacity, machines)
+        calendar = read_calendar(hours, machines, headway, rate_limit, ticks.base)
+        if calendar.machines is not None:
+            machines = max(count for _, count in calendar.machines)
+        ticks = ticks.including(*calendar.amounts(ticks.base))
+        ticks = replace(ticks, calendar=calendar, weight=read_weight(weight, len(ticks.release)))
+        self._model = Model(ticks, capacity, whole_number(machines, "machines", 1))
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         """What was given, in the layout of version 0.1. The rest is derived again on loading."""
@@ -76,6 +96,7 @@ class Problem:
 
     @property
     def machines(self) -> int:
+        """With shifts, the most that there ever are."""
         return self._model.machines
 
     @property
@@ -94,9 +115,12 @@ class Problem:
         duration = self._model.ticks.base.words(
             self._model.ticks.duration * self._model.ticks.base.unit
         )
+        rules = "".join(f", {name}" for name in self._model.ticks.calendar.names).replace(
+            "machines", "shifts"
+        )
         return (
             f"<Problem: {self.num_jobs:,} jobs, capacity {self.capacity or 'unlimited'}, "
-            f"duration {duration}, machines {self.machines}>"
+            f"duration {duration}, machines {self.machines}{rules}>"
         )
 
 

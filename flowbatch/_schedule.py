@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from heapq import heappop, heappush
+from operator import mul
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,12 +13,15 @@ from numpy.typing import NDArray
 
 from flowbatch._kernel import Ints
 from flowbatch._options import require
+from flowbatch._time.column import Column
 from flowbatch._time.grid import exact_sum
+from flowbatch._time.tariff import Tariff
 from flowbatch._time.ticks import Ticks
 
 if TYPE_CHECKING:
     import pandas as pd
 
+SUMMARY_CLASSES = 8  # the heaviest
 SOLVERS = ("priced", "unit", "uniform", "general")
 
 
@@ -48,6 +53,21 @@ class Schedule:
     _ticks: Ticks = field(kw_only=True)
     _starts: Ints = field(kw_only=True)  # of batches, in ticks
     _total: int = field(kw_only=True)  # wait, in ticks
+    _cost: Fraction | Tariff = field(kw_only=True, default=Fraction(0))  # of a batch
+
+    @property
+    def weighted_wait(self) -> Any:
+        """The sum of each job's wait times its weight. With no weights, the total wait."""
+        return (
+            self.total_wait
+            if self._ticks.weight is None
+            else self._ticks.base.amount(exact(self).weighted_wait)
+        )
+
+    @property
+    def total_batch_cost(self) -> Any:
+        """What the batches cost, as a span, under the `batch_cost` that this was made with."""
+        return self._ticks.base.amount(exact(self).cost)
 
     def _summary(self) -> dict[str, str]:
         own, words, served = exact(self), self._ticks.base.words, len(self.served)
@@ -60,11 +80,19 @@ class Schedule:
             f"{name} {words(own.percentile(percent))}"
             for name, percent in (("p50", 50), ("p95", 95), ("max", 100))
         )
+        classes = {}
+        for weight, count, mean, most in own.classes()[:SUMMARY_CLASSES]:
+            classes[f"weight {float(weight):g}"] = (
+                f"{count:,} jobs, mean wait {words(mean)}, max {words(most)}"
+            )
         return {
             "jobs served": jobs,
             "batches": f"{self.num_batches:,} (mean size {served / max(self.num_batches, 1):.1f})",
             "total wait": words(own.wait),
             "wait": f"mean {words(own.wait / max(served, 1))}, {spread}",
+            **({} if self._ticks.weight is None else {"weighted wait": words(own.weighted_wait)}),
+            **classes,
+            **({"batch cost": words(own.cost)} if own.tariff else {}),
             "method": self.method + (f" ({self.backend})" if self.method in SOLVERS else ""),
         }
 
@@ -113,15 +141,64 @@ class Exact(NamedTuple):
     def wait(self) -> Fraction:
         return self.total * self.ticks.base.unit
 
+    @property
+    def waits(self) -> Ints:
+        return self.starts[self.schedule.batch] - self.ticks.release[self.schedule.served]
+
+    @property
+    def weighted_wait(self) -> Fraction:
+        if (weight := self.ticks.weight) is None:
+            return self.wait
+        products = map(mul, self.waits.tolist(), weight.values[self.schedule.served].tolist())
+        return Fraction(sum(products)) * weight.unit * self.ticks.base.unit
+
+    @property
+    def tariff(self) -> Tariff | None:
+        return cost if isinstance(cost := self.schedule._cost, Tariff) else None
+
+    @property
+    def cost(self) -> Fraction:
+        if isinstance(cost := self.schedule._cost, Tariff):
+            return cost.total(self.starts, self.ticks.base)
+        return cost * len(self.starts)
+
+    def classes(self) -> list[tuple[Fraction, int, Fraction, Fraction]]:
+        """For each weight, the heaviest first: its jobs, and their mean and longest wait."""
+        if (weight := self.ticks.weight) is None:
+            return []
+        own, unit = weight.values[self.schedule.served], self.ticks.base.unit
+        values, counts = np.unique(own, return_counts=True)
+        groups = np.split(self.waits[own.argsort(kind="stable")], counts.cumsum())
+        return [
+            (
+                value * weight.unit,
+                len(waits),
+                exact_sum(waits) * unit / len(waits),
+                int(waits.max()) * unit,
+            )
+            for value, waits in zip(values.tolist(), groups, strict=False)
+        ][::-1]
+
     def percentile(self, percent: int) -> Fraction:
         """The least wait that this share of the jobs does not exceed."""
-        waits = self.starts[self.schedule.batch] - self.ticks.release[self.schedule.served]
+        waits = self.waits
         rank = -(-percent * len(waits) // 100) - 1
         return (int(np.partition(waits, rank)[rank]) if len(waits) else 0) * self.ticks.base.unit
 
 
 def exact(schedule: Schedule) -> Exact:
     return Exact(schedule, schedule._ticks, schedule._starts, schedule._total)
+
+
+def with_cost(schedule: Schedule, cost: Fraction | Tariff) -> Schedule:
+    """The same schedule, with a cost for its batches. A tariff must cover them all."""
+    if isinstance(cost, Tariff):
+        cost.check_covers(schedule._starts, schedule._starts, schedule._ticks.base)
+    return replace(schedule, _cost=cost)
+
+
+def reweighted(schedule: Schedule, weight: Column | None) -> Schedule:
+    return replace(schedule, _ticks=replace(schedule._ticks, weight=weight))
 
 
 def summary(schedule: Schedule) -> dict[str, str]:
@@ -157,7 +234,7 @@ def make_schedule(
         batch=batch,
         batch_start=batch_start,
         batch_size=np.bincount(batch, minlength=len(starts)),
-        batch_machine=np.arange(len(starts)) % machines_needed(starts, ticks.duration),
+        batch_machine=machines_of(starts, ticks),
         num_batches=len(starts),
         total_wait=base.total(total),
         total_flow_time=base.total(total + len(served) * ticks.duration),
@@ -170,6 +247,20 @@ def make_schedule(
         _starts=starts.copy(),  # batch_start may be the same array, and is the caller's
         _total=total,
     )
+
+
+def machines_of(starts: Ints, ticks: Ticks) -> Ints:
+    """Batches take turns. With shifts, each takes the lowest machine free, which is on duty."""
+    if ticks.calendar.machines is None or not ticks.duration:
+        return np.arange(len(starts)) % machines_needed(starts, ticks.duration)
+    times, free, finished = starts.tolist(), list(range(machines_needed(starts, ticks.duration))), 0
+    chosen: list[int] = []
+    for start in times:
+        while times[finished] + ticks.duration <= start:
+            heappush(free, chosen[finished])
+            finished += 1
+        chosen.append(heappop(free))
+    return np.array(chosen, np.int64)
 
 
 def machines_needed(starts: Ints, duration: int) -> int:

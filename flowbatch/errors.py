@@ -104,7 +104,8 @@ class InfeasibleError(FlowbatchError):
 class InvalidScheduleError(FlowbatchError):
     """Start times break a `rule` of the problem, first of all at `job`.
 
-    The rules are "served", "release", "deadline", "capacity" and "overlap".
+    The rules are "served", "release", "deadline", "capacity", "overlap", "hours", "machines",
+    "headway" and "rate_limit".
     """
 
     def __init__(self, message: Wording, *, rule: str = "", job: int | None = None) -> None:

@@ -28,13 +28,14 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
     """Draw mean wait against batches, with the point of a policy's schedule if one is given."""
     ax = _axes(ax)
     ticks, waits = exact_waits(frontier)
-    base, num_jobs = ticks.base, max(len(ticks.release), 1)
-    means = np.array(waits, np.float64) * float(base.unit) / num_jobs
+    base, weight = ticks.base, ticks.total_weight or 1
+    means = np.array(waits, np.float64) / float(weight)
     scale, unit = _span_unit(base, float(np.median(means)))
     dots = "o" if len(frontier) <= 40 else ""
     ax.plot(frontier.num_batches, means / scale, color=BLUE, marker=dots, ms=4, label="optimum")
     if mark is not None:
-        mean = float(exact(mark).wait / max(len(mark.served), 1))
+        served = weight * len(mark.served) / max(len(ticks.release), 1)
+        mean = float(exact(mark).weighted_wait / (served or 1))
         late = f", {len(mark.late):,} late" if len(mark.late) else ""
         label = f"{mark.method}: {mark.num_batches:,} batches{late}"
         ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=label)
@@ -43,7 +44,7 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
         ax.set_yscale("symlog", linthresh=float(means[means > 0].min()) / scale)
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="batches", ylabel=f"mean wait{unit}")
+    ax.set(xlabel="batches", ylabel=f"{'' if ticks.weight is None else 'weighted '}mean wait{unit}")
     ax.grid(alpha=0.25)
     return ax
 
@@ -55,6 +56,7 @@ def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         _cumulative(schedule, ax)
     elif len(exact(schedule).ticks.release):
         _windows(schedule, ax)
+    _calendar(schedule, ax)
     _time_axis(exact(schedule).ticks.base, ax)
     return ax
 
@@ -111,6 +113,48 @@ def _cumulative(schedule: Schedule, ax: Axes) -> None:
     ax.legend(
         [*lines, area], ["arrivals", "departures", "waiting"], frameon=False, loc="upper left"
     )
+
+
+def _calendar(schedule: Schedule, ax: Axes) -> None:
+    """Shade the time in which no batch may start, and draw the tariff along the top."""
+    own, limits = exact(schedule), ax.get_xlim()
+    ticks, base = own.ticks, own.ticks.base
+    until = int(1.1 * max(ticks.release.max(initial=0), own.starts.max(initial=0))) + ticks.duration
+    if ticks.calendar.periods:
+        changes, usable = ticks.calendar.usable(ticks.duration, base, until)
+        x = _x(base, np.append(changes, until).clip(-until, until))
+        shade = ax.fill_between(
+            x,
+            np.append(~usable, False),
+            step="post",
+            color="black",
+            alpha=0.08,
+            lw=0,
+            transform=ax.get_xaxis_transform(),
+            label="closed",
+        )
+        if (legend := ax.get_legend()) is not None:
+            labels = [text.get_text() for text in legend.get_texts()]
+            ax.legend(
+                [*filter(None, legend.legend_handles), shade], [*labels, "closed"], loc="upper left"
+            )
+    ax.set_xlim(limits)
+    if own.tariff is not None:
+        changes, costs = own.tariff.steps(base, until)
+        values = np.append(costs, costs[-1]) * float(own.tariff.unit)
+        scale, unit = _span_unit(base, float(values.max()))
+        strip = ax.inset_axes((0, 1.02, 1, 0.16), sharex=ax)
+        strip.step(
+            _x(base, np.append(changes, until).clip(-until, until)),
+            values / scale,
+            where="post",
+            color=RED,
+            lw=1,
+        )
+        strip.set(
+            ylabel=f"batch\ncost{unit}", ylim=(0, 1.1 * values.max() / scale or 1), xlim=limits
+        )
+        strip.tick_params(labelbottom=False)
 
 
 def _axes(ax: Axes | None) -> Axes:

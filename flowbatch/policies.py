@@ -1,7 +1,8 @@
 """Rules that people use today, to set beside the optimum with `flowbatch.compare`.
 
-`timeout` and `timetable` serve jobs first come, first served, and pay no heed to deadlines:
-the schedule's `late` lists the jobs that suffer for it.
+`timeout` and `timetable` serve jobs first come, first served, or the heavier first. They obey the
+problem's hours, shifts, headway and rate limit, but pay no heed to deadlines: the schedule's
+`late` lists the jobs that suffer for it.
 """
 
 from bisect import bisect_right
@@ -21,16 +22,19 @@ from flowbatch._kernel import NEVER
 from flowbatch._model import Model
 from flowbatch._options import whole_number
 from flowbatch._problem import Problem, model_of
+from flowbatch._rules import Gate
 from flowbatch._schedule import Schedule, exact, make_schedule
 from flowbatch._time.column import read_column
 from flowbatch._time.ticks import Ticks, check_range
 from flowbatch._time.timebase import check_kind
-from flowbatch.errors import InfeasibleError, InputError
+from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
 
 __all__ = ["TimeoutSchedule", "best_timeout", "lazy_activation", "timeout", "timetable"]
 
 Departures = tuple[list[int], list[int]]
 """Each batch's start, and the number of jobs served once it has left."""
+
+SLOT_TRIES = 100_000  # slots in a row that the rules may forbid, before a timetable is refused
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,40 +49,74 @@ class TimeoutSchedule(Schedule):
         return {**super()._summary(), "delay": delay + ("" if base.kind == "number" else " s")}
 
 
+class _Line:
+    """Jobs, numbered in release order, that board by rank."""
+
+    def __init__(self, ranks: list[int]) -> None:
+        self.ranks, self.gone, self.oldest = ranks, [False] * (len(ranks) + 1), 0
+        self.waiting: list[tuple[int, int]] = []
+        self.seats: list[int] = []
+
+    def board(self, arrived: int, served: int) -> None:
+        for job in range(len(self.seats) + len(self.waiting), arrived):
+            heappush(self.waiting, (self.ranks[job], job))
+        while len(self.seats) < served:
+            self.seats.append(heappop(self.waiting)[1])
+            self.gone[self.seats[-1]] = True
+        while self.gone[self.oldest]:
+            self.oldest += 1
+
+
 class _Queue:
-    """A problem's jobs, first come, first served."""
+    """A problem's jobs: the heavier first, and then first come, first served."""
 
     def __init__(self, model: Model, ticks: Ticks) -> None:
         self.ticks = ticks
         self.order = np.argsort(ticks.release, kind="stable")
         self.release: list[int] = ticks.release[self.order].tolist()
         self.capacity = model.capacity or len(model) + 1
-        self.machines = model.machines
+        self.machines, self.gate = model.machines, Gate(ticks, model.machines)
+        self.seats = self.order  # the jobs in the order in which the last run served them
 
-    def run(self, choose: Callable[[int, int], int]) -> Departures:
-        """Send each batch at choose(jobs served, earliest possible start)."""
-        release, served = self.release, 0
+    def allowed(self, time: int, starts: list[int]) -> int:
+        """The first tick from `time` on at which the next batch may start."""
+        time = max(time, starts[-1]) if starts else time
+        if not self.ticks.calendar:
+            if len(starts) < self.machines:
+                return time
+            return max(time, starts[-self.machines] + self.ticks.duration)
+        if (allowed := self.gate.first_allowed(time, starts)) is None:
+            raise InfeasibleError(
+                f"This rule still has jobs waiting at {self.ticks.base.day_words(time)}, and no "
+                "batch may start after that. Send them sooner, or stay open longer."
+            )
+        return allowed
+
+    def run(self, choose: Callable[[int, int, list[int]], int]) -> Departures:
+        """Send each batch at choose(jobs served, oldest waiting job's release, starts so far)."""
+        release, served, weight = self.release, 0, self.ticks.weight
         starts: list[int] = []
         ends: list[int] = []
+        line = None if weight is None else _Line((-weight.values[self.order]).tolist())
         while served < len(release):
-            ready = max(release[served], starts[-1] if starts else 0)
-            if len(starts) >= self.machines:
-                ready = max(ready, starts[-self.machines] + self.ticks.duration)
-            starts.append(choose(served, ready))
-            served = bisect_right(
-                release, starts[-1], served, min(served + self.capacity, len(release))
-            )
+            starts.append(choose(served, release[line.oldest if line else served], starts))
+            arrived = bisect_right(release, starts[-1], served)
+            served = min(arrived, served + self.capacity)
             ends.append(served)
+            if line:
+                line.board(arrived, served)
+        if line:
+            self.seats = self.order[line.seats]
         return starts, ends
 
     def with_timeout(self, delay: int) -> Departures:
         release, last_seat = self.release, self.capacity - 1
 
-        def choose(served: int, ready: int) -> int:
-            due = release[served] + delay
+        def choose(served: int, oldest: int, starts: list[int]) -> int:
+            due = oldest + delay
             if served + last_seat < len(release):
                 due = min(due, release[served + last_seat])
-            return max(ready, due)
+            return self.allowed(max(due, release[served]), starts)
 
         return self.run(choose)
 
@@ -86,7 +124,7 @@ class _Queue:
         starts, ends = departures
         check_range(max(starts, default=0), self.ticks.base)
         batch = np.empty_like(self.order)
-        batch[self.order] = np.repeat(np.arange(len(ends)), np.diff([0, *ends]))
+        batch[self.seats] = np.repeat(np.arange(len(ends)), np.diff([0, *ends]))
         return make_schedule(self.ticks, np.array(starts, np.int64), batch, method, "python")
 
     def timeout_schedule(self, delay: int) -> TimeoutSchedule:
@@ -117,15 +155,15 @@ def best_timeout(
     model = model_of(problem)
     budget = whole_number(max_batches, "max_batches", 0)
     queue, tick = _Queue(model, model.ticks), model.step  # finer delays gain nothing
-    tried: dict[int, tuple[int, int, int, int]] = {}
+    tried: dict[int, tuple[int, int, Fraction, int]] = {}
 
-    def score(delay: int) -> tuple[int, int, int, int]:
+    def score(delay: int) -> tuple[int, int, Fraction, int]:
         if delay not in tried:
             result = queue.schedule(queue.with_timeout(delay * tick), "timeout")
             tried[delay] = (
                 max(result.num_batches - budget, 0),
                 len(result.late),
-                exact(result).total,
+                exact(result).weighted_wait,
                 delay,
             )
             if progress is not None:
@@ -172,11 +210,20 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
     if first is None:
         slot %= step
 
-    def choose(served: int, ready: int) -> int:
+    def choose(served: int, oldest: int, starts: list[int]) -> int:
         nonlocal slot
-        start = max(slot, ready + (slot - ready) % step)
-        slot = start + step
-        return start
+        ready = queue.release[served]
+        for _ in range(SLOT_TRIES):
+            start = max(slot, ready + (slot - ready) % step)
+            if (ready := queue.allowed(start, starts)) == start:
+                slot = start + step
+                return start
+        raise InputError(
+            f"No multiple of {base.words(period)} falls when a batch may start, in {SLOT_TRIES:,} "
+            "tries. Move the timetable with ",
+            ArgumentRef("first"),
+            ", or change its interval.",
+        )
 
     queue = _Queue(model, ticks)
     return queue.schedule(queue.run(choose), "timetable")
@@ -190,6 +237,11 @@ def lazy_activation(problem: Problem) -> Schedule:
     """
     model = model_of(problem)
     ticks = model.ticks
+    if ticks.calendar or ticks.weight is not None:
+        raise InputError(
+            "lazy_activation knows nothing of hours, shifts, headway, rate limits or weights. "
+            "Use fewest_batches instead."
+        )
     if problem.machines > 1 or model.jobs.duration != 1:
         raise InputError(
             "lazy_activation needs one machine and unit jobs, whose releases are whole durations "

@@ -61,5 +61,5 @@ def test_links_lead_somewhere():
 def test_the_example_files_come_from_their_script(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["make_examples.py", str(tmp_path)])
     runpy.run_path(str(ROOT / "examples" / "make_examples.py"), run_name="__main__")
-    for name in ("shuttle.csv", "requests.csv"):
+    for name in {path.name for path in (*tmp_path.iterdir(), *ROOT.glob("examples/*.csv"))}:
         assert (tmp_path / name).read_text() == (ROOT / "examples" / name).read_text()

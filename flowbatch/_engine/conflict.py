@@ -34,28 +34,69 @@ def no_schedule(
     """The error for deadlines that no budget meets. `suspects` are infeasible by themselves."""
     jobs = np.sort(model.given(shrink(model.jobs, suspects, backend)))
     ticks, base = model.ticks, model.ticks.base
-    opens = base.time_words(ticks.release[jobs].min())
-    closes = base.time_words(int(ticks.latest[jobs].max()) + ticks.duration)
-    if ticks.latest[jobs].max() == -NEVER:  # further back than ticks can count
-        closes = "a time long before that"
+    rules = clashing_rules(model, jobs, backend)
+    when = base.day_words if rules else base.time_words
+    first, last = int(ticks.release[jobs].min()), int(ticks.latest[jobs].max())
+    # The far past is further back than ticks can count.
+    closes = "a time long before that" if last == -NEVER else when(last + ticks.duration)
     duration = base.words(ticks.duration * base.unit)
+    causes = " and ".join(rule_in_words(model, rule, first, last) for rule in rules)
+    ease = "".join(f", ease {rule}" for rule in rules)
     if len(jobs) == 1:
         reason: Wording = (
             job_ref(jobs[0]),
-            f" is released at {opens} and must finish by {closes}, but a batch takes "
-            f"{duration}. Move its deadline, or leave it out.",
+            f" is released at {when(first)}" + f" and must finish by {closes}" * (last < NEVER),
+            f", but {causes or f'a batch takes {duration}'}. ",
+            f"Move its {'deadline' if last < NEVER else 'release'}{ease}, or leave it out.",
         )
     else:
         reason = (
             f"{len(jobs):,} jobs (",
             JobRef(tuple(jobs.tolist()), ""),
-            f") cannot all be served between {opens} "
-            f"and {closes}, even by themselves, on {model.machines} machine(s) with capacity "
-            f"{model.capacity or 'unlimited'} and duration {duration}. Relax a deadline, or add "
-            "capacity or a machine.",
+            ") cannot all be served ",
+            f"between {when(first)} and {closes}" if last < NEVER else f"from {when(first)} on",
+            f", even by themselves, on {model.machines} machine(s) with capacity "
+            f"{model.capacity or 'unlimited'} and duration {duration}",
+            f", since {causes}" * bool(rules),
+            f". Relax a deadline{ease}, or add capacity or a machine.",
         )
     opening = lead or ("No budget meets the deadlines", QueueRef(queue))
     return InfeasibleError((opening, ": ", reason), jobs=jobs.tolist(), queue=queue)
+
+
+def clashing_rules(model: Model, jobs: Ints, backend: str) -> list[str]:
+    """Rules of the calendar that these jobs cannot meet, of which none can be spared."""
+    spared: list[str] = []
+    for rule in model.ticks.calendar.names:
+        eased = model.subset(jobs, *spared, rule).jobs
+        if is_infeasible(eased, np.arange(len(eased)), backend):
+            spared.append(rule)
+    return [rule for rule in model.ticks.calendar.names if rule not in spared]
+
+
+def rule_in_words(model: Model, rule: str, first: int, last: int) -> str:
+    """What a rule does to starts between two ticks."""
+    calendar, base = model.ticks.calendar, model.ticks.base
+    if rule in calendar.paces:
+        most, span = calendar.paces[rule]
+        return f"{rule} allows {most} start(s) in {base.words(span)}"
+    until = max(model.jobs.until * model.step, first)
+    if rule == "hours":
+        changes, values = calendar.open(base, until)
+    else:
+        changes, values = calendar.staffed(model.machines, base, until)
+        last += model.ticks.duration - 1
+    low, high = changes.searchsorted([first, min(max(last, first), until)], "right")
+    at = low - 1 + int(np.argmin(values[low - 1 : high]))  # the tightest stretch
+    since = (
+        f" from {base.day_words(changes[at] - (rule == 'hours'))}" if changes[at] > first else ""
+    )
+    end = f" until {base.day_words(changes[at + 1])}" if at + 1 < len(changes) else " for good"
+    return (
+        ("it is closed" if rule == "hours" else f"the shifts have {values[at]} machine(s)")
+        + since
+        + end
+    )
 
 
 def shrink(jobs: Jobs, suspects: Ints, backend: str) -> Ints:

@@ -132,7 +132,7 @@ class Descent:
         needs = self.needs.opening(opens, closes)
         return Window(
             jobs if end - first == len(jobs) else jobs.take(slice(first, end)),
-            jobs.limits,
+            jobs.limits.between(opens - 1, closes + reach),
             opens,
             closes,
             earlier=starts[starts.searchsorted(opens - reach) : low],
@@ -145,7 +145,8 @@ class Descent:
 
 def margin_of(jobs: Jobs) -> int:
     """How many batches away a change is usually felt."""
-    return jobs.machines + 6
+    most = jobs.limits.most
+    return int(most[most < len(jobs)].max(initial=1)) + 6
 
 
 def are_few(doubts: Ints, starts: Ints, margin: int) -> bool:

@@ -15,10 +15,8 @@ from flowbatch._kernel import Ints
 def forecast(market: Market, few: Corner, many: Corner) -> list[Corner]:
     """Likely corners from `few` towards `many`, each at the lowest price that would give it."""
     choices = [
-        (saved * weight // extra, extra, saved * weight)
-        for (_, jobs, weight), low, high in zip(
-            market.stretches, few.plans, many.plans, strict=True
-        )
+        (saved * worth // extra, extra, saved * worth)
+        for (_, jobs, worth), low, high in zip(market.stretches, few.plans, many.plans, strict=True)
         if len(low.starts) != len(high.starts)
         for extra, saved in differences(jobs, low.starts, high.starts)
     ]
@@ -38,7 +36,8 @@ def differences(jobs: Jobs, few: Ints, many: Ints) -> list[tuple[int, int]]:
     own = np.flatnonzero(meets)
     extra = np.diff(other[own] - own, prepend=0)
     saved = np.diff(total[own] - other_total[other[own]], prepend=0)
-    return list(zip(extra[extra > 0].tolist(), saved[extra > 0].tolist(), strict=True))
+    pairs = zip(extra[extra > 0].tolist(), saved[extra > 0].tolist(), strict=True)
+    return [(more, less * jobs.total_weight // len(jobs)) for more, less in pairs]
 
 
 def progress(jobs: Jobs, starts: Ints) -> tuple[Ints, Ints]:

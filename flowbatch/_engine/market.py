@@ -37,18 +37,19 @@ class Market:
         self, models: Sequence[Model], backend: str, crew: Crew, *, name_queues: bool = False
     ) -> None:
         self.models, self.backend, self.crew, self.name_queues = models, backend, crew, name_queues
-        self.unit = common_unit(*(model.unit for model in models))
+        self.unit = common_unit(*(model.cost_unit for model in models))
         self.stretches = [
-            (queue, jobs, int(model.unit / self.unit))
+            (queue, jobs, int(model.cost_unit / self.unit))
             for queue, model in enumerate(models)
             for jobs in model.jobs.stretches()
         ]
-        self.top_price = max((j.top_price * weight for _, j, weight in self.stretches), default=0)
+        self.forced_wait = sum(int(m.forced_wait * m.cost_unit / self.unit) for m in models)
+        self.top_price = max((j.top_price * worth for _, j, worth in self.stretches), default=0)
         self.fewest_by_capacity = sum(jobs.fewest_by_capacity for _, jobs, _ in self.stretches)
         # Steady arrivals give about scale / sqrt(price) batches, and scale x sqrt(price) wait.
         self.scale = sum(
-            math.sqrt(len(jobs) * int(jobs.release[-1] - jobs.release[0] + 1) * weight / 2)
-            for _, jobs, weight in self.stretches
+            math.sqrt(jobs.total_weight * int(jobs.release[-1] - jobs.release[0] + 1) * worth / 2)
+            for _, jobs, worth in self.stretches
         )
 
     def corner(self, price: int, *near: Corner, prove: bool = True) -> Corner:
@@ -61,8 +62,8 @@ class Market:
                     plans[i] = one
         run = kernels(self.backend)
         calls = {
-            i: (jobs, price // weight, run, self.crew, [c.plans[i] for c in near], prove)
-            for i, (_, jobs, weight) in enumerate(self.stretches)
+            i: (jobs, price // worth, run, self.crew, [c.plans[i] for c in near], prove)
+            for i, (_, jobs, worth) in enumerate(self.stretches)
             if i not in plans
         }
         for i, plan in zip(calls, self.crew.each(best_plan, [*calls.values()]), strict=True):
@@ -75,8 +76,9 @@ class Market:
             plans[i] = plan
         self.crew.step()
         ordered = tuple(plans[i] for i in range(len(plans)))
-        wait = sum(plans[i].wait * weight for i, (_, _, weight) in enumerate(self.stretches))
-        return Corner(price, sum(len(plan.starts) for plan in ordered), wait, ordered)
+        wait = sum(plans[i].wait * worth for i, (_, _, worth) in enumerate(self.stretches))
+        batches = sum(len(plan.starts) for plan in ordered)
+        return Corner(price, batches, wait + self.forced_wait, ordered)
 
     def starts(self, few: Corner, many: Corner, batches: int) -> list[Ints]:
         """Each problem's batch starts, `batches` in all, on a straight piece of the curve.

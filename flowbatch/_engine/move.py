@@ -14,7 +14,7 @@ from flowbatch import _limits
 from flowbatch._backend import Kernels
 from flowbatch._engine.needs import Needs
 from flowbatch._jobs import Jobs, increments
-from flowbatch._kernel import Exhausted, Ints
+from flowbatch._kernel import Exhausted, Ints, Mask
 from flowbatch._rules import Limits
 from flowbatch.errors import ArgumentRef, TooLargeError
 
@@ -46,60 +46,94 @@ class Window:
     strain: Strain
 
 
+class Queue(NamedTuple):
+    """One class of jobs, as the window's batches seat them in release order."""
+
+    jobs: Jobs
+    weight: int
+    batch: Ints
+    fresh: Mask  # the others were left behind by the batch before
+
+
+class Part(NamedTuple):
+    """What a queue adds to the network. Its jobs are numbered from 0."""
+
+    gains: Ints  # for each time
+    losses: Ints  # for each job
+    ramps: Ints
+    linked: Mask
+    slips: tuple[Ints, Ints]  # time -> job: a job slips if its batch goes before it comes,
+    bumps: tuple[Ints, Ints]  # job -> job: or if one from the batch before takes its seat,
+    dues: tuple[Ints, Ints]  # job -> time: and it must still leave on time
+
+
 def best_move(window: Window, price: int, depth: int, run: Kernels) -> Ints | None:
     """The starts after the best move, or None if none lowers the cost or keeps it in fewer batches.
 
     That is exact for the needs listed, unless `depth` stops candidates from being handed on.
     """
-    jobs, starts = window.jobs, window.starts
-    sizes = jobs.sizes(starts)
-    batch = np.arange(len(starts)).repeat(sizes)
+    starts, tariff = window.starts, window.jobs.tariff
     edges = np.concatenate([[window.opens - 1], starts, [window.closes]])
-    fresh = jobs.release > edges[batch]  # the others were left behind by the batch before
-    tight = window.needs.barely_met_by(starts)
-    points, held = candidate_times(window, [edges, jobs.release[fresh], tight.opens], depth, run)
-    count = int(points.searchsorted(window.closes, "right"))  # the last stands for all later times
-    times, job = points[:count], np.arange(count, count + len(jobs))
-
-    def last_by(moments: Ints) -> Ints:
-        return times.searchsorted(moments, "right") - 1
-
-    # A job gains each gap from `enter` to `leave` that is in the cut. If it slips it gives all
-    # of those back, and pays for each gap from `leave` to `end` that is not in the cut.
-    at, released = times.searchsorted(edges), times.searchsorted(jobs.release)
-    enter, leave, end = np.maximum(released, at[batch]), at[1:][batch], at[2:][batch]
-    waiting = np.bincount(enter, minlength=count) - np.bincount(leave, minlength=count)
-    supply = np.concatenate(
-        [waiting[:-1].cumsum() * np.diff(times), [0], times[enter] - times[leave]]
+    tight, queues = window.needs.barely_met_by(starts), seated(window.jobs, edges)
+    given = [edges, tight.opens, *(queue.jobs.release[queue.fresh] for queue in queues)]
+    if tariff is not None:
+        given.append(
+            tariff.changes[slice(*tariff.changes.searchsorted([window.opens, window.closes]))]
+        )
+    points, held = candidate_times(
+        window, given, sum(len(queue.jobs) for queue in queues), depth, run
     )
-    # The count changes by one at most, so half a unit on the price only breaks ties.
-    supply *= 2
+    count = int(points.searchsorted(window.closes, "right"))  # the last stands for all later times
+    times = points[:count]
+    at = times.searchsorted(edges)
+    parts = [part_of(queue, times, at, queue is queues[0]) for queue in queues]
+
+    # The kernel wants the jobs in order of their batches.
+    ramps, losses, chains = parts[0].ramps, parts[0].losses, parts[0].linked
+    nodes = [np.arange(count, count + len(losses))]
+    if len(parts) > 1:
+        ramps = np.concatenate([part.ramps for part in parts], axis=1)
+        order = ramps[0].argsort(kind="stable")
+        ramps, losses = (
+            ramps.take(order, axis=1),
+            np.concatenate([part.losses for part in parts])[order],
+        )
+        chains = np.concatenate([part.linked for part in parts])[order]
+        nodes = np.split(
+            count + order.argsort(), np.cumsum([len(part.losses) for part in parts])[:-1]
+        )
+
+    # One more start at a time puts that time in the cut, and not the one before. The count changes
+    # by one at most, so half a unit on the price only breaks ties.
+    supply = np.concatenate([sum(part.gains for part in parts), [0], -losses])
+    if tariff is not None:
+        costs = 2 * tariff.at(times[1:])
+        supply[: count - 1] += costs
+        supply[1:count] -= costs
     supply[0] += 2 * price + 1
     supply[count - 1] -= 2 * price + 1
+    linked = np.concatenate([np.ones(count, np.bool_), chains])
+    linked[at[1:-1] - 1] = linked[count - 1] = False
 
-    linked = np.ones(len(supply), np.bool_)
-    linked[at[1:-1] - 1] = linked[count - 1] = linked[count - 1 + sizes.cumsum()] = False
-    seats = jobs.capacity
-    bumps = job[:-seats][batch[:-seats] + 1 == batch[seats:]]
-    pressed = np.flatnonzero((jobs.due < times[end]) | (batch == len(starts) - 1))
-    end[pressed] = due = last_by(jobs.due[pressed])
-    np.clip(released[seats:], leave[:-seats], end[:-seats], out=end[:-seats])
+    # A rule that is just met forbids one more start in its interval, or one fewer.
     point, limit = np.nonzero(((held >= 0) & (held < count - 1)).T)
-    tails, heads = zip(
-        (np.minimum(point, count - 1), held[limit, point]),  # no more starts than a limit allows
-        (times.searchsorted(tight.opens) - 1, last_by(tight.closes)),  # no fewer than are needed
-        (enter[fresh] - 1, job[fresh]),  # a job slips if its batch goes before it comes,
-        (bumps, bumps + seats),  # or if one from the batch before takes its seat,
-        (job[pressed], due),  # and must still leave on time
-        strict=True,
-    )
-    ties = np.concatenate([*tails, *heads]).reshape(2, -1)
+    ties = [
+        (np.minimum(point, count - 1), held[limit, point]),
+        (times.searchsorted(tight.opens) - 1, last_by(times, tight.closes)),
+    ]
+    for node, (*_, slips, bumps, dues) in zip(nodes, parts, strict=True):
+        ties += (
+            (slips[0], node[slips[1]]),
+            (node[bumps[0]], node[bumps[1]]),
+            (node[dues[0]], dues[1]),
+        )
+    ends = np.concatenate([tie[side] for side in (0, 1) for tie in ties]).reshape(2, -1)
 
     guess, strain = np.zeros_like(held), window.strain
     if strain.flows.sum(dtype=np.float64) < 2**58:
-        np.add.at(guess, (strain.limits, last_by(strain.times)), strain.flows)
-    flows, ramps = guess[limit, point], np.array([leave, end, np.full_like(end, 2)])
-    cut = run.min_cut(supply, times, linked, ties, ramps, flows)
+        np.add.at(guess, (strain.limits, last_by(times, strain.times)), strain.flows)
+    flows = guess[limit, point]
+    cut = run.min_cut(supply, times, linked, ends, ramps, flows)
     used = np.flatnonzero((flows > 0) & (point < count))
     window.strain = Strain(times[point[used]], limit[used], flows[used])
     if cut is None:
@@ -108,32 +142,78 @@ def best_move(window: Window, price: int, depth: int, run: Kernels) -> Ints | No
     return times[1:].repeat(moved[1:])
 
 
+def last_by(times: Ints, moments: Ints) -> Ints:
+    return times.searchsorted(moments, "right") - 1
+
+
+def seated(jobs: Jobs, edges: Ints) -> list[Queue]:
+    queues, size = [], 0
+    for part, weight in jobs.classes:
+        if (size := size + len(part)) > _limits.MEMORY // _limits.NODE_BYTES:
+            raise too_large(jobs)
+        batch = np.arange(len(edges) - 2).repeat(part.sizes(edges[1:-1]))
+        queues.append(Queue(part, 2 * weight, batch, part.release > edges[batch]))
+    return queues
+
+
+def part_of(queue: Queue, times: Ints, edges: Ints, with_deadlines: bool) -> Part:
+    """A job gains each gap from `enter` to `leave` that is in the cut. If it slips it gives all of
+    those back, and pays for each gap from `leave` to `end` that is not in the cut.
+    """
+    jobs, weight, batch, fresh = queue
+    released, seats = times.searchsorted(jobs.release), jobs.capacity
+    enter, leave, end = np.maximum(released, edges[batch]), edges[1:][batch], edges[2:][batch]
+    waiting = np.bincount(enter, minlength=len(times)) - np.bincount(leave, minlength=len(times))
+
+    pressed = batch == len(edges) - 3  # only a spare batch comes after the last
+    if with_deadlines:
+        pressed |= jobs.due < times[end]
+        end[pressed] = last_by(times, jobs.due[pressed])
+    dues = pressed.nonzero()[0], end[pressed]
+    np.clip(released[seats:], leave[:-seats], end[:-seats], out=end[:-seats])
+    bumping = (batch[:-seats] + 1 == batch[seats:]).nonzero()[0]
+    return Part(
+        gains=weight * waiting[:-1].cumsum() * np.diff(times),
+        losses=weight * (times[leave] - times[enter]),
+        ramps=np.array([leave, end, np.full_like(end, weight)]),
+        linked=np.append(batch[1:] == batch[:-1], False),
+        slips=(enter[fresh] - 1, fresh.nonzero()[0]),
+        bumps=(bumping, bumping + seats),
+        dues=dues,
+    )
+
+
 def candidate_times(
-    window: Window, given: list[Ints], depth: int, run: Kernels
+    window: Window, given: list[Ints], jobs: int, depth: int, run: Kernels
 ) -> tuple[Ints, Ints]:
     """Some best move starts batches only at these times. Also, what each limit ties them to.
 
     Moving a start earlier costs nothing until it meets another start, the release of a job that
-    it or a need holds, or the end of a limit's span from another start or candidate.
+    it or a need holds, a change of limit or price, or the end of a limit's span from another
+    start or candidate.
     """
     freed = (window.earlier[:, None] + window.limits.spans).ravel()
     freed = freed[(freed > window.opens) & (freed < window.closes)]
-    times = np.concatenate([*given, freed, window.later])
+    times = np.concatenate([*given, freed, window.later, window.limits.changes[1:-1]])
     times.sort(kind="stable")
     times = times[np.concatenate([[True], times[1:] > times[:-1]])]
     starts = np.concatenate([window.earlier, window.starts, window.later])
-    room, most = 4 * len(times), _limits.MEMORY // _limits.NODE_BYTES - len(window.jobs)
+    room, most = 4 * len(times), _limits.MEMORY // _limits.NODE_BYTES - jobs
     while True:
         try:
             room = max(min(4 * room, most), 1)
             return run.candidates(times, window.closes, starts, *window.limits, depth, room)
         except Exhausted:
             if room >= most:
-                raise TooLargeError(
-                    f"An exact schedule for these {len(window.jobs):,} jobs needs a network of "
-                    f"over {_limits.MEMORY / 2**30:g} GiB. Pass a coarser ",
-                    ArgumentRef("resolution"),
-                    ", or split the jobs; ",
-                    ArgumentRef("duration", 0),
-                    " gives a quick lower bound.",
-                ) from None
+                raise too_large(window.jobs) from None
+
+
+def too_large(jobs: Jobs) -> TooLargeError:
+    return TooLargeError(
+        f"An exact schedule for these {len(jobs):,} jobs needs a network of over "
+        f"{_limits.MEMORY / 2**30:g} GiB. ",
+        "Use fewer different weights, pass" if jobs.weight is not None else "Pass",
+        " a coarser ",
+        ArgumentRef("resolution"),
+        ", or split the jobs.",
+    )

@@ -61,11 +61,14 @@ def beginning(
         if (found := easier_optimum(jobs, price, run)) is None:
             return None
         starts, total = found
-        if not jobs.limits.broken_by(starts) and on_time(jobs, starts, run):
+        plain = (
+            jobs.weight is None
+        )  # or else the easier problem has other costs, and is only a guess
+        if plain and not jobs.limits.broken_by(starts) and on_time(jobs, starts, run):
             return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
         if mended := mend(jobs, starts, price, run):
             options.append(mended)
-            if are_few(doubts := np.setxor1d(starts, mended.starts), starts, 2):
+            if plain and are_few(doubts := np.setxor1d(starts, mended.starts), starts, 2):
                 return mended, doubts
     options += near or fresh_starts(jobs, price, run, crew)
     if not options:
@@ -75,17 +78,28 @@ def beginning(
 
 
 def easier_optimum(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:
-    """A fleet counts as endless. On one machine with agreeable deadlines nothing is eased."""
-    if jobs.machines > 1:
-        return in_release_order(jobs, 0, price, run)
-    if jobs.agreeable and jobs.duration == 1:
+    """Of the limits, keep only a gap. On one machine with agreeable deadlines nothing is eased."""
+    if (
+        jobs.rules is None
+        and jobs.weight is None
+        and jobs.machines == jobs.duration == 1
+        and jobs.agreeable
+    ):
         return run.unit_pass(jobs.shifted, jobs.latest, jobs.capacity, price)
-    return in_release_order(jobs, jobs.duration, price, run)
+    return in_release_order(jobs, least_gap(jobs), price, run)
+
+
+def least_gap(jobs: Jobs) -> int:
+    """What the limits put between any two starts."""
+    return int(jobs.limits.spans[jobs.limits.most == 1].max(initial=0))
 
 
 def in_release_order(jobs: Jobs, gap: int, price: int, run: Kernels) -> tuple[Ints, int] | None:
     """The easier problem: starts at least `gap` apart, and the deadlines of `stream_pass`."""
     labels = _limits.MEMORY // _limits.LABEL_BYTES
+    if jobs.weight is not None:
+        tariff = 0 if jobs.tariff is None else int(jobs.tariff.at(jobs.release).mean())
+        price = (price + tariff) * len(jobs) // jobs.total_weight
     if not jobs.agreeable:
         labels = min(labels, max(LABELS_PER_JOB, jobs.capacity) * len(jobs))
     return run.stream_pass(jobs.release, jobs.due, jobs.nearest, jobs.capacity, gap, price, labels)
@@ -97,7 +111,13 @@ def on_time(jobs: Jobs, starts: Ints, run: Kernels) -> bool:
 
 def earliest(jobs: Jobs, wishes: Ints, spare: int, effort: int, run: Kernels) -> Ints | None:
     starts = run.earliest(
-        jobs.release, jobs.latest, wishes, jobs.capacity, *jobs.limits, spare, effort
+        jobs.release,
+        jobs.latest,
+        wishes.clip(0, jobs.release[-1]),
+        jobs.capacity,
+        *jobs.limits,
+        spare,
+        effort,
     )
     return None if starts is None else jobs.without_empty(starts)
 
@@ -127,7 +147,8 @@ def fresh_starts(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> list[Plan]
     """
 
     def staggered(gap: int) -> Plan | None:
-        for stand_in in (jobs, jobs.without_deadlines()):
+        # Where the machines close for good, only the deadlines keep its times in range.
+        for stand_in in (jobs, jobs.without_deadlines())[: 1 if jobs.rules else 2]:
             with suppress(Exhausted):
                 if found := in_release_order(stand_in, gap, price, run):
                     return mend(jobs, found[0], price, run)
@@ -136,10 +157,10 @@ def fresh_starts(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> list[Plan]
     if (dense := any_schedule(jobs, run)) is None:
         return []
     plans = [Plan(dense, jobs.wait(dense), price)]
-    long = jobs.duration // jobs.machines
+    long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
     if even := staggered(long):
         best, short = even, long // 2
-        while jobs.machines > 1 and 64 * (long - short - 1) > long:
+        while long > least_gap(jobs) and 64 * (long - short - 1) > long:
             plan = staggered(gap := (short + long) // 2)
             if plan and plan.cost(price) <= even.cost(price):
                 best, long = plan, gap

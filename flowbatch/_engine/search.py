@@ -46,7 +46,7 @@ def for_budget(market: Market, budget: int, many: Corner | None = None) -> Brack
 
 def for_wait(market: Market, wait: int) -> Bracket:
     """Corners with more than, and at most, this wait. The second is None if none has."""
-    wait = min(wait, market.top_price * len(market.stretches))
+    wait = min(wait, market.top_price * len(market.stretches) + market.forced_wait)
     return search(
         market,
         int((wait / max(market.scale, 1)) ** 2),

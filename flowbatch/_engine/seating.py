@@ -6,6 +6,7 @@ from flowbatch._backend import kernels
 from flowbatch._kernel import Ints, Mask
 from flowbatch._model import Model
 from flowbatch._schedule import Schedule, make_schedule
+from flowbatch.errors import ArgumentRef, InputError, job_ref
 
 
 def seat(
@@ -15,8 +16,23 @@ def seat(
     jobs = model.jobs if chosen is None else model.jobs.take(chosen)
     batch = np.arange(0)
     if len(jobs):
-        batch, late = kernels(backend).seating(jobs.release, jobs.latest, starts, jobs.capacity)
-        assert not late, "the solver's starts must meet the deadlines"
+        rank = (
+            jobs.latest
+            if jobs.weight is None
+            else np.lexsort((jobs.latest, -jobs.weight)).argsort()
+        )
+        batch, late = kernels(backend).seating(jobs.release, rank, starts, jobs.capacity)
+        assert jobs.weight is not None or not late, "the solver's starts must meet the deadlines"
+        if jobs.weight is not None and len(wronged := np.flatnonzero(starts[batch] > jobs.latest)):
+            raise InputError(
+                "With these weights and deadlines no optimum can be proven: seating heavier jobs "
+                "first makes ",
+                job_ref(model.given(wronged)[0]),
+                " late, and other seatings are not known to be convex. Give it more weight or "
+                "time, allow more batches, or leave out ",
+                ArgumentRef("weight"),
+                ".",
+            )
 
     served = None
     if chosen is not None:

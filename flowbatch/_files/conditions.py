@@ -41,7 +41,7 @@ def meeting(condition: str, table: Table, settings: Settings) -> Mask:
     if own is not None and form is not None:
         if form not in COMPARABLE.get(own, COMPARABLE["stamp"][:2] if own == "date" else (own,)):
             raise InputError(f"--where {condition!r}: give {FORM_NAMES[own]}, like the column.")
-        plain = replace(settings, unit=None, duration=None)
+        plain = replace(settings, unit=None, duration=None, zone=None)
         values, target, known = comparable(texts, wanted, plain, table.delimiter)
         if ordered and (unread := texts.filled & ~known).any():
             table.refuse([column], int(np.argmax(unread)), f"--where needs {FORM_NAMES[own]}")

@@ -13,7 +13,8 @@ from flowbatch._files.clock import DAY
 from flowbatch._files.columns import Chooser, Source
 from flowbatch._files.conditions import meeting
 from flowbatch._files.notation import FORM_NAMES, Notation, form_of, is_temporal
-from flowbatch._files.settings import Settings
+from flowbatch._files.numerals import assemble, read_numbers
+from flowbatch._files.settings import Settings, pairs_in
 from flowbatch._files.table import Table
 from flowbatch._kernel import Ints, Mask
 from flowbatch._time.column import Column
@@ -32,6 +33,11 @@ class Queue(NamedTuple):
     deadline: Column | None
     max_wait: Column | None
     start: Column | None
+    weight: Column | None
+
+    def take(self, jobs: Ints) -> "Queue":
+        others = (column and column.take(jobs) for column in self[3:])
+        return Queue(self.name, self.rows[jobs], self.release.take(jobs), *others)
 
 
 class Log:
@@ -59,7 +65,7 @@ class Log:
         release, self.offsets = notation.read_times(texts[0], up=True)
         self.used = self.rows_in_use(release, texts[0])
         notation.check_range(release)
-        columns = [release, *map(self.read, sources[1:], texts[1:])]
+        columns = [release, *map(self.read, sources[1:], texts[1:]), self.read_weights()]
         self.count_column = table.find(settings.count, "--count") if settings.count else None
         self.lead = np.arange(len(table))  # for each row, the one whose job it shares
         counts = self.read_counts()
@@ -141,6 +147,38 @@ class Log:
             )
         return np.where(self.used, counts, 0).astype(np.int64)
 
+    def read_weights(self) -> Column | None:
+        name, table = self.settings.weight, self.settings.weights
+        if name is None:
+            if table is not None:
+                raise InputError(
+                    "--weights gives the weights of labels; name their column with --weight."
+                )
+            return None
+        at = self.table.find(name, "--weight")
+        if table is None:
+            column = self.chooser.numbers(at)
+            if (wrong := self.used & (column.missing | (column.values <= 0))).any():
+                way_out = "write a number above 0, or give each label one, as in --weights STAT=5"
+                self.table.refuse([at], int(np.argmax(wrong)), way_out)
+            return column
+        labels, codes = distinct(pc.utf8_trim_whitespace(as_texts(self.table.columns[at])))
+        given = dict(pairs_in(table, "--weights", "STAT=5,routine=1"))
+        if unknown := given.keys() - {*labels}:
+            raise InputError(
+                f"--weights names {listed(map(repr, sorted(unknown)))}, but {name!r} has "
+                f"{listed(map(repr, sorted(labels)))}; use those."
+            )
+        if others := {*labels} - given.keys():
+            self.settings.notify(
+                f"--weights does not name {listed(map(repr, sorted(others)))}, which weigh 1."
+            )
+        texts = Texts([given.get(label, "1") for label in labels])
+        column = assemble(len(texts), read_numbers(texts.shapes, "point"), "number")
+        if np.any(column.missing | (column.values <= 0)):
+            raise InputError(f"--weights is {table!r}; give each label a number above 0.")
+        return column.take(codes)
+
     def labels(self, name: str, option: str, way_out: str) -> tuple[list[str], Ints]:
         column = self.table.find(name, option)
         labels, codes = distinct(pc.utf8_trim_whitespace(as_texts(self.table.columns[column])))
@@ -162,37 +200,33 @@ class Log:
     def queue(
         self, name: str | None, rows: Ints, columns: list[Column | None], counts: Ints
     ) -> Queue:
-        release, deadline, max_wait, start = (c and c.take(rows) for c in columns)
+        release, deadline, max_wait, start, weight = (c and c.take(rows) for c in columns)
         assert release is not None
         if self.notation.form == "time":
             release, deadline, start = self.past_midnight(rows, release, deadline, start)
         elif self.settings.overnight:
             raise InputError("--overnight is for times of day with no dates; leave it out.")
-        jobs = np.arange(len(rows)).repeat(counts[rows])
+        queue = Queue(name, rows, release, deadline, max_wait, start, weight)
         if self.settings.distinct:
-            keys = self.labels(
-                self.settings.distinct, "--distinct", "say which job the row belongs to"
-            )[1][rows]
-            jobs = first_of_each(keys, release)
-            self.lead[rows] = rows[jobs][np.searchsorted(keys[jobs], keys)]
-            deadline, max_wait = (
-                c and c.take(first_of_each(keys, c)) for c in (deadline, max_wait)
-            )
-            self.settings.notify(
-                f"--distinct made {len(jobs):,} jobs of {len(rows):,} rows, each with its "
-                "earliest release and deadline."
-            )
-            return Queue(
-                name, rows[jobs], release.take(jobs), deadline, max_wait, start and start.take(jobs)
-            )
+            return self.one_for_each_key(queue, self.settings.distinct)
         if self.count_column is None:
-            return Queue(name, rows, release, deadline, max_wait, start)
-        return Queue(
-            name,
-            rows[jobs],
-            release.take(jobs),
-            *(c and c.take(jobs) for c in (deadline, max_wait, start)),
+            return queue
+        return queue.take(np.arange(len(rows)).repeat(counts[rows]))
+
+    def one_for_each_key(self, queue: Queue, column: str) -> Queue:
+        rows = queue.rows
+        keys = self.labels(column, "--distinct", "say which job the row belongs to")[1][rows]
+        jobs = first_of_each(keys, queue.release)
+        self.lead[rows] = rows[jobs][np.searchsorted(keys[jobs], keys)]
+        self.settings.notify(
+            f"--distinct made {len(jobs):,} jobs of {len(rows):,} rows, each with its earliest "
+            "release and deadline."
         )
+        deadline, max_wait = (c and c.take(first_of_each(keys, c)) for c in queue[3:5])
+        weight = queue.weight and queue.weight.take(
+            first_of_each(keys, replace(queue.weight, values=-queue.weight.values))
+        )
+        return queue.take(jobs)._replace(deadline=deadline, max_wait=max_wait, weight=weight)
 
     def past_midnight(
         self, rows: Ints, release: Column, deadline: Column | None, start: Column | None

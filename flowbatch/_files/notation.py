@@ -89,6 +89,12 @@ class Notation:
         self.unit = unit_named(settings.unit or "")  # seconds in one of the file's numbers
         if settings.unit is not None and self.unit is None:
             raise InputError(f"--unit is {settings.unit!r}; use ns, us, ms, s, min, h or d.")
+        self.zone = settings.zone
+        if self.zone is not None and (self.is_plain or self.form in ("time", "stamp")):
+            raise InputError(
+                "--zone needs times with an offset, or numbers with --unit that count from 1970; "
+                "leave it out."
+            )
         if not len(columns[0]) and self.unit is None and parse_span(settings.duration or ""):
             self.form = "time"  # with no jobs, any form that suits the duration will do
 
@@ -121,10 +127,16 @@ class Notation:
 
     @property
     def kind(self) -> Kind:
-        return "number" if self.is_plain else "span" if self.form in ("number", "time") else "clock"
+        if self.is_plain:
+            return "number"
+        return "span" if self.form in ("number", "time") and self.zone is None else "clock"
 
     def read_times(self, texts: Texts, *, up: bool) -> Times:
         """`up` is the way to round a number that is finer than a nanosecond."""
+        column, offsets = self.times_as_given(texts, up=up)
+        return Times(replace(column, zone=self.zone or column.zone), offsets)
+
+    def times_as_given(self, texts: Texts, *, up: bool) -> Times:
         if is_temporal(texts) and usual_form(texts) == self.form:
             return typed_times(texts.cells)
         if self.form == "number":

@@ -12,7 +12,7 @@ from flowbatch._engine.workers import Progress, hire
 from flowbatch._operations.fewest import fewest_within
 from flowbatch._operations.solve import priced
 from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, aligned, exact
+from flowbatch._schedule import Schedule, aligned, exact, reweighted
 from flowbatch.errors import InfeasibleError, InputError
 
 HINDSIGHT = (
@@ -35,8 +35,8 @@ class Comparison:
 
     @property
     def optimal_wait(self) -> Any:
-        """The least total wait with no more batches than the schedule has."""
-        return None if self.same_batches is None else self.same_batches.total_wait
+        """The least total wait, with any weights, in no more batches than the schedule has."""
+        return None if self.same_batches is None else self.same_batches.weighted_wait
 
     @property
     def optimal_batches(self) -> int | None:
@@ -55,13 +55,21 @@ class Comparison:
 
 def comparison_table(comparison: Comparison) -> str:
     own, words = comparison.schedule, exact(comparison.schedule).ticks.base.words
+    total = "total" if exact(own).ticks.weight is None else "weighted"
 
     def describe(schedule: Schedule) -> str:
-        return f"{schedule.num_batches:,} batches, total wait {words(exact(schedule).wait)}"
+        return (
+            f"{schedule.num_batches:,} batches, {total} wait {words(exact(schedule).weighted_wait)}"
+        )
 
     rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
     for name, best, what, size in (
-        ("optimum, same batches", comparison.same_batches, "wait", lambda one: exact(one).wait),
+        (
+            "optimum, same batches",
+            comparison.same_batches,
+            "wait",
+            lambda one: exact(one).weighted_wait,
+        ),
         ("optimum, same wait", comparison.same_wait, "batches", attrgetter("num_batches")),
     ):
         rows[name] = "none that meets every deadline"
@@ -94,6 +102,10 @@ def compare(
             f"The schedule is for {num_jobs} jobs, but the problem has {len(problem)}; "
             "pass the problem that it was made for."
         )
+    if (
+        exact(schedule).ticks.weight is not model.ticks.weight
+    ):  # count its waits as this problem does
+        schedule = reweighted(schedule, model.ticks.weight)
     if len(schedule.dropped):
         model = model.subset(schedule.served)
     backend = choose_backend(backend, len(model))
@@ -107,5 +119,5 @@ def compare(
             if error.min_batches is None:
                 raise
         with suppress(InfeasibleError):
-            same_wait = fewest_within(market, exact(schedule).wait)
+            same_wait = fewest_within(market, exact(schedule).weighted_wait)
     return Comparison(schedule, same_batches, same_wait)

@@ -25,8 +25,8 @@ def fewest_batches(
 ) -> Schedule:
     """Return the schedule with the fewest batches and, among those, the least flow time.
 
-    With `max_mean_wait`, a span, only schedules whose mean wait is within it count. Other
-    options are as in `solve`.
+    With `max_mean_wait`, a span, only schedules whose mean wait is within it count; with
+    weights, it is the weighted mean. Other options are as in `solve`.
     """
     model = model_of(problem)
     wait = None
@@ -35,7 +35,7 @@ def fewest_batches(
         if isinstance(max_mean_wait, float) and 10**MAX_DECIMALS % mean.denominator:
             # A float such as 1 / 3 stands for every mean that rounds to it.
             mean = Fraction(max_mean_wait) + Fraction(math.ulp(max_mean_wait)) / 2
-        wait = mean * len(problem)
+        wait = mean * model.ticks.total_weight
     backend = choose_backend(backend, len(problem))
     with hire(None, threads, progress, len(problem), backend) as crew:
         return fewest_within(Market([model], backend, crew), wait)
@@ -53,9 +53,10 @@ def fewest_within(market: Market, total_wait: Fraction | None) -> Schedule:
             assert over is not None
             words = model.ticks.base.words
             raise InfeasibleError(
-                f"No schedule has a mean wait within {words(total_wait / len(model))}: the least "
-                f"is {words(over.wait * market.unit / len(model))}, with {over.batches} batches. "
-                "Allow more, or add capacity or a machine."
+                "No schedule has a mean wait within "
+                f"{words(total_wait / model.ticks.total_weight)}: the least is "
+                f"{words(over.wait * market.unit / model.ticks.total_weight)}, with "
+                f"{over.batches} batches. Allow more, or add capacity or a machine."
             )
         few, many, batches = over or within, within, within.batches
         if few.batches < many.batches:

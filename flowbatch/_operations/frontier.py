@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,13 @@ from flowbatch._backend import choose_backend
 from flowbatch._engine.market import Corner, Market
 from flowbatch._engine.search import chord, is_straight
 from flowbatch._engine.workers import Progress, hire
-from flowbatch._kernel import Ints
+from flowbatch._kernel import NEVER, Ints
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
 from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule
 from flowbatch._time.ticks import Ticks
+from flowbatch._time.units import common_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +30,10 @@ TABLE_ROWS = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier:
-    """Exact optima, from the fewest feasible batches to the count past which nothing improves."""
+    """Exact optima, from the fewest feasible batches to the count past which nothing improves.
+
+    With weights, the totals and the mean are weighted.
+    """
 
     num_batches: Ints
     total_wait: NDArray[Any]
@@ -36,7 +41,11 @@ class Frontier:
     mean_wait: NDArray[Any]
     backend: str
     _problem: Problem = field(kw_only=True)
-    _waits: list[int] = field(kw_only=True)  # in the problem's ticks
+    _waits: list[int] = field(kw_only=True)  # in the problem's ticks, or finer ones for its weights
+
+    @property
+    def weighted_wait(self) -> NDArray[Any]:
+        return self.total_wait
 
     def schedule(self, k: int) -> Schedule:
         """The optimal schedule for a budget of k batches, whether or not k is listed."""
@@ -54,13 +63,11 @@ class Frontier:
         return len(self.num_batches)
 
     def __str__(self) -> str:
-        base, num_jobs = model_of(self._problem).ticks.base, max(len(self._problem), 1)
-        rows = [("batches", "total wait", "mean wait")]
+        ticks, waits = exact_waits(self)
+        words, weight = ticks.base.words, ticks.total_weight or 1
+        rows = [("batches", "total wait" if ticks.weight is None else "weighted wait", "mean wait")]
         for at in spread(self.num_batches.tolist(), self._waits, TABLE_ROWS):
-            wait = self._waits[at] * base.unit
-            rows.append(
-                (f"{self.num_batches[at]:,}", base.words(wait), base.words(wait / num_jobs))
-            )
+            rows.append((f"{self.num_batches[at]:,}", words(waits[at]), words(waits[at] / weight)))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
         if len(self) > TABLE_ROWS:
@@ -72,9 +79,11 @@ class Frontier:
         return f"<Frontier: {len(self):,} points, from {first:,} to {last:,} batches>"
 
 
-def exact_waits(curve: Frontier) -> tuple[Ticks, list[int]]:
-    """The problem's ticks, and each point's total wait in them."""
-    return model_of(curve._problem).ticks, curve._waits
+def exact_waits(curve: Frontier) -> tuple[Ticks, list[Fraction]]:
+    """The problem's ticks, and each point's total wait."""
+    model = model_of(curve._problem)
+    unit = common_unit(model.ticks.base.unit, model.cost_unit)
+    return model.ticks, [wait * unit for wait in curve._waits]
 
 
 def frontier(
@@ -97,16 +106,21 @@ def frontier(
         points = trace(Market([model], backend, crew), max_points)
 
     counts = sorted(points)
-    waits = [points[count] * model.step for count in counts]
+    base, unit = model.ticks.base, common_unit(model.ticks.base.unit, model.cost_unit)
+    waits = [points[count] * int(model.cost_unit / unit) for count in counts]
     if max_points is not None:
         kept = spread(counts, waits, max_points)
         counts, waits = [counts[at] for at in kept], [waits[at] for at in kept]
-    base, service = model.ticks.base, len(problem) * model.ticks.duration
+    if model.ticks.weight is not None and np.any(model.ticks.latest < NEVER):
+        for count in counts:  # a point is exact only if its jobs can be seated, by weight, on time
+            solve(problem, max_batches=count, backend=backend, threads=threads)
+    weight = model.ticks.total_weight
+    service = int(weight * model.ticks.duration * base.unit / unit)
     return Frontier(
         num_batches=np.array(counts, np.int64),
-        total_wait=base.totals(waits),
-        total_flow_time=base.totals([wait + service for wait in waits]),
-        mean_wait=base.means(waits, len(problem)),
+        total_wait=base.amounts(waits, unit),
+        total_flow_time=base.amounts([wait + service for wait in waits], unit),
+        mean_wait=base.means(waits, (weight or 1) * base.unit / unit),
         backend=backend,
         _problem=problem,
         _waits=waits,

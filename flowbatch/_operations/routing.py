@@ -28,6 +28,16 @@ def choose_engine(model: Model, method: str, *, subset: bool) -> Literal["priced
     who, way_out = (serve, ("Leave ", serve, " out.")) if subset else (asked, ("Use ", auto, "."))
     if subset and method in ("priced", "general"):
         raise InputError(asked, " serves every job. With ", serve, ", use ", auto, ".")
+    extras = [
+        *model.ticks.calendar.names,
+        *["weight"] * (model.ticks.weight is not None),
+        *["a tariff"] * bool(model.tariff),
+    ]
+    if extras:
+        shown = "shifts" if extras[0] == "machines" else extras[0]
+        raise InputError(
+            who, f" uses the paper's recurrences, which know nothing of {shown}. ", way_out
+        )
     if model.machines > 1:
         raise InputError(
             who,

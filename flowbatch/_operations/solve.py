@@ -1,8 +1,9 @@
 """The least total flow time for a budget of batches, or for a price on each."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from flowbatch._model import Model
 from flowbatch._operations.routing import choose_engine
 from flowbatch._options import optional_number
 from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule
+from flowbatch._schedule import Schedule, exact, with_cost
+from flowbatch._time.tariff import Tariff, read_cost
 from flowbatch.errors import InputError
 
 
@@ -40,7 +42,9 @@ def solve(
     max_batches
         Use at most this many batches.
     batch_cost
-        A span: minimise total wait + batch_cost x batches.
+        A span: minimise total wait + batch_cost x batches. Or a tariff, of which a batch pays
+        the cost in force as it starts: a mapping from periods to spans, or from times to spans
+        that hold until the next, such as a pandas Series.
     serve
         Serve exactly this many jobs, chosen to minimise flow time. Needs agreeable deadlines
         and one machine.
@@ -60,7 +64,11 @@ def solve(
         With `min_batches` if the budget is too small, or `jobs` if no budget would do.
     """
     model = model_of(problem)
-    budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(model, batch_cost)
+    budget, cost = (
+        optional_number(max_batches, "max_batches", 0),
+        read_cost(batch_cost, model.ticks.base),
+    )
+    model = model.under(cost)
     serve = optional_number(serve, "serve", 0)
     if serve is not None and serve > len(problem):
         raise InputError(
@@ -70,10 +78,13 @@ def solve(
     if choose_engine(model, method, subset=serve is not None) == "priced":
         backend = choose_backend(backend, len(problem))
         with hire(None, threads, progress, len(problem), backend) as crew:
-            return priced(Market([model], backend, crew), budget, cost)[0]
+            return at_cost([model], budget, [cost], partial(Market, backend=backend, crew=crew))[0]
     serve = len(problem) if serve is None else serve
     cells = len(problem) * min(budget or 1, serve) * (len(problem) - serve + 1)
-    return tabled(model, method, budget, cost, serve, choose_backend(backend, cells))
+    assert isinstance(cost, Fraction)
+    return with_cost(
+        tabled(model, method, budget, cost, serve, choose_backend(backend, cells)), cost
+    )
 
 
 def solve_many(
@@ -101,17 +112,33 @@ def solve_many(
             "their waits cannot be added. Use one kind for all."
         )
     budget = optional_number(max_batches, "max_batches", 0)
-    cost = read_cost(busy[0], batch_cost) if busy else Fraction(0)
+    costs = [
+        read_cost(batch_cost, (model if len(model) else busy[0]).ticks.base) for model in models
+    ]
+    models = [model.under(cost) for model, cost in zip(models, costs, strict=True)]
     num_jobs = sum(map(len, models))
     backend = choose_backend(backend, num_jobs)
     with hire(executor, threads, progress, num_jobs, backend) as crew:
-        return priced(Market(models, backend, crew, name_queues=True), budget, cost)
+        return at_cost(
+            models, budget, costs, partial(Market, backend=backend, crew=crew, name_queues=True)
+        )
 
 
-def read_cost(model: Model, batch_cost: Any) -> Fraction:
-    if batch_cost is None:
-        return Fraction(0)
-    return model.ticks.base.read_span(batch_cost, "batch_cost")
+def at_cost(
+    models: list[Model],
+    budget: int | None,
+    costs: list[Fraction | Tariff],
+    make: Callable[[list[Model]], Market],
+) -> list[Schedule]:
+    """Solve, looking further ahead for as long as a tariff draws batches to the edge."""
+    flat, reach = next((cost for cost in costs if isinstance(cost, Fraction)), Fraction(0)), 1
+    while True:
+        found = priced(make(models), budget, flat)
+        pairs = zip(models, found, strict=True)
+        if all(exact(one).starts.max(initial=0) <= model.safe for model, one in pairs):
+            return [*map(with_cost, found, costs)]
+        reach *= 4
+        models = [model.under(model.tariff, reach) for model in models]
 
 
 def priced(market: Market, budget: int | None, cost: Fraction) -> list[Schedule]:

@@ -1,5 +1,6 @@
 """Check anybody's start times against a problem. No solver code is used."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from flowbatch._kernel import Ints
 from flowbatch._model import Model
 from flowbatch._options import optional_number
 from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, make_schedule
+from flowbatch._schedule import Schedule, make_schedule, with_cost
 from flowbatch._time.column import read_column
 from flowbatch._time.grid import count, extent
+from flowbatch._time.tariff import read_cost
 from flowbatch._time.ticks import Ticks, check_length, check_range
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import (
@@ -22,19 +24,25 @@ from flowbatch.errors import (
 )
 
 
-def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedule:
+def verify(
+    problem: Problem, start: Any, *, serve: int | None = None, batch_cost: Any = None
+) -> Schedule:
     """Return the schedule in which each job starts at the given time, if that is valid.
 
     Jobs that start together share as few batches as capacity allows. With `serve`, exactly that
-    many jobs have a start, and the others have None, NaN or NaT.
+    many jobs have a start, and the others have None, NaN or NaT. `batch_cost`, as in `solve`, gives
+    the schedule its `total_batch_cost`.
 
     Raises
     ------
     InvalidScheduleError
-        Naming the first rule broken, of "served", "release", "deadline", "capacity" and
-        "overlap" in that order, and the first job that breaks it.
+        Naming the first rule broken, of "served", "release", "deadline", "capacity", "overlap",
+        "hours", "machines", "headway" and "rate_limit" in that order, and
+        the first job that breaks it.
     """
     model = model_of(problem)
+    cost = read_cost(batch_cost, model.ticks.base)
+    model = model.under(cost)
     ticks, served, times = read_starts(model, start, optional_number(serve, "serve", 0))
     when = ticks.base.time_words
     for rule, limits, broken, text in (
@@ -74,7 +82,38 @@ def verify(problem: Problem, start: Any, *, serve: int | None = None) -> Schedul
             )
     batch = np.empty_like(order)
     batch[order] = np.cumsum(opens) - 1
-    return make_schedule(ticks, starts, batch, "verified", "python", served)
+    for rule, at, text in calendar_faults(ticks, starts):
+        raise fault(
+            rule,
+            int(jobs[opens][at]),
+            f" starts at {ticks.base.day_words(starts[at])}, but {text}.",
+        )
+    return with_cost(make_schedule(ticks, starts, batch, "verified", "python", served), cost)
+
+
+def calendar_faults(ticks: Ticks, starts: Ints) -> Iterator[tuple[str, int, str]]:
+    """Each rule of the calendar that is broken, the first batch to break it, and how."""
+    calendar, base, last = ticks.calendar, ticks.base, int(starts.max(initial=0))
+    for at in np.flatnonzero(~calendar.open(base, last).at(starts))[:1]:
+        yield "hours", at, "that is outside the hours"
+    if calendar.machines is not None:
+        # The batches under way can outnumber the machines only at a start or a change of shift.
+        staffed = calendar.staffed(0, base, last + ticks.duration)
+        moments = np.union1d(starts, staffed.changes[1:])
+        begun, there = starts.searchsorted(moments, "right"), staffed.at(moments)
+        running = begun - starts.searchsorted(moments - max(ticks.duration, 1), "right")
+        for at in np.flatnonzero((running > there) & ((ticks.duration > 0) | (there == 0)))[:1]:
+            when = base.day_words(moments[at])
+            yield (
+                "machines",
+                begun[at] - 1,
+                f"at {when} the shifts have {there[at]} machine(s) for {running[at]} batch(es)",
+            )
+    for rule, (most, span) in calendar.paces.items():
+        most = min(most, len(starts) + 1)
+        for at in np.flatnonzero(starts[most:] - starts[:-most] < int(span / base.unit))[:1]:
+            since = f"counting from {base.day_words(starts[at])}"
+            yield rule, at + most, f"{rule} allows {most} start(s) in {base.words(span)}, {since}"
 
 
 def fault(rule: str, job: int, text: Wording) -> InvalidScheduleError:

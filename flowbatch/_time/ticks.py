@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._time.calendar import ALWAYS, Calendar
 from flowbatch._time.column import Column, read_column
 from flowbatch._time.grid import add, affine, count, extent, saturate, snap
 from flowbatch._time.timebase import Timebase, check_kind
@@ -28,6 +29,8 @@ class Ticks:
     latest: Ints  # start; NEVER if there is no deadline
     duration: int
     base: Timebase
+    calendar: Calendar = ALWAYS
+    weight: Column | None = None
 
     def including(self, *amounts: Fraction) -> "Ticks":
         """The same times, on a grid fine enough to count these amounts too."""
@@ -37,7 +40,38 @@ class Ticks:
         base = self.base.finer(factor)
         check_range(int(self.release.max(initial=0)) * factor + self.duration * factor, base)
         latest = saturate(affine(self.latest, factor))
-        return Ticks(affine(self.release, factor), latest, self.duration * factor, base)
+        return replace(
+            self,
+            release=affine(self.release, factor),
+            latest=latest,
+            duration=self.duration * factor,
+            base=base,
+        )
+
+    @property
+    def total_weight(self) -> Fraction:
+        if self.weight is None:
+            return Fraction(len(self.release))
+        return Fraction(sum(self.weight.values.tolist())) * self.weight.unit
+
+
+def read_weight(source: Any, num_jobs: int) -> Column | None:
+    """Whole multiples of one unit, or None if every job counts once."""
+    if source is None:
+        return None
+    column = read_column(source, "weight")
+    check_length(column, num_jobs)
+    column.require_exact()
+    wrong = column.missing | (column.values <= 0) | (column.kind not in ("number", None))
+    if wrong.any():
+        at = int(np.argmax(wrong))
+        value = (
+            "missing" if column.missing[at] else f"{float(int(column.values[at]) * column.unit):g}"
+        )
+        raise InputError(column.place(at), f" is {value}; give a plain number above 0.")
+    step = int(np.gcd.reduce(column.values)) or 1
+    values = affine(np.broadcast_to(column.values // step, num_jobs).copy(), 1)
+    return Column("weight", "number", values, column.unit * step, np.zeros(num_jobs, np.bool_))
 
 
 def check_range(ticks: int, base: Timebase) -> None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -103,9 +104,21 @@ class Timebase:
         totals = self.totals([ticks])
         return totals.tolist()[0] if self.kind == "number" else totals[0]
 
-    def means(self, ticks: list[int], count: int) -> NDArray[Any]:
+    def amounts(self, counts: list[int], unit: Fraction) -> NDArray[Any]:
+        """Totals in a unit of their own. Past nine decimals of a second, they are rounded up."""
+        fine = common_unit(self.unit, unit)
+        if self.kind != "number" and fine % NUMPY_UNITS["ns"]:
+            fine = NUMPY_UNITS["ns"]
+        top, bottom = (unit / fine).as_integer_ratio()
+        return replace(self, unit=fine).totals([-(-count * top // bottom) for count in counts])
+
+    def amount(self, amount: Fraction) -> Any:
+        totals = self.amounts([1 if amount else 0], amount or self.unit)
+        return totals.tolist()[0] if self.kind == "number" else totals[0]
+
+    def means(self, ticks: list[int], count: int | Fraction) -> NDArray[Any]:
         """Totals shared among `count` jobs: the nearest float, or rounded up to a fine unit."""
-        means = [tick * self.unit / max(count, 1) for tick in ticks]
+        means = [tick * self.unit / (count or 1) for tick in ticks]
         if self.kind == "number":
             return np.array(means, np.float64)
         unit = NUMPY_UNITS["us" if self.gives_objects or max(means) * 10**9 >= 2**63 else "ns"]
@@ -125,9 +138,9 @@ class Timebase:
             return f"{span.numerator:,}"
         return f"{float(span):,.2f}" if abs(span) >= 1000 else f"{float(span):.6g}"
 
-    def time_words(self, tick: int) -> str:
+    def time_words(self, tick: int | Fraction) -> str:
         """A time for people to read, unrounded."""
-        time = (self.origin + int(tick)) * self.unit
+        time = (self.origin + (tick if isinstance(tick, Fraction) else int(tick))) * self.unit
         if self.kind == "number":
             return str(time.numerator if time.denominator == 1 else float(time))
         whole, nanoseconds = divmod(int(time * 10**9), 10**9)
@@ -138,6 +151,15 @@ class Timebase:
             return str(np.datetime64(whole, "s")).replace("T", " ") + decimals
         text = dt.datetime.fromtimestamp(whole, self.tzinfo).isoformat(" ")
         return text[:19] + decimals + text[19:]
+
+    def day_words(self, tick: int) -> str:
+        """A time with its weekday, where opening hours make that matter."""
+        words = self.time_words(tick)
+        with suppress(ValueError):
+            return (
+                f"{dt.date.fromisoformat(words[:10]):%A} {words}" if self.kind == "clock" else words
+            )
+        return words
 
     @property
     def tzinfo(self) -> dt.tzinfo | None:

@@ -29,6 +29,7 @@ COMMANDS = {
 }
 EPILOG = (
     "A SPAN is a number beside numeric times, or text such as 500ms, 5min or '1h 30min'.\n"
+    "A PERIOD is text such as 06:00-14:00 or 'Mon-Fri 08:00-17:00; Sat 09:00-12:00', or FROM..TO.\n"
     "Exit status: 0 done, 1 infeasible or invalid schedule, 2 bad input or usage."
 )
 
@@ -54,7 +55,7 @@ def make_parser() -> argparse.ArgumentParser:
             name, help=summary, usage=usage, **described(summary, examples)
         )
         command.prog = f"flowbatch {name}"
-        command.set_defaults(by=None, start=None, batches=None)
+        command.set_defaults(by=None, start=None, batches=None, tariff=None)
         command.add_argument(
             "file", metavar="FILE", nargs="+", help="CSV, TSV, JSON, JSON Lines, xlsx, xls, ods "
             "or Parquet, perhaps gzipped; - is standard input. Several files are one log"
@@ -71,18 +72,51 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add("--capacity", type=int, metavar="N", help="most jobs in a batch (default: unlimited)")
     add("--duration", metavar="SPAN", help="how long a batch holds its machine")
     add("--max-wait", metavar="SPAN", help="longest wait for any job, or a column of such limits")
-    add("--machines", type=int, default=1, metavar="N", help="identical machines (default: 1)")
+    add(
+        "--machines",
+        default="1",
+        metavar="N",
+        help="identical machines (default: 1), or PERIOD=N,... by shift",
+    )
+    add(
+        "--hours", metavar="PERIOD", action="append", help="when a batch may start; may be repeated"
+    )
+    add("--headway", metavar="SPAN", help="least time between two starts")
+    add("--rate-limit", metavar="N/SPAN", help="at most N starts in any such span")
+    add("--weight", metavar="COLUMN", help="how much each job's wait counts")
+    add(
+        "--weights",
+        metavar="LABEL=W,...",
+        help="weights for the labels in that column, as in STAT=5",
+    )
     add("--resolution", metavar="SPAN", help="round releases up, and deadlines down, to this")
 
 
 def add_solve(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the goal").add_argument
     add("--max-batches", type=int, metavar="K", help="use at most K batches")
-    add("--batch-cost", metavar="SPAN", help="the waiting that one batch must save")
     add("--fewest", action="store_true", help="use the fewest batches that meet the deadlines")
     add("--max-mean-wait", metavar="SPAN", help="use the fewest batches with this mean wait")
     add("--serve", type=int, metavar="M", help="serve only the best M jobs")
     add("--method", choices=METHODS, help="the algorithm; all are exact (default: auto)")
+    add_cost(parser)
+
+
+def add_cost(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the cost of a batch").add_argument
+    add(
+        "--batch-cost",
+        metavar="SPAN",
+        help="the waiting that one batch must save, or PERIOD=SPAN,...",
+    )
+    add("--tariff", metavar="FILE", help="times and values, such as prices, that give the cost")
+    add("--tariff-worth", metavar="SPAN", help="the waiting that one unit of those values is worth")
+    add(
+        "--tariff-column", metavar="COLUMN", help="the values, if there are several numeric columns"
+    )
+    add(
+        "--tariff-floor", metavar="VALUE", help="raise lower values, such as negative ones, to this"
+    )
 
 
 def add_frontier(parser: argparse.ArgumentParser) -> None:
@@ -110,6 +144,7 @@ def add_verify(parser: argparse.ArgumentParser) -> None:
         help="start times (default: the column that -o wrote)",
     )
     add("--serve", type=int, metavar="M", help="exactly M jobs have a start (default: all)")
+    add_cost(parser)
 
 
 GOALS = {"solve": add_solve, "frontier": add_frontier, "compare": add_compare, "verify": add_verify}
@@ -135,6 +170,7 @@ def add_input(parser: argparse.ArgumentParser, *, groups: bool) -> None:
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/24")
     add("--time-format", metavar="CODES", help="strptime codes for any other form of time")
     add("--overnight", action="store_true", help="times of day run on past midnight, in file order")
+    add("--zone", metavar="NAME", help="the time zone for periods, such as Europe/London")
     add("--decimal", choices=("point", "comma"), help="how to read 1.234 and 1,234")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--sheet", metavar="NAME", help="the worksheet to read")

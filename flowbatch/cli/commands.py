@@ -32,9 +32,10 @@ class Report:
 
 
 def run(options: Namespace) -> None:
+    inputs = [*options.file, *filter(None, [options.tariff])]
     check_targets(
         {"--output": options.output, "--batches": options.batches, "--plot": options.plot},
-        options.file,
+        inputs,
     )
     if options.plot:
         require("matplotlib", "cli")
@@ -94,12 +95,14 @@ def check_apart(options: Namespace, these: list[str], those: list[str]) -> None:
 def solve(work: Workload, running: dict[str, Any]) -> Report:
     options, span = work.options, work.notation.span_option
     check_apart(
-        options, ["fewest", "max_mean_wait"], ["max_batches", "batch_cost", "serve", "method"]
+        options,
+        ["fewest", "max_mean_wait"],
+        ["max_batches", "batch_cost", "tariff", "serve", "method"],
     )
     check_apart(options, ["by"], ["fewest", "max_mean_wait", "serve", "method"])
     goal = {
         "max_batches": options.max_batches,
-        "batch_cost": span(options.batch_cost, "--batch-cost"),
+        "batch_cost": work.batch_cost(),
     }
     mean_wait = span(options.max_mean_wait, "--max-mean-wait")
     problems = work.problems
@@ -180,10 +183,12 @@ def compare(work: Workload, running: dict[str, Any]) -> Report:
 
 def verify(work: Workload, running: dict[str, Any]) -> Report:
     check_apart(work.options, ["by"], ["serve"])
-    schedules = []
+    schedules, cost = [], work.batch_cost()
     for queue, problem in zip(work.queues, work.problems, strict=True):
         with work.in_file_terms([queue]):
-            schedules.append(fb.verify(problem, queue.start, serve=work.options.serve))
+            schedules.append(
+                fb.verify(problem, queue.start, serve=work.options.serve, batch_cost=cost)
+            )
     return schedule_report(work, schedules, "\n\nThe schedule is valid.")
 
 

@@ -30,6 +30,23 @@ def figures(schedules: Sequence[Schedule]) -> dict[str, Any]:
     )
     dropped = sum(len(schedule.dropped) for schedule in schedules)
     longest = max((exact(schedule).percentile(100) for schedule in schedules), default=Fraction(0))
+    more: dict[str, Any] = {}
+    if any(exact(one).ticks.weight for one in schedules):
+        more["weighted_wait"] = number(
+            sum((exact(one).weighted_wait for one in schedules), Fraction(0))
+        )
+    if len(schedules) == 1 and (classes := exact(schedules[0]).classes()):
+        more["classes"] = [
+            {
+                "weight": number(weight),
+                "num_jobs": count,
+                "mean_wait": number(mean),
+                "max_wait": number(most),
+            }
+            for weight, count, mean, most in classes
+        ]
+    if any(exact(one).tariff for one in schedules):
+        more["total_batch_cost"] = number(sum((exact(one).cost for one in schedules), Fraction(0)))
     return {
         "num_jobs": served + dropped,
         "num_dropped": dropped,
@@ -41,6 +58,7 @@ def figures(schedules: Sequence[Schedule]) -> dict[str, Any]:
         "max_wait": number(longest),
         "method": schedules[0].method if schedules else None,
         "backend": schedules[0].backend if schedules else None,
+        **more,
     }
 
 
@@ -86,6 +104,7 @@ def describe(work: Workload, schedules: list[Schedule]) -> str:
         spans = (wait, wait / max(served, 1), *map(exact(schedule).percentile, (50, 95, 100)))
         counts = (f"{served:,}", f"{schedule.num_batches:,}")
         rows.append([str(queue.name), *counts, *map(exact(schedule).ticks.base.words, spans)])
+    more = ""
     if schedules:
         total, words = figures(schedules), exact(schedules[0]).ticks.base.words
         summed, mean, most = (
@@ -93,14 +112,20 @@ def describe(work: Workload, schedules: list[Schedule]) -> str:
         )
         counts = (f"{total['num_jobs']:,}", f"{total['num_batches']:,}")
         rows.append(["(all)", *counts, summed, mean, "", "", most])
-    return f"{heading(work)}\n{grid(rows)}"
+        for key in ("weighted_wait", "total_batch_cost"):
+            more += (
+                f"\n{key.replace('_', ' ')} {words(Fraction(total[key]))}" if key in total else ""
+            )
+    return f"{heading(work)}\n{grid(rows)}{more}"
 
 
 def comparison_json(work: Workload, found: list[Comparison], backend: str) -> dict[str, Any]:
     """With --by, each queue is set beside its own optima, and the totals add those up."""
 
     def optima(some: list[Comparison]) -> dict[str, Any]:
-        waits = [exact(one.same_batches).wait for one in some if one.same_batches is not None]
+        waits = [
+            exact(one.same_batches).weighted_wait for one in some if one.same_batches is not None
+        ]
         counts = [one.same_wait.num_batches for one in some if one.same_wait is not None]
         return {
             "optimal_wait": number(sum(waits, Fraction(0))) if len(waits) == len(some) else None,
@@ -127,13 +152,13 @@ def comparisons_text(work: Workload, found: list[Comparison]) -> str:
 
 def frontier_points(frontier: Frontier) -> list[dict[str, int | float]]:
     ticks, waits = exact_waits(frontier)
-    num_jobs, points = len(ticks.release), []
-    for count, total in zip(frontier.num_batches.tolist(), waits, strict=True):
-        wait, service = total * ticks.base.unit, num_jobs * ticks.duration * ticks.base.unit
+    weight, points = ticks.total_weight, []
+    for count, wait in zip(frontier.num_batches.tolist(), waits, strict=True):
+        service = weight * ticks.duration * ticks.base.unit
         spans = {
             "total_wait": wait,
             "total_flow_time": wait + service,
-            "mean_wait": wait / max(num_jobs, 1),
+            "mean_wait": wait / (weight or 1),
         }
         points.append(
             {"num_batches": count, **{name: number(span) for name, span in spans.items()}}

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
+from typing import Any
 
 from flowbatch._files.log import Log, Queue
 from flowbatch._files.reading import read_table
 from flowbatch._files.settings import Settings
-from flowbatch._problem import Problem
+from flowbatch._problem import Problem, model_of
+from flowbatch.cli import rules
 from flowbatch.cli.terminal import as_flag, note
 from flowbatch.errors import FlowbatchError, JobRef, Part, QueueRef, listed
 
@@ -20,6 +22,7 @@ class Workload:
         self.options, self.settings = options, Settings(cache(note), **given)
         self.log = Log(read_table(options.file, self.settings), self.settings)
         self.queues, self.notation = self.log.queues, self.log.notation
+        self.calendar = rules.calendar(options, self.log)
         self.problems = [self.problem(queue) for queue in self.queues]
 
     def problem(self, queue: Queue) -> Problem:
@@ -31,9 +34,15 @@ class Workload:
                 capacity=options.capacity,
                 duration=span(options.duration, "--duration"),
                 max_wait=queue.max_wait or span(options.max_wait, "--max-wait"),
-                machines=options.machines,
                 resolution=span(options.resolution, "--resolution"),
+                weight=queue.weight,
+                **self.calendar,
             )
+
+    def batch_cost(self) -> Any:
+        if not self.problems:
+            return None
+        return rules.batch_cost(self.options, self.log, model_of(self.problems[0]).ticks.base)
 
     @contextmanager
     def in_file_terms(self, queues: Sequence[Queue]) -> Iterator[None]:

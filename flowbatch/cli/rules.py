@@ -1,0 +1,88 @@
+"""The options for hours, shifts, paces and tariffs, as the library's arguments."""
+
+from argparse import Namespace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from flowbatch._files.log import Log
+from flowbatch._files.numerals import read_number
+from flowbatch._files.prices import Prices, read_tariff
+from flowbatch._files.settings import pairs_in
+from flowbatch._time.timebase import Timebase
+from flowbatch.errors import InputError
+
+
+def period(text: str, option: str, log: Log) -> Any:
+    """Text by the wall clock, or FROM..TO in the file's own times."""
+    if ".." in text:
+        return tuple(
+            log.notation.time_option(end.strip() or None, option) for end in text.split("..", 1)
+        )
+    if log.notation.is_plain:
+        raise InputError(f"{option} has the period {text!r}; with plain numbers, write FROM..TO.")
+    changing = log.offsets is not None and len(np.unique(log.offsets[log.used])) > 1
+    if changing and not isinstance(log.queues[0].release.zone, str):
+        raise InputError(
+            f"{option} goes by the wall clock, but the file's offsets change. Name its time zone, "
+            "as in --zone Europe/London."
+        )
+    return text
+
+
+def calendar(options: Namespace, log: Log) -> dict[str, Any]:
+    span, machines = log.notation.span_option, options.machines
+    if "=" in machines:
+        pairs = pairs_in(machines, "--machines", "06:00-14:00=4,14:00-22:00=2")
+        machines = {period(when, "--machines", log): whole(n, "--machines") for when, n in pairs}
+    rate = None
+    if options.rate_limit is not None:
+        count, slash, within = options.rate_limit.partition("/")
+        if not slash:
+            raise InputError(
+                f"--rate-limit is {options.rate_limit!r}; write COUNT/SPAN, as in 10/1h."
+            )
+        rate = whole(count, "--rate-limit"), span(within, "--rate-limit")
+    return {
+        "machines": whole(machines, "--machines") if isinstance(machines, str) else machines,
+        "hours": options.hours and [period(text, "--hours", log) for text in options.hours],
+        "headway": span(options.headway, "--headway"),
+        "rate_limit": rate,
+    }
+
+
+def whole(text: str, option: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"{option} has {text!r}; give a whole number.") from None
+
+
+def batch_cost(options: Namespace, log: Log, base: Timebase) -> Any:
+    text, span = options.batch_cost, log.notation.span_option
+    details = (options.tariff_worth, options.tariff_column, options.tariff_floor)
+    if options.tariff is None:
+        if any(detail is not None for detail in details):
+            raise InputError("The --tariff-... options describe a file; name it with --tariff.")
+        if text is None or "=" not in text:
+            return span(text, "--batch-cost")
+        pairs = pairs_in(text, "--batch-cost", "07:00-23:00=2h,23:00-07:00=30min")
+        return {
+            period(when, "--batch-cost", log): span(cost, "--batch-cost") for when, cost in pairs
+        }
+    if text is not None:
+        raise InputError("--tariff does not go with --batch-cost; leave one out.")
+    if options.tariff_worth is None:
+        raise InputError(
+            "Say with --tariff-worth how much waiting one unit of the tariff is worth, such as "
+            "5min."
+        )
+    floor = None if options.tariff_floor is None else read_number(options.tariff_floor, "point")
+    if floor is None and options.tariff_floor is not None:
+        raise InputError(f"--tariff-floor is {options.tariff_floor!r}; give a number.")
+    worth = base.read_span(span(options.tariff_worth, "--tariff-worth"), "--tariff-worth")
+    prices = Prices(
+        options.tariff, worth, options.tariff_column, None if floor is None else Fraction(floor)
+    )
+    return read_tariff(prices, log.settings, base)
