@@ -13,7 +13,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from files import files
 from side_by_side import side_by_side
+from timetables import timetables
 from timing import best_time, header, row, seconds, solver
 from workloads import AWKWARD, SLOW, TYPICAL, Workload, classes, flights, stream
 
@@ -138,6 +140,8 @@ SECTIONS = {
     "recurrences": recurrences,
     "fleets": fleets,
     "slow": slow,
+    "timetables": timetables,
+    "files": files,
     "memory": memory,
     "interrupt": interrupt,
 }

@@ -39,6 +39,14 @@ def flights():
     return np.sort(minutes) - min(minutes)
 
 
+def lab_orders(n=45_000, days=90):
+    """Synthetic minutes: a morning peak, a wider one in the afternoon, and a trickle."""
+    rng = np.random.default_rng(0)
+    kinds = rng.normal(570, 90, n), rng.normal(900, 150, n), rng.uniform(0, 1440, n)
+    minutes = np.choose(rng.choice(3, n, p=[0.6, 0.28, 0.12]), kinds).astype(np.int64) % 1440
+    return 1440 * rng.integers(0, days, n) + minutes
+
+
 def stream(n, per_batch, gap=10, capacity=32, duration=100, **options):
     options |= {"release": arrivals(n, gap), "capacity": capacity, "duration": duration}
     return Workload(options, per_batch and int(np.ceil(n / per_batch)))

@@ -41,7 +41,11 @@ def oven():
     yield "tray", "ready", "order"
     for number, minute in enumerate(sorted(minutes), 1):
         ready = monday + dt.timedelta(minutes=minute)
-        yield f"T{number:03}", f"{ready:%Y-%m-%d %H:%M}", "rush" if rng.random() < 1 / 8 else "stock"
+        yield (
+            f"T{number:03}",
+            f"{ready:%Y-%m-%d %H:%M}",
+            "rush" if rng.random() < 1 / 8 else "stock",
+        )
 
 
 def prices():
@@ -55,8 +59,22 @@ def prices():
         yield f"{time:%Y-%m-%d %H:%M}", usual + rng.randint(-3, 3)
 
 
+def lab():
+    """Eight weeks of samples for an analyser: a ward round, a clinic on weekdays, and a trickle."""
+    rng = random.Random(5)
+    monday, minutes = dt.datetime(2026, 1, 5), []
+    for day in range(56):
+        hours = [rng.gauss(8, 0.7) for _ in range(rng.randint(18, 30))]
+        hours += [rng.gauss(14.5, 1.5) for _ in range(rng.randint(12, 22) * (day % 7 < 5))]
+        hours += [rng.uniform(0, 24) for _ in range(rng.randint(4, 10))]
+        minutes += [day * 1440 + round(60 * hour) for hour in hours]
+    yield ("received",)
+    for minute in sorted(minutes):
+        yield (f"{monday + dt.timedelta(minutes=minute):%Y-%m-%d %H:%M}",)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for rows in (shuttle, requests, oven, prices):
+    for rows in (shuttle, requests, oven, prices, lab):
         with (folder / f"{rows.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows())

@@ -4,10 +4,12 @@ import sys
 
 from flowbatch import plot, policies
 from flowbatch._backend import get_backend
+from flowbatch._operations.assess import Assessment, assess_timetable
 from flowbatch._operations.compare import Comparison, compare
 from flowbatch._operations.fewest import fewest_batches
 from flowbatch._operations.frontier import Frontier, frontier
 from flowbatch._operations.solve import solve, solve_many
+from flowbatch._operations.timetable import Timetable, fit_timetable
 from flowbatch._operations.verify import verify
 from flowbatch._problem import Problem
 from flowbatch._schedule import Schedule
@@ -26,6 +28,7 @@ sys.modules["flowbatch._compare"] = sys.modules[Comparison.__module__]
 sys.modules["flowbatch._frontier"] = sys.modules[Frontier.__module__]
 
 __all__ = [
+    "Assessment",
     "Comparison",
     "FlowbatchError",
     "Frontier",
@@ -34,9 +37,12 @@ __all__ = [
     "InvalidScheduleError",
     "Problem",
     "Schedule",
+    "Timetable",
     "TooLargeError",
+    "assess_timetable",
     "compare",
     "fewest_batches",
+    "fit_timetable",
     "frontier",
     "get_backend",
     "plot",

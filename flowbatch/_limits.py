@@ -14,6 +14,9 @@ LABEL_BYTES = 32
 NODE_BYTES = 256
 """For each job and candidate time in a network, with its arcs and the arrays that build it."""
 
+SLOTS = 30_000_000
+"""Steps of a timetable's grid, from the first release until everyone is served."""
+
 GENERAL_JOBS = 400
 """The general recurrence recurses once for each job."""
 

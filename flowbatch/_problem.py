@@ -124,6 +124,12 @@ class Problem:
         )
 
 
+def problem_of(model: Model) -> Problem:
+    problem = object.__new__(Problem)
+    problem._model = model
+    return problem
+
+
 def model_of(problem: object, name: str = "problem") -> Model:
     if not isinstance(problem, Problem):
         raise InputError(f"{name} is a {type(problem).__name__}; build a flowbatch.Problem first.")

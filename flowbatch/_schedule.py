@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from heapq import heappop, heappush
@@ -197,6 +198,10 @@ def with_cost(schedule: Schedule, cost: Fraction | Tariff) -> Schedule:
     return replace(schedule, _cost=cost)
 
 
+def made_by(schedule: Schedule, backend: str) -> Schedule:
+    return replace(schedule, backend=backend)
+
+
 def reweighted(schedule: Schedule, weight: Column | None) -> Schedule:
     return replace(schedule, _ticks=replace(schedule._ticks, weight=weight))
 
@@ -208,6 +213,15 @@ def summary(schedule: Schedule) -> dict[str, str]:
 def aligned(rows: dict[str, str]) -> str:
     width = max(map(len, rows))
     return "\n".join(f"{name:{width}}  {text}" for name, text in rows.items())
+
+
+def columns(rows: Sequence[Sequence[str]], left: int = 0) -> str:
+    """Align a table to the right, but for so many columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([*map(str.ljust, row[:left], widths), *map(str.rjust, row[left:], widths[left:])])
+        for row in rows
+    )
 
 
 def make_schedule(
@@ -253,10 +267,14 @@ def machines_of(starts: Ints, ticks: Ticks) -> Ints:
     """Batches take turns. With shifts, each takes the lowest machine free, which is on duty."""
     if ticks.calendar.machines is None or not ticks.duration:
         return np.arange(len(starts)) % machines_needed(starts, ticks.duration)
-    times, free, finished = starts.tolist(), list(range(machines_needed(starts, ticks.duration))), 0
+    return lowest_free(starts, ticks.duration)
+
+
+def lowest_free(starts: Ints, duration: int) -> Ints:
+    times, free, finished = starts.tolist(), list(range(machines_needed(starts, duration))), 0
     chosen: list[int] = []
     for start in times:
-        while times[finished] + ticks.duration <= start:
+        while finished < len(chosen) and times[finished] + duration <= start:
             heappush(free, chosen[finished])
             finished += 1
         chosen.append(heappop(free))

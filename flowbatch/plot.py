@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._operations.assess import LABELS, Assessment, mean_wait
 from flowbatch._operations.frontier import Frontier, exact_waits
+from flowbatch._operations.timetable import Timetable, runs_of
 from flowbatch._options import require
 from flowbatch._schedule import Schedule, exact
 from flowbatch._time.timebase import Timebase
@@ -18,9 +21,10 @@ from flowbatch._time.units import NUMPY_UNITS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["frontier", "schedule"]
+__all__ = ["frontier", "runs", "schedule", "timetable"]
 
 MANY_JOBS = 150  # beyond this, a line for each job cannot be read
+LABELLED_RUNS = 24
 BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
 
 
@@ -58,6 +62,70 @@ def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         _windows(schedule, ax)
     _calendar(schedule, ax)
     _time_axis(exact(schedule).ticks.base, ax)
+    return ax
+
+
+def timetable(timetable: Timetable, *, ax: Axes | None = None) -> Axes:
+    """Draw the arrivals by their time in the period, and the runs among them."""
+    ax, (dial, lines) = _axes(ax), runs_of(timetable)
+    length, wall = dial.length, dial.wall(dial.ticks.release)
+    bins = min(168 if length * dial.ticks.base.unit == 7 * NUMPY_UNITS["D"] else 96, length)
+    counts, edges = np.histogram(wall % length / length, bins, (0, 1))
+    ax.stairs(
+        counts / len(np.unique(wall // length)), edges, fill=True, color=GREY, label="arrivals"
+    )
+    times = [float(run.offset / dial.ticks.base.unit / length) for run in lines]
+    ax.vlines(
+        times,
+        0,
+        1,
+        color=BLUE,
+        lw=min(2, 40 / len(times)),
+        transform=ax.get_xaxis_transform(),
+        label="runs",
+    )
+    for x, run in zip(times, lines, strict=True) if len(lines) <= LABELLED_RUNS else ():
+        ax.annotate(
+            run.time,
+            (x, 0.98),
+            xycoords=ax.get_xaxis_transform(),
+            rotation=90,
+            ha="right",
+            va="top",
+            color=BLUE,
+            size=8,
+        )
+    marks = 7 if bins == 168 else next(count for count in (8, 6, 5, 4, 2, 1) if length % count == 0)
+    ax.set_xticks(
+        np.arange(marks) / marks, [dial.words(length * at // marks) for at in range(marks)]
+    )
+    width = dial.ticks.base.words(length * dial.ticks.base.unit / bins)
+    ax.set(xlim=(0, 1), xlabel="time in the period", ylabel=f"mean arrivals in {width}")
+    ax.margins(y=0.2)
+    ax.legend(loc="center left")
+    return ax
+
+
+def runs(assessments: Sequence[Assessment], *, ax: Axes | None = None) -> Axes:
+    """Draw the mean wait against the number of runs: on the whole log, and held out."""
+    ax, counts = _axes(ax), [len(one.timetable) for one in assessments]
+    whole = [one.timetable.schedule for one in assessments]
+    scale, unit = _span_unit(exact(whole[0]).ticks.base, float(mean_wait(whole[-1])))
+    ax.plot(
+        counts,
+        [mean_wait(one) / scale for one in whole],
+        "o-",
+        color=BLUE,
+        label="fitted timetable, whole log",
+    )
+    for name, color in (("fitted", BLUE), ("even", ORANGE), ("optimum", GREY)):
+        if all(name in one.held_out for one in assessments):
+            means = [mean_wait(one.held_out[name]) / scale for one in assessments]
+            ax.plot(counts, means, ".--", color=color, label=f"{LABELS[name]}, held out")
+    ax.set(xlabel="runs in a period", ylabel=f"mean wait{unit}", ylim=(0, None))
+    ax.locator_params(axis="x", integer=True)
+    ax.grid(alpha=0.25)
+    ax.legend()
     return ax
 
 

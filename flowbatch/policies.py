@@ -5,8 +5,6 @@ problem's hours, shifts, headway and rate limit, but pay no heed to deadlines: t
 `late` lists the jobs that suffer for it.
 """
 
-from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from heapq import heappop, heappush
@@ -16,25 +14,21 @@ import numpy as np
 
 from flowbatch._backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
+from flowbatch._engine.replay import Replay
 from flowbatch._engine.seating import seat
 from flowbatch._engine.workers import Progress
 from flowbatch._kernel import NEVER
-from flowbatch._model import Model
+from flowbatch._operations.timetable import keep_to
 from flowbatch._options import whole_number
 from flowbatch._problem import Problem, model_of
-from flowbatch._rules import Gate
-from flowbatch._schedule import Schedule, exact, make_schedule
+from flowbatch._schedule import Schedule, exact
 from flowbatch._time.column import read_column
-from flowbatch._time.ticks import Ticks, check_range
+from flowbatch._time.dial import read_offsets, read_positive
+from flowbatch._time.ticks import check_range
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
 
 __all__ = ["TimeoutSchedule", "best_timeout", "lazy_activation", "timeout", "timetable"]
-
-Departures = tuple[list[int], list[int]]
-"""Each batch's start, and the number of jobs served once it has left."""
-
-SLOT_TRIES = 100_000  # slots in a row that the rules may forbid, before a timetable is refused
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,87 +43,9 @@ class TimeoutSchedule(Schedule):
         return {**super()._summary(), "delay": delay + ("" if base.kind == "number" else " s")}
 
 
-class _Line:
-    """Jobs, numbered in release order, that board by rank."""
-
-    def __init__(self, ranks: list[int]) -> None:
-        self.ranks, self.gone, self.oldest = ranks, [False] * (len(ranks) + 1), 0
-        self.waiting: list[tuple[int, int]] = []
-        self.seats: list[int] = []
-
-    def board(self, arrived: int, served: int) -> None:
-        for job in range(len(self.seats) + len(self.waiting), arrived):
-            heappush(self.waiting, (self.ranks[job], job))
-        while len(self.seats) < served:
-            self.seats.append(heappop(self.waiting)[1])
-            self.gone[self.seats[-1]] = True
-        while self.gone[self.oldest]:
-            self.oldest += 1
-
-
-class _Queue:
-    """A problem's jobs: the heavier first, and then first come, first served."""
-
-    def __init__(self, model: Model, ticks: Ticks) -> None:
-        self.ticks = ticks
-        self.order = np.argsort(ticks.release, kind="stable")
-        self.release: list[int] = ticks.release[self.order].tolist()
-        self.capacity = model.capacity or len(model) + 1
-        self.machines, self.gate = model.machines, Gate(ticks, model.machines)
-        self.seats = self.order  # the jobs in the order in which the last run served them
-
-    def allowed(self, time: int, starts: list[int]) -> int:
-        """The first tick from `time` on at which the next batch may start."""
-        time = max(time, starts[-1]) if starts else time
-        if not self.ticks.calendar:
-            if len(starts) < self.machines:
-                return time
-            return max(time, starts[-self.machines] + self.ticks.duration)
-        if (allowed := self.gate.first_allowed(time, starts)) is None:
-            raise InfeasibleError(
-                f"This rule still has jobs waiting at {self.ticks.base.day_words(time)}, and no "
-                "batch may start after that. Send them sooner, or stay open longer."
-            )
-        return allowed
-
-    def run(self, choose: Callable[[int, int, list[int]], int]) -> Departures:
-        """Send each batch at choose(jobs served, oldest waiting job's release, starts so far)."""
-        release, served, weight = self.release, 0, self.ticks.weight
-        starts: list[int] = []
-        ends: list[int] = []
-        line = None if weight is None else _Line((-weight.values[self.order]).tolist())
-        while served < len(release):
-            starts.append(choose(served, release[line.oldest if line else served], starts))
-            arrived = bisect_right(release, starts[-1], served)
-            served = min(arrived, served + self.capacity)
-            ends.append(served)
-            if line:
-                line.board(arrived, served)
-        if line:
-            self.seats = self.order[line.seats]
-        return starts, ends
-
-    def with_timeout(self, delay: int) -> Departures:
-        release, last_seat = self.release, self.capacity - 1
-
-        def choose(served: int, oldest: int, starts: list[int]) -> int:
-            due = oldest + delay
-            if served + last_seat < len(release):
-                due = min(due, release[served + last_seat])
-            return self.allowed(max(due, release[served]), starts)
-
-        return self.run(choose)
-
-    def schedule(self, departures: Departures, method: str) -> Schedule:
-        starts, ends = departures
-        check_range(max(starts, default=0), self.ticks.base)
-        batch = np.empty_like(self.order)
-        batch[self.seats] = np.repeat(np.arange(len(ends)), np.diff([0, *ends]))
-        return make_schedule(self.ticks, np.array(starts, np.int64), batch, method, "python")
-
-    def timeout_schedule(self, delay: int) -> TimeoutSchedule:
-        schedule = self.schedule(self.with_timeout(delay), "timeout")
-        return TimeoutSchedule(**vars(schedule), delay=self.ticks.base.total(delay))
+def _timeout_schedule(replay: Replay, delay: int) -> TimeoutSchedule:
+    schedule = replay.schedule(replay.with_timeout(delay), "timeout")
+    return TimeoutSchedule(**vars(schedule), delay=replay.ticks.base.total(delay))
 
 
 def timeout(problem: Problem, delay: Any) -> TimeoutSchedule:
@@ -140,7 +56,7 @@ def timeout(problem: Problem, delay: Any) -> TimeoutSchedule:
     model = model_of(problem)
     span = model.ticks.base.read_span(delay, "delay", countable=True)
     ticks = model.ticks.including(span)
-    return _Queue(model, ticks).timeout_schedule(int(span / ticks.base.unit))
+    return _timeout_schedule(Replay(model, ticks), int(span / ticks.base.unit))
 
 
 def best_timeout(
@@ -154,7 +70,7 @@ def best_timeout(
     """
     model = model_of(problem)
     budget = whole_number(max_batches, "max_batches", 0)
-    queue, tick = _Queue(model, model.ticks), model.step  # finer delays gain nothing
+    queue, tick = Replay(model, model.ticks), model.step  # finer delays gain nothing
     tried: dict[int, tuple[int, int, Fraction, int]] = {}
 
     def score(delay: int) -> tuple[int, int, Fraction, int]:
@@ -184,20 +100,29 @@ def best_timeout(
     for _ in range(2):
         best = min((max(best + step * i, 0) for i in range(-16, 17)), key=score)
         step = max(step // 16, 1)
-    return queue.timeout_schedule(min(tried, key=score) * tick)
+    return _timeout_schedule(queue, min(tried, key=score) * tick)
 
 
-def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
-    """Send one batch at each multiple of `every`, if a job is waiting and a machine is free.
+def timetable(problem: Problem, every: Any, *, first: Any = None, at: Any = None) -> Schedule:
+    """Send one batch at each multiple of `every`, if a job is waiting and the rules allow.
 
     Multiples count from zero, or for clock times from midnight UTC on 1 January 1970, so "15min"
     means on the hour and each quarter after. With `first`, they count from that first departure.
+
+    With `at`, send at each of those offsets into every period of that length instead: spans, or
+    times such as "09:00" and "Mon 09:00". Periods then begin at midnight, on Monday for a week,
+    by the wall clock.
     """
     model = model_of(problem)
     base = model.ticks.base
-    period, anchor = base.read_span(every, "every", countable=True), Fraction(0)
-    if period == 0:
-        raise InputError(f"every is {every!r}; it must be more than zero.")
+    period, anchor = read_positive(every, "every", base), Fraction(0)
+    if at is not None:
+        offsets = read_offsets(at, "at", period, base)
+        if first is not None or not offsets:
+            raise InputError(
+                ArgumentRef("at"), " needs one time or more, and no ", ArgumentRef("first"), "."
+            )
+        return keep_to(model, period, offsets)
     if first is not None:
         column = read_column(first, "first")
         check_kind(column, base.kind)
@@ -210,23 +135,10 @@ def timetable(problem: Problem, every: Any, *, first: Any = None) -> Schedule:
     if first is None:
         slot %= step
 
-    def choose(served: int, oldest: int, starts: list[int]) -> int:
-        nonlocal slot
-        ready = queue.release[served]
-        for _ in range(SLOT_TRIES):
-            start = max(slot, ready + (slot - ready) % step)
-            if (ready := queue.allowed(start, starts)) == start:
-                slot = start + step
-                return start
-        raise InputError(
-            f"No multiple of {base.words(period)} falls when a batch may start, in {SLOT_TRIES:,} "
-            "tries. Move the timetable with ",
-            ArgumentRef("first"),
-            ", or change its interval.",
-        )
+    def first_from(tick: int) -> int:
+        return max(-((slot - tick) // step), 0)
 
-    queue = _Queue(model, ticks)
-    return queue.schedule(queue.run(choose), "timetable")
+    return Replay(model, ticks).on_timetable(lambda number: slot + number * step, first_from, 1)[0]
 
 
 def lazy_activation(problem: Problem) -> Schedule:

@@ -1,5 +1,6 @@
 """The descent by itself: `solve` reaches it only when an easier problem's answer is infeasible."""
 
+import copy
 import random
 
 import numpy as np
@@ -109,7 +110,7 @@ def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
     run, compared = kernels("compiled"), []
 
     def both(*network):
-        plain = kernels("python").min_cut(*(array.copy() for array in network))
+        plain = kernels("python").min_cut(*copy.deepcopy(network))
         cut = run.min_cut(*network)
         compared.append(cut is None)
         assert (plain is None and cut is None) or np.array_equal(plain, cut)

@@ -60,7 +60,7 @@ def chain(n):
     """A network whose flow must cross n ties."""
     supply, times = np.r_[1, np.zeros(n - 2, np.int64), -1], np.arange(n)
     ties, ramps = np.array([times[:-1], times[1:]]), np.empty((3, 0), np.int64)
-    return supply, times, np.zeros(n, np.bool_), ties, ramps, times[:0]
+    return supply, times, np.zeros(n, np.bool_), ties, ramps, times[:0], False
 
 
 def long_calls(backend):

@@ -32,6 +32,7 @@ cdef class Flow:
     cdef int32_t low[2]  # the region's times, and its jobs
     cdef int32_t high[2]
     cdef int64_t count, num_found, unfound, work
+    cdef int64_t patience  # the work, for each node, after which heights are measured again
     cdef list memory
 
     cdef void* allocate(self, int64_t items, size_t size) except NULL:
@@ -194,7 +195,7 @@ cdef class Flow:
         cdef int64_t before
         while self.measure():
             before = -1
-            while before < self.work < 2 * self.count:
+            while before < self.work < self.patience * self.count:
                 self.work += self.count // (16 * BLOCK)
                 before, forward = self.work, not forward
                 self.stir(0, forward)
@@ -279,13 +280,14 @@ cdef class Flow:
 
 def min_cut(
     const int64_t[::1] supply, const int64_t[::1] times, const uint8_t[::1] linked,
-    const int64_t[:, ::1] ties, const int64_t[:, ::1] ramps, int64_t[::1] flows,
+    const int64_t[:, ::1] ties, const int64_t[:, ::1] ramps, int64_t[::1] flows, bint in_line,
 ):
     """Return the largest of the best sets, as a mask, or None if the empty set is as good.
 
     The rows of `ties` are tail and head. Those of `ramps` are first time, end time and weight,
     and the first times ascend. `flows` is a guess at the flow on the first ties, in all at most
     2**59, and is overwritten with the flow found. The supply above 0 totals about 2**62 at most.
+    `in_line` says that flow runs from the first time to the last, batch by batch.
     """
     cdef Flow flow = Flow()
     cdef Network* net = &flow.net
@@ -294,6 +296,7 @@ def min_cut(
     cdef int64_t[::1] pouring = np.zeros(times.shape[0], np.int64)
     cdef int32_t[::1] place = np.empty(ties.shape[1], np.int32)
     flow.memory, flow.found = [], np.empty(size, np.int32)
+    flow.patience = 2 if in_line else 50  # in a ring, flow goes round many times
     flow.stirred = np.zeros(size // BLOCK + 1, np.uint8)
     net.times, net.T, net.size = &times[0], <int32_t> times.shape[0], <int32_t> size
     net.nodes = <Node*> flow.allocate(size + 1, sizeof(Node))
@@ -306,14 +309,16 @@ def min_cut(
         flow.build(supply, linked, ties, ramps, place)
         for a in range(flows.shape[0]):
             send(net, place[a], flows[a])
-        first_flow(net, pools, &pouring[0])
-        if flow.mark_excess() > 9e18:  # the guess has borrowed more than one node could hold
+        if in_line:
+            first_flow(net, pools, &pouring[0])
+        # The guess may have borrowed more than one node could hold.
+        if not in_line or flow.mark_excess() > 9e18:
             flow.build(supply, linked, ties, ramps, place)
             for a in range(ramps.shape[1]):
                 enter(net, <int32_t> a)
             flow.mark_excess()
 
-        while 2 * width < net.T:
+        while in_line and 2 * width < net.T:
             flow.sweep(width, width)
             flow.sweep(width // 2, width)
             width *= 4

@@ -133,7 +133,7 @@ def best_move(window: Window, price: int, depth: int, run: Kernels) -> Ints | No
     if strain.flows.sum(dtype=np.float64) < 2**58:
         np.add.at(guess, (strain.limits, last_by(times, strain.times)), strain.flows)
     flows = guess[limit, point]
-    cut = run.min_cut(supply, times, linked, ends, ramps, flows)
+    cut = run.min_cut(supply, times, linked, ends, ramps, flows, True)
     used = np.flatnonzero((flows > 0) & (point < count))
     window.strain = Strain(times[point[used]], limit[used], flows[used])
     if cut is None:

@@ -87,7 +87,7 @@ class Notation:
         self.form: Form = "stamp" if form == "date" else form or "number"
         self.known, self.rounds = form is not None, settings.resolution is not None
         self.unit = unit_named(settings.unit or "")  # seconds in one of the file's numbers
-        if settings.unit is not None and self.unit is None:
+        if settings.unit is not None and not 0 < (self.unit or 0) <= clock.DAY:
             raise InputError(f"--unit is {settings.unit!r}; use ns, us, ms, s, min, h or d.")
         self.zone = settings.zone
         if self.zone is not None and (self.is_plain or self.form in ("time", "stamp")):

@@ -18,7 +18,7 @@ from flowbatch._kernel import NEVER, Ints
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
 from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule
+from flowbatch._schedule import Schedule, columns
 from flowbatch._time.ticks import Ticks
 from flowbatch._time.units import common_unit
 
@@ -68,11 +68,8 @@ class Frontier:
         rows = [("batches", "total wait" if ticks.weight is None else "weighted wait", "mean wait")]
         for at in spread(self.num_batches.tolist(), self._waits, TABLE_ROWS):
             rows.append((f"{self.num_batches[at]:,}", words(waits[at]), words(waits[at] / weight)))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        if len(self) > TABLE_ROWS:
-            lines.append(f"({TABLE_ROWS} of {len(self):,} points)")
-        return "\n".join(lines)
+        more = f"\n({TABLE_ROWS} of {len(self):,} points)" if len(self) > TABLE_ROWS else ""
+        return columns(rows) + more
 
     def __repr__(self) -> str:
         first, last = self.num_batches[[0, -1]]

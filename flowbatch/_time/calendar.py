@@ -47,27 +47,30 @@ class Calendar:
         spans = [span for _, span in self.paces.values()]
         return [*spans, *(a for period in self.periods for a in period.amounts(base))]
 
-    def open(self, base: Timebase, until: int) -> Steps:
+    def open(self, base: Timebase, until: int, since: int = 0) -> Steps:
         """Whether `hours` lets a batch start at each tick up to `until`."""
         if self.hours is None:
             return Steps(np.array([-NEVER]), np.array([True]))
-        return covering(period.ticks(base, until, closed=True) for period in self.hours)
+        return covering(period.ticks(base, until, since, closed=True) for period in self.hours)
 
-    def staffed(self, machines: int, base: Timebase, until: int) -> Steps:
+    def staffed(self, machines: int, base: Timebase, until: int, since: int = 0) -> Steps:
         """How many machines there are at each tick up to `until`."""
         if self.machines is None:
             return Steps(np.array([-NEVER]), np.array([min(machines, NEVER)]))
         periods, counts = zip(
             *((period, min(count, NEVER)) for period, count in self.machines), strict=True
         )
-        steps = lay_out(periods, np.array(counts), "machines", base, until)
+        steps = lay_out(periods, np.array(counts), "machines", base, until, since)
         return Steps(steps.changes, steps.values.clip(0)).merged()
 
-    def usable(self, duration: int, base: Timebase, until: int) -> Steps:
+    def usable(self, duration: int, base: Timebase, until: int, since: int = 0) -> Steps:
         """Whether a batch may start at each tick, if no other is near."""
-        first, last = self.staffed(1, base, until + duration).intervals()
+        first, last = self.staffed(1, base, until + duration, since).intervals()
         end = np.where(last < NEVER, last + 2 - max(duration, 1), NEVER)
-        manned, hours = covering([(first[first < end], end[first < end])]), self.open(base, until)
+        manned, hours = (
+            covering([(first[first < end], end[first < end])]),
+            self.open(base, until, since),
+        )
         changes = np.union1d(manned.changes, hours.changes)
         return Steps(changes, manned.at(changes) & hours.at(changes)).merged()
 

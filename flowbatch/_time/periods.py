@@ -41,8 +41,10 @@ class Period:
         ends = [DAY if base.zone is None else 1, *(end for pair in self.weekly for end in pair)]
         return [*map(Fraction, ends)]
 
-    def ticks(self, base: Timebase, until: int, *, closed: bool = False) -> tuple[Ints, Ints]:
-        """The first ticks of the intervals that touch 0..until, and the ticks after their last."""
+    def ticks(
+        self, base: Timebase, until: int, since: int = 0, *, closed: bool = False
+    ) -> tuple[Ints, Ints]:
+        """Each interval that touches since..until: its first tick, and the one after its last."""
         if self.once is not None:
             first, last = (
                 sign * NEVER
@@ -56,17 +58,17 @@ class Period:
             counts = affine(np.atleast_1d(seconds), base.unit.denominator) // base.unit.numerator
             return saturate(affine(counts, 1, -base.origin))
 
-        low, high = (int((base.origin + tick) * base.unit) // DAY * DAY for tick in (0, until))
+        low, high = (int((base.origin + tick) * base.unit) // DAY * DAY for tick in (since, until))
         if high - low > MOST_WEEKS * WEEK:
             raise InputError(
                 f"The period {self.name} would have to be laid out over {(high - low) // WEEK:,} "
                 f"weeks, and the limit is {MOST_WEEKS:,}. Split the problem, or add capacity."
             )
         pattern, opens, closes = np.array(self.weekly), [], []
-        for since, before, east in steady_offsets(base.tzinfo, low - DAY, high + 2 * DAY):
-            mondays = np.arange((since - MONDAY) // WEEK - 1, (before - MONDAY) // WEEK + 2)
+        for change, before, east in steady_offsets(base.tzinfo, low - DAY, high + 2 * DAY):
+            mondays = np.arange((change - MONDAY) // WEEK - 1, (before - MONDAY) // WEEK + 2)
             times = (mondays[:, None, None] * WEEK + MONDAY - east + pattern).reshape(-1, 2)
-            opens.append(np.maximum(as_ticks(times[:, 0]), as_ticks(since)))
+            opens.append(np.maximum(as_ticks(times[:, 0]), as_ticks(change)))
             closes.append(np.minimum(as_ticks(times[:, 1]) + closed, as_ticks(before)))
         kept = np.concatenate(opens) < np.concatenate(closes)
         return np.concatenate(opens)[kept], np.concatenate(closes)[kept]
@@ -214,10 +216,10 @@ def covering(intervals: Iterable[tuple[Ints, Ints]]) -> Steps:
 
 
 def lay_out(
-    periods: Sequence[Period], values: Ints, name: str, base: Timebase, until: int
+    periods: Sequence[Period], values: Ints, name: str, base: Timebase, until: int, since: int = 0
 ) -> Steps:
     """Each period's value where it holds, and -1 elsewhere."""
-    covers = [covering([period.ticks(base, until)]) for period in periods]
+    covers = [covering([period.ticks(base, until, since)]) for period in periods]
     changes = np.unique(np.concatenate([cover.changes for cover in covers]))
     owner = np.full(len(changes), -1)
     for at, cover in enumerate(covers):

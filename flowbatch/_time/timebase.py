@@ -124,7 +124,7 @@ class Timebase:
         unit = NUMPY_UNITS["us" if self.gives_objects or max(means) * 10**9 >= 2**63 else "ns"]
         return self.dress(pack([math.ceil(mean / unit) for mean in means]), unit, "m")
 
-    def mean(self, ticks: int, count: int) -> Any:
+    def mean(self, ticks: int, count: int | Fraction) -> Any:
         mean = self.means([ticks], count)[0]
         return float(mean) if self.kind == "number" else mean
 

@@ -27,7 +27,7 @@ SPELLINGS = {
 }
 UNIT_NAMES = {
     name: NUMPY_UNITS[unit] for unit, names in SPELLINGS.items() for name in names.split()
-}
+} | dict.fromkeys(("w", "week", "weeks"), 7 * NUMPY_UNITS["D"])
 
 TERM = r"\s*(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})\s*([^\W\d]+)\s*"
 AMOUNT = r"(\d{1,30}(?:\.\d{1,30})?)"

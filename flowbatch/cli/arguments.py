@@ -22,11 +22,17 @@ COMMANDS = {
         "flowbatch compare log.csv --capacity 16 --duration 500ms --timeout 1s\n"
         "flowbatch compare riders.csv --capacity 12 --duration 10min --timetable 15min",
     ),
+    "timetable": (
+        "find the best times to keep every day",
+        "flowbatch timetable orders.csv --capacity 40 --duration 30min --runs 8 -o times.csv\n"
+        "flowbatch timetable orders.csv --duration 30min --runs 6-16 --hours 'Mon-Fri 08:00-18:00'",
+    ),
     "verify": (
         "check the start times in a file against the rules",
         "flowbatch verify plan.xlsx --capacity 12 --duration 10min",
     ),
 }
+TABLES = {"frontier": "every point", "timetable": "each run"}  # what -o writes, if not the jobs
 EPILOG = (
     "A SPAN is a number beside numeric times, or text such as 500ms, 5min or '1h 30min'.\n"
     "A PERIOD is text such as 06:00-14:00 or 'Mon-Fri 08:00-17:00; Sat 09:00-12:00', or FROM..TO.\n"
@@ -63,7 +69,7 @@ def make_parser() -> argparse.ArgumentParser:
         add_problem(command)
         GOALS[name](command)
         add_input(command, groups=name != "frontier")
-        add_output(command, schedule=name != "frontier")
+        add_output(command, TABLES.get(name))
     return parser
 
 
@@ -129,10 +135,28 @@ def add_compare(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group(required=True).add_argument
     add("--timeout", metavar="SPAN", help="send when full, or when a job has waited this long")
     add("--best-timeout", type=int, metavar="K", help="the best timeout found for K batches")
-    add("--timetable", metavar="SPAN", help="send at this interval")
+    add(
+        "--timetable", metavar="TIMES", help="an interval, times such as 09:00,14:00, or their file"
+    )
     add("--lazy-activation", action="store_true", help="send unit jobs as late as possible")
     add("--start", metavar="COLUMN", help="the start times that were really used")
     group.add_argument("--first", metavar="TIME", help="with --timetable, the first departure")
+    group.add_argument("--period", metavar="SPAN", help="when its times repeat (default: 1d or 1w)")
+
+
+def add_timetable(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the timetable").add_argument
+    add("--runs", metavar="K", required=True, help="runs in a period, or a range such as 6-16")
+    add("--period", metavar="SPAN", help="when the times repeat, such as 1w (default: 1d)")
+    add("--step", metavar="SPAN", help="the grid on which runs lie (default: 1min)")
+    add("--keep", metavar="TIMES", action="append", default=[], help="runs that must stay")
+    add("--max-gap", metavar="SPAN", help="longest time without a run, within open hours")
+    add("--timetable", metavar="TIMES", help="today's times, or their file, to score beside it")
+    add(
+        "--no-holdout",
+        action="store_true",
+        help="do not score a fit on periods that it has not seen",
+    )
 
 
 def add_verify(parser: argparse.ArgumentParser) -> None:
@@ -147,7 +171,13 @@ def add_verify(parser: argparse.ArgumentParser) -> None:
     add_cost(parser)
 
 
-GOALS = {"solve": add_solve, "frontier": add_frontier, "compare": add_compare, "verify": add_verify}
+GOALS = {
+    "solve": add_solve,
+    "frontier": add_frontier,
+    "compare": add_compare,
+    "timetable": add_timetable,
+    "verify": add_verify,
+}
 
 
 def add_input(parser: argparse.ArgumentParser, *, groups: bool) -> None:
@@ -178,11 +208,11 @@ def add_input(parser: argparse.ArgumentParser, *, groups: bool) -> None:
     add("--skip-bad-rows", action="store_true", help="leave out rows with no readable release")
 
 
-def add_output(parser: argparse.ArgumentParser, *, schedule: bool) -> None:
+def add_output(parser: argparse.ArgumentParser, table: str | None) -> None:
     add = parser.add_argument_group("output").add_argument
-    what = "the rows, with batch, machine, start and wait" if schedule else "every point"
+    what = table or "the rows, with batch, machine, start and wait"
     add("-o", "--output", metavar="FILE", help=f"write {what} (.csv, .tsv, .xlsx or .json)")
-    if schedule:
+    if table is None:
         add("--batches", metavar="FILE", help="write the timetable, one row for each batch")
     add("--plot", metavar="FILE", help="draw a picture (.png, .svg or .pdf)")
     add("--json", action="store_true", help="print one JSON object instead of a summary")

@@ -1,34 +1,23 @@
-"""The four commands. Each calls the library, and returns what there is to print or write."""
+"""The commands. Each calls the library, and returns what there is to print or write."""
 
 import json
 from argparse import Namespace
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import flowbatch as fb
 from flowbatch._files.log import Queue
 from flowbatch._files.plans import batch_columns, job_columns
-from flowbatch._files.writing import Output, check_targets, replacing, write_table
+from flowbatch._files.writing import check_targets, replacing, write_table
 from flowbatch._options import require
 from flowbatch.cli import results
+from flowbatch.cli.report import Report, as_columns, check_apart
 from flowbatch.cli.terminal import printable, progress_bar, show
+from flowbatch.cli.timetables import keep_timetable, timetable
 from flowbatch.cli.workload import Workload
 
 PLOT_POINTS = 60
 PLOT_QUEUES = 12
-
-
-@dataclass
-class Report:
-    """Each part is made only if it is asked for."""
-
-    text: Callable[[], str]
-    json: Callable[[], dict[str, Any]]
-    rows: Callable[[], list[Output]]
-    panels: list[tuple[str | None, Callable[..., object]]]  # a title, and what draws on `ax`
-    batches: Callable[[], list[Output]] = list
 
 
 def run(options: Namespace) -> None:
@@ -81,17 +70,6 @@ def schedule_report(work: Workload, schedules: list[fb.Schedule], ending: str = 
     )
 
 
-def check_apart(options: Namespace, these: list[str], those: list[str]) -> None:
-    def given(names: list[str]) -> list[str]:
-        chosen = (
-            n for n in names if getattr(options, n) is not None and getattr(options, n) is not False
-        )
-        return [f"--{name.replace('_', '-')}" for name in chosen]
-
-    if (one := given(these)) and (other := given(those)):
-        raise fb.InputError(f"{one[0]} does not go with {other[0]}; leave one out.")
-
-
 def solve(work: Workload, running: dict[str, Any]) -> Report:
     options, span = work.options, work.notation.span_option
     check_apart(
@@ -132,7 +110,7 @@ def frontier(work: Workload, running: dict[str, Any]) -> Report:
             "backend": curve.backend,
             "points": points,
         },
-        lambda: [Output(name, [point[name] for point in points]) for name in points[0]],
+        partial(as_columns, points),
         [(None, partial(fb.plot.frontier, curve))],
     )
 
@@ -141,17 +119,17 @@ def todays_schedule(
     work: Workload, queue: Queue, problem: fb.Problem, running: dict[str, Any]
 ) -> fb.Schedule:
     options, notation = work.options, work.notation
-    if options.first is not None and options.timetable is None:
-        raise fb.InputError("--first is the first departure of --timetable; give both or neither.")
+    if options.timetable is None and (options.first, options.period) != (None, None):
+        raise fb.InputError(
+            "--first and --period describe --timetable; give it, or leave them out."
+        )
     if options.timeout is not None:
         return fb.policies.timeout(problem, notation.span_option(options.timeout, "--timeout"))
     if options.best_timeout is not None:
         budget, progress = options.best_timeout, running["progress"]
         return fb.policies.best_timeout(problem, max_batches=budget, progress=progress)
     if options.timetable is not None:
-        every = notation.span_option(options.timetable, "--timetable")
-        first = notation.time_option(options.first, "--first")
-        return fb.policies.timetable(problem, every, first=first)
+        return keep_timetable(work, queue, problem)
     if options.lazy_activation:
         return fb.policies.lazy_activation(problem)
     return fb.verify(problem, queue.start)
@@ -192,4 +170,10 @@ def verify(work: Workload, running: dict[str, Any]) -> Report:
     return schedule_report(work, schedules, "\n\nThe schedule is valid.")
 
 
-COMMANDS = {"solve": solve, "frontier": frontier, "compare": compare, "verify": verify}
+COMMANDS = {
+    "solve": solve,
+    "frontier": frontier,
+    "compare": compare,
+    "timetable": timetable,
+    "verify": verify,
+}

@@ -22,13 +22,17 @@ def period(text: str, option: str, log: Log) -> Any:
         )
     if log.notation.is_plain:
         raise InputError(f"{option} has the period {text!r}; with plain numbers, write FROM..TO.")
+    check_one_clock(option, log)
+    return text
+
+
+def check_one_clock(what: str, log: Log) -> None:
     changing = log.offsets is not None and len(np.unique(log.offsets[log.used])) > 1
     if changing and not isinstance(log.queues[0].release.zone, str):
         raise InputError(
-            f"{option} goes by the wall clock, but the file's offsets change. Name its time zone, "
+            f"{what} goes by the wall clock, but the file's offsets change. Name its time zone, "
             "as in --zone Europe/London."
         )
-    return text
 
 
 def calendar(options: Namespace, log: Log) -> dict[str, Any]:

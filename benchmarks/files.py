@@ -1,0 +1,25 @@
+"""The whole command, on a million synthetic rows."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import pandas as pd
+from timing import best_time, header, row, seconds
+from workloads import arrivals
+
+SOLVE = "-m flowbatch solve --capacity 32 --duration 100s --max-wait 1000s --max-batches 70000"
+
+
+def files():
+    times = pd.Timestamp("2026-01-05", tz="UTC") + pd.to_timedelta(arrivals(10**6), "s")
+    rows = pd.DataFrame({"id": range(10**6), "arrival": times, "site": "north"})
+    header("1,000,000 synthetic rows", "time")
+    with tempfile.TemporaryDirectory() as folder:
+        rows.to_csv(f"{folder}/log.csv", index=False)
+        rows.to_parquet(f"{folder}/log.parquet", index=False)
+        for arguments in ("log.parquet", "log.csv", "log.csv -o plan.csv"):
+            line = [sys.executable, *f"{SOLVE} {arguments}".split()]
+            command = partial(subprocess.run, line, cwd=folder, check=True, capture_output=True)
+            row(f"`{arguments}`", seconds(best_time(command)[0]))

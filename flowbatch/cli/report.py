@@ -1,0 +1,35 @@
+"""What a command has to print, write and draw."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from flowbatch._files.writing import Output
+from flowbatch.errors import InputError
+
+
+@dataclass
+class Report:
+    """Each part is made only if it is asked for."""
+
+    text: Callable[[], str]
+    json: Callable[[], dict[str, Any]]
+    rows: Callable[[], list[Output]]
+    panels: list[tuple[str | None, Callable[..., object]]]  # a title, and what draws on `ax`
+    batches: Callable[[], list[Output]] = list
+
+
+def as_columns(records: list[dict[str, Any]]) -> list[Output]:
+    return [Output(name, [record[name] for record in records]) for name in records[0]]
+
+
+def check_apart(options: Namespace, these: list[str], those: list[str]) -> None:
+    def given(names: list[str]) -> list[str]:
+        chosen = (
+            n for n in names if getattr(options, n) is not None and getattr(options, n) is not False
+        )
+        return [f"--{name.replace('_', '-')}" for name in chosen]
+
+    if (one := given(these)) and (other := given(those)):
+        raise InputError(f"{one[0]} does not go with {other[0]}; leave one out.")
