@@ -17,7 +17,7 @@ from files import files
 from side_by_side import side_by_side
 from timetables import timetables
 from timing import best_time, header, row, seconds, solver
-from workloads import AWKWARD, SLOW, TYPICAL, Workload, classes, flights, stream
+from workloads import AWKWARD, SLOW, TYPICAL, Workload, arrivals, classes, flights, stream
 
 import flowbatch as fb
 
@@ -69,6 +69,20 @@ def recurrences():
             Workload(options, budget), method=method, serve=n - dropped if dropped else None
         )
         row(method, f"{n:,}", f"{budget:,}", capacity, dropped, seconds(best_time(work)[0]))
+
+
+def serving():
+    release = arrivals(20_000)
+    plain = fb.Problem(release, capacity=16, duration=30)
+    sized = fb.Problem(release, capacity=16, duration=15, per_job=5)
+    header("20,000 synthetic jobs, capacity 16", "time")
+    for name, work in {
+        "a budget of 2,000, dropping 2%": partial(fb.solve, plain, max_batches=2000, serve=19_600),
+        "a budget of 2,000, durations by size": partial(fb.solve, sized, max_batches=2000),
+        "`tune`, one duration": partial(fb.tune, plain, max_batches=3000),
+        "`tune`, durations by size": partial(fb.tune, sized, max_batches=3000),
+    }.items():
+        row(name, seconds(best_time(work)[0]))
 
 
 def fleets():
@@ -140,6 +154,7 @@ SECTIONS = {
     "recurrences": recurrences,
     "fleets": fleets,
     "slow": slow,
+    "serving": serving,
     "timetables": timetables,
     "files": files,
     "memory": memory,

@@ -73,8 +73,13 @@ def lab():
         yield (f"{monday + dt.timedelta(minutes=minute):%Y-%m-%d %H:%M}",)
 
 
+def latency():
+    """How long a model takes for a batch of each size."""
+    return [("size", "latency"), (1, "120ms"), (4, "140ms"), (8, "170ms"), (16, "230ms")]
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for rows in (shuttle, requests, oven, prices, lab):
+    for rows in (shuttle, requests, oven, prices, lab, latency):
         with (folder / f"{rows.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows())

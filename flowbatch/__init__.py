@@ -9,6 +9,7 @@ from flowbatch._operations.compare import Comparison, compare
 from flowbatch._operations.fewest import fewest_batches
 from flowbatch._operations.frontier import Frontier, frontier
 from flowbatch._operations.solve import solve, solve_many
+from flowbatch._operations.timeouts import tune
 from flowbatch._operations.timetable import Timetable, fit_timetable
 from flowbatch._operations.verify import verify
 from flowbatch._problem import Problem
@@ -49,5 +50,6 @@ __all__ = [
     "policies",
     "solve",
     "solve_many",
+    "tune",
     "verify",
 ]

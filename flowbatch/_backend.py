@@ -24,6 +24,8 @@ class Kernels(NamedTuple):
     earliest: Callable[..., Ints | None]
     candidates: Callable[..., tuple[Ints, Ints]]
     min_cut: Callable[..., Mask | None]
+    label_pass: Callable[..., Ints | None]
+    timeout_replay: Callable[..., tuple[Ints, Ints]]
     unit_table: Callable[..., tuple[Ints, Mask] | None]
     uniform_table: Callable[..., tuple[Ints, Mask] | None]
     general_table: Callable[..., Ints | None]

@@ -11,6 +11,14 @@ MEMORY = 4 * 2**30
 
 LABEL_BYTES = 32
 
+WIDE_LABEL_BYTES = 64
+
+LABEL_STEPS = 500_000_000
+"""For one pass with durations by size or dropping. Jobs x capacity may be a tenth of it."""
+
+FRONTIER_WORK = 20_000_000
+"""Jobs x capacity x points, for a frontier with durations by size: each point is a solve."""
+
 NODE_BYTES = 256
 """For each job and candidate time in a network, with its arcs and the arrays that build it."""
 

@@ -58,6 +58,8 @@ class Model:
         step = math.gcd(ticks.duration, *ticks.release[:64].tolist())
         if step != 1:
             step = math.gcd(step, int(np.gcd.reduce(ticks.release)))
+        if ticks.takes is not None:
+            step = math.gcd(step, int(np.gcd.reduce(ticks.takes[1:])))
         for span, steps in [*rules, *([(0, prices)] if prices else [])]:
             doors = steps.values.max() == NEVER and span == 1  # these matter only as they open
             times = steps.changes[(steps.changes > 0) & (steps.values > 0 if doors else True)]
@@ -66,6 +68,8 @@ class Model:
         if step > 1:
             release, latest = release // step, np.where(latest < NEVER, latest // step, latest)
         self.order = release_order(ticks.release, latest)
+        if ticks.finish is not None:
+            self.order = np.lexsort((ticks.finish, latest, ticks.release))
 
         fleet = machines if ticks.duration else 1
         jobs = Jobs(release, latest, capacity or 2**62, ticks.duration // step, fleet)
@@ -142,6 +146,24 @@ class Model:
         """The caller's numbers for the jobs at these positions in release order."""
         return positions if self.order is None else self.order[positions]
 
+    @property
+    def line(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """In the solver's terms: releases, latest starts and finishes, and spans by size."""
+        jobs, ticks = self.jobs, self.ticks
+        finish = np.full_like(jobs.release, NEVER)
+        if ticks.finish is not None:
+            finish = np.where(ticks.finish < NEVER, ticks.finish // self.step, NEVER)[self.order]
+        return (
+            jobs.release,
+            jobs.latest,
+            finish,
+            ticks.durations(np.arange(jobs.capacity + 1)) // self.step,
+        )
+
+    def at_least(self) -> "Model":
+        """The easier problem in which every batch is as quick as the quickest."""
+        return Model(replace(self.ticks, takes=None, finish=None), self.capacity, self.machines)
+
     def under(self, cost: Fraction | Tariff | None, reach: int = 1) -> "Model":
         """The same problem, with this cost if it is a tariff."""
         if not isinstance(cost, Tariff):
@@ -150,13 +172,10 @@ class Model:
 
     def subset(self, jobs: Ints, *without: str) -> "Model":
         """The same machines and grid, with only these jobs, and without these rules."""
-        ticks = self.ticks
-        calendar = replace(ticks.calendar, **dict.fromkeys(without))
-        weight = ticks.weight and ticks.weight.take(jobs)
-        ticks = Ticks(
-            ticks.release[jobs], ticks.latest[jobs], ticks.duration, ticks.base, calendar, weight
+        calendar = replace(self.ticks.calendar, **dict.fromkeys(without))
+        return Model(
+            replace(self.ticks.take(jobs), calendar=calendar), self.capacity, self.machines
         )
-        return Model(ticks, self.capacity, self.machines)
 
     def check_totals(self) -> None:
         if self.jobs.top_price > _limits.TOTAL or self.jobs.horizon * self.step >= NEVER:

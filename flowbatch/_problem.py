@@ -28,6 +28,7 @@ class Problem:
     duration
         How long a batch holds its machine: a number, or beside clock times a timedelta or a
         string such as "5min". It is 1 by default for integer times. 0 lets batches leave together.
+        It may be a mapping from batch sizes to spans; a size between two takes the larger's.
     max_wait
         The longest that a job may wait for its batch to start: one span, or one for each job.
         Where there is a deadline too, the tighter limit holds.
@@ -45,6 +46,8 @@ class Problem:
         (count, span): at most so many starts within any such span.
     weight
         How much each job's wait counts. Heavier jobs are seated first.
+    per_job
+        A span that each job adds to its batch's duration.
     """
 
     __slots__ = ("_model",)
@@ -63,10 +66,22 @@ class Problem:
         headway: Any = None,
         rate_limit: tuple[int, Any] | None = None,
         weight: Any = None,
+        per_job: Any = None,
     ) -> None:
         capacity = optional_number(capacity, "capacity", 1)
-        ticks = read_ticks(release, deadline, duration, max_wait, resolution)
+        if isinstance(duration, Mapping) and duration:
+            largest = max(whole_number(size, "a size in duration", 1) for size in duration)
+            if (capacity := capacity or largest) > largest:
+                raise InputError(
+                    f"capacity is {capacity}, but duration stops at size {largest}; give a span "
+                    f"for {capacity}."
+                )
+        ticks = read_ticks(release, deadline, duration, max_wait, resolution, per_job, capacity)
         calendar = read_calendar(hours, machines, headway, rate_limit, ticks.base)
+        if calendar.machines is not None and ticks.takes is not None:
+            raise InputError(
+                "No engine takes shifts with durations by size; give one number of machines."
+            )
         if calendar.machines is not None:
             machines = max(count for _, count in calendar.machines)
         ticks = ticks.including(*calendar.amounts(ticks.base))
@@ -101,6 +116,7 @@ class Problem:
 
     @property
     def duration(self) -> Any:
+        """If it depends on the size of a batch, the least."""
         return self._model.ticks.base.total(self._model.ticks.duration)
 
     @property

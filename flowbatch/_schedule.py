@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY_CLASSES = 8  # the heaviest
-SOLVERS = ("priced", "unit", "uniform", "general")
+SOLVERS = ("priced", "labels", "unit", "uniform", "general")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +81,7 @@ class Schedule:
             f"{name} {words(own.percentile(percent))}"
             for name, percent in (("p50", 50), ("p95", 95), ("max", 100))
         )
-        classes = {}
+        classes, flow = {}, f"total {words(own.flow)}, mean {words(own.flow / max(served, 1))}"
         for weight, count, mean, most in own.classes()[:SUMMARY_CLASSES]:
             classes[f"weight {float(weight):g}"] = (
                 f"{count:,} jobs, mean wait {words(mean)}, max {words(most)}"
@@ -93,6 +93,7 @@ class Schedule:
             "wait": f"mean {words(own.wait / max(served, 1))}, {spread}",
             **({} if self._ticks.weight is None else {"weighted wait": words(own.weighted_wait)}),
             **classes,
+            **({} if self._ticks.takes is None else {"flow time": flow}),
             **({"batch cost": words(own.cost)} if own.tariff else {}),
             "method": self.method + (f" ({self.backend})" if self.method in SOLVERS else ""),
         }
@@ -148,10 +149,22 @@ class Exact(NamedTuple):
 
     @property
     def weighted_wait(self) -> Fraction:
+        return self.wait if self.ticks.weight is None else self.weighted(self.waits)
+
+    def weighted(self, spans: Ints) -> Fraction:
+        """The total of one span in ticks for each job served, times its weight."""
         if (weight := self.ticks.weight) is None:
-            return self.wait
-        products = map(mul, self.waits.tolist(), weight.values[self.schedule.served].tolist())
+            return exact_sum(spans) * self.ticks.base.unit
+        products = map(mul, spans.tolist(), weight.values[self.schedule.served].tolist())
         return Fraction(sum(products)) * weight.unit * self.ticks.base.unit
+
+    @property
+    def durations(self) -> Ints:
+        return self.ticks.durations(self.schedule.batch_size)
+
+    @property
+    def flow(self) -> Fraction:
+        return self.wait + exact_sum(self.durations[self.schedule.batch]) * self.ticks.base.unit
 
     @property
     def tariff(self) -> Tariff | None:
@@ -235,26 +248,33 @@ def make_schedule(
     else:
         release, latest = ticks.release[served], ticks.latest[served]
         dropped = np.delete(np.arange(num_jobs), served)
-    start = starts[batch]
+    start, sizes = starts[batch], np.bincount(batch, minlength=len(starts))
+    spans = ticks.durations(sizes)
+    late = (
+        start > latest
+        if ticks.finish is None
+        else ticks.is_late(served, start, start + spans[batch])
+    )
+    service = len(served) * ticks.duration if ticks.takes is None else exact_sum(spans[batch])
     wait = start - release
     total = exact_sum(wait)
     batch_start = base.times(starts)
     return Schedule(
         served=served,
         dropped=dropped,
-        late=served[start > latest],
+        late=served[late],
         start=batch_start[batch],
         wait=base.spans(wait),
         batch=batch,
         batch_start=batch_start,
-        batch_size=np.bincount(batch, minlength=len(starts)),
-        batch_machine=machines_of(starts, ticks),
+        batch_size=sizes,
+        batch_machine=machines_of(starts, spans, ticks),
         num_batches=len(starts),
         total_wait=base.total(total),
-        total_flow_time=base.total(total + len(served) * ticks.duration),
+        total_flow_time=base.total(total + service),
         mean_wait=base.mean(total, len(served)),
         max_wait=base.total(int(wait.max(initial=0))),
-        active_time=base.total(len(starts) * ticks.duration),
+        active_time=base.total(exact_sum(spans)),
         method=method,
         backend=backend,
         _ticks=ticks,
@@ -263,21 +283,21 @@ def make_schedule(
     )
 
 
-def machines_of(starts: Ints, ticks: Ticks) -> Ints:
-    """Batches take turns. With shifts, each takes the lowest machine free, which is on duty."""
-    if ticks.calendar.machines is None or not ticks.duration:
+def machines_of(starts: Ints, spans: Ints, ticks: Ticks) -> Ints:
+    """Batches take turns. With shifts or durations by size, each takes the lowest machine free."""
+    if ticks.takes is None and (ticks.calendar.machines is None or not ticks.duration):
         return np.arange(len(starts)) % machines_needed(starts, ticks.duration)
-    return lowest_free(starts, ticks.duration)
+    return lowest_free(starts, starts + spans)
 
 
-def lowest_free(starts: Ints, duration: int) -> Ints:
-    times, free, finished = starts.tolist(), list(range(machines_needed(starts, duration))), 0
-    chosen: list[int] = []
-    for start in times:
-        while finished < len(chosen) and times[finished] + duration <= start:
-            heappush(free, chosen[finished])
-            finished += 1
+def lowest_free(starts: Ints, ends: Ints) -> Ints:
+    free, chosen = list(range(len(starts))), []
+    busy: list[tuple[int, int]] = []
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        while busy and busy[0][0] <= start:
+            heappush(free, heappop(busy)[1])
         chosen.append(heappop(free))
+        heappush(busy, (end, chosen[-1]))
     return np.array(chosen, np.int64)
 
 

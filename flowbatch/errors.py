@@ -84,7 +84,8 @@ class InfeasibleError(FlowbatchError):
 
     `min_batches` is the least budget that works, or None if none does. When the deadlines are
     the cause, `jobs` is a small set that cannot be scheduled even by itself. In `solve_many`,
-    `queue` is the position of the problem that they belong to.
+    `queue` is the position of the problem that they belong to. `max_served` is the most jobs that
+    can be served on time, where that is quick to find.
     """
 
     def __init__(
@@ -94,9 +95,10 @@ class InfeasibleError(FlowbatchError):
         min_batches: int | None = None,
         jobs: Iterable[int] = (),
         queue: int | None = None,
+        max_served: int | None = None,
     ) -> None:
         super().__init__(message)
-        self.min_batches = min_batches
+        self.min_batches, self.max_served = min_batches, max_served
         self.jobs = list(jobs)
         self.queue = queue
 

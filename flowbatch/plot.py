@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._operations.assess import LABELS, Assessment, mean_wait
-from flowbatch._operations.frontier import Frontier, exact_waits
+from flowbatch._operations.frontier import Frontier, exact_flows, exact_waits
 from flowbatch._operations.timetable import Timetable, runs_of
 from flowbatch._options import require
 from flowbatch._schedule import Schedule, exact
@@ -33,13 +33,14 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
     ax = _axes(ax)
     ticks, waits = exact_waits(frontier)
     base, weight = ticks.base, ticks.total_weight or 1
-    means = np.array(waits, np.float64) / float(weight)
+    sized = ticks.takes is not None
+    means = np.array(exact_flows(frontier) if sized else waits, np.float64) / float(weight)
     scale, unit = _span_unit(base, float(np.median(means)))
     dots = "o" if len(frontier) <= 40 else ""
     ax.plot(frontier.num_batches, means / scale, color=BLUE, marker=dots, ms=4, label="optimum")
     if mark is not None:
         served = weight * len(mark.served) / max(len(ticks.release), 1)
-        mean = float(exact(mark).weighted_wait / (served or 1))
+        mean = float((exact(mark).flow if sized else exact(mark).weighted_wait) / (served or 1))
         late = f", {len(mark.late):,} late" if len(mark.late) else ""
         label = f"{mark.method}: {mark.num_batches:,} batches{late}"
         ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=label)
@@ -48,7 +49,11 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
         ax.set_yscale("symlog", linthresh=float(means[means > 0].min()) / scale)
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="batches", ylabel=f"{'' if ticks.weight is None else 'weighted '}mean wait{unit}")
+    ax.set(
+        xlabel="batches",
+        ylabel="weighted " * (ticks.weight is not None)
+        + f"mean {'flow time' if sized else 'wait'}{unit}",
+    )
     ax.grid(alpha=0.25)
     return ax
 
@@ -133,9 +138,9 @@ def _windows(schedule: Schedule, ax: Axes) -> None:
     ticks, starts = exact(schedule).ticks, exact(schedule).starts
     row = np.argsort(np.argsort(ticks.release, kind="stable"))
     release, start = _x(ticks.base, ticks.release), _x(ticks.base, starts[schedule.batch])
-    finish = _x(ticks.base, starts[schedule.batch] + ticks.duration)
+    finish = _x(ticks.base, (starts + exact(schedule).durations)[schedule.batch])
     for opens, closes in zip(
-        *(_x(ticks.base, starts + t) for t in (0, ticks.duration)), strict=True
+        *(_x(ticks.base, starts + t) for t in (0, exact(schedule).durations)), strict=True
     ):
         ax.axvspan(opens, closes, color=BLUE, lw=0, alpha=0.1)
         ax.axvline(opens, color=BLUE, lw=0.6, alpha=0.4)

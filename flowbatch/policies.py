@@ -5,7 +5,6 @@ problem's hours, shifts, headway and rate limit, but pay no heed to deadlines: t
 `late` lists the jobs that suffer for it.
 """
 
-from dataclasses import dataclass
 from fractions import Fraction
 from heapq import heappop, heappush
 from typing import Any
@@ -14,49 +13,48 @@ import numpy as np
 
 from flowbatch._backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
-from flowbatch._engine.replay import Replay
+from flowbatch._engine.replay import Replay, Timeout
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import Progress
+from flowbatch._engine.tuning import Target
+from flowbatch._engine.workers import Crew, Progress
 from flowbatch._kernel import NEVER
+from flowbatch._operations.routing import check_one_duration
+from flowbatch._operations.timeouts import TimeoutSchedule, is_pickup, played, searched
 from flowbatch._operations.timetable import keep_to
-from flowbatch._options import whole_number
+from flowbatch._options import optional_number, whole_number
 from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, exact
+from flowbatch._schedule import Schedule
 from flowbatch._time.column import read_column
 from flowbatch._time.dial import read_offsets, read_positive
 from flowbatch._time.ticks import check_range
 from flowbatch._time.timebase import check_kind
-from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
+from flowbatch.errors import ArgumentRef, InputError
 
 __all__ = ["TimeoutSchedule", "best_timeout", "lazy_activation", "timeout", "timetable"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class TimeoutSchedule(Schedule):
-    """The schedule of a timeout policy, with its `delay`."""
+def timeout(
+    problem: Problem, delay: Any, *, send_at: int | None = None, timer: str = "arrival"
+) -> TimeoutSchedule:
+    """When a machine is free, send once `send_at` jobs wait, or else once `delay` has passed.
 
-    delay: Any
-
-    def _summary(self) -> dict[str, str]:
-        base = self._ticks.base
-        delay = f"{float(base.read_span(self.delay, 'delay')):.15g}"  # unrounded, for a config
-        return {**super()._summary(), "delay": delay + ("" if base.kind == "number" else " s")}
-
-
-def _timeout_schedule(replay: Replay, delay: int) -> TimeoutSchedule:
-    schedule = replay.schedule(replay.with_timeout(delay), "timeout")
-    return TimeoutSchedule(**vars(schedule), delay=replay.ticks.base.total(delay))
-
-
-def timeout(problem: Problem, delay: Any) -> TimeoutSchedule:
-    """When a machine is free, send once the batch is full or its oldest job has waited `delay`.
-
-    This is the rule of Triton's dynamic batcher.
+    By default `send_at` is the capacity. The delay counts from the oldest job's arrival, or with
+    timer="pickup" from when a free machine takes it up. If it is inf, a last remainder leaves at
+    the last release.
     """
     model = model_of(problem)
-    span = model.ticks.base.read_span(delay, "delay", countable=True)
-    ticks = model.ticks.including(span)
-    return _timeout_schedule(Replay(model, ticks), int(span / ticks.base.unit))
+    send_at = optional_number(send_at, "send_at", 1)
+    if send_at is not None and send_at > (model.capacity or send_at):
+        raise InputError(
+            f"send_at is {send_at}, but a batch holds {model.capacity}; give that or less."
+        )
+    ticks, length = model.ticks, NEVER
+    if not (isinstance(delay, float | str) and str(delay) == "inf"):
+        span = ticks.base.read_span(delay, "delay", countable=True)
+        ticks = ticks.including(span)
+        check_range(length := int(span / ticks.base.unit), ticks.base)
+    replay = Replay(model, ticks)
+    return played(replay, Timeout(length, min(send_at or NEVER, replay.capacity), is_pickup(timer)))
 
 
 def best_timeout(
@@ -70,37 +68,11 @@ def best_timeout(
     """
     model = model_of(problem)
     budget = whole_number(max_batches, "max_batches", 0)
-    queue, tick = Replay(model, model.ticks), model.step  # finer delays gain nothing
-    tried: dict[int, tuple[int, int, Fraction, int]] = {}
-
-    def score(delay: int) -> tuple[int, int, Fraction, int]:
-        if delay not in tried:
-            result = queue.schedule(queue.with_timeout(delay * tick), "timeout")
-            tried[delay] = (
-                max(result.num_batches - budget, 0),
-                len(result.late),
-                exact(result).weighted_wait,
-                delay,
-            )
-            if progress is not None:
-                progress(len(tried), None)
-        return tried[delay]
-
-    # With a delay as long as the whole log, every batch but the last is full: the fewest possible.
-    short, long = -1, max(queue.release, default=0) // tick
-    if over := score(long)[0]:
-        raise InfeasibleError(
-            f"No timeout keeps within {budget} batches: at least {budget + over} are needed.",
-            min_batches=budget + over,
-        )
-    while long - short > 1:
-        middle = (short + long) // 2
-        short, long = (middle, long) if score(middle)[0] else (short, middle)
-    best, step = long, max(long // 64, 1)
-    for _ in range(2):
-        best = min((max(best + step * i, 0) for i in range(-16, 17)), key=score)
-        step = max(step // 16, 1)
-    return _timeout_schedule(queue, min(tried, key=score) * tick)
+    replay, crew = Replay(model, model.ticks), Crew(None, progress)
+    # Delays finer than the solver's step gain nothing.
+    return played(
+        replay, searched(replay, Target(budget), [replay.capacity], model.step, False, crew)
+    )
 
 
 def timetable(problem: Problem, every: Any, *, first: Any = None, at: Any = None) -> Schedule:
@@ -149,6 +121,7 @@ def lazy_activation(problem: Problem) -> Schedule:
     """
     model = model_of(problem)
     ticks = model.ticks
+    check_one_duration(model, "lazy_activation")
     if ticks.calendar or ticks.weight is not None:
         raise InputError(
             "lazy_activation knows nothing of hours, shifts, headway, rate limits or weights. "

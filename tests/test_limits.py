@@ -75,6 +75,23 @@ def long_calls(backend):
             np.unique(r * 99 + np.arange(len(r))), 10**12, r, *fleet_limits(3, 9), 0, 10**7
         ),
         "min_cut": lambda: run.min_cut(*chain(10**4 if backend == "python" else len(r))),
+        "label_pass": lambda: run.label_pass(
+            r,
+            e,
+            e,
+            np.arange(9),
+            1,
+            9,
+            0,
+            0,
+            np.outer([0, len(r), 0, 0], np.ones(len(r) + 1, int)),
+            0,
+            0,
+            0,
+            10**8,
+            10**9,
+        ),
+        "timeout_replay": lambda: run.timeout_replay(r, np.arange(2), 1, 1, 0, False),
         "unit_table": lambda: run.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
         "uniform_table": lambda: run.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
         "general_table": lambda: run.general_table(
@@ -128,7 +145,7 @@ def test_a_failed_allocation_is_a_memory_error_and_is_given_back():
         problem, before = fb.Problem(release, capacity=32, duration=30), size()
         resource.setrlimit(resource.RLIMIT_AS, (before + 200 * 2**20,) * 2)
         try:
-            fb.solve(problem, max_batches=600, serve=5960)
+            fb.solve(problem, max_batches=600, serve=5960, method="uniform")
         except MemoryError:
             print("refused", size() - before < 60 * 2**20)
         print(fb.solve(problem, max_batches=600).num_batches)

@@ -1,22 +1,29 @@
 """Say why there is no schedule."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from flowbatch._backend import kernels
+from flowbatch._engine.labels import Labeller, Line
 from flowbatch._engine.passes import any_schedule
-from flowbatch._jobs import Jobs
+from flowbatch._engine.workers import Crew
+from flowbatch._jobs import Jobs, ascends
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model import Model
 from flowbatch.errors import (
+    ArgumentRef,
     InfeasibleError,
     JobRef,
     QueueRef,
+    TooLargeError,
     Wording,
     job_ref,
 )
 
 IRREDUCIBLE_JOBS = 128  # a set this small is always shrunk until no job can be spared
 SHRINK_PASSES, SHRINK_JOBS = 4, 400_000  # effort for larger sets: whole passes, plus single jobs
+COUNT_STEPS = 5_000_000  # spent at most on saying how many jobs could be on time
 SHRINK_RESENDS = 16  # and within one pass, for each job
 
 
@@ -32,6 +39,19 @@ def no_schedule(
     model: Model, backend: str, suspects: Ints, queue: int | None = None, lead: str = ""
 ) -> InfeasibleError:
     """The error for deadlines that no budget meets. `suspects` are infeasible by themselves."""
+    most = most_on_time(model, backend)
+    advice = (
+        ()
+        if most is None
+        else (
+            f" At most {most:,} of the {len(model):,} jobs can be on time; ask for that with ",
+            ArgumentRef("serve", most),
+            ".",
+        )
+    )
+    if model.ticks.takes is not None and not is_infeasible(model.jobs, suspects, backend):
+        opening: Wording = "No budget meets the deadlines, since larger batches take longer."
+        return InfeasibleError((opening, advice), queue=queue, max_served=most)
     jobs = np.sort(model.given(shrink(model.jobs, suspects, backend)))
     ticks, base = model.ticks, model.ticks.base
     rules = clashing_rules(model, jobs, backend)
@@ -61,7 +81,18 @@ def no_schedule(
             f". Relax a deadline{ease}, or add capacity or a machine.",
         )
     opening = lead or ("No budget meets the deadlines", QueueRef(queue))
-    return InfeasibleError((opening, ": ", reason), jobs=jobs.tolist(), queue=queue)
+    return InfeasibleError(
+        (opening, ": ", reason, advice), jobs=jobs.tolist(), queue=queue, max_served=most
+    )
+
+
+def most_on_time(model: Model, backend: str) -> int | None:
+    line = Line(*model.line)
+    plain = model.jobs.machines == 1 and not model.ticks.calendar and model.ticks.weight is None
+    if plain and ascends(line.latest) and ascends(line.finish) and line.work <= COUNT_STEPS:
+        with suppress(TooLargeError):
+            return len(model) - Labeller(line, kernels(backend), Crew()).fewest_drops()
+    return None
 
 
 def clashing_rules(model: Model, jobs: Ints, backend: str) -> list[str]:

@@ -2,11 +2,15 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from heapq import heappop, heappush
+from functools import cached_property
+from heapq import heappop, heappush, heapreplace
+from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._kernel import Ints
+from flowbatch._backend import choose_backend, kernels
+from flowbatch._jobs import increments
+from flowbatch._kernel import NEVER, Ints
 from flowbatch._model import Model
 from flowbatch._rules import Gate
 from flowbatch._schedule import Schedule, make_schedule
@@ -14,10 +18,16 @@ from flowbatch._time.dial import Dial
 from flowbatch._time.ticks import Ticks, check_range
 from flowbatch.errors import InfeasibleError, InputError
 
-Departures = tuple[list[int], list[int]]
+Departures = tuple[Ints, Ints]
 """Each batch's start, and the number of jobs served once it has left."""
 
 SLOT_TRIES = 1000  # periods in a row in which the rules may forbid every run of a timetable
+
+
+class Timeout(NamedTuple):
+    delay: int  # NEVER is endless
+    send_at: int
+    pickup: bool
 
 
 class Line:
@@ -41,21 +51,25 @@ class Line:
 class Replay:
     """A problem's jobs: the heavier first, and then first come, first served."""
 
-    def __init__(self, model: Model, ticks: Ticks) -> None:
-        self.ticks = ticks
+    def __init__(self, model: Model, ticks: Ticks, backend: str | None = None) -> None:
+        self.ticks, self.backend = ticks, backend
         self.order = np.argsort(ticks.release, kind="stable")
-        self.release: list[int] = ticks.release[self.order].tolist()
-        self.capacity = model.capacity or len(model) + 1
-        self.machines, self.gate = model.machines, Gate(ticks, model.machines)
+        self.sorted = ticks.release[self.order]
+        self.capacity = min(model.capacity or NEVER, len(model) + 1)
+        self.takes = ticks.durations(np.arange(min(self.capacity, len(model)) + 1))
+        self.machines, self.gate = min(model.machines, len(model) + 1), Gate(ticks, model.machines)
         self.seats = self.order  # the jobs in the order in which the last run served them
+        self.free_at: list[int] = []  # a heap
+
+    @cached_property
+    def release(self) -> list[int]:
+        return list(self.sorted.tolist())
 
     def allowed(self, time: int, starts: list[int]) -> int:
         """The first tick from `time` on at which the next batch may start."""
-        time = max(time, starts[-1]) if starts else time
+        time = max(time, self.free_at[0], starts[-1] if starts else 0)
         if not self.ticks.calendar:
-            if len(starts) < self.machines:
-                return time
-            return max(time, starts[-self.machines] + self.ticks.duration)
+            return time
         if (allowed := self.gate.first_allowed(time, starts)) is None:
             raise InfeasibleError(
                 f"This rule still has jobs waiting at {self.ticks.base.day_words(time)}, and no "
@@ -69,34 +83,44 @@ class Replay:
         starts: list[int] = []
         ends: list[int] = []
         line = None if weight is None else Line((-weight.values[self.order]).tolist())
+        self.free_at, takes = [0] * self.machines, self.takes.tolist()
         while served < len(release):
             starts.append(choose(served, release[line.oldest if line else served], starts))
             arrived = bisect_right(release, starts[-1], served)
-            served = min(arrived, served + self.capacity)
+            size = min(arrived - served, self.capacity)
+            heapreplace(self.free_at, starts[-1] + takes[size])
+            served += size
             ends.append(served)
             if line:
                 line.board(arrived, served)
         if line:
             self.seats = self.order[line.seats]
-        return starts, ends
+        check_range(max(starts, default=0), self.ticks.base)
+        return np.array(starts, np.int64), np.array(ends, np.int64)
 
-    def with_timeout(self, delay: int) -> Departures:
-        release, last_seat = self.release, self.capacity - 1
+    def with_timeout(self, rule: Timeout) -> Departures:
+        if not self.ticks.calendar and self.ticks.weight is None:
+            run = kernels(choose_backend(self.backend))
+            return run.timeout_replay(
+                self.sorted, self.takes, self.machines, rule.send_at, rule.delay, rule.pickup
+            )
+        release = self.release
 
         def choose(served: int, oldest: int, starts: list[int]) -> int:
-            due = oldest + delay
-            if served + last_seat < len(release):
-                due = min(due, release[served + last_seat])
+            since = self.allowed(release[served], starts) if rule.pickup else oldest
+            due = release[-1] if rule.delay == NEVER else since + rule.delay
+            if served + rule.send_at <= len(release):
+                due = min(due, release[served + rule.send_at - 1])
             return self.allowed(max(due, release[served]), starts)
 
         return self.run(choose)
 
     def schedule(self, departures: Departures, method: str) -> Schedule:
         starts, ends = departures
-        check_range(max(starts, default=0), self.ticks.base)
+        check_range(int(starts.max(initial=0)), self.ticks.base)
         batch = np.empty_like(self.order)
-        batch[self.seats] = np.repeat(np.arange(len(ends)), np.diff([0, *ends]))
-        return make_schedule(self.ticks, np.array(starts, np.int64), batch, method, "python")
+        batch[self.seats] = np.arange(len(ends)).repeat(increments(ends))
+        return make_schedule(self.ticks, starts, batch, method, "python")
 
     def on_timetable(
         self, slot: Callable[[int], int], first_from: Callable[[int], int], per_period: int

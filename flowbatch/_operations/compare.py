@@ -1,15 +1,19 @@
 """How far a schedule is from the optimum."""
 
+from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
 from flowbatch._backend import choose_backend
 from flowbatch._engine.market import Market
-from flowbatch._engine.workers import Progress, hire
+from flowbatch._engine.workers import Crew, Progress, hire
 from flowbatch._operations.fewest import fewest_within
+from flowbatch._operations.labelled import Labelled
+from flowbatch._operations.routing import beyond_one_plain_machine
 from flowbatch._operations.solve import priced
 from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule, aligned, exact, reweighted
@@ -26,12 +30,14 @@ class Comparison:
     """A schedule beside the optima that use as many batches, and that wait as long.
 
     The optima meet every deadline. So if the schedule makes jobs late, either may not exist,
-    and is then None.
+    and is then None. With durations by size, they are weighed by flow time. Where no engine solves
+    those, `is_bound` is true, and they are for batches that are all as quick as the quickest.
     """
 
     schedule: Schedule
     same_batches: Schedule | None
     same_wait: Schedule | None
+    is_bound: bool = False
 
     @property
     def optimal_wait(self) -> Any:
@@ -54,29 +60,34 @@ class Comparison:
 
 
 def comparison_table(comparison: Comparison) -> str:
-    own, words = comparison.schedule, exact(comparison.schedule).ticks.base.words
-    total = "total" if exact(own).ticks.weight is None else "weighted"
+    own, ticks = comparison.schedule, exact(comparison.schedule).ticks
+    what = "wait" if ticks.takes is None else "flow time"
+    total, kind = (
+        "total" if ticks.weight is None else "weighted",
+        "bound" if comparison.is_bound else "optimum",
+    )
+
+    def measure(schedule: Schedule) -> Fraction:
+        one = exact(schedule)
+        return one.weighted(one.waits + (ticks.takes is not None) * one.durations[schedule.batch])
 
     def describe(schedule: Schedule) -> str:
-        return (
-            f"{schedule.num_batches:,} batches, {total} wait {words(exact(schedule).weighted_wait)}"
-        )
+        amount = ticks.base.words(measure(schedule))
+        return f"{schedule.num_batches:,} batches, {total} {what} {amount}"
 
     rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
-    for name, best, what, size in (
-        (
-            "optimum, same batches",
-            comparison.same_batches,
-            "wait",
-            lambda one: exact(one).weighted_wait,
-        ),
-        ("optimum, same wait", comparison.same_wait, "batches", attrgetter("num_batches")),
+    for same, best, other, size in (
+        ("batches", comparison.same_batches, what, measure),
+        (what, comparison.same_wait, "batches", attrgetter("num_batches")),
     ):
-        rows[name] = "none that meets every deadline"
+        rows[name := f"{kind}, same {same}"] = "none that meets every deadline"
         if best is not None:
-            change = float((size(best) - size(own)) / (size(own) or 1))
-            rows[name] = f"{describe(best)} ({what} {change:+.1%})"
-    return aligned(rows)
+            rows[name] = (
+                f"{describe(best)} ({other} "
+                f"{float((size(best) - size(own)) / (size(own) or 1)):+.1%})"
+            )
+    caveat = "\nThese are lower bounds, for batches that are all as quick as the quickest."
+    return aligned(rows) + caveat * comparison.is_bound
 
 
 def compare(
@@ -111,6 +122,14 @@ def compare(
     backend = choose_backend(backend, len(model))
 
     same_batches = same_wait = None
+    allowed, is_bound = exact(schedule).weighted_wait, model.ticks.takes is not None
+    if is_bound and not beyond_one_plain_machine(model):
+        return by_labels(Labelled(model, backend, Crew(None, progress)), schedule)
+    if is_bound:
+        model = model.at_least()
+        own = exact(schedule)
+        longer = own.durations[schedule.batch] - own.ticks.duration
+        allowed += own.weighted(longer)
     with hire(None, threads, progress, len(model), backend) as crew:
         market = Market([model], backend, crew)
         try:
@@ -119,5 +138,25 @@ def compare(
             if error.min_batches is None:
                 raise
         with suppress(InfeasibleError):
-            same_wait = fewest_within(market, exact(schedule).weighted_wait)
-    return Comparison(schedule, same_batches, same_wait)
+            same_wait = fewest_within(market, allowed)
+    return Comparison(schedule, same_batches, same_wait, is_bound)
+
+
+def by_labels(labelled: Labelled, schedule: Schedule) -> Comparison:
+    @cache
+    def best(budget: int) -> Schedule | None:
+        try:
+            return labelled.solve(budget)
+        except InfeasibleError as error:
+            if error.min_batches is None:
+                raise
+        return None
+
+    def is_as_good(budget: int) -> bool:
+        return (found := best(budget)) is not None and exact(found).flow <= exact(schedule).flow
+
+    most = schedule.num_batches if is_as_good(schedule.num_batches) else len(labelled.model)
+    fewest = bisect_left(range(most + 1), True, key=is_as_good)
+    return Comparison(
+        schedule, best(schedule.num_batches), best(fewest) if fewest <= most else None
+    )

@@ -8,7 +8,9 @@ from flowbatch._backend import choose_backend
 from flowbatch._engine.market import Market
 from flowbatch._engine.search import chord, for_wait
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import Progress, hire
+from flowbatch._engine.workers import Crew, Progress, hire
+from flowbatch._operations.labelled import Labelled
+from flowbatch._operations.routing import check_one_duration, choose_engine
 from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule
 from flowbatch._time.column import MAX_DECIMALS
@@ -29,6 +31,12 @@ def fewest_batches(
     weights, it is the weighted mean. Other options are as in `solve`.
     """
     model = model_of(problem)
+    if choose_engine(model) == "labels":
+        if max_mean_wait is not None:
+            check_one_duration(model, "A target for the mean wait")
+        return Labelled(
+            model, choose_backend(backend, 100 * len(model)), Crew(None, progress)
+        ).fewest()
     wait = None
     if max_mean_wait is not None:
         mean = model.ticks.base.read_span(max_mean_wait, "max_mean_wait")

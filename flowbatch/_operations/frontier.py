@@ -10,17 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from flowbatch import _limits
 from flowbatch._backend import choose_backend
 from flowbatch._engine.market import Corner, Market
 from flowbatch._engine.search import chord, is_straight
-from flowbatch._engine.workers import Progress, hire
+from flowbatch._engine.workers import Crew, Progress, hire
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._operations.labelled import Labelled
+from flowbatch._operations.routing import choose_engine
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
 from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, columns
+from flowbatch._schedule import Schedule, columns, exact
 from flowbatch._time.ticks import Ticks
 from flowbatch._time.units import common_unit
+from flowbatch.errors import ArgumentRef, TooLargeError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +46,7 @@ class Frontier:
     backend: str
     _problem: Problem = field(kw_only=True)
     _waits: list[int] = field(kw_only=True)  # in the problem's ticks, or finer ones for its weights
+    _flows: list[int] | None = field(kw_only=True, default=None)  # if durations go by size
 
     @property
     def weighted_wait(self) -> NDArray[Any]:
@@ -66,10 +71,19 @@ class Frontier:
         ticks, waits = exact_waits(self)
         words, weight = ticks.base.words, ticks.total_weight or 1
         rows = [("batches", "total wait" if ticks.weight is None else "weighted wait", "mean wait")]
-        for at in spread(self.num_batches.tolist(), self._waits, TABLE_ROWS):
+        for at in (
+            shown := spread(self.num_batches.tolist(), self._flows or self._waits, TABLE_ROWS)
+        ):
             rows.append((f"{self.num_batches[at]:,}", words(waits[at]), words(waits[at] / weight)))
         more = f"\n({TABLE_ROWS} of {len(self):,} points)" if len(self) > TABLE_ROWS else ""
-        return columns(rows) + more
+        if self._flows is None:
+            return columns(rows) + more
+        flows = [
+            "flow time",
+            *(words(flow) for at, flow in enumerate(exact_flows(self)) if at in shown),
+        ]
+        table = columns([(*row, flow) for row, flow in zip(rows, flows, strict=True)])
+        return f"{table}{more}\nEach point is exact, but the curve need not be convex."
 
     def __repr__(self) -> str:
         first, last = self.num_batches[[0, -1]]
@@ -99,6 +113,8 @@ def frontier(
     model = model_of(problem)
     max_points = optional_number(max_points, "max_points", 2)
     backend = choose_backend(backend, 100 * len(problem))
+    if choose_engine(model) == "labels":
+        return by_labels(problem, Labelled(model, backend, Crew(None, progress)), max_points)
     with hire(None, threads, progress, 2 * len(problem), backend) as crew:
         points = trace(Market([model], backend, crew), max_points)
 
@@ -122,6 +138,46 @@ def frontier(
         _problem=problem,
         _waits=waits,
     )
+
+
+def by_labels(problem: Problem, labelled: Labelled, max_points: int | None) -> Frontier:
+    """Solve for each budget. One that does no better than a smaller one is left out."""
+    ends = labelled.fewest(), labelled.solve(None)
+    budgets = np.arange(ends[0].num_batches, ends[1].num_batches + 1)
+    if max_points is not None and len(budgets) > max_points:  # closer together where it is steep
+        ranks = np.arange(max_points)
+        budgets = budgets[
+            ranks + ((len(budgets) - max_points) * (ranks / ranks[-1]) ** 2).astype(np.int64)
+        ]
+    most = max(_limits.FRONTIER_WORK // (len(problem) * len(labelled.model.line[3]) or 1), 60)
+    if len(budgets) > most:
+        raise TooLargeError(
+            f"With durations by size each point is a solve, and {len(budgets):,} are too many. "
+            "Give ",
+            ArgumentRef("max_points", most),
+            " or fewer.",
+        )
+    base, points = labelled.model.ticks.base, {}
+    for budget in budgets.tolist():
+        own = exact(labelled.solve(budget))
+        points[len(own.starts)] = own.total, int(own.flow / base.unit)
+    waits, flows = map(list, zip(*points.values(), strict=True))
+    totals = base.totals(waits), base.totals(flows), base.means(waits, len(problem))
+    return Frontier(
+        np.array([*points], np.int64),
+        *totals,
+        labelled.backend,
+        _problem=problem,
+        _waits=waits,
+        _flows=flows,
+    )
+
+
+def exact_flows(curve: Frontier) -> list[Fraction]:
+    ticks, waits = exact_waits(curve)
+    if curve._flows is not None:
+        return [flow * ticks.base.unit for flow in curve._flows]
+    return [wait + ticks.total_weight * ticks.duration * ticks.base.unit for wait in waits]
 
 
 def trace(market: Market, max_points: int | None) -> dict[int, int]:

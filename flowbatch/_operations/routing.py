@@ -4,59 +4,55 @@ from typing import Literal
 
 import numpy as np
 
-from flowbatch._jobs import inversions
+from flowbatch._jobs import ascends
 from flowbatch._model import Model
 from flowbatch._schedule import SOLVERS
-from flowbatch.errors import ArgumentRef, InputError, job_ref
+from flowbatch.errors import ArgumentRef, InputError, Wording, job_ref
 
 METHODS = ("auto", *SOLVERS)
+SIZED = "A duration by size"
+
+Engine = Literal["priced", "labels", "table"]
 
 
-def choose_engine(model: Model, method: str, *, subset: bool) -> Literal["priced", "table"]:
-    """The price search takes anything that serves every job; the paper's tables take less."""
+def choose_engine(
+    model: Model, method: str = "auto", *, serve: bool = False, drop_cost: bool = False
+) -> Engine:
+    """The price search takes any rules, if it serves every job in batches of one duration. Labels
+    take sizes and dropping, on one plain machine. The paper's tables take less than either.
+    """
     if method not in METHODS:
         raise InputError(f"method is {method!r}; use one of {', '.join(map(repr, METHODS))}.")
-    if method in ("auto", "priced") and not subset:
+    jobs, base, sized = model.jobs, model.ticks.base, model.ticks.takes is not None
+    asked, auto = ArgumentRef("method", method), ArgumentRef("method", "auto")
+    dropping = ArgumentRef("drop_cost" if drop_cost else "serve")
+    if method in ("auto", "priced") and not (serve or drop_cost or sized):
         return "priced"
+    if sized and method not in ("auto", "labels"):
+        raise InputError(asked, " needs one duration for all batches. Use ", auto, ".")
+    if (serve and method in ("priced", "general")) or (
+        drop_cost and method not in ("auto", "labels")
+    ):
+        raise InputError(
+            asked,
+            " serves every job" + ", or a set number" * (not serve),
+            ". With ",
+            dropping,
+            ", use ",
+            auto,
+            ".",
+        )
 
-    jobs, base = model.jobs, model.ticks.base
-    serve, asked, auto = (
-        ArgumentRef("serve"),
-        ArgumentRef("method", method),
-        ArgumentRef("method", "auto"),
+    who: Wording = dropping if serve or drop_cost else SIZED if sized else asked
+    way_out: Wording = (
+        ("Leave ", dropping, " out.")
+        if who is dropping
+        else "Give one duration."
+        if sized
+        else ("Use ", auto, ".")
     )
-    who, way_out = (serve, ("Leave ", serve, " out.")) if subset else (asked, ("Use ", auto, "."))
-    if subset and method in ("priced", "general"):
-        raise InputError(asked, " serves every job. With ", serve, ", use ", auto, ".")
-    extras = [
-        *model.ticks.calendar.names,
-        *["weight"] * (model.ticks.weight is not None),
-        *["a tariff"] * bool(model.tariff),
-    ]
-    if extras:
-        shown = "shifts" if extras[0] == "machines" else extras[0]
-        raise InputError(
-            who, f" uses the paper's recurrences, which know nothing of {shown}. ", way_out
-        )
-    if model.machines > 1:
-        raise InputError(
-            who,
-            " uses the paper's recurrences, which are for one machine, but machines is "
-            f"{model.machines}. ",
-            way_out,
-        )
-    if method != "general" and not jobs.agreeable:
-        at = int(np.argmax(inversions(jobs.release, jobs.latest)))
-        earlier, later = model.given(np.array([at, at + 1]))
-        raise InputError(
-            who,
-            " needs agreeable deadlines, but ",
-            job_ref(earlier),
-            " is released before ",
-            job_ref(later),
-            " and is due after it. ",
-            way_out,
-        )
+    if obstacle := beyond_one_plain_machine(model, agreeable=method != "general"):
+        raise InputError(who, obstacle, ". ", way_out)
     if method == "unit" and jobs.duration != 1:
         raise InputError(
             asked,
@@ -70,4 +66,38 @@ def choose_engine(model: Model, method: str, *, subset: bool) -> Literal["priced
         )
     if method == "general" and jobs.duration == 0:
         raise InputError(asked, " needs a duration above 0. Use ", auto, ".")
-    return "table"
+    return "labels" if method in ("auto", "labels") else "table"
+
+
+def beyond_one_plain_machine(model: Model, *, agreeable: bool = True) -> Wording:
+    """What keeps labels and tables from a problem, if anything does."""
+    ticks = model.ticks
+    extras = [
+        *ticks.calendar.names,
+        *["weight"] * (ticks.weight is not None),
+        *["a tariff"] * bool(model.tariff),
+    ]
+    if extras:
+        shown = "shifts" if extras[0] == "machines" else extras[0]
+        return f" needs methods that know nothing of {shown}"
+    if model.machines > 1:
+        return f" is solved for one machine, but machines is {model.machines}"
+    for due in model.line[1:3] if agreeable and len(model) else ():
+        if not ascends(due):
+            at = int(np.argmax((due[1:] < due[:-1]) * (1 + (np.diff(model.jobs.release) > 0))))
+            earlier, later = map(job_ref, model.given(np.array([at, at + 1])).tolist())
+            return (
+                " needs agreeable deadlines, but ",
+                earlier,
+                " is released before ",
+                later,
+                " and is due after it",
+            )
+    return ""
+
+
+def check_one_duration(model: Model, what: str) -> None:
+    if model.ticks.takes is not None:
+        raise InputError(
+            f"{what} is not known to be exact with durations by size. Give one duration."
+        )

@@ -16,12 +16,13 @@ from flowbatch._engine.search import for_budget
 from flowbatch._engine.seating import seat
 from flowbatch._engine.workers import Crew, Progress, hire
 from flowbatch._model import Model
-from flowbatch._operations.routing import choose_engine
+from flowbatch._operations.labelled import Labelled
+from flowbatch._operations.routing import check_one_duration, choose_engine
 from flowbatch._options import optional_number
 from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule, exact, with_cost
 from flowbatch._time.tariff import Tariff, read_cost
-from flowbatch.errors import InputError
+from flowbatch.errors import InputError, TooLargeError
 
 
 def solve(
@@ -30,6 +31,7 @@ def solve(
     max_batches: int | None = None,
     batch_cost: Any = None,
     serve: int | None = None,
+    drop_cost: Any = None,
     method: str = "auto",
     backend: str | None = None,
     threads: int | None = None,
@@ -48,9 +50,11 @@ def solve(
     serve
         Serve exactly this many jobs, chosen to minimise flow time. Needs agreeable deadlines
         and one machine.
+    drop_cost
+        A span: a job may be dropped, and then counts as this much flow time. Needs the same.
     method
         "unit", "uniform" or "general" for the paper's recurrences, "priced" for the price
-        search, or "auto" for the fastest. All are exact.
+        search, "labels" for sizes and dropping, or "auto" for the fastest. All are exact.
     backend
         "compiled" or "python". Both give the same schedule.
     threads
@@ -75,13 +79,24 @@ def solve(
             f"serve is {serve}, but there are only {len(problem)} jobs; ask for fewer."
         )
 
-    if choose_engine(model, method, subset=serve is not None) == "priced":
+    dropping = None if drop_cost is None else model.ticks.base.read_span(drop_cost, "drop_cost")
+
+    engine = choose_engine(model, method, serve=serve is not None, drop_cost=dropping is not None)
+    if engine == "priced":
         backend = choose_backend(backend, len(problem))
         with hire(None, threads, progress, len(problem), backend) as crew:
             return at_cost([model], budget, [cost], partial(Market, backend=backend, crew=crew))[0]
+    assert isinstance(cost, Fraction)
+    if engine == "labels":
+        backend = choose_backend(backend, 100 * len(problem))
+        try:
+            labelled = Labelled(model, backend, Crew(None, progress))
+            return with_cost(labelled.solve(budget, cost, serve, dropping), cost)
+        except (TooLargeError, InputError):
+            if method != "auto" or dropping is not None or model.ticks.takes is not None:
+                raise  # or else the paper's table may still fit, if few jobs are dropped
     serve = len(problem) if serve is None else serve
     cells = len(problem) * min(budget or 1, serve) * (len(problem) - serve + 1)
-    assert isinstance(cost, Fraction)
     return with_cost(
         tabled(model, method, budget, cost, serve, choose_backend(backend, cells)), cost
     )
@@ -105,6 +120,8 @@ def solve_many(
     if isinstance(problems, Mapping | Problem) or not isinstance(problems, Iterable):
         raise InputError(f"problems is a {type(problems).__name__}; give a list of Problems.")
     models = [model_of(problem, f"queue {queue}") for queue, problem in enumerate(problems)]
+    for model in models:
+        check_one_duration(model, "Sharing among queues")
     busy = [model for model in models if len(model)] or models
     if len({model.ticks.base.kind == "number" for model in busy}) > 1:
         raise InputError(

@@ -16,6 +16,7 @@ from flowbatch._engine.slots import Slots, joined
 from flowbatch._engine.workers import Crew, Progress
 from flowbatch._kernel import Ints
 from flowbatch._model import Model
+from flowbatch._operations.routing import check_one_duration
 from flowbatch._options import require, whole_number
 from flowbatch._problem import Problem, model_of
 from flowbatch._schedule import Schedule, columns, exact, lowest_free, made_by
@@ -125,6 +126,7 @@ def read_request(
     model: Model, runs: Any, period: Any, step: Any, keep: Any, max_gap: Any
 ) -> Request:
     base = model.ticks.base
+    check_one_duration(model, "A fitted timetable")
     if base.kind == "number":
         if isinstance(period, str) and period == "1d":
             raise InputError(
@@ -204,9 +206,8 @@ def fitted(model: Model, request: Request, backend: str, crew: Crew) -> Timetabl
     loads = np.bincount(run, schedule.batch_size, count)
     full = np.bincount(run, schedule.batch_size == model.capacity, count)
     waits = np.bincount(run[schedule.batch], own.waits, count) / np.maximum(loads, 1)
-    machines = lowest_free(
-        (np.arange(4)[:, None] * dial.length + offsets).ravel(), dial.ticks.duration
-    ).reshape(4, -1)
+    laps = (np.arange(4)[:, None] * dial.length + offsets).ravel()
+    machines = lowest_free(laps, laps + dial.ticks.duration).reshape(4, -1)
     steady = np.array_equal(machines[2], machines[3])
     lines = [
         Run(

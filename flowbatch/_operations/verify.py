@@ -61,6 +61,11 @@ def verify(
     ahead = np.arange(len(times)) - np.searchsorted(times, times)
     opens = ahead % capacity == 0
     starts = times[opens]
+    ends = starts + ticks.durations(sizes := np.diff(np.flatnonzero(opens), append=len(opens)))
+    if ticks.finish is not None and np.any(wrong := ends.repeat(sizes) > ticks.finish[jobs]):
+        at = int(np.argmax(wrong))
+        end, due = when(ends.repeat(sizes)[at]), when(ticks.finish[jobs[at]])
+        raise fault("deadline", int(jobs[at]), f" finishes at {end}, after its deadline at {due}.")
     if ticks.duration:
         machines = min(model.machines, len(model)) or 1
         if np.any(wrong := ahead >= capacity * machines):
@@ -71,14 +76,15 @@ def verify(
                 f" has no seat: {np.sum(times == times[at])} jobs start at "
                 f"{when(times[at])}, on {machines} machine(s) with capacity {capacity}.",
             )
-        if np.any(wrong := starts[machines:] - starts[:-machines] < ticks.duration):
+        ends.sort()  # a batch needs all but machines - 1 of those before it to have ended
+        if np.any(wrong := starts[machines:] < ends[:-machines]):
             at = int(np.argmax(wrong))
             job = int(jobs[opens][at + machines])
             raise fault(
                 "overlap",
                 job,
                 f" starts at {when(starts[at + machines])}, but batches would overlap: "
-                f"no machine is free until {when(int(starts[at]) + ticks.duration)}.",
+                f"no machine is free until {when(ends[at])}.",
             )
     batch = np.empty_like(order)
     batch[order] = np.cumsum(opens) - 1

@@ -1,12 +1,14 @@
 """A problem's times as integer ticks from its first release."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from flowbatch._kernel import NEVER, Ints
+from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._options import whole_number
 from flowbatch._time.calendar import ALWAYS, Calendar
 from flowbatch._time.column import Column, read_column
 from flowbatch._time.grid import add, affine, count, extent, saturate, snap
@@ -31,6 +33,8 @@ class Ticks:
     base: Timebase
     calendar: Calendar = ALWAYS
     weight: Column | None = None
+    takes: Ints | None = None  # by size, if that matters; `duration` is then the least
+    finish: Ints | None = None  # with `takes`: the deadlines, which `latest` holds only loosely
 
     def including(self, *amounts: Fraction) -> "Ticks":
         """The same times, on a grid fine enough to count these amounts too."""
@@ -39,14 +43,36 @@ class Ticks:
             return self
         base = self.base.finer(factor)
         check_range(int(self.release.max(initial=0)) * factor + self.duration * factor, base)
-        latest = saturate(affine(self.latest, factor))
+        latest, takes, finish = (
+            None if t is None else saturate(affine(t, factor))
+            for t in (self.latest, self.takes, self.finish)
+        )
+        assert latest is not None
         return replace(
             self,
             release=affine(self.release, factor),
             latest=latest,
             duration=self.duration * factor,
             base=base,
+            takes=takes,
+            finish=finish,
         )
+
+    def take(self, jobs: Ints) -> "Ticks":
+        weight, finish = (
+            self.weight and self.weight.take(jobs),
+            None if self.finish is None else self.finish[jobs],
+        )
+        return replace(
+            self, release=self.release[jobs], latest=self.latest[jobs], weight=weight, finish=finish
+        )
+
+    def durations(self, sizes: Ints) -> Ints:
+        return np.full_like(sizes, self.duration) if self.takes is None else self.takes[sizes]
+
+    def is_late(self, jobs: Ints, start: Ints, finish: Ints) -> Mask:
+        late = start > self.latest[jobs]
+        return late if self.finish is None else late | (finish > self.finish[jobs])
 
     @property
     def total_weight(self) -> Fraction:
@@ -117,27 +143,71 @@ def read_deadline(source: Any, base: Timebase) -> Column:
     return deadline
 
 
-def read_ticks(release: Any, deadline: Any, duration: Any, max_wait: Any, resolution: Any) -> Ticks:
-    releases, base = read_release(release, duration)
-    num_jobs = len(releases.values)
+def read_durations(duration: Any, per_job: Any, base: Timebase) -> tuple[list[int], list[Column]]:
+    """The sizes of a table, if it is one; and each one's span, or the only span, and `per_job`."""
     if duration is None and (base.kind != "number" or base.floats):
-        example = 2.5 if base.floats else "5min"
-        raise InputError(
-            "duration is needed unless times are integers: say ",
-            ArgumentRef("duration", example),
-            ".",
+        example = ArgumentRef("duration", 2.5 if base.floats else "5min")
+        raise InputError("duration is needed unless times are integers: say ", example, ".")
+    sizes, given = [], {"duration": 1 if duration is None else duration}
+    if isinstance(duration, Mapping):
+        table = {
+            whole_number(size, "a size in duration", 1): span for size, span in duration.items()
+        }
+        sizes, given = (
+            sorted(table),
+            {f"duration for size {size}": table[size] for size in sorted(table)},
         )
-    durations = base.read_spans(1 if duration is None else duration, "duration")
-    if not durations.scalar or durations.missing[0]:
-        raise InputError(f"duration is {duration!r}; give one finite value for all batches.")
+        if not sizes:
+            raise InputError("duration is empty; give a span for each of some batch sizes.")
+    spans = []
+    for name, span in (given | {"per_job": 0 if per_job is None else per_job}).items():
+        spans.append(base.read_spans(span, name))
+        if not spans[-1].scalar or spans[-1].missing[0]:
+            raise InputError(f"{name} is {span!r}; give one finite value for all batches.")
+    return sizes, spans
+
+
+def by_size(sizes: list[int], spans: list[int], most: int, base: Timebase) -> Ints:
+    """A batch's span, for each size up to `most`. A size between two takes the larger's."""
+    *table, per_job = spans
+    check_range(max(table) + most * per_job, base)
+    batch = np.arange(most + 1)
+    takes = (
+        np.array(table)[np.searchsorted([min(size, most) for size in sizes], batch)]
+        + batch * per_job
+    )
+    if not takes[1:].all() and takes.any():
+        raise InputError(
+            f"A batch of {np.argmin(takes[1:]) + 1} takes no time; give every size a duration "
+            "above 0."
+        )
+    return np.asarray(takes)
+
+
+def read_ticks(
+    release: Any,
+    deadline: Any,
+    duration: Any,
+    max_wait: Any,
+    resolution: Any,
+    per_job: Any,
+    capacity: int | None,
+) -> Ticks:
+    sample = next(iter(duration.values()), None) if isinstance(duration, Mapping) else duration
+    releases, base = read_release(release, sample)
+    num_jobs, (sizes, durations) = len(releases.values), read_durations(duration, per_job, base)
     deadlines, waits = read_deadline(deadline, base), base.read_spans(max_wait, "max_wait")
     check_length(deadlines, num_jobs)
     check_length(waits, num_jobs)
 
     if resolution is None:
-        for column in (releases, durations, deadlines, waits):
+        for column in (releases, *durations, deadlines, waits):
             column.require_exact(USE_RESOLUTION)
-        units = [c.unit for c in (releases, durations, deadlines, waits) if not c.missing.all()]
+        units = [
+            c.unit
+            for c in (releases, *durations[: -1 if per_job is None else None], deadlines, waits)
+            if not c.missing.all()
+        ]
         unit = common_unit(*units)
     else:
         unit = base.read_span(resolution, "resolution")
@@ -152,7 +222,14 @@ def read_ticks(release: Any, deadline: Any, duration: Any, max_wait: Any, resolu
     rounded = on_grid(releases, up=True)
     first, last = (int(value * rounded.unit / unit) for value in extent(rounded.values))
     base = replace(base, unit=unit, origin=first)
-    length = int(count(on_grid(durations, up=True), unit)[0])
+    spans = [
+        int(count(on_grid(span, up=True), unit)[0]) if span.values[0] else 0 for span in durations
+    ]
+    length, takes = spans[0], None
+    if sizes or spans[-1]:
+        takes = by_size(sizes, spans, min(capacity or NEVER, max(num_jobs, 1)), base)
+        length = int(takes[1:].min())
+        takes = takes if takes[1:].max() > length else None
     check_range(last - first + length, base)
 
     limits = [] if deadlines.missing.all() else [(deadlines, length)]
@@ -161,4 +238,14 @@ def read_ticks(release: Any, deadline: Any, duration: Any, max_wait: Any, resolu
     for column, lead in limits:
         limit = saturate(count(on_grid(column, up=False), unit, first + lead))
         np.minimum(latest, limit, out=latest, where=~column.missing)
-    return Ticks(count(rounded, unit, first), latest, length, base)
+    ticks = Ticks(count(rounded, unit, first), latest, length, base)
+    if takes is None:
+        return ticks
+    finish = np.full(num_jobs, NEVER)
+    if not deadlines.missing.all():
+        np.copyto(
+            finish,
+            saturate(count(on_grid(deadlines, up=False), unit, first)),
+            where=~deadlines.missing,
+        )
+    return replace(ticks, takes=takes, finish=finish)

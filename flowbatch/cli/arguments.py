@@ -5,6 +5,7 @@ from typing import Any
 
 import flowbatch
 from flowbatch._operations.routing import METHODS
+from flowbatch._operations.timeouts import TIMERS
 
 COMMANDS = {
     "solve": (
@@ -27,12 +28,19 @@ COMMANDS = {
         "flowbatch timetable orders.csv --capacity 40 --duration 30min --runs 8 -o times.csv\n"
         "flowbatch timetable orders.csv --duration 30min --runs 6-16 --hours 'Mon-Fri 08:00-18:00'",
     ),
+    "tune": (
+        "find a good batching timeout for a model server",
+        "flowbatch tune log.csv --capacity 16 --duration 500ms --max-batches 3000\n"
+        "flowbatch tune log.csv --duration 1=10ms,8=12ms,32=29ms --max-p95-wait 50ms --timer "
+        "pickup",
+    ),
     "verify": (
         "check the start times in a file against the rules",
         "flowbatch verify plan.xlsx --capacity 12 --duration 10min",
     ),
 }
 TABLES = {"frontier": "every point", "timetable": "each run"}  # what -o writes, if not the jobs
+TIMER_HELP = "count the delay from the oldest job's arrival (default), or its pickup by a worker"
 EPILOG = (
     "A SPAN is a number beside numeric times, or text such as 500ms, 5min or '1h 30min'.\n"
     "A PERIOD is text such as 06:00-14:00 or 'Mon-Fri 08:00-17:00; Sat 09:00-12:00', or FROM..TO.\n"
@@ -68,7 +76,7 @@ def make_parser() -> argparse.ArgumentParser:
         )  # fmt: skip
         add_problem(command)
         GOALS[name](command)
-        add_input(command, groups=name != "frontier")
+        add_input(command, groups=name not in ("frontier", "tune"))
         add_output(command, TABLES.get(name))
     return parser
 
@@ -76,7 +84,10 @@ def make_parser() -> argparse.ArgumentParser:
 def add_problem(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
     add("--capacity", type=int, metavar="N", help="most jobs in a batch (default: unlimited)")
-    add("--duration", metavar="SPAN", help="how long a batch holds its machine")
+    add(
+        "--duration", metavar="SPAN", help="how long a batch takes; or SIZE=SPAN,..., or their file"
+    )
+    add("--per-job", metavar="SPAN", help="what each job adds to its batch's duration")
     add("--max-wait", metavar="SPAN", help="longest wait for any job, or a column of such limits")
     add(
         "--machines",
@@ -104,6 +115,7 @@ def add_solve(parser: argparse.ArgumentParser) -> None:
     add("--fewest", action="store_true", help="use the fewest batches that meet the deadlines")
     add("--max-mean-wait", metavar="SPAN", help="use the fewest batches with this mean wait")
     add("--serve", type=int, metavar="M", help="serve only the best M jobs")
+    add("--drop-cost", metavar="SPAN", help="a job may be dropped, and counts as this flow time")
     add("--method", choices=METHODS, help="the algorithm; all are exact (default: auto)")
     add_cost(parser)
 
@@ -140,6 +152,8 @@ def add_compare(parser: argparse.ArgumentParser) -> None:
     )
     add("--lazy-activation", action="store_true", help="send unit jobs as late as possible")
     add("--start", metavar="COLUMN", help="the start times that were really used")
+    group.add_argument("--send-at", type=int, metavar="N", help="with --timeout, send once N wait")
+    group.add_argument("--timer", choices=TIMERS, help=TIMER_HELP)
     group.add_argument("--first", metavar="TIME", help="with --timetable, the first departure")
     group.add_argument("--period", metavar="SPAN", help="when its times repeat (default: 1d or 1w)")
 
@@ -159,6 +173,14 @@ def add_timetable(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_tune(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the goal (choose one)")
+    add = group.add_mutually_exclusive_group(required=True).add_argument
+    add("--max-batches", type=int, metavar="K", help="the least flow time found within K batches")
+    add("--max-p95-wait", metavar="SPAN", help="the fewest batches found with this 95th percentile")
+    group.add_argument("--timer", choices=TIMERS, help=TIMER_HELP)
+
+
 def add_verify(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the schedule").add_argument
     add(
@@ -176,6 +198,7 @@ GOALS = {
     "frontier": add_frontier,
     "compare": add_compare,
     "timetable": add_timetable,
+    "tune": add_tune,
     "verify": add_verify,
 }
 

@@ -9,7 +9,11 @@ import flowbatch as fb
 from flowbatch._files.log import Queue
 from flowbatch._files.plans import batch_columns, job_columns
 from flowbatch._files.writing import check_targets, replacing, write_table
+from flowbatch._operations.routing import choose_engine
+from flowbatch._operations.timeouts import NOT_EXACT, tuning_report
 from flowbatch._options import require
+from flowbatch._problem import model_of
+from flowbatch._schedule import exact
 from flowbatch.cli import results
 from flowbatch.cli.report import Report, as_columns, check_apart
 from flowbatch.cli.terminal import printable, progress_bar, show
@@ -75,15 +79,15 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
     check_apart(
         options,
         ["fewest", "max_mean_wait"],
-        ["max_batches", "batch_cost", "tariff", "serve", "method"],
+        ["max_batches", "batch_cost", "tariff", "serve", "drop_cost", "method"],
     )
-    check_apart(options, ["by"], ["fewest", "max_mean_wait", "serve", "method"])
+    check_apart(options, ["by"], ["fewest", "max_mean_wait", "serve", "drop_cost", "method"])
     goal = {
         "max_batches": options.max_batches,
         "batch_cost": work.batch_cost(),
     }
     mean_wait = span(options.max_mean_wait, "--max-mean-wait")
-    problems = work.problems
+    problems, dropping = work.problems, span(options.drop_cost, "--drop-cost")
     with work.in_file_terms(work.queues):
         if options.by is not None:
             schedules = fb.solve_many(problems, **goal, **running)
@@ -92,7 +96,14 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
         else:
             method = options.method or "auto"
             schedules = [
-                fb.solve(problems[0], serve=options.serve, method=method, **goal, **running)
+                fb.solve(
+                    problems[0],
+                    serve=options.serve,
+                    drop_cost=dropping,
+                    method=method,
+                    **goal,
+                    **running,
+                )
             ]
     return schedule_report(work, schedules)
 
@@ -106,7 +117,7 @@ def frontier(work: Workload, running: dict[str, Any]) -> Report:
         lambda: f"{results.heading(work)}\n{curve}",
         lambda: {
             "num_jobs": len(problem),
-            "method": "priced",
+            "method": choose_engine(model_of(problem)),
             "backend": curve.backend,
             "points": points,
         },
@@ -123,8 +134,17 @@ def todays_schedule(
         raise fb.InputError(
             "--first and --period describe --timetable; give it, or leave them out."
         )
+    if options.timeout is None and (options.send_at, options.timer) != (None, None):
+        raise fb.InputError("--send-at and --timer describe --timeout; give it, or leave them out.")
     if options.timeout is not None:
-        return fb.policies.timeout(problem, notation.span_option(options.timeout, "--timeout"))
+        delay = (
+            "inf"
+            if options.timeout == "inf"
+            else notation.span_option(options.timeout, "--timeout")
+        )
+        return fb.policies.timeout(
+            problem, delay, send_at=options.send_at, timer=options.timer or "arrival"
+        )
     if options.best_timeout is not None:
         budget, progress = options.best_timeout, running["progress"]
         return fb.policies.best_timeout(problem, max_batches=budget, progress=progress)
@@ -159,6 +179,32 @@ def compare(work: Workload, running: dict[str, Any]) -> Report:
     return report
 
 
+def tune(work: Workload, running: dict[str, Any]) -> Report:
+    options, (problem,) = work.options, work.problems
+    p95 = work.notation.span_option(options.max_p95_wait, "--max-p95-wait")
+    with work.in_file_terms(work.queues):
+        tuned = fb.tune(
+            problem,
+            max_batches=options.max_batches,
+            max_p95_wait=p95,
+            timer=options.timer or "arrival",
+            **running,
+        )
+
+    def as_json() -> dict[str, Any]:
+        found, later = [tuned.comparison or fb.Comparison(tuned, None, None)], tuned.held_out
+        return results.comparison_json(work, found, running["backend"] or fb.get_backend()) | {
+            "p95_wait": results.number(exact(tuned).percentile(95)),
+            "held_out": later and results.figures([later]) | results.setting(later),
+            "configuration": tuned.configuration,
+            "note": NOT_EXACT,
+        }
+
+    report = schedule_report(work, [tuned], f"\n\n{tuning_report(tuned)}")
+    report.json = as_json
+    return report
+
+
 def verify(work: Workload, running: dict[str, Any]) -> Report:
     check_apart(work.options, ["by"], ["serve"])
     schedules, cost = [], work.batch_cost()
@@ -175,5 +221,6 @@ COMMANDS = {
     "frontier": frontier,
     "compare": compare,
     "timetable": timetable,
+    "tune": tune,
     "verify": verify,
 }

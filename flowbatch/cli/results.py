@@ -5,7 +5,8 @@ from fractions import Fraction
 from typing import Any
 
 from flowbatch._operations.compare import HINDSIGHT, Comparison, comparison_table
-from flowbatch._operations.frontier import Frontier, exact_waits
+from flowbatch._operations.frontier import Frontier, exact_flows, exact_waits
+from flowbatch._operations.timeouts import exact_delay
 from flowbatch._problem import model_of
 from flowbatch._schedule import Schedule, aligned, exact, summary
 from flowbatch._time.grid import extent
@@ -25,9 +26,6 @@ def figures(schedules: Sequence[Schedule]) -> dict[str, Any]:
     """Totals over some schedules. Spans are in seconds, or in the file's plain numbers."""
     served = sum(len(schedule.served) for schedule in schedules)
     wait = sum((exact(schedule).wait for schedule in schedules), Fraction(0))
-    service = sum(
-        len(s.served) * exact(s).ticks.duration * exact(s).ticks.base.unit for s in schedules
-    )
     dropped = sum(len(schedule.dropped) for schedule in schedules)
     longest = max((exact(schedule).percentile(100) for schedule in schedules), default=Fraction(0))
     more: dict[str, Any] = {}
@@ -53,7 +51,7 @@ def figures(schedules: Sequence[Schedule]) -> dict[str, Any]:
         "num_late": sum(len(schedule.late) for schedule in schedules),
         "num_batches": sum(schedule.num_batches for schedule in schedules),
         "total_wait": number(wait),
-        "total_flow_time": number(wait + service),
+        "total_flow_time": number(sum((exact(one).flow for one in schedules), Fraction(0))),
         "mean_wait": number(wait / max(served, 1)),
         "max_wait": number(longest),
         "method": schedules[0].method if schedules else None,
@@ -137,8 +135,23 @@ def comparison_json(work: Workload, found: list[Comparison], backend: str) -> di
     for group, one in zip(result.get("groups", ()), found, strict=False):
         group |= optima([one])
     if found and isinstance(today := found[0].schedule, TimeoutSchedule):
-        result["delay"] = number(exact(today).ticks.base.read_span(today.delay, "delay"))
+        result |= setting(today)
+    if found and exact(found[0].schedule).ticks.takes is not None:
+        flows = [exact(one.same_batches).flow for one in found if one.same_batches is not None]
+        result["optimal_flow_time"] = (
+            number(sum(flows, Fraction(0))) if len(flows) == len(found) else None
+        )
+        result["is_bound"] = any(one.is_bound for one in found)
     return result
+
+
+def setting(schedule: TimeoutSchedule) -> dict[str, Any]:
+    delay = exact_delay(schedule)
+    return {
+        "delay": None if delay is None else number(delay),
+        "send_at": schedule.send_at,
+        "timer": schedule.timer,
+    }
 
 
 def comparisons_text(work: Workload, found: list[Comparison]) -> str:
@@ -153,11 +166,12 @@ def comparisons_text(work: Workload, found: list[Comparison]) -> str:
 def frontier_points(frontier: Frontier) -> list[dict[str, int | float]]:
     ticks, waits = exact_waits(frontier)
     weight, points = ticks.total_weight, []
-    for count, wait in zip(frontier.num_batches.tolist(), waits, strict=True):
-        service = weight * ticks.duration * ticks.base.unit
+    for count, wait, flow in zip(
+        frontier.num_batches.tolist(), waits, exact_flows(frontier), strict=True
+    ):
         spans = {
             "total_wait": wait,
-            "total_flow_time": wait + service,
+            "total_flow_time": flow,
             "mean_wait": wait / (weight or 1),
         }
         points.append(

@@ -1,16 +1,20 @@
 """The options for hours, shifts, paces and tariffs, as the library's arguments."""
 
+import re
 from argparse import Namespace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flowbatch._files.log import Log
-from flowbatch._files.numerals import read_number
+from flowbatch._files.numerals import is_number, read_number
 from flowbatch._files.prices import Prices, read_tariff
-from flowbatch._files.settings import pairs_in
+from flowbatch._files.reading import read_table
+from flowbatch._files.settings import Settings, pairs_in
 from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import unit_named
 from flowbatch.errors import InputError
 
 
@@ -54,6 +58,34 @@ def calendar(options: Namespace, log: Log) -> dict[str, Any]:
         "headway": span(options.headway, "--headway"),
         "rate_limit": rate,
     }
+
+
+def duration(text: str | None, log: Log) -> Any:
+    """One span, SIZE=SPAN,..., or a file with a column of each."""
+    span = log.notation.span_option
+    if text is not None and Path(text).is_file():
+        table = read_table([text], Settings(log.settings.notify))
+        if len(table.columns) != 2:
+            raise InputError(
+                f"{text} has the columns {table.listed()}; give two, a size and its duration."
+            )
+        # A unit may stand in the header, as in latency_ms.
+        unit = re.split(r"[\W_]+", table.header[1].strip(" )]"))[-1]
+        unit = unit if unit_named(unit) else ""
+        rows = [(table.cell(0, at), table.cell(1, at)) for at in range(len(table))]
+        pairs = [
+            (size, f"{took.replace(',', '.')}{unit}" if unit and is_number(took) else took)
+            for size, took in rows
+        ]
+    elif text is not None and "=" in text:
+        pairs = pairs_in(text, "--duration", "1=10ms,8=12ms,32=29ms")
+    else:
+        return span(text, "--duration")
+    if len(
+        spans := {whole(size, "--duration"): span(took, "--duration") for size, took in pairs}
+    ) < len(pairs):
+        raise InputError(f"--duration is {text!r}; give each size once.")
+    return spans
 
 
 def whole(text: str, option: str) -> int:

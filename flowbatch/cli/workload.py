@@ -22,6 +22,7 @@ class Workload:
         self.options, self.settings = options, Settings(cache(note), **given)
         self.log = Log(read_table(options.file, self.settings), self.settings)
         self.queues, self.notation = self.log.queues, self.log.notation
+        self.duration = rules.duration(options.duration, self.log)
         self.calendar = rules.calendar(options, self.log)
         self.problems = [self.problem(queue) for queue in self.queues]
 
@@ -32,7 +33,8 @@ class Workload:
                 queue.release,
                 queue.deadline,
                 capacity=options.capacity,
-                duration=span(options.duration, "--duration"),
+                duration=self.duration,
+                per_job=span(options.per_job, "--per-job"),
                 max_wait=queue.max_wait or span(options.max_wait, "--max-wait"),
                 resolution=span(options.resolution, "--resolution"),
                 weight=queue.weight,
