@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,7 @@ __all__ = ["frontier", "runs", "schedule", "timetable"]
 
 MANY_JOBS = 150  # beyond this, a line for each job cannot be read
 LABELLED_RUNS = 24
+SLICES = 400
 BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
 
 
@@ -59,10 +61,10 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
 
 
 def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
-    """Draw each job's window and batch or, for many jobs, cumulative arrivals and departures."""
+    """Draw each job's window and batch or, for many jobs, rates, waits and loads over time."""
     ax = _axes(ax)
     if len(exact(schedule).ticks.release) > MANY_JOBS:
-        _cumulative(schedule, ax)
+        _over_time(schedule, ax)
     elif len(exact(schedule).ticks.release):
         _windows(schedule, ax)
     _calendar(schedule, ax)
@@ -162,30 +164,63 @@ def _windows(schedule: Schedule, ax: Axes) -> None:
     ax.legend(loc="upper left")
 
 
-def _cumulative(schedule: Schedule, ax: Axes) -> None:
-    base, starts = exact(schedule).ticks.base, exact(schedule).starts
-    release = np.sort(exact(schedule).ticks.release[schedule.served])
-    times = np.unique(np.concatenate([release, starts]))
-    arrived = np.searchsorted(release, times, side="right")
-    left = np.r_[0, np.cumsum(schedule.batch_size)][np.searchsorted(starts, times, side="right")]
-    x = _x(base, times)
-    lines = ax.step(x, arrived, where="post", color=ORANGE, lw=2, label="arrivals")
-    lines += ax.step(x, left, where="post", color=BLUE, lw=1, label="departures")
-    ax.set_ylabel("jobs so far")
-    ax.set_ylim(bottom=0)
+def _over_time(schedule: Schedule, ax: Axes) -> None:
+    """Four strips within the axes, each with a value for every equal slice of the time."""
+    own, base = exact(schedule), exact(schedule).ticks.base
+    release, ends = own.ticks.release, own.starts + own.durations
+    total = max(int(release.max()), int(ends.max(initial=0))) + 1
+    width = _slice_width(base, total / min(SLICES, len(release) // 10))
+    edges = np.arange(-(-total // width) + 1) * width
 
-    # On a long log the two lines merge, so their difference gets a scale of its own.
-    queue = ax.twinx()
-    bins = np.unique(np.linspace(0, len(times), 800, endpoint=False).astype(np.int64))
-    peaks = np.maximum.reduceat(arrived - left, bins) if len(times) else arrived
-    area = queue.fill_between(x[bins[: len(x)]], peaks, step="post", color=GREY, lw=0, alpha=0.6)
-    queue.set(ylabel="jobs waiting (peak)", ylim=(0, 4 * peaks.max(initial=1)))
-    queue.locator_params(axis="y", integer=True)
-    ax.set_zorder(1)
-    ax.patch.set_visible(False)
-    ax.legend(
-        [*lines, area], ["arrivals", "departures", "waiting"], frameon=False, loc="upper left"
-    )
+    def ranked(times: Ints, values: Ints, share: float) -> NDArray[np.float64]:
+        """In each slice, the least value that this share does not exceed; NaN if it has none."""
+        counts = np.bincount(times // width, minlength=len(edges) - 1)
+        ordered = np.append(values[np.lexsort((values, times // width))], np.nan)
+        at = counts.cumsum() - counts + np.ceil(share * counts).astype(np.int64) - 1
+        return ordered[np.where(counts > 0, at, -1)]
+
+    def time_since(times: Ints) -> Any:
+        times = np.sort(times)
+        passed = times.searchsorted(edges)
+        return (
+            passed * edges.astype(np.float64) - np.append(0, times.cumsum(dtype=np.float64))[passed]
+        )
+
+    median, p95 = (ranked(release[schedule.served], own.waits, share) for share in (0.5, 0.95))
+    scale, unit = _span_unit(base, float(own.percentile(95)))
+    tick, sizes = float(base.unit) / scale, schedule.batch_size
+    strips: dict[str, dict[str, NDArray[Any]]] = {
+        f"arrivals in\n{base.words(width * base.unit)}": {
+            "arrivals": np.bincount(release // width, minlength=len(edges) - 1)
+        },
+        f"wait{unit}": {"median": median * tick, "p95": p95 * tick},
+        "batch size": {
+            "median": ranked(own.starts, sizes, 0.5),
+            "largest": ranked(own.starts, sizes, 1),
+        },
+        "machines\nin use": {"mean": np.diff(time_since(own.starts) - time_since(ends)) / width},
+    }
+    x = _x(base, edges)
+    ax.set(xlim=(x[0], x[-1]), yticks=[], frame_on=False)
+    for at, (name, lines) in enumerate(strips.items()):
+        strip = ax.inset_axes((0, 0.76 - at * 0.76 / 3, 1, 0.23), sharex=ax, facecolor="none")
+        for (label, values), color in zip(lines.items(), (BLUE, ORANGE), strict=False):
+            strip.stairs(values, x, baseline=None, color=color, label=label)
+        top = np.nan_to_num([*lines.values()]).max() or 1
+        strip.set(ylabel=name, ylim=(0, top * (1.4 if len(lines) > 1 else 1.1)))
+        strip.tick_params(bottom=False, labelbottom=False)
+        if len(lines) > 1:
+            strip.legend(loc="upper right", ncols=2, frameon=False, fontsize=8, borderpad=0)
+
+
+def _slice_width(base: Timebase, least: float) -> int:
+    """In ticks: a round span, so that the slices do not beat against the hours or the days."""
+    tens = [factor * Fraction(10) ** power for power in range(-9, 19) for factor in (1, 2, 5)]
+    if base.kind != "number":
+        clock = (30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400, 7 * 86_400)
+        tens = [*(span for span in tens if span <= 10), *map(Fraction, clock)]
+    fits = (span / base.unit for span in tens if span / base.unit >= least)
+    return math.ceil(next(fits, least))
 
 
 def _calendar(schedule: Schedule, ax: Axes) -> None:

@@ -23,19 +23,24 @@ def drawn(function, *arguments, **options):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_few_jobs_get_a_line_each_and_many_get_totals(kind):
+def test_few_jobs_get_a_line_each_and_many_get_rates(kind):
     _, parts = drawn(fb.plot.schedule, fb.solve(problem(kind, 20)))
     assert len(parts["waiting"].get_segments()) == len(parts["window"].get_segments()) == 20
-    _, parts = drawn(fb.plot.schedule, fb.solve(problem(kind, 400)))
-    arrived, left = parts["arrivals"].get_ydata(), parts["departures"].get_ydata()
-    assert arrived[-1] == left[-1] == 400
-    assert np.all(left <= arrived)
+    schedule = fb.solve(problem(kind, 400))
+    ax, _ = drawn(fb.plot.schedule, schedule)
+    (arrivals,), (median, p95), (_, largest), (machines,) = (
+        [line.get_data().values for line in strip.patches] for strip in ax.child_axes
+    )
+    assert arrivals.sum() == 400
+    assert not np.any(median > p95)
+    assert np.nanmax(largest) == schedule.batch_size.max()
+    assert 0 < machines.max() <= problem(kind, 400).machines
 
 
 def test_schedules_that_serve_nobody():
     assert drawn(fb.plot.schedule, fb.solve(problem("clock", 0)))[1] == {}
     assert "dropped" in drawn(fb.plot.schedule, fb.solve(problem("clock", 5), serve=0))[1]
-    assert "arrivals" in drawn(fb.plot.schedule, fb.solve(problem("clock", 400), serve=0))[1]
+    assert len(drawn(fb.plot.schedule, fb.solve(problem("clock", 400), serve=0))[0].child_axes) == 4
 
 
 def test_the_frontier_marks_a_policy():
