@@ -85,6 +85,19 @@ def serving():
         row(name, seconds(best_time(work)[0]))
 
 
+def proofs():
+    header("100,000 synthetic jobs", "certify", "verify")
+    for name, make in TYPICAL.items():
+        options, budget = make(10**5).options, make(10**5).budget
+        if options.get("capacity") is None:  # past the limit for a proof
+            continue
+        problem = fb.Problem(**options)
+        schedule = fb.solve(problem, max_batches=budget)
+        took, proof = best_time(partial(fb.certify, problem, schedule, max_batches=budget))
+        checked, _ = best_time(partial(fb.verify, problem, schedule.start, certificate=proof))
+        row(name, seconds(took), seconds(checked))
+
+
 def fleets():
     loads = (0.5, 0.8, 0.95, 1.2)
     header("machines", *(f"load {load}" for load in loads))
@@ -155,6 +168,7 @@ SECTIONS = {
     "fleets": fleets,
     "slow": slow,
     "serving": serving,
+    "proofs": proofs,
     "timetables": timetables,
     "files": files,
     "memory": memory,

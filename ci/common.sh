@@ -29,4 +29,4 @@ wheel() {
     FLOWBATCH_BUILD=$1 tools/bin/pip wheel -q --no-deps --wheel-dir "$1" ./source
 }
 
-kernel_tests=("$root"/tests/test_{exact,descent,rules,timetable,labels,tune,twins,edges,frontier,infeasible}.py)
+kernel_tests=("$root"/tests/test_{exact,descent,rules,timetable,labels,tune,proof,twins,edges,frontier,infeasible}.py)

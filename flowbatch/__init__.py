@@ -4,7 +4,9 @@ import sys
 
 from flowbatch import plot, policies
 from flowbatch._backend import get_backend
+from flowbatch._certificate import Certificate
 from flowbatch._operations.assess import Assessment, assess_timetable
+from flowbatch._operations.certify import certify
 from flowbatch._operations.compare import Comparison, compare
 from flowbatch._operations.fewest import fewest_batches
 from flowbatch._operations.frontier import Frontier, frontier
@@ -30,6 +32,7 @@ sys.modules["flowbatch._frontier"] = sys.modules[Frontier.__module__]
 
 __all__ = [
     "Assessment",
+    "Certificate",
     "Comparison",
     "FlowbatchError",
     "Frontier",
@@ -41,6 +44,7 @@ __all__ = [
     "Timetable",
     "TooLargeError",
     "assess_timetable",
+    "certify",
     "compare",
     "fewest_batches",
     "fit_timetable",

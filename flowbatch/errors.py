@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TypeAlias
 
 
@@ -107,10 +108,19 @@ class InvalidScheduleError(FlowbatchError):
     """Start times break a `rule` of the problem, first of all at `job`.
 
     The rules are "served", "release", "deadline", "capacity", "overlap", "hours", "machines",
-    "headway" and "rate_limit".
+    "headway" and "rate_limit". With a certificate there are also "budget" and "optimal", for which
+    `gap` is how far the cost is above the bound, in seconds or the problem's plain numbers.
     """
 
-    def __init__(self, message: Wording, *, rule: str = "", job: int | None = None) -> None:
+    def __init__(
+        self,
+        message: Wording,
+        *,
+        rule: str = "",
+        job: int | None = None,
+        gap: Fraction | None = None,
+    ) -> None:
         super().__init__(message)
+        self.gap = gap
         self.rule = rule
         self.job = job

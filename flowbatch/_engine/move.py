@@ -14,7 +14,7 @@ from flowbatch import _limits
 from flowbatch._backend import Kernels
 from flowbatch._engine.needs import Needs
 from flowbatch._jobs import Jobs, increments
-from flowbatch._kernel import Exhausted, Ints, Mask
+from flowbatch._kernel import NEVER, Exhausted, Ints, Mask
 from flowbatch._rules import Limits
 from flowbatch.errors import ArgumentRef, TooLargeError
 
@@ -29,6 +29,15 @@ class Strain(NamedTuple):
     def within(self, first: int, last: int) -> "Strain":
         low, high = self.times.searchsorted([first, last + 1])
         return Strain(self.times[low:high], self.limits[low:high], self.flows[low:high])
+
+
+class Tolls(NamedTuple):
+    """Twice the price of a start from `first` to `last`, for a limit or, if that is -1, a need."""
+
+    limits: Ints
+    first: Ints
+    last: Ints
+    flows: Ints
 
 
 @dataclass
@@ -67,10 +76,13 @@ class Part(NamedTuple):
     dues: tuple[Ints, Ints]  # job -> time: and it must still leave on time
 
 
-def best_move(window: Window, price: int, depth: int, run: Kernels) -> Ints | None:
+def best_move(
+    window: Window, price: int, depth: int, run: Kernels, tolls: list[Tolls] | None = None
+) -> Ints | None:
     """The starts after the best move, or None if none lowers the cost or keeps it in fewer batches.
 
-    That is exact for the needs listed, unless `depth` stops candidates from being handed on.
+    That is exact for the needs listed, unless `depth` stops candidates from being handed on. Given
+    `tolls`, it only lowers the cost, and if it cannot, it adds to them the flow that shows so.
     """
     starts, tariff = window.starts, window.jobs.tariff
     edges = np.concatenate([[window.opens - 1], starts, [window.closes]])
@@ -110,8 +122,8 @@ def best_move(window: Window, price: int, depth: int, run: Kernels) -> Ints | No
         costs = 2 * tariff.at(times[1:])
         supply[: count - 1] += costs
         supply[1:count] -= costs
-    supply[0] += 2 * price + 1
-    supply[count - 1] -= 2 * price + 1
+    supply[0] += 2 * price + (tolls is None)
+    supply[count - 1] -= 2 * price + (tolls is None)
     linked = np.concatenate([np.ones(count, np.bool_), chains])
     linked[at[1:-1] - 1] = linked[count - 1] = False
 
@@ -132,8 +144,16 @@ def best_move(window: Window, price: int, depth: int, run: Kernels) -> Ints | No
     guess, strain = np.zeros_like(held), window.strain
     if strain.flows.sum(dtype=np.float64) < 2**58:
         np.add.at(guess, (strain.limits, last_by(times, strain.times)), strain.flows)
-    flows = guess[limit, point]
+    flows = np.concatenate([guess[limit, point], np.zeros_like(tight.opens)])
     cut = run.min_cut(supply, times, linked, ends, ramps, flows, True)
+    if cut is None and tolls is not None:
+        # A gap's row is the one at its end, so that prices fall only at candidates.
+        spans, next_point = window.limits.spans[limit], np.append(points[1:], NEVER)
+        last = np.minimum(next_point[point], times[held[limit, point] + 1] + spans) - 1
+        needs = np.full_like(tight.opens, -1), tight.opens, tight.closes
+        rows = np.concatenate([(limit, last + 1 - spans, last), needs], axis=1)
+        tolls.append(Tolls(*np.vstack([rows, flows])[:, flows > 0]))
+    flows = flows[: len(point)]
     used = np.flatnonzero((flows > 0) & (point < count))
     window.strain = Strain(times[point[used]], limit[used], flows[used])
     if cut is None:

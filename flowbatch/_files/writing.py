@@ -58,7 +58,10 @@ def check_targets(targets: dict[str, str | None], inputs: Sequence[str]) -> None
     for option, name in targets.items():
         if name is None:
             continue
-        path, endings = Path(os.path.realpath(name)), PICTURES if option == "--plot" else TABLES
+        path, endings = (
+            Path(os.path.realpath(name)),
+            {"--plot": PICTURES, "--proof": (".json",)}.get(option, TABLES),
+        )
         if Path(name).suffix.lower() not in endings:
             raise InputError(f"{option} is {name!r}; end it in {', '.join(endings)}.")
         if not os.path.isdir(path.parent):

@@ -79,7 +79,7 @@ def beyond_one_plain_machine(model: Model, *, agreeable: bool = True) -> Wording
     ]
     if extras:
         shown = "shifts" if extras[0] == "machines" else extras[0]
-        return f" needs methods that know nothing of {shown}"
+        return f" cannot be solved exactly together with {shown}"
     if model.machines > 1:
         return f" is solved for one machine, but machines is {model.machines}"
     for due in model.line[1:3] if agreeable and len(model) else ():

@@ -1,18 +1,21 @@
 """Check anybody's start times against a problem. No solver code is used."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from flowbatch._certificate import Certificate, goal_in_words
 from flowbatch._kernel import Ints
 from flowbatch._model import Model
+from flowbatch._operations.bound import lower_bound
 from flowbatch._options import optional_number
 from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, make_schedule, with_cost
+from flowbatch._schedule import Schedule, exact, make_schedule, with_cost
 from flowbatch._time.column import read_column
 from flowbatch._time.grid import count, extent
-from flowbatch._time.tariff import read_cost
+from flowbatch._time.tariff import Tariff, read_cost
 from flowbatch._time.ticks import Ticks, check_length, check_range
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import (
@@ -25,13 +28,19 @@ from flowbatch.errors import (
 
 
 def verify(
-    problem: Problem, start: Any, *, serve: int | None = None, batch_cost: Any = None
+    problem: Problem,
+    start: Any,
+    *,
+    serve: int | None = None,
+    batch_cost: Any = None,
+    certificate: Certificate | None = None,
 ) -> Schedule:
     """Return the schedule in which each job starts at the given time, if that is valid.
 
     Jobs that start together share as few batches as capacity allows. With `serve`, exactly that
     many jobs have a start, and the others have None, NaN or NaT. `batch_cost`, as in `solve`, gives
-    the schedule its `total_batch_cost`.
+    the schedule its `total_batch_cost`. With a `certificate`, the schedule must also be proven
+    optimal for its goal; a tariff must be given again.
 
     Raises
     ------
@@ -42,6 +51,8 @@ def verify(
     """
     model = model_of(problem)
     cost = read_cost(batch_cost, model.ticks.base)
+    if certificate is not None:
+        cost = cost_in(certificate, None if batch_cost is None else cost, serve)
     model = model.under(cost)
     ticks, served, times = read_starts(model, start, optional_number(serve, "serve", 0))
     when = ticks.base.time_words
@@ -94,7 +105,52 @@ def verify(
             int(jobs[opens][at]),
             f" starts at {ticks.base.day_words(starts[at])}, but {text}.",
         )
-    return with_cost(make_schedule(ticks, starts, batch, "verified", "python", served), cost)
+    schedule = with_cost(make_schedule(ticks, starts, batch, "verified", "python", served), cost)
+    if certificate is not None:
+        check_optimal(model, schedule, certificate)
+    return schedule
+
+
+def cost_in(
+    certificate: Certificate, given: Fraction | Tariff | None, serve: int | None
+) -> Fraction | Tariff:
+    if not isinstance(certificate, Certificate):
+        raise InputError(
+            f"certificate is a {type(certificate).__name__}; read it with Certificate.from_json."
+        )
+    if serve is not None:
+        raise InputError("A certificate covers every job; leave ", ArgumentRef("serve"), " out.")
+    if certificate.batch_cost is None and isinstance(given, Tariff):
+        return given
+    if certificate.batch_cost is not None and given in (None, certificate.batch_cost):
+        return certificate.batch_cost
+    raise InputError(
+        "The certificate is for another cost of a batch; give ",
+        ArgumentRef("batch_cost"),
+        ", or the tariff, as when it was made.",
+    )
+
+
+def check_budget(schedule: Schedule, budget: int | None) -> None:
+    if budget is not None and schedule.num_batches > budget:
+        message = (
+            f"The schedule has {schedule.num_batches:,} batches, but the budget is {budget:,}."
+        )
+        raise InvalidScheduleError(message, rule="budget")
+
+
+def check_optimal(model: Model, schedule: Schedule, certificate: Certificate) -> None:
+    check_budget(schedule, certificate.max_batches)
+    own = exact(schedule)
+    if gap := own.wait + own.cost - lower_bound(model, certificate):
+        base = own.ticks.base
+        raise InvalidScheduleError(
+            "The schedule is valid, but not proven optimal for "
+            f"{goal_in_words(certificate, base)}: it is {base.words(gap)} above the certificate's "
+            "lower bound.",
+            rule="optimal",
+            gap=gap,
+        )
 
 
 def calendar_faults(ticks: Ticks, starts: Ints) -> Iterator[tuple[str, int, str]]:

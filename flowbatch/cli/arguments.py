@@ -118,6 +118,9 @@ def add_solve(parser: argparse.ArgumentParser) -> None:
     add("--drop-cost", metavar="SPAN", help="a job may be dropped, and counts as this flow time")
     add("--method", choices=METHODS, help="the algorithm; all are exact (default: auto)")
     add_cost(parser)
+    add = parser.add_argument_group("the proof").add_argument
+    add("--proof", metavar="FILE", help="write a certificate that verify can check, as .json")
+    add("--explain", action="store_true", help="say which rules and periods cost the most")
 
 
 def add_cost(parser: argparse.ArgumentParser) -> None:
@@ -190,6 +193,7 @@ def add_verify(parser: argparse.ArgumentParser) -> None:
         help="start times (default: the column that -o wrote)",
     )
     add("--serve", type=int, metavar="M", help="exactly M jobs have a start (default: all)")
+    add("--proof", metavar="FILE", help="also check that it is optimal, by this certificate")
     add_cost(parser)
 
 

@@ -3,9 +3,11 @@
 import json
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import flowbatch as fb
+from flowbatch._certificate import goal_in_words
 from flowbatch._files.log import Queue
 from flowbatch._files.plans import batch_columns, job_columns
 from flowbatch._files.writing import check_targets, replacing, write_table
@@ -25,11 +27,13 @@ PLOT_QUEUES = 12
 
 
 def run(options: Namespace) -> None:
-    inputs = [*options.file, *filter(None, [options.tariff])]
-    check_targets(
-        {"--output": options.output, "--batches": options.batches, "--plot": options.plot},
-        inputs,
-    )
+    inputs = [*options.file, *filter(None, [options.tariff, options.duration])]
+    targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
+    if options.command == "solve":
+        targets["--proof"] = options.proof
+    elif options.command == "verify" and options.proof:
+        inputs.append(options.proof)
+    check_targets(targets, inputs)
     if options.plot:
         require("matplotlib", "cli")
     with progress_bar(options.command) as progress:
@@ -82,6 +86,7 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
         ["max_batches", "batch_cost", "tariff", "serve", "drop_cost", "method"],
     )
     check_apart(options, ["by"], ["fewest", "max_mean_wait", "serve", "drop_cost", "method"])
+    check_apart(options, ["proof", "explain"], ["by", "serve", "drop_cost"])
     goal = {
         "max_batches": options.max_batches,
         "batch_cost": work.batch_cost(),
@@ -105,7 +110,21 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
                     **running,
                 )
             ]
-    return schedule_report(work, schedules)
+        if not (options.proof or options.explain):
+            return schedule_report(work, schedules)
+        if options.fewest or mean_wait is not None:
+            goal["max_batches"] = schedules[0].num_batches
+        certificate = fb.certify(problems[0], schedules[0], **goal, **running)
+    if options.proof:
+        with replacing(options.proof) as path:
+            path.write_text(certificate.to_json())
+    if not options.explain:
+        return schedule_report(work, schedules)
+    report = schedule_report(work, schedules, f"\n\n{certificate.explain()}")
+    report.json = lambda: (
+        results.schedule_json(work, schedules) | {"explanation": certificate.explain()}
+    )
+    return report
 
 
 def frontier(work: Workload, running: dict[str, Any]) -> Report:
@@ -206,14 +225,35 @@ def tune(work: Workload, running: dict[str, Any]) -> Report:
 
 
 def verify(work: Workload, running: dict[str, Any]) -> Report:
-    check_apart(work.options, ["by"], ["serve"])
+    check_apart(work.options, ["by"], ["serve", "proof"])
     schedules, cost = [], work.batch_cost()
+    proof = read_proof(work.options.proof) if work.options.proof else None
     for queue, problem in zip(work.queues, work.problems, strict=True):
         with work.in_file_terms([queue]):
             schedules.append(
-                fb.verify(problem, queue.start, serve=work.options.serve, batch_cost=cost)
+                fb.verify(
+                    problem,
+                    queue.start,
+                    serve=work.options.serve,
+                    batch_cost=cost,
+                    certificate=proof,
+                )
             )
-    return schedule_report(work, schedules, "\n\nThe schedule is valid.")
+    if proof is None:
+        return schedule_report(work, schedules, "\n\nThe schedule is valid.")
+    goal = goal_in_words(proof, exact(schedules[0]).ticks.base)
+    report = schedule_report(
+        work, schedules, f"\n\nThe schedule is valid, and proven optimal for {goal}."
+    )
+    report.json = lambda: results.schedule_json(work, schedules) | {"proven_optimal_for": goal}
+    return report
+
+
+def read_proof(name: str) -> fb.Certificate:
+    try:
+        return fb.Certificate.from_json(Path(name).read_bytes())
+    except OSError as error:
+        raise fb.InputError(f"Cannot read --proof {name}: {error.strerror or error}.") from None
 
 
 COMMANDS = {

@@ -1,0 +1,117 @@
+"""Find the prices that prove an optimum, and say what they mean."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._backend import choose_backend, kernels
+from flowbatch._certificate import Certificate, Row
+from flowbatch._engine.tolls import tolls_at
+from flowbatch._engine.workers import Crew, Progress
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model import Model
+from flowbatch._operations.bound import check_provable, lower_bound
+from flowbatch._operations.explain import explanation
+from flowbatch._operations.solve import solve
+from flowbatch._operations.verify import check_budget, verify
+from flowbatch._options import optional_number
+from flowbatch._problem import Problem, model_of
+from flowbatch._schedule import Schedule, exact
+from flowbatch._time.tariff import read_cost
+from flowbatch.errors import InputError
+
+
+def certify(
+    problem: Problem,
+    schedule: Schedule,
+    *,
+    max_batches: int | None = None,
+    batch_cost: Any = None,
+    backend: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Certificate:
+    """Return a proof of the least cost for this goal, whose `gap` is how far the schedule is above.
+
+    The cost is total wait + the cost of batches, and the options are as in `solve`. The schedule
+    may come from anywhere, but must be valid and within the budget.
+    """
+    model = model_of(problem)
+    if not isinstance(schedule, Schedule):
+        raise InputError(f"schedule is a {type(schedule).__name__}; make a Schedule with verify.")
+    if len(schedule.dropped):
+        raise InputError("A certificate covers every job; make a Problem of just those served.")
+    check_provable(model)
+    budget, cost = (
+        optional_number(max_batches, "max_batches", 0),
+        read_cost(batch_cost, model.ticks.base),
+    )
+    given = verify(problem, schedule.start, batch_cost=cost)
+    check_budget(given, budget)
+    backend = choose_backend(backend, 100 * len(model))
+
+    def optimum(budget: int | None) -> Schedule:
+        running: dict[str, Any] = {"backend": backend, "threads": threads, "progress": progress}
+        return solve(problem, max_batches=budget, batch_cost=cost, **running)
+
+    # The least cost is convex in the budget, so the optimum is also best of all if each batch
+    # pays what one more would save.
+    best = exact(optimum(budget))
+    more = exact(optimum(budget + 1)) if len(best.starts) == budget else best
+    saving = best.wait + best.cost - more.wait - more.cost
+    model, reach = model.under(cost), 1
+    while more.starts.max(initial=0) > model.safe or best.starts.max(initial=0) > model.safe:
+        model = model.under(cost, reach := 4 * reach)
+
+    flat = cost if isinstance(cost, Fraction) else None
+    price = (saving + (flat or 0)) / model.cost_unit
+    parts = math.lcm(price.denominator, (saving / model.cost_unit).denominator)
+    unit = model.cost_unit / (2 * parts)
+    rows = rows_at(model, best.starts // model.step, price, parts, backend, Crew(None, progress))
+    horizon = max(model.jobs.until * model.step, int(best.starts.max(initial=0)))
+    proof = Certificate(
+        budget, flat, model.ticks.base.unit, unit, int(saving / unit), horizon, rows
+    )
+    # Times past the horizon count as open and cheap, so it may have to move further out.
+    while (bound := lower_bound(model, proof)) < best.wait + best.cost:
+        assert model.jobs.rules is not None
+        assert proof.horizon < NEVER // 4
+        proof = replace(proof, horizon=4 * proof.horizon + 1)
+    gap = model.ticks.base.amount(exact(given).wait + exact(given).cost - bound)
+    return replace(proof, gap=gap, _explanation=explanation(model, proof))
+
+
+def rows_at(
+    model: Model, starts: Ints, price: Fraction, parts: int, backend: str, crew: Crew
+) -> tuple[Row, ...]:
+    """The network takes whole prices. Between two, blend their tolls, in so many parts."""
+    if price > _limits.TOTAL:
+        raise InputError("batch_cost is too large for a proof; give max_batches in its place.")
+    above = int(price % 1 * parts)
+    total: Counter[tuple[str, int, int]] = Counter()
+    for whole, share in ((math.floor(price), parts - above), (math.ceil(price), above)):
+        for row in priced_rows(model, starts, whole, backend, crew) if share and len(model) else ():
+            total[row[:3]] += share * row.price
+    return tuple(Row(*where, amount) for where, amount in total.items())
+
+
+def priced_rows(model: Model, starts: Ints, price: int, backend: str, crew: Crew) -> Iterator[Row]:
+    """The solver's tolls, in the problem's own ticks."""
+    jobs, calendar, step = model.jobs, model.ticks.calendar, model.step
+    rules = ["machines"] * (jobs.duration > 0) + ["hours"] * bool(calendar.periods)
+    rules += [*calendar.paces, "deadline"]
+    release, last_due = np.sort(model.ticks.release), int(jobs.latest.max())
+    tolls = tolls_at(jobs, starts, price, kernels(backend), crew)
+    for limit, first, last, flow in zip(*(part.tolist() for part in tolls), strict=True):
+        if rules[limit] == "deadline":
+            # The solver's jobs come as the doors open, and are due before they shut for good.
+            opens = int(release[jobs.release.searchsorted(first)])
+            yield Row("deadline", opens, NEVER if last >= last_due else (last + 1) * step - 1, flow)
+        elif rules[limit] != "hours":  # the bound keeps the hours, so they need no price
+            yield Row(rules[limit], max(first, 0) * step, (last + 1) * step - 1, flow)

@@ -1,0 +1,213 @@
+"""Certificates prove optima from every route, and no change to one proves anything worse."""
+
+import json
+import random
+import re
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import FIRST_SEED, draw, draw_busy, draw_tangled
+from conftest import once
+from ruled import RULES, draw_ruled
+
+import flowbatch as fb
+from flowbatch._certificate import Row
+from flowbatch._operations.bound import lower_bound
+from flowbatch._problem import model_of
+
+
+def goals(problem, rng, tariff=None):
+    try:
+        least = fb.fewest_batches(problem).num_batches
+    except fb.InfeasibleError:
+        return
+    for budget in (None, least, rng.randint(least, len(problem))):
+        yield {"max_batches": budget, "batch_cost": tariff or rng.choice([None, 3, 2.25])}
+
+
+def proven(problem, method="auto", **goal):
+    schedule = fb.solve(problem, method=method, **goal)
+    certificate = fb.certify(problem, schedule, **goal)
+    stored = fb.Certificate.from_json(certificate.to_json())
+    assert not certificate.gap
+    assert stored == certificate
+    fb.verify(problem, schedule.start, batch_cost=goal.get("batch_cost"), certificate=stored)
+    return certificate
+
+
+def ruled(seed, jobs):
+    rng = random.Random(seed)
+    rules = [rule for rule in RULES if rule != "weight" and rng.random() < 0.45]
+    case = draw_ruled(seed, jobs, rules or ["deadline"])
+    return case, case.tariff and dict(case.tariff)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_optima_are_proven_under_any_rules(seed):
+    case, tariff = ruled(seed, (3, 25))
+    problems = [(case.problem(), tariff)]
+    problems += (
+        (make(seed, (3, 30), machines=(1, 2, 3)).problem(), None) for make in (draw, draw_tangled)
+    )
+    for problem, tariff in problems:
+        for goal in goals(problem, random.Random(seed), tariff):
+            proven(problem, **goal)
+
+
+@once
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "route", ["unit", "uniform", "labels", "stream", "mixed", "fleet", "rules"]
+)
+def test_thousands_of_jobs_from_every_route(route, seed):
+    rng = np.random.default_rng(FIRST_SEED + seed)
+    release, cost = rng.integers(0, 20_000, 2000), None
+    options = {
+        "unit": {"duration": 1},
+        "mixed": {"max_wait": np.where(rng.random(2000) < 0.1, 60, 900)},
+        "fleet": {"duration": 280, "machines": 4},
+        "rules": {"duration": 90, "machines": {(0, 9000): 2, (9500, None): 3}, "headway": 7},
+    }.get(route, {})
+    if route == "rules":
+        cost = {0: 50, 5000: 900, 7000: 10}
+    problem = fb.Problem(release, **{"capacity": 16, "duration": 20, **options})
+    method = route if route in ("unit", "uniform", "labels") else "auto"
+    assert proven(problem, method, max_batches=260, batch_cost=cost).budget_price > 0
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_no_tampering_lifts_the_bound_above_the_optimum(seed):
+    rng = random.Random(seed)
+    problem, other = (draw_busy(seed + shift, (8, 25)).problem() for shift in (0, 1))
+    for goal in goals(problem, rng):
+        best, honest = fb.solve(problem, **goal), proven(problem, **goal)
+        optimum = best.total_wait + Fraction(goal["batch_cost"] or 0) * best.num_batches
+        foreign = [proven(other, **one).rows for one in goals(other, rng)]
+        for _ in range(20):
+            rows = [
+                row._replace(price=max(row.price + rng.randint(-9, 9), 0))
+                for row in rng.choice([honest.rows, *foreign])
+            ]
+            first = rng.randint(0, 30)
+            made_up = (
+                rng.choice(["deadline", "machines", "headway"]),
+                first,
+                first + rng.randint(0, 6),
+                rng.randint(1, 99),
+            )
+            false = replace(
+                honest,
+                rows=(*rows, *[Row(*made_up)] * rng.randint(0, 1)),
+                budget_price=max(honest.budget_price + rng.randint(-9, 9), 0),
+                horizon=rng.choice([0, honest.horizon, 2**62]),
+                tick=rng.choice([honest.tick, honest.tick / 3, honest.tick * 2]),
+            )
+            with suppress(fb.InvalidScheduleError):  # a row that the problem does not imply
+                assert lower_bound(model_of(problem), false) <= optimum
+
+
+BUSY = {"capacity": 2, "duration": 10, "machines": 2}
+RELEASE = [0, 1, 2, 3, 4, 5, 6, 40]
+
+
+def test_a_worse_schedule_gets_its_gap():
+    problem = fb.Problem(RELEASE, **BUSY)
+    best, rule = fb.solve(problem, max_batches=6), fb.policies.timeout(problem, 3)
+    certificate = fb.certify(problem, rule, max_batches=6)
+    assert certificate.gap == rule.total_wait - best.total_wait > 0
+    with pytest.raises(fb.InvalidScheduleError, match="not proven optimal") as raised:
+        fb.verify(problem, rule.start, certificate=certificate)
+    assert (raised.value.rule, raised.value.gap) == ("optimal", certificate.gap)
+    with pytest.raises(fb.InvalidScheduleError, match="the budget is 4"):
+        fb.verify(problem, best.start, certificate=replace(certificate, max_batches=4))
+    with pytest.raises(fb.InvalidScheduleError, match="does not imply"):
+        fb.verify(
+            fb.Problem(RELEASE, **BUSY | {"duration": 5}), best.start, certificate=certificate
+        )
+
+
+def test_totals_past_64_bits_and_other_ticks_are_exact():
+    problem = fb.Problem(np.array(RELEASE, "m8[s]"), **BUSY | {"duration": "10s"})
+    finer = fb.Problem(np.array(RELEASE, "m8[s]").astype("m8[ns]"), **BUSY | {"duration": "10s"})
+    start, certificate = fb.solve(problem).start, proven(problem)
+    rows = tuple(row._replace(price=row.price * 10**20) for row in certificate.rows)
+    fb.verify(
+        finer, start, certificate=replace(certificate, unit=certificate.unit / 10**20, rows=rows)
+    )
+    assert rows
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_what_the_explanation_claims_holds_on_solving_again(seed):
+    case = draw_busy(seed, (10, 30))
+    case = case._replace(deadline=(None,) * len(case.release))
+    budget = fb.fewest_batches(case.problem()).num_batches + seed % 4
+    text = proven(case.problem(), max_batches=budget).explain()
+    wait, more = (fb.solve(case.problem(), max_batches=k).total_wait for k in (budget, budget + 1))
+    assert f"One more batch would save {wait - more or 'nothing'}." in text.replace(",", "")
+    for *period, most in re.findall(
+        r"from (\S+) to (\S+) one more machine would save at most (\S+)", text.replace(",", "")
+    ):
+        first, end = map(int, period)
+        shifts = {
+            (None, first): case.machines,
+            (first, end): case.machines + 1,
+            (end, None): case.machines,
+        }
+        looser = case._replace(machines=shifts).problem()
+        assert wait - fb.solve(looser, max_batches=budget).total_wait <= float(most)
+
+
+def test_the_explanation_names_busy_and_closed_periods():
+    text = proven(fb.Problem(RELEASE, hours=[(0, 30), (47, 99)], **BUSY)).explain()
+    assert "one more machine would save at most" in text
+    assert "until 47 no batch may start, and 1 job(s) wait 7 for that" in text
+
+
+def test_what_cannot_be_proven_or_read_is_refused():
+    plain = fb.Problem(RELEASE, **BUSY | {"machines": 1})
+    for problem in (fb.Problem([0, 1], weight=[1, 2]), fb.Problem([0, 1], per_job=1)):
+        with pytest.raises(fb.InputError, match="cannot cover"):
+            fb.certify(problem, fb.solve(problem))
+    with pytest.raises(fb.InputError, match="every job"):
+        fb.certify(plain, fb.solve(plain, serve=7))
+    certificate = proven(plain, batch_cost={0: 1, 9: 5})
+    with pytest.raises(fb.InputError, match="another cost"):
+        fb.verify(plain, fb.solve(plain).start, certificate=certificate)
+    stored = json.loads(certificate.to_json())
+    for change in (
+        {"format_version": 2},
+        {"budget_price": -1},
+        {"unit": "1/0"},
+        {"rows": [["machines", 0, 1, 0.5]]},
+        {"rows": 3},
+    ):
+        with pytest.raises(fb.InputError, match="not a certificate"):
+            fb.Certificate.from_json(json.dumps(stored | change))
+    assert proven(fb.Problem([])).rows == ()
+
+
+def test_the_command_writes_and_checks_a_proof(flowbatch):
+    options, log = (
+        "--capacity 2 --duration 10 --machines 2",
+        "\n".join(map(str, ["release", *RELEASE])),
+    )
+    solved = flowbatch(
+        f"solve in {options} --max-batches 4 -o plan.csv --proof p.json --explain", log
+    )
+    assert "One more batch would save" in solved.out
+    assert (
+        "proven optimal for a budget of 4"
+        in flowbatch(f"verify plan.csv {options} --proof p.json").out
+    )
+    Path("worse.csv").write_text(
+        "release,start\n" + "".join(f"{r},{40 + at // 2 * 10}\n" for at, r in enumerate(RELEASE))
+    )
+    worse = flowbatch(f"verify worse.csv {options} --proof p.json")
+    assert (worse.status, "above the certificate's lower bound" in worse.err) == (1, True)
+    Path("p.json").write_text("{}")
+    assert flowbatch(f"verify plan.csv {options} --proof p.json").status == 2
