@@ -113,3 +113,10 @@ def test_the_command_tunes_and_compare_replays_its_setting(flowbatch):
     assert again.items() <= tuned.items()
     assert flowbatch(f"compare {problem} --timeout inf").json["num_batches"] == 8
     assert flowbatch(f"solve {problem} --drop-cost 5ms").json["num_dropped"] == 60
+
+
+def test_a_comma_that_may_set_off_thousands_is_not_guessed(flowbatch):
+    Path("table").write_text('size,latency_ms\n1,"1,700"\n')
+    line = "solve in --unit ms --json --duration table"
+    assert "--decimal" in flowbatch(line, "time\n0\n").err
+    assert flowbatch(f"{line} --decimal point").json["total_flow_time"] == 1.7

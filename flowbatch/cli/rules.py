@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from flowbatch._files.log import Log
-from flowbatch._files.numerals import is_number, read_number
+from flowbatch._files.numerals import read_number
 from flowbatch._files.prices import Prices, read_tariff
 from flowbatch._files.reading import read_table
 from flowbatch._files.settings import Settings, pairs_in
@@ -64,19 +65,7 @@ def duration(text: str | None, log: Log) -> Any:
     """One span, SIZE=SPAN,..., or a file with a column of each."""
     span = log.notation.span_option
     if text is not None and Path(text).is_file():
-        table = read_table([text], Settings(log.settings.notify))
-        if len(table.columns) != 2:
-            raise InputError(
-                f"{text} has the columns {table.listed()}; give two, a size and its duration."
-            )
-        # A unit may stand in the header, as in latency_ms.
-        unit = re.split(r"[\W_]+", table.header[1].strip(" )]"))[-1]
-        unit = unit if unit_named(unit) else ""
-        rows = [(table.cell(0, at), table.cell(1, at)) for at in range(len(table))]
-        pairs = [
-            (size, f"{took.replace(',', '.')}{unit}" if unit and is_number(took) else took)
-            for size, took in rows
-        ]
+        pairs = sizes_and_spans(text, log.settings)
     elif text is not None and "=" in text:
         pairs = pairs_in(text, "--duration", "1=10ms,8=12ms,32=29ms")
     else:
@@ -86,6 +75,27 @@ def duration(text: str | None, log: Log) -> Any:
     ) < len(pairs):
         raise InputError(f"--duration is {text!r}; give each size once.")
     return spans
+
+
+def sizes_and_spans(name: str, settings: Settings) -> list[tuple[str, str]]:
+    table = read_table([name], Settings(settings.notify))
+    if len(table.columns) != 2:
+        raise InputError(
+            f"{name} has the columns {table.listed()}; give two, a size and its duration."
+        )
+    # A unit may stand in the header, as in latency_ms.
+    unit = re.split(r"[\W_]+", table.header[1].strip(" )]"))[-1]
+    pairs, marks = [], [settings.decimal] if settings.decimal else ["point", "comma"]
+    for at in range(len(table)):
+        size, took = table.cell(0, at), table.cell(1, at)
+        if not size.isdecimal():
+            table.refuse([0], at, "the first column of --duration holds sizes, as whole numbers")
+        if readings := [one for mark in marks if (one := read_number(took, mark)) is not None]:
+            if "," in took and len(set(readings)) > 1:
+                table.refuse([1], at, "say what its comma means with --decimal point or comma")
+            took = f"{Decimal(readings[0]):f}{unit if unit_named(unit) else ''}"
+        pairs.append((size, took))
+    return pairs
 
 
 def whole(text: str, option: str) -> int:
