@@ -194,10 +194,13 @@ class Exact(NamedTuple):
         ][::-1]
 
     def percentile(self, percent: int) -> Fraction:
-        """The least wait that this share of the jobs does not exceed."""
-        waits = self.waits
-        rank = -(-percent * len(waits) // 100) - 1
-        return (int(np.partition(waits, rank)[rank]) if len(waits) else 0) * self.ticks.base.unit
+        return percentile(self.waits, percent) * self.ticks.base.unit
+
+
+def percentile(values: Ints, percent: int) -> int:
+    """The least value that this share of them does not exceed."""
+    rank = -(-percent * len(values) // 100) - 1
+    return int(np.partition(values, rank)[rank]) if len(values) else 0
 
 
 def exact(schedule: Schedule) -> Exact:

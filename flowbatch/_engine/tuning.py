@@ -8,6 +8,8 @@ import numpy as np
 from flowbatch._engine.replay import Replay, Timeout
 from flowbatch._engine.workers import Crew
 from flowbatch._jobs import increments
+from flowbatch._kernel import NEVER
+from flowbatch._schedule import percentile
 
 MOST_THRESHOLDS = 40
 
@@ -26,7 +28,7 @@ Score = tuple[int, ...]
 def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
     """After the target: the fewest late jobs; for a percentile, batches; the least flow time."""
     ticks = replay.ticks
-    has_deadlines = bool(len(ticks.latest)) and int(ticks.latest.min()) < 2**62
+    has_deadlines = bool(np.any(ticks.latest < NEVER))
     plain = target.p95 is None and not has_deadlines and ticks.weight is None
 
     def score(rule: Timeout) -> Score:
@@ -44,8 +46,7 @@ def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
         flow = int(flows.sum() if ticks.weight is None else flows @ ticks.weight.values[seats])
         if target.p95 is None:
             return max(len(starts) - (target.budget or 0), 0), late, flow
-        rank = -(-95 * len(waits) // 100) - 1
-        return max(int(np.partition(waits, rank)[rank]) - target.p95, 0), late, len(starts), flow
+        return max(percentile(waits, 95) - target.p95, 0), late, len(starts), flow
 
     return score
 
