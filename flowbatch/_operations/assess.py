@@ -108,7 +108,8 @@ def assess_timetable(
         {} if own is None else {"own": read_offsets(own, "own", request.period, model.ticks.base)}
     )
     backend = choose_backend(backend, len(model))
-    timetable, slots = fitted(model, request, backend, crew), request.slots(model)
+    slots = request.slots(model)
+    timetable = fitted(model, request, slots, backend, crew)
     periods = slots.dial.wall(slots.dial.ticks.release) // slots.dial.length
     busy, warnings = np.unique(periods), cautions(model, request, slots)
     if len(busy) < ENOUGH_PERIODS:

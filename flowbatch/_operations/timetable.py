@@ -179,7 +179,8 @@ def fit_timetable(
     """
     model = model_of(problem)
     request = read_request(model, runs, period, step, keep, max_gap)
-    return fitted(model, request, choose_backend(backend, len(model)), Crew(None, progress))
+    backend = choose_backend(backend, len(model))
+    return fitted(model, request, request.slots(model), backend, Crew(None, progress))
 
 
 def best_offsets(slots: Slots, request: Request, backend: str, crew: Crew) -> Ints:
@@ -195,8 +196,7 @@ def best_offsets(slots: Slots, request: Request, backend: str, crew: Crew) -> In
     return slots.offsets[cycle.best_places(counts, request.runs, rows, kernels(backend), crew)]
 
 
-def fitted(model: Model, request: Request, backend: str, crew: Crew) -> Timetable:
-    slots = request.slots(model)
+def fitted(model: Model, request: Request, slots: Slots, backend: str, crew: Crew) -> Timetable:
     dial, offsets = slots.dial, best_offsets(slots, request, backend, crew)
     schedule, run = by_timetable(model, dial, offsets)
     base, own, count = dial.ticks.base, exact(schedule), len(offsets)
