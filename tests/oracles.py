@@ -66,15 +66,19 @@ def time_indexed(case, budget):
         running = {opened[s]: 1 for s in times if t - case.duration < s <= t}
         rows.append((running, 0, case.machines))
     rows.append((dict.fromkeys(opened.values(), 1), 0, budget))
+    return least_cost([t - case.release[job] for job, t in pairs], [0] * len(times), rows)
 
-    matrix = dok_array((len(rows), len(pairs) + len(times)))
+
+def least_cost(seat_costs, batch_costs, rows):
+    """Solve a MILP whose columns are seats and then batches, with rows (terms, least, most)."""
+    matrix = dok_array((len(rows), len(seat_costs) + len(batch_costs)))
     for row, (terms, _, _) in enumerate(rows):
         for column, value in terms.items():
             matrix[row, column] = value
     result = milp(
-        [t - case.release[job] for job, t in pairs] + [0] * len(times),
+        seat_costs + batch_costs,
         constraints=LinearConstraint(matrix.tocsr(), [r[1] for r in rows], [r[2] for r in rows]),
-        integrality=[0] * len(pairs) + [1] * len(times),  # seating is a transport problem
+        integrality=[0] * len(seat_costs) + [1] * len(batch_costs),  # seating is a flow
         bounds=Bounds(0, np.inf),
         options={"mip_rel_gap": 0, "presolve": False},  # presolve has lost the optimum before
     )

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from cases import FIRST_SEED
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import dok_array
+from oracles import least_cost
 
 import flowbatch as fb
 
@@ -148,16 +147,4 @@ def time_indexed(case, budget):
         for span, most in case.rows(t):
             rows.append(({opened[s]: 1 for s in times if t - span < s <= t}, 0, most))
     rows.append((dict.fromkeys(opened.values(), 1), 0, budget))
-    matrix = dok_array((len(rows), len(pairs) + len(times)))
-    for row, (terms, _, _) in enumerate(rows):
-        for column, value in terms.items():
-            matrix[row, column] = value
-    result = milp(
-        [case.wait(*pair) for pair in pairs] + [*map(case.cost, times)],
-        constraints=LinearConstraint(matrix.tocsr(), [r[1] for r in rows], [r[2] for r in rows]),
-        integrality=[0] * len(pairs) + [1] * len(times),
-        bounds=Bounds(0, np.inf),
-        options={"mip_rel_gap": 0, "presolve": False},
-    )
-    assert result.status in (0, 2), result.message
-    return round(result.fun) if result.status == 0 else None
+    return least_cost([case.wait(*pair) for pair in pairs], [*map(case.cost, times)], rows)
