@@ -25,9 +25,6 @@ NODE_BYTES = 256
 SLOTS = 30_000_000
 """Steps of a timetable's grid, from the first release until everyone is served."""
 
-PROOF_CELLS = 200_000_000
-"""Jobs x capacity, for checking a certificate."""
-
 GENERAL_JOBS = 400
 """The general recurrence recurses once for each job."""
 

@@ -1,6 +1,7 @@
 """Certificates prove optima from every route, and no change to one proves anything worse."""
 
 import json
+import math
 import random
 import re
 from contextlib import suppress
@@ -16,7 +17,7 @@ from ruled import RULES, draw_ruled
 
 import flowbatch as fb
 from flowbatch._certificate import Row
-from flowbatch._operations.bound import lower_bound
+from flowbatch._operations.bound import best_split, lower_bound
 from flowbatch._problem import model_of
 
 
@@ -61,13 +62,14 @@ def test_optima_are_proven_under_any_rules(seed):
 @once
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    "route", ["unit", "uniform", "labels", "stream", "mixed", "fleet", "rules"]
+    "route", ["unit", "uniform", "labels", "stream", "roomy", "mixed", "fleet", "rules"]
 )
 def test_thousands_of_jobs_from_every_route(route, seed):
     rng = np.random.default_rng(FIRST_SEED + seed)
     release, cost = rng.integers(0, 20_000, 2000), None
     options = {
         "unit": {"duration": 1},
+        "roomy": {"capacity": None},
         "mixed": {"max_wait": np.where(rng.random(2000) < 0.1, 60, 900)},
         "fleet": {"duration": 280, "machines": 4},
         "rules": {"duration": 90, "machines": {(0, 9000): 2, (9500, None): 3}, "headway": 7},
@@ -108,6 +110,33 @@ def test_no_tampering_lifts_the_bound_above_the_optimum(seed):
             )
             with suppress(fb.InvalidScheduleError):  # a row that the problem does not imply
                 assert lower_bound(model_of(problem), false) <= optimum
+
+
+@once
+@pytest.mark.parametrize("seed", range(10))
+def test_the_best_split_matches_trying_every_group_at_every_time(seed):
+    rng = random.Random(FIRST_SEED + seed)
+    for _ in range(30):
+        release = sorted([0, *(rng.randint(0, 25) for _ in range(rng.randint(0, 20)))])
+        latest = [time + rng.choice([0, 2, 5, 99, 99]) for time in release]
+        seats, times = rng.choice([1, 2, 3, 7, 50]), sorted({*release, *rng.sample(range(35), 9)})
+        price = [rng.randint(-20, 90) for _ in times]
+        best, due = [0], sorted(latest)
+        for end in range(1, len(release) + 1):
+            best.append(
+                min(
+                    (
+                        best[first] + (end - first) * 3 * time + amount
+                        for first in range(max(end - seats, 0), end)
+                        for time, amount in zip(times, price, strict=True)
+                        if release[end - 1] <= time <= due[first]
+                        if end - first == seats or sum(r <= time for r in release) == end
+                    ),
+                    default=math.inf,
+                )
+            )
+        model = model_of(fb.Problem(release, latest, capacity=seats, duration=0))
+        assert best_split(model, np.array(times), 3, price) == best[-1]
 
 
 BUSY = {"capacity": 2, "duration": 10, "machines": 2}

@@ -11,24 +11,24 @@ So no schedule costs less than the best split of the sorted jobs into groups, ea
 own cheapest time. That holds for any prices of 0 or more. The limits are worked out here, from the
 problem, so a false certificate can only give a lower bound that is too low.
 
-Moving every start back to a whole tick keeps a schedule valid, so only whole ticks need be tried.
+Moving every start back to a whole tick keeps a schedule valid, and so does giving a spare seat to a
+job that is waiting. So only whole ticks need be tried, and groups that are full or leave nobody.
 """
 
 import math
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flowbatch import _limits
 from flowbatch._certificate import Certificate, Row
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model import Model
 from flowbatch._time.periods import Steps
 from flowbatch._time.units import common_unit
-from flowbatch.errors import InputError, InvalidScheduleError, TooLargeError
+from flowbatch.errors import InputError, InvalidScheduleError
 
 
 def lower_bound(model: Model, certificate: Certificate) -> Fraction:
@@ -67,7 +67,7 @@ def lower_bound(model: Model, certificate: Certificate) -> Fraction:
         price += paid.astype(object) * int(tariff.unit / unit)
 
     allowed = sum(map(int.__mul__, signed, limits_of(model, proof.rows))) + charge * (budget or 0)
-    best = best_split(model, times, tick, price) - tick * sum(ticks.release.tolist())
+    best = best_split(model, times, tick, price.tolist()) - tick * sum(ticks.release.tolist())
     return (best - allowed) * unit
 
 
@@ -96,33 +96,57 @@ def limits_of(model: Model, rows: tuple[Row, ...]) -> list[int]:
     return limits
 
 
-def best_split(model: Model, times: Ints, tick: int, price: NDArray[Any]) -> int:
-    """The least total of size x start + price, over all splits of the sorted jobs into groups."""
-    n, most = len(model), min(model.capacity or len(model), len(model))
-    soonest = times.searchsorted(np.sort(model.ticks.release))
-    too_late = times.searchsorted(np.sort(model.ticks.latest), "right")
-    never = 3 * n * (tick * int(times[-1]) + int(np.abs(price).max())) + 1
-    kind = np.int64 if 2 * never < 2**63 else object
-    when, price = times.astype(kind) * tick, price.astype(kind)
+def best_split(model: Model, times: Ints, tick: int, price: list[int]) -> int:
+    """The least total of size x start + price, over the splits of the sorted jobs into groups."""
+    n, seats = len(model), min(model.capacity or len(model), len(model))
+    when = [time * tick for time in (*times.tolist(), NEVER)]
+    never = 3 * n * (when[-1] + max(map(abs, price)))  # a lower one could only lower the bound
+    # The c-th job to leave may do so at when[soonest[c] : too_late[c]].
+    soonest = times.searchsorted(np.sort(model.ticks.release)).tolist() + [len(times)] * seats
+    too_late = times.searchsorted(np.sort(model.ticks.latest), "right").tolist()
+    if_full = [seats * time + amount for time, amount in zip(when, price, strict=False)]
+    full = sliding_least(if_full, zip(soonest[seats - 1 :], too_late, strict=False), never)
 
-    cost = np.full((n, most), never, kind)  # by a group's last job, and by `most` less its size
-    for size in range(1, most + 1):
-        low, high = soonest[size - 1 :], too_late[: n - size + 1]
-        cost[size - 1 :, most - size] = least_between(size * when + price, low, high, never)
-    best = np.zeros(most + n, kind)
+    # best[c] is the least for the first c jobs. A group that leaves nobody at time t, and begins
+    # at job c, makes it best[c] - c * t, plus what is the same for every c. So once a later c is as
+    # good, or an earlier one is out of time or seats, it stays so.
+    best = [0]
+    firsts: deque[tuple[int, int, int]] = deque()  # each c, and since and until when it may be best
     for job in range(n):
-        best[most + job] = min((best[job : most + job] + cost[job]).min(), never)
-    return int(best[-1])
+        since = 0
+        while firsts:
+            first, began, until = firsts[-1]
+            if (since := min(-((best[first] - best[job]) // (job - first)), until)) > began:
+                break
+            firsts.pop()
+        firsts.append((job, since, when[min(too_late[job], soonest[job + seats])]))
+
+        least = best[job + 1 - seats] + next(full) if job + 1 >= seats else never
+        for at in range(soonest[job], soonest[job + 1]):  # this job is the last to have come
+            while len(firsts) > 1 and firsts[1][1] <= when[at]:
+                firsts.popleft()
+            first, _, until = firsts[0]
+            if when[at] < until:
+                least = min(least, best[first] + (job + 1 - first) * when[at] + price[at])
+        best.append(least)
+    return best[n]
 
 
-def least_between(values: NDArray[Any], low: Ints, high: Ints, empty: int) -> NDArray[Any]:
-    """The least of values[low:high] for each pair, as two pieces whose width is a power of 2."""
-    least, width, lengths = np.full(len(low), empty, values.dtype), 1, high - low
-    while width <= lengths.max():
-        fits = np.flatnonzero((width <= lengths) & (lengths < 2 * width))
-        least[fits] = np.minimum(values[low[fits]], values[high[fits] - width])
-        values, width = np.minimum(values[:-width], values[width:]), 2 * width
-    return least
+def sliding_least(
+    values: list[int], ranges: Iterable[tuple[int, int]], empty: int
+) -> Iterator[int]:
+    """The least of values[low:high], for ranges whose ends never go back."""
+    rising: deque[int] = deque()  # the places with no lower value after them
+    seen = 0
+    for low, high in ranges:
+        for at in range(seen, high):
+            while rising and values[rising[-1]] >= values[at]:
+                rising.pop()
+            rising.append(at)
+        seen = high
+        while rising and rising[0] < low:
+            rising.popleft()
+        yield values[rising[0]] if rising else empty
 
 
 def on_grid(certificate: Certificate, tick: Fraction) -> Certificate:
@@ -150,9 +174,4 @@ def check_provable(model: Model) -> None:
         raise InputError(
             f"A certificate counts all jobs alike, in batches of one duration, so it cannot "
             f"cover {what}. Leave them out, or do without the proof."
-        )
-    if (cells := len(model) * min(model.capacity or NEVER, len(model))) > _limits.PROOF_CELLS:
-        raise TooLargeError(
-            f"A proof takes jobs x capacity = {cells:,} steps, and the limit is "
-            f"{_limits.PROOF_CELLS:,}. Split the problem."
         )
