@@ -1,8 +1,10 @@
 """Prices that bound every schedule from below, and their form as JSON."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from flowbatch._kernel import NEVER
@@ -38,7 +40,7 @@ class Certificate:
     horizon: int  # how far to lay out hours and tariffs
     rows: tuple[Row, ...] = field(repr=False)
     gap: Any = field(default=None, compare=False)
-    _explanation: str | None = field(default=None, compare=False, repr=False)
+    _explain: Callable[[], str] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         numbers = [self.max_batches or 0, self.budget_price, self.horizon]
@@ -52,9 +54,13 @@ class Certificate:
 
     def explain(self) -> str:
         """The rules and periods that hold the optimum back most, and what a batch is worth."""
-        if self._explanation is None:
+        if self._explain is None:
             raise InputError("A stored certificate has no explanation; make one with certify.")
-        return self._explanation
+        return self._explain()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the explanation's text, and nothing of the solver."""
+        return vars(self) | {"_explain": self._explain and partial(str, self._explain())}
 
     def to_json(self) -> str:
         stored = {name: getattr(self, name) for name in STORED}

@@ -41,7 +41,7 @@ class Model:
         release, latest, rules, prices = ticks.release, ticks.latest, [], None
         if ruled := len(release) and (ticks.calendar or tariff):
             until, final = self.look_ahead(reach)
-            rules = rules_of(ticks, machines, until)
+            rules = list(rules_of(ticks, machines, until).values())
             first, last = ticks.calendar.usable(ticks.duration, ticks.base, until).intervals()
             release = np.maximum(release, np.append(first, 0)[last.searchsorted(release)])
             latest = np.minimum(latest, final)

@@ -1,6 +1,7 @@
 """What the machines allow, as limits on the number of starts in a sliding span. In ticks."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -51,21 +52,21 @@ def fleet_limits(machines: int, duration: int) -> Limits:
     return Limits(spans, np.array([-NEVER, NEVER]), np.full((1, len(spans)), machines))
 
 
-def rules_of(ticks: Ticks, machines: int, until: int) -> list[tuple[int, Steps]]:
+def rules_of(ticks: Ticks, machines: int, until: int) -> dict[str, tuple[int, Steps]]:
     """The span of each limit, and its counts as far as starts up to `until` can feel them."""
     calendar, base, always = ticks.calendar, ticks.base, np.array([-NEVER])
     staffed = calendar.staffed(machines, base, until + ticks.duration)
-    rules = [(ticks.duration, staffed)] if ticks.duration else []
+    rules = {"machines": (ticks.duration, staffed)} if ticks.duration else {}
     if calendar.periods:  # within one tick, none if it is closed or unstaffed, and else any number
         usable = calendar.usable(ticks.duration, base, until)
-        rules.append((1, Steps(usable.changes, usable.values * NEVER)))
-    for count, span in calendar.paces.values():
+        rules["hours"] = 1, Steps(usable.changes, usable.values * NEVER)
+    for name, (count, span) in calendar.paces.items():
         check_range(int(span / base.unit), base)
-        rules.append((int(span / base.unit), Steps(always, np.array([min(count, NEVER)]))))
+        rules[name] = int(span / base.unit), Steps(always, np.array([min(count, NEVER)]))
     return rules
 
 
-def as_limits(rules: list[tuple[int, Steps]], step: int) -> Limits:
+def as_limits(rules: Collection[tuple[int, Steps]], step: int) -> Limits:
     counts = [steps.coarser(step) for _, steps in rules]
     changes = np.unique(np.concatenate([[-NEVER, NEVER], *(steps.changes for steps in counts)]))
     table = np.array([steps.at(changes[:-1]) for steps in counts], np.int64).reshape(
@@ -152,5 +153,5 @@ class Gate:
     def lay_out(self, time: int) -> None:
         since = max(2 * time, int(self.ticks.release.max(initial=0)))
         self.until, self.more = time_to_send(1, since, self.ticks, self.machines)
-        limits = as_limits(rules_of(self.ticks, self.machines, max(self.until, 0)), 1)
+        limits = as_limits(rules_of(self.ticks, self.machines, max(self.until, 0)).values(), 1)
         self.spans, self.changes, self.counts = (array.tolist() for array in limits)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 import random
 import re
 from contextlib import suppress
@@ -13,7 +14,8 @@ import numpy as np
 import pytest
 from cases import FIRST_SEED, draw, draw_busy, draw_tangled
 from conftest import once
-from ruled import RULES, draw_ruled
+from released import STORED
+from ruled import RULES, Ruled, draw_ruled, time_indexed
 
 import flowbatch as fb
 from flowbatch._certificate import Row
@@ -170,31 +172,79 @@ def test_totals_past_64_bits_and_other_ticks_are_exact():
     assert rows
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_what_the_explanation_claims_holds_on_solving_again(seed):
-    case = draw_busy(seed, (10, 30))
-    case = case._replace(deadline=(None,) * len(case.release))
-    budget = fb.fewest_batches(case.problem()).num_batches + seed % 4
-    text = proven(case.problem(), max_batches=budget).explain()
-    wait, more = (fb.solve(case.problem(), max_batches=k).total_wait for k in (budget, budget + 1))
-    assert f"One more batch would save {wait - more or 'nothing'}." in text.replace(",", "")
-    for *period, most in re.findall(
-        r"from (\S+) to (\S+) one more machine would save at most (\S+)", text.replace(",", "")
-    ):
-        first, end = map(int, period)
-        shifts = {
-            (None, first): case.machines,
-            (first, end): case.machines + 1,
-            (end, None): case.machines,
-        }
-        looser = case._replace(machines=shifts).problem()
-        assert wait - fb.solve(looser, max_batches=budget).total_wait <= float(most)
+def loosened(case, change):
+    """The case with one change that an explanation names, for the MILP to solve."""
+    if change == "lifting all deadlines":
+        return case._replace(deadline=None)
+    if "being open" in change:
+        after, before = (re.search(rf"{word} (\d+)", change) for word in ("after", "before"))
+        first, end = int(after[1]) + 1 if after else 0, int(before[1]) if before else math.inf
+
+        class Open(Ruled):
+            def staff(self, t):
+                return case.staff(t) or int(first <= t < end)
+
+            def is_open(self, t):
+                return case.is_open(t) or first <= t < end
+
+        return Open(*case)
+    first, end = map(int, re.findall(r"\d+", change))
+    rule = next(at for at, word in enumerate(("machine", "headway", "rate")) if word in change)
+    place = sum(map(bool, (case.duration, case.headway)[:rule]))
+
+    class Looser(Ruled):
+        def rows(self, t):
+            for at, (span, most) in enumerate(case.rows(t)):
+                inside = at == place and first <= max(t + 1 - span, 0) and t < end
+                yield span, most + (inside and most > 0)
+
+    return Looser(*case)
 
 
-def test_the_explanation_names_busy_and_closed_periods():
-    text = proven(fb.Problem(RELEASE, hours=[(0, 30), (47, 99)], **BUSY)).explain()
-    assert "one more machine would save at most" in text
-    assert "until 47 no batch may start, and 1 job(s) wait 7 for that" in text
+WORDS = {
+    "deadline": "deadlines",
+    "hours": "open",
+    "shifts": "",
+    "headway": "headway",
+    "rate_limit": "rate limit",
+    "tariff": "machine",
+}
+
+
+@once
+@pytest.mark.parametrize("rule", WORDS)
+def test_what_the_explanation_claims_holds_on_solving_again_by_milp(rule):
+    gains, seed = 0, 0
+    while gains < 3:  # changes that do save something
+        case = draw_ruled(seed := seed + 1, (6, 12), [rule, *["deadline"] * (seed % 3 == 0)])
+        problem, tariff = case.problem(), case.tariff and dict(case.tariff)
+        with suppress(fb.InfeasibleError):
+            budget = fb.fewest_batches(problem).num_batches + seed % 3
+            text = proven(problem, max_batches=budget, batch_cost=tariff).explain()
+            cost = time_indexed(case, budget)
+            assert f"batch would save {cost - time_indexed(case, budget + 1) or 'nothing'}." in text
+            for change, most in re.findall(r"- (.*) would save at most (\S+)", text):
+                saving = cost - time_indexed(loosened(case, change), budget)
+                assert saving <= float(most), text
+                gains += saving > 0 and WORDS[rule] in change
+        assert seed < 300
+
+
+def test_the_explanation_names_busy_and_closed_periods_and_is_pickled():
+    problem = fb.Problem(RELEASE, hours=[(0, 30), (47, 99)], **BUSY)
+    certificate = proven(problem, max_batches=4)
+    assert "one more machine from 0 to 13 would save at most" in certificate.explain()
+    assert "being open after 30 and before 47 would save at most" in certificate.explain()
+    assert pickle.loads(pickle.dumps(certificate)).explain() == certificate.explain()
+    assert b"_model" not in pickle.dumps(certificate)
+    assert "No deadline" in proven(fb.Problem(RELEASE, duration=0)).explain()
+
+
+def test_a_certificate_of_format_1_still_proves():
+    problem = fb.Problem(RELEASE, **BUSY)
+    stored = fb.Certificate.from_json((STORED / "certificate-1.json").read_text())
+    assert fb.verify(problem, fb.solve(problem, max_batches=6).start, certificate=stored)
+    assert stored.rows
 
 
 def test_what_cannot_be_proven_or_read_is_refused():

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from flowbatch._operations.solve import solve
 from flowbatch._operations.verify import check_budget, verify
 from flowbatch._options import optional_number
 from flowbatch._problem import Problem, model_of
+from flowbatch._rules import rules_of
 from flowbatch._schedule import Schedule, exact
 from flowbatch._time.tariff import read_cost
 from flowbatch.errors import InputError
@@ -62,7 +64,7 @@ def certify(
 
     # The least cost is convex in the budget, so the optimum is also best of all if each batch
     # pays what one more would save.
-    best = exact(optimum(budget))
+    best = exact(solved := optimum(budget))
     more = exact(optimum(budget + 1)) if len(best.starts) == budget else best
     saving = best.wait + best.cost - more.wait - more.cost
     model, reach = model.under(cost), 1
@@ -84,7 +86,10 @@ def certify(
         assert proof.horizon < NEVER // 4
         proof = replace(proof, horizon=4 * proof.horizon + 1)
     gap = model.ticks.base.amount(exact(given).wait + exact(given).cost - bound)
-    return replace(proof, gap=gap, _explanation=explanation(model, proof))
+    starts = best.starts.repeat(solved.batch_size)
+    return replace(
+        proof, gap=gap, _explain=cache(partial(explanation, model, proof, bound, starts))
+    )
 
 
 def rows_at(
@@ -103,9 +108,8 @@ def rows_at(
 
 def priced_rows(model: Model, starts: Ints, price: int, backend: str, crew: Crew) -> Iterator[Row]:
     """The solver's tolls, in the problem's own ticks."""
-    jobs, calendar, step = model.jobs, model.ticks.calendar, model.step
-    rules = ["machines"] * (jobs.duration > 0) + ["hours"] * bool(calendar.periods)
-    rules += [*calendar.paces, "deadline"]
+    jobs, step = model.jobs, model.step
+    rules = [*rules_of(model.ticks, model.machines, 0), "deadline"]
     release, last_due = np.sort(model.ticks.release), int(jobs.latest.max())
     tolls = tolls_at(jobs, starts, price, kernels(backend), crew)
     for limit, first, last, flow in zip(*(part.tolist() for part in tolls), strict=True):
