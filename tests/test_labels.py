@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from cases import FIRST_SEED
 
 import flowbatch as fb
 from flowbatch import _limits
@@ -35,7 +36,7 @@ def least_flows(release, deadline, takes):
 
 
 def small_case(seed):
-    rng = random.Random(seed)
+    rng = random.Random(FIRST_SEED + seed)
     n, capacity = rng.randint(1, 6), rng.randint(1, 4)
     release = sorted(rng.randint(0, rng.choice([3, 12, 30])) for _ in range(n))
     takes = [rng.randint(1, 7) for _ in range(capacity)]
@@ -116,7 +117,7 @@ def test_a_budget_that_no_price_picks():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_serving_some_agrees_with_the_papers_recurrence(seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(FIRST_SEED + seed)
     release = rng.integers(0, rng.choice([60, 300, 3000]), 60)
     problem = fb.Problem(release, capacity=4, duration=5, max_wait=[None, 25][seed % 2])
     goal = {"max_batches": int(rng.integers(14, 35)), "serve": int(rng.integers(45, 60))}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import FIRST_SEED
 
 import flowbatch as fb
 
@@ -29,7 +30,7 @@ def simulated(release, takes, machines, delay, send_at, timer):
 
 @pytest.mark.parametrize("seed", range(150))
 def test_the_rule_matches_a_simulation(seed):
-    rng = random.Random(seed)
+    rng = random.Random(FIRST_SEED + seed)
     release = [rng.randint(0, 40) for _ in range(rng.randint(1, 25))]
     takes, machines = [rng.randint(1, 9) for _ in range(rng.randint(1, 5))], rng.randint(1, 3)
     rule = (
