@@ -9,7 +9,8 @@ import pandas as pd
 from timing import best_time, header, row, seconds
 from workloads import arrivals
 
-SOLVE = "-m flowbatch solve --capacity 32 --duration 100s --max-wait 1000s --max-batches 70000"
+RULES = "--capacity 32 --duration 100s --max-wait 1000s"
+SOLVE = f"solve {RULES} --max-batches 70000"
 
 
 def files():
@@ -17,9 +18,14 @@ def files():
     rows = pd.DataFrame({"id": range(10**6), "arrival": times, "site": "north"})
     header("1,000,000 synthetic rows", "time")
     with tempfile.TemporaryDirectory() as folder:
+
+        def command(arguments):
+            line = [sys.executable, "-m", "flowbatch", *arguments.split()]
+            subprocess.run(line, cwd=folder, check=True, capture_output=True)
+
         rows.to_csv(f"{folder}/log.csv", index=False)
         rows.to_parquet(f"{folder}/log.parquet", index=False)
-        for arguments in ("log.parquet", "log.csv", "log.csv -o plan.csv"):
-            line = [sys.executable, *f"{SOLVE} {arguments}".split()]
-            command = partial(subprocess.run, line, cwd=folder, check=True, capture_output=True)
-            row(f"`{arguments}`", seconds(best_time(command)[0]))
+        for files in ("log.parquet", "log.csv", "log.csv -o plan.csv"):
+            row(f"`{files}`", seconds(best_time(partial(command, f"{SOLVE} {files}"))[0]))
+        command(f"{SOLVE} log.parquet --proof proof.json")
+        command(f"verify plan.csv {RULES} --proof proof.json")

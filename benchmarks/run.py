@@ -7,7 +7,6 @@ import multiprocessing
 import resource
 import signal
 import sys
-import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -16,7 +15,7 @@ import numpy as np
 from files import files
 from side_by_side import side_by_side
 from timetables import timetables
-from timing import best_time, header, row, seconds, solver
+from timing import best_time, header, prove, proven_time, row, seconds, solver
 from workloads import AWKWARD, SLOW, TYPICAL, Workload, arrivals, classes, flights, stream
 
 import flowbatch as fb
@@ -28,28 +27,28 @@ def growth(families, sizes):
     print(f"\nOne sort: {seconds(sort)}")
     header("synthetic input", *(f"{n:,} jobs" for n in sizes), "growth", "sorts")
     for name, family in families.items():
-        times = [best_time(solver(family(n)))[0] for n in sizes]
+        times = [proven_time(family(n)) for n in sizes]
         row(name, *map(seconds, times), f"{times[-1] / times[-2]:.1f}", f"{times[-1] / sort:.1f}")
 
 
 def threads():
     year = {"release": flights(), "capacity": 20, "duration": 5}
     mixed = {**year, "max_wait": classes(len(flights()), 0.1, 10, 90)}
-    small = stream(20_000, None, max_wait=1000).options
     header("work", "1 thread", "2 threads")
-    for name, work in {
-        "a year of flights, one wait limit": partial(
-            solver, Workload({**year, "max_wait": 40}, 25_000)
-        ),
-        "a year of flights, 10% urgent": partial(solver, Workload(mixed, 19_000)),
-        "10 busy machines, 100,000 synthetic jobs": partial(
-            solver, TYPICAL["10 busy machines"](10**5)
-        ),
-        "whole frontier, 20,000 synthetic jobs": lambda threads: partial(
-            fb.frontier, fb.Problem(**small), threads=threads
-        ),
+    for name, workload in {
+        "a year of flights, one wait limit": Workload({**year, "max_wait": 40}, 25_000),
+        "a year of flights, 10% urgent": Workload(mixed, 19_000),
+        "10 busy machines, 100,000 synthetic jobs": TYPICAL["10 busy machines"](10**5),
     }.items():
-        row(name, *(seconds(best_time(work(threads=count))[0]) for count in (1, 2)))
+        row(name, *(seconds(proven_time(workload, threads=count)) for count in (1, 2)))
+
+    small = stream(20_000, None, max_wait=1000)
+    problem = fb.Problem(**small.options)
+    runs = [best_time(partial(fb.frontier, problem, threads=count)) for count in (1, 2)]
+    for _, curve in runs:
+        for budget in curve.num_batches[:: len(curve.num_batches) // 10].tolist():
+            prove(small._replace(budget=budget), curve.schedule(budget))
+    row("whole frontier, 20,000 synthetic jobs", *(seconds(took) for took, _ in runs))
 
 
 def recurrences():
@@ -65,10 +64,16 @@ def recurrences():
         options = stream(n, None, capacity=capacity, duration=duration).options
         if method == "general":
             options["max_wait"] = classes(n, 0.2, 40, 10**6)
-        work = solver(
-            Workload(options, budget), method=method, serve=n - dropped if dropped else None
-        )
-        row(method, f"{n:,}", f"{budget:,}", capacity, dropped, seconds(best_time(work)[0]))
+        workload = Workload(options, budget)
+        if dropped:  # no certificate covers dropping, so another method checks the answer
+            took, found = best_time(solver(workload, method=method, serve=n - dropped))
+            assert (
+                found.total_wait
+                == solver(workload, method="labels", serve=n - dropped)().total_wait
+            )
+        else:
+            took = proven_time(workload, method=method)
+        row(method, f"{n:,}", f"{budget:,}", capacity, dropped, seconds(took))
 
 
 def serving():
@@ -89,8 +94,6 @@ def proofs():
     header("100,000 synthetic jobs", "certify", "verify")
     for name, make in TYPICAL.items():
         options, budget = make(10**5).options, make(10**5).budget
-        if options.get("capacity") is None:  # past the limit for a proof
-            continue
         problem = fb.Problem(**options)
         schedule = fb.solve(problem, max_batches=budget)
         took, proof = best_time(partial(fb.certify, problem, schedule, max_batches=budget))
@@ -106,24 +109,24 @@ def fleets():
             stream(10_000, 20, duration=int(200 * machines * load), machines=machines)
             for load in loads
         )
-        row(machines, *(seconds(best_time(solver(work))[0]) for work in works))
+        row(machines, *(seconds(proven_time(work)) for work in works))
 
 
 def slow():
     header("synthetic input", "jobs", "time")
-    for name, workload in SLOW.items():
-        row(
-            name,
-            f"{len(workload().options['release']):,}",
-            seconds(best_time(solver(workload()))[0]),
-        )
+    for name, make in SLOW.items():
+        workload = make()
+        row(name, f"{len(workload.options['release']):,}", seconds(proven_time(workload)))
 
 
 def peak(name, n, budget):
     workload = TYPICAL[name](n)._replace(budget=budget)
-    took, _ = best_time(solver(workload))
+    took, schedule = best_time(solver(workload))
     bytes_each = 1 if sys.platform == "darwin" else 1024
-    return took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_each
+    size = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_each
+    if n <= 10**6:  # the proof's network for ten million is past the limit on memory
+        prove(workload, schedule)
+    return took, size
 
 
 def memory():
@@ -138,25 +141,37 @@ def memory():
         row(name, f"{n:,}", f"{budget:,}", seconds(took), f"{size / 1e9:.2f} GB")
 
 
+def longest_deafness(work, allowed=8):
+    """Signal every 10 ms, and at last interrupt. Return the longest that one went unanswered."""
+    heard = [time.perf_counter()]
+
+    def hear(*_):
+        heard.append(time.perf_counter())
+        if heard[-1] - heard[0] > allowed:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGALRM, hear)
+    signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+    try:
+        while True:
+            work()
+    except KeyboardInterrupt:
+        return np.diff([*heard, time.perf_counter()]).max()
+
+
 def interrupt():
     crowded = fb.Problem(**stream(10**6, None, duration=1900, machines=10).options)
-    header("Ctrl-C during", "stops after")
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    for name, work in {
-        "unit pass": solver(TYPICAL["unit jobs"](10**7)),
-        "stream pass": solver(TYPICAL["5% urgent, rest lax"](10**7)),
-        "descent, 2 threads": partial(fb.solve, crowded, threads=2),
-        "unit table": solver(stream(40_000, 5, duration=1), method="unit"),
-        "uniform table": solver(stream(10_000, 10), method="uniform"),
-        "general table": solver(stream(36, 3, capacity=4, duration=17), method="general"),
-    }.items():
-        threading.Timer(0.7, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
-        due = time.perf_counter() + 0.7
-        try:
-            while True:
-                work()
-        except KeyboardInterrupt:
-            row(name, seconds(time.perf_counter() - due))
+    header("Ctrl-C during", "jobs", "stops within")
+    for name, n, work in (
+        ("unit pass", 10**7, solver(TYPICAL["unit jobs"](10**7))),
+        ("stream pass", 10**7, solver(TYPICAL["5% urgent, rest lax"](10**7))),
+        ("descent, 2 threads", 10**6, partial(fb.solve, crowded, threads=2)),
+        ("unit table", 40_000, solver(stream(40_000, 5, duration=1), method="unit")),
+        ("uniform table", 10_000, solver(stream(10_000, 10), method="uniform")),
+        ("general table", 36, solver(stream(36, 3, capacity=4, duration=17), method="general")),
+    ):
+        row(name, f"{n:,}", seconds(longest_deafness(work)))
 
 
 SECTIONS = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import peers
 from matplotlib.figure import Figure
-from timing import best_time, header, row, seconds, solver
+from timing import best_time, header, prove, row, seconds, solver
 from workloads import SIDE_BY_SIDE
 
 import flowbatch as fb
@@ -16,11 +16,17 @@ PLOT = Path(__file__).parents[1] / "docs" / "images" / "performance.png"
 
 
 def contenders(workload):
+    """Each returns the least total wait, or None if time ran out."""
     agreeable = isinstance(workload.options["max_wait"], int)
+
+    def own(**options):
+        work = solver(workload, **options)
+        return lambda: work().total_wait
+
     return {
-        "priced": solver(workload, backend="compiled"),
-        "fallback": solver(workload, backend="python"),
-        "paper": solver(workload, method="uniform" if agreeable else "general"),
+        "priced": own(backend="compiled"),
+        "fallback": own(backend="python"),
+        "paper": own(method="uniform" if agreeable else "general"),
         "HiGHS": partial(peers.highs, workload.budget, TIME_LIMIT, **workload.options),
         "CP-SAT": partial(peers.cp_sat, workload.budget, TIME_LIMIT, **workload.options),
     }
@@ -48,6 +54,7 @@ def measure(family):
                     out[name] = ""
         if len(answers) != 1:
             raise SystemExit(f"The answers differ at {n} jobs: {answers}")
+        prove(workload, solver(workload)())
         yield n, times
 
 

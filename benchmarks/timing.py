@@ -18,9 +18,21 @@ def best_time(work):
 def solver(workload, **options):
     """The work to time: from arrays to a full Schedule."""
     budget = workload.budget or fb.fewest_batches(fb.Problem(**workload.options)).num_batches
-    return lambda: (
-        fb.solve(fb.Problem(**workload.options), max_batches=budget, **options).total_wait
-    )
+    return lambda: fb.solve(fb.Problem(**workload.options), max_batches=budget, **options)
+
+
+def prove(workload, schedule):
+    """Stop the run unless a certificate proves the schedule optimal."""
+    problem, budget = fb.Problem(**workload.options), workload.budget or schedule.num_batches
+    certificate = fb.certify(problem, schedule, max_batches=budget)
+    fb.verify(problem, schedule.start, certificate=certificate)
+
+
+def proven_time(workload, **options):
+    """The time to solve. The proof comes after, and is not timed."""
+    took, schedule = best_time(solver(workload, **options))
+    prove(workload, schedule)
+    return took
 
 
 def seconds(amount):
