@@ -290,3 +290,15 @@ def test_the_command_writes_and_checks_a_proof(flowbatch):
     assert (worse.status, "above the certificate's lower bound" in worse.err) == (1, True)
     Path("p.json").write_text("{}")
     assert flowbatch(f"verify plan.csv {options} --proof p.json").status == 2
+
+
+@once
+@pytest.mark.parametrize(
+    "goal",
+    ["--batch-cost 30min", "--batch-cost 100.5s", "--batch-cost 07:00-08:00=2h,08:00-07:00=5min"],
+)
+def test_costs_are_proven_on_a_log_with_dates(flowbatch, goal):
+    log = "release\n" + "".join(f"2026-03-02 07:{minute:02}\n" for minute in RELEASE)
+    options = f"--capacity 2 --duration 10min {goal} --proof p.json"
+    assert flowbatch(f"solve in {options} -o plan.csv --explain", log).status == 0
+    assert "proven optimal for any number of batches" in flowbatch(f"verify plan.csv {options}").out

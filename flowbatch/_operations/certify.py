@@ -54,13 +54,13 @@ def certify(
         optional_number(max_batches, "max_batches", 0),
         read_cost(batch_cost, model.ticks.base),
     )
-    given = verify(problem, schedule.start, batch_cost=cost)
+    given = verify(problem, schedule.start, batch_cost=batch_cost)
     check_budget(given, budget)
     backend = choose_backend(backend, 100 * len(model))
 
     def optimum(budget: int | None) -> Schedule:
         running: dict[str, Any] = {"backend": backend, "threads": threads, "progress": progress}
-        return solve(problem, max_batches=budget, batch_cost=cost, **running)
+        return solve(problem, max_batches=budget, batch_cost=batch_cost, **running)
 
     # The least cost is convex in the budget, so the optimum is also best of all if each batch
     # pays what one more would save.
