@@ -222,10 +222,11 @@ def test_what_the_explanation_claims_holds_on_solving_again_by_milp(rule):
             budget = fb.fewest_batches(problem).num_batches + seed % 3
             text = proven(problem, max_batches=budget, batch_cost=tariff).explain()
             cost = time_indexed(case, budget)
-            assert f"batch would save {cost - time_indexed(case, budget + 1) or 'nothing'}." in text
+            worth = cost - time_indexed(case, budget + 1) or "nothing"
+            assert f"batch would save {worth}{', net of its cost' * bool(tariff)}." in text
             for change, most in re.findall(r"- (.*) would save at most (\S+)", text):
                 saving = cost - time_indexed(loosened(case, change), budget)
-                assert saving <= float(most), text
+                assert saving <= float(most) <= cost, text
                 gains += saving > 0 and WORDS[rule] in change
         assert seed < 300
 

@@ -42,12 +42,13 @@ def explanation(model: Model, certificate: Certificate, optimum: Fraction, start
         *closures(model, certificate, optimum, starts),
     ]
     lines = [
-        f"- {change} would save at most {base.words(most)}"
+        f"- {change} would save at most {base.words(min(most, optimum))}"
         for most, change in nlargest(SHOWN, found)
         if most > 0
     ]
     saving = certificate.budget_price * certificate.unit
-    worth = f"One more batch would save {base.words(saving) if saving else 'nothing'}."
+    net = "" if certificate.batch_cost == 0 else ", net of its cost"
+    worth = f"One more batch would save {base.words(saving) if saving else 'nothing'}{net}."
     if not lines:
         return f"No deadline, and no limit on machines, hours or pace, has a price here.\n{worth}"
     return "\n".join(["What holds the optimum back most:", *lines, worth, CAUTION])

@@ -11,6 +11,7 @@ from flowbatch._certificate import goal_in_words
 from flowbatch._files.log import Queue
 from flowbatch._files.plans import batch_columns, job_columns
 from flowbatch._files.writing import check_targets, replacing, write_table
+from flowbatch._operations.bound import check_provable
 from flowbatch._operations.routing import choose_engine
 from flowbatch._operations.timeouts import NOT_EXACT, tuning_report
 from flowbatch._options import require
@@ -94,6 +95,8 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
     mean_wait = span(options.max_mean_wait, "--max-mean-wait")
     problems, dropping = work.problems, span(options.drop_cost, "--drop-cost")
     with work.in_file_terms(work.queues):
+        if proving := options.proof or options.explain:
+            check_provable(model_of(problems[0]))  # before a solve that may be long
         if options.by is not None:
             schedules = fb.solve_many(problems, **goal, **running)
         elif options.fewest or mean_wait is not None:
@@ -110,7 +113,7 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
                     **running,
                 )
             ]
-        if not (options.proof or options.explain):
+        if not proving:
             return schedule_report(work, schedules)
         if options.fewest or mean_wait is not None:
             goal["max_batches"] = schedules[0].num_batches
