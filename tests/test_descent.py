@@ -116,9 +116,13 @@ def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
         assert (plain is None and cut is None) or np.array_equal(plain, cut)
         return cut
 
-    jobs = model_of(draw_busy(0, (600, 600), machines=(4,)).problem()).jobs.without_deadlines()
-    start = passes.fresh_starts(jobs, 3, run, Crew())[-1]
-    descent.Descent(jobs, 3, start, run._replace(min_cut=both), Crew()).prove()
+    for seed in range(20):  # until a cut finds a move: a first guess may be the optimum
+        case = draw_busy(seed, (600, 600), machines=(4,))
+        jobs = model_of(case.problem()).jobs.without_deadlines()
+        start = passes.fresh_starts(jobs, 3, run, Crew())[-1]
+        descent.Descent(jobs, 3, start, run._replace(min_cut=both), Crew()).prove()
+        if not all(compared):
+            break
     assert set(compared) == {True, False}
 
 

@@ -185,7 +185,8 @@ def test_a_tariff_may_draw_batches_far_past_the_last_release():
         problem,
         batch_cost={"Mon 03:00-04:00": 0, "Mon 04:00-24:00; Mon 00:00-03:00; Tue-Sun": "9999h"},
     )
-    assert (schedule.total_batch_cost, schedule.max_wait) == (0, np.timedelta64(99 + 5 * 168, "h"))
+    assert not schedule.total_batch_cost
+    assert schedule.max_wait == np.timedelta64(99 + 5 * 168, "h")
 
 
 def test_decimal_weights_and_a_series_of_costs():
