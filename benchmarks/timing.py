@@ -9,6 +9,7 @@ def best_time(work):
     """The best of up to 20 runs, stopping once two seconds are spent, and the result."""
     times = []
     while len(times) < 20 and sum(times) < 2:
+        result = None  # or two results would count towards peak memory
         began = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - began)
