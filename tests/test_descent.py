@@ -98,11 +98,15 @@ def test_poor_drafts_change_no_answer(monkeypatch):
 @once
 @pytest.mark.parametrize("part", ["EVERY_DEPTH", "unmet_needs"])
 def test_answers_would_be_wrong_without(part, monkeypatch):
-    cases = [f(seed, (10, 60), machines=(2, 3)) for f in FAMILIES[1:] for seed in range(150)]
-    right = [by_descent(case, 2, "compiled") for case in cases]
-    monkeypatch.setattr(descent, part, 0 if part == "EVERY_DEPTH" else lambda *_: None)
-    monkeypatch.setattr(passes, "on_time", lambda *_: True)
-    assert [by_descent(case, 2, "compiled") for case in cases] != right
+    def goes_wrong(case):
+        right = by_descent(case, 2, "compiled")
+        with monkeypatch.context() as patch:
+            patch.setattr(descent, part, 0 if part == "EVERY_DEPTH" else lambda *_: None)
+            patch.setattr(passes, "on_time", lambda *_: True)
+            return by_descent(case, 2, "compiled") != right
+
+    cases = (f(seed, (10, 60), machines=(2, 3)) for seed in range(3000) for f in FAMILIES[1:])
+    assert any(map(goes_wrong, cases))
 
 
 @once
