@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
+from cases import FIRST_SEED
 from conftest import once
 from oracles import optimum
 from ruled import RULES, Ruled, draw_ruled, exhaustive, time_indexed
@@ -351,3 +352,9 @@ def test_changing_offsets_need_a_zone_and_plain_numbers_take_pairs(flowbatch):
     Path("p.csv").write_text(PRICES.replace(",1\n", ",-1\n"))
     floored = f"{SOLVE} --machines 3 --tariff p.csv --tariff-worth 1h --tariff-floor 0"
     assert flowbatch(floored, LOG).json["total_batch_cost"] == 0
+
+
+def test_windows_do_not_overlap_in_a_backlog_that_begins_with_the_first_batch(monkeypatch):
+    problem = draw_ruled(6_000_004 - FIRST_SEED, (40, 120)).problem()  # closed for half its jobs
+    monkeypatch.setattr(descent, "WINDOW_JOBS", 1)
+    assert fb.certify(problem, fb.solve(problem)).gap == 0

@@ -79,10 +79,11 @@ class Descent:
         breaks = np.concatenate([[0], np.flatnonzero(clear) + 1])
         core = max(4 * margin, WINDOW_JOBS * last // len(jobs))
         at = np.minimum(starts.searchsorted(doubts), last - 1)
-        left, bounds, first, free = np.ones(len(at), np.bool_), [], 0, -NEVER
+        bounds: list[tuple[int, int]] = []
+        left, first, free = np.ones(len(at), np.bool_), 0, -NEVER
         while first < len(at):
             low = int(breaks[breaks.searchsorted(max(at[first] - margin, 0), "right") - 1])
-            if low and starts[low - 1] < free:
+            if bounds and (not low or starts[low - 1] < free):
                 first += 1
                 continue
             end = int(at.searchsorted(at[first] + core))
