@@ -46,8 +46,10 @@ def threads():
     problem = fb.Problem(**small.options)
     runs = [best_time(partial(fb.frontier, problem, threads=count)) for count in (1, 2)]
     for _, curve in runs:
-        for budget in curve.num_batches[:: len(curve.num_batches) // 10].tolist():
-            prove(small._replace(budget=budget), curve.schedule(budget))
+        points = [*zip(curve.num_batches.tolist(), curve.total_wait.tolist(), strict=True)]
+        for budget, wait in points[:: len(points) // 10]:
+            prove(small._replace(budget=budget), schedule := curve.schedule(budget))
+            assert schedule.total_wait == wait
     row("whole frontier, 20,000 synthetic jobs", *(seconds(took) for took, _ in runs))
 
 
