@@ -2,11 +2,11 @@
 
 from collections import Counter
 from functools import cache
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import dok_array
+from scipy.sparse import csr_array
 
 
 def windows(case):
@@ -20,27 +20,59 @@ def windows(case):
 
 @cache
 def exhaustive(case, serve=None):
-    """Map each number of batches to its least wait, trying every set of jobs at every time."""
-    allowed, n = windows(case), len(case.release)
-    spare, end = 0 if serve is None else n - serve, max(window.stop for window in allowed)
+    """Map each number of batches to its least wait."""
+    allowed = windows(case)
+    waits = (
+        {job: t - case.release[job] for job, window in enumerate(allowed) if t in window}
+        for t in range(min(case.release), max(window.stop for window in allowed))
+    )
+    rows = [(case.duration, case.machines)]
+    return try_everything(case, (Tick(now, 0, rows) for now in waits), serve)
 
-    @cache
-    def best(t, left, busy):
-        if len(left) == spare:
-            return {0: 0}
-        if t >= end or sum(allowed[job].stop <= t for job in left) > spare:
-            return {}
-        options = dict(best(t + 1, left, tuple(rest - 1 for rest in busy if rest > 1)))
-        ready = [job for job in left if t in allowed[job]] if len(busy) < case.machines else []
-        then_busy = (*busy, case.duration) if case.duration else busy
-        for size in range(1, min(case.capacity, len(left) - spare) + 1):
-            for batch in combinations(ready, size):
-                wait = sum(t - case.release[job] for job in batch)
-                for count, rest in best(t, left.difference(batch), then_busy).items():
-                    options[count + 1] = min(options.get(count + 1, wait + rest), wait + rest)
-        return options
 
-    return best(min(case.release), frozenset(range(n)), ())
+class Tick(NamedTuple):
+    waits: dict  # of the jobs that may start now
+    batch_cost: int
+    rows: list  # of (span, most): at most so many starts in the span that ends now
+
+    def allows(self, ages):
+        return all(sum(age < span for age in ages) <= most for span, most in self.rows)
+
+
+def try_everything(case, ticks, serve=None):
+    """Map each number of batches to its least cost, trying every set of jobs at every tick.
+
+    For the ages of the starts that a row can still see, a table has the least cost so far, by
+    the number of batches and by the set of jobs served, as bits.
+    """
+    n = len(case.release)
+    tables = {(): np.full((n + 1, 2**n), np.inf)}
+    tables[()][0, 0] = 0
+    for tick in ticks:
+        now, tables, memory = tables, {}, max((span for span, _ in tick.rows), default=0)
+        while now := {
+            ages: table for ages, table in now.items() if tick.allows(ages) and table.min() < np.inf
+        }:
+            for ages, table in now.items():
+                older = tuple(age + 1 for age in ages if age + 1 < memory)
+                tables[older] = np.minimum(tables.get(older, table), table)
+            now = {
+                (*ages, 0): with_a_batch(table, tick, min(case.capacity, n))
+                for ages, table in now.items()
+                if tick.allows((*ages, 0))
+            }
+    enough = np.bitwise_count(np.arange(2**n)) == (n if serve is None else serve)
+    costs = np.min([table[:, enough].min(axis=1) for table in tables.values()], axis=0)
+    return {count: int(cost) for count, cost in enumerate(costs) if cost < np.inf}
+
+
+def with_a_batch(table, tick, seats):
+    by_size = np.full((seats + 1, *table.shape), np.inf)
+    by_size[0, 1:] = table[:-1] + tick.batch_cost
+    for job, wait in tick.waits.items():
+        by_bit = by_size.reshape(seats + 1, -1, 2, 2**job)
+        by_bit[1:, :, 1] = np.minimum(by_bit[1:, :, 1], by_bit[:-1, :, 0] + wait)
+    return by_size[1:].min(axis=0)
 
 
 def optimum(by_count, budget=None, cost=0):
@@ -71,13 +103,12 @@ def time_indexed(case, budget):
 
 def least_cost(seat_costs, batch_costs, rows):
     """Solve a MILP whose columns are seats and then batches, with rows (terms, least, most)."""
-    matrix = dok_array((len(rows), len(seat_costs) + len(batch_costs)))
-    for row, (terms, _, _) in enumerate(rows):
-        for column, value in terms.items():
-            matrix[row, column] = value
+    cells = [(row, *term) for row, (terms, _, _) in enumerate(rows) for term in terms.items()]
+    *places, values = np.array(cells, int).reshape(-1, 3).T
+    matrix = csr_array((values, places), (len(rows), len(seat_costs) + len(batch_costs)))
     result = milp(
         seat_costs + batch_costs,
-        constraints=LinearConstraint(matrix.tocsr(), [r[1] for r in rows], [r[2] for r in rows]),
+        constraints=LinearConstraint(matrix, [r[1] for r in rows], [r[2] for r in rows]),
         integrality=[0] * len(seat_costs) + [1] * len(batch_costs),  # seating is a flow
         bounds=Bounds(0, np.inf),
         options={"mip_rel_gap": 0, "presolve": False},  # presolve has lost the optimum before

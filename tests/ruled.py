@@ -2,12 +2,12 @@
 
 import random
 from functools import cache
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from cases import FIRST_SEED
-from oracles import least_cost
+from oracles import Tick, least_cost, try_everything
 
 import flowbatch as fb
 
@@ -110,27 +110,14 @@ def draw_ruled(seed, jobs, rules=None):
 
 @cache
 def exhaustive(case):
-    """Map each number of batches to its least cost, trying every set of jobs at every time."""
-    memory = max([0, *(span for span, _ in case.rows(0))])
+    """Map each number of batches to its least cost."""
 
-    @cache
-    def best(t, left, recent):
-        if any(sum(age < span for age in recent) > most for span, most in case.rows(t)):
-            return {}
-        if not left and not recent:
-            return {0: 0}
-        if left and t > case.end:
-            return {}
-        options = dict(best(t + 1, left, tuple(age + 1 for age in recent if age + 1 < memory)))
-        ready = [job for job in left if case.may_start(job, t)] if case.is_open(t) else []
-        for size in range(1, case.capacity + 1):
-            for batch in combinations(ready, size):
-                cost = case.cost(t) + sum(case.wait(job, t) for job in batch)
-                for count, rest in best(t, left.difference(batch), (*recent, 0)).items():
-                    options[count + 1] = min(options.get(count + 1, cost + rest), cost + rest)
-        return options
+    def tick(t):
+        jobs = range(len(case.release)) if case.is_open(t) and t <= case.end else ()
+        waits = {job: case.wait(job, t) for job in jobs if case.may_start(job, t)}
+        return Tick(waits, case.cost(t), [*case.rows(t)])
 
-    return best(min(case.release), frozenset(range(len(case.release))), ())
+    return try_everything(case, map(tick, range(min(case.release), case.end + case.duration + 1)))
 
 
 def time_indexed(case, budget):
