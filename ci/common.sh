@@ -14,11 +14,16 @@ venv() {
     "$name/bin/pip" install -q "$@"
 }
 
+# Copy the checkout to ./checkout, so that scripts can run side by side and leave nothing behind.
+copy_checkout() {
+    mkdir checkout
+    git -C "$root" ls-files -zco --exclude-standard | tar -C "$root" --null -T - -c | tar -xC checkout
+}
+
 # Unpack a fresh sdist into ./source. Building there shows that the sdist lacks nothing.
 unpack_sdist() {
     venv tools build "$@"
-    mkdir checkout  # a copy, so that scripts can run side by side and leave nothing behind
-    git -C "$root" ls-files -zco --exclude-standard | tar -C "$root" --null -T - -c | tar -xC checkout
+    copy_checkout
     tools/bin/python -m build --sdist --outdir dist checkout >sdist.log 2>&1 || { cat sdist.log; return 1; }
     mkdir source
     tar -xzf dist/*.tar.gz -C source --strip-components 1

@@ -72,7 +72,7 @@ def long_calls(backend):
         "stream_pass": lambda: run.stream_pass(r, e, e, 32, 50, 99, 10**8),
         "earliest": lambda: run.earliest(r, e, r, 4, *fleet_limits(3, 9), 0, 10**9),
         "candidates": lambda: run.candidates(
-            np.unique(r * 99 + np.arange(len(r))), 10**12, r, *fleet_limits(3, 9), 0, 10**7
+            r * 99 + np.arange(len(r)), 10**12, r, *fleet_limits(3, 9), 0, 10**7
         ),
         "min_cut": lambda: run.min_cut(*chain(10**4 if backend == "python" else len(r))),
         "label_pass": lambda: run.label_pass(

@@ -278,6 +278,7 @@ LOG = "t,site\n" + "".join(
 )
 
 
+@once
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "json"])
 @pytest.mark.parametrize("options", ["", "--by site", "--period 1w", "--period 12h --step 30s"])
 def test_compare_reads_what_the_command_wrote(options, ending, flowbatch):
