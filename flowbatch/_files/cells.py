@@ -147,12 +147,13 @@ class Shape:
         _, ends, data = self.cells.buffers()
         offset = int(np.frombuffer(ends, np.int32)[self.cells.offset])
         table = np.frombuffer(data, np.uint8, len(self.rows) * width, offset).reshape(-1, width)
-        number = np.zeros(len(self.rows), np.int64)
-        for at, byte in enumerate(self.pattern[start:end].encode(), first):
+        field = self.pattern[start:end].encode()
+        number = np.zeros(len(self.rows), np.min_scalar_type(10 ** field.count(b"1") - 1))
+        for at, byte in enumerate(field, first):
             if byte == ord("1"):
                 number *= 10
                 number += table[:, at] & 15
-        return number
+        return number.astype(np.int64)
 
 
 class Texts:

@@ -158,15 +158,14 @@ def tidied(table: Table, given: list[str]) -> Table:
     """Name the columns, and drop blank rows and repeats of the header."""
     given = given or [""] * len(table.columns)
     table.header = [name or f"column {at}" for at, name in enumerate(given, 1)]
-    idle = np.zeros(len(table), np.bool_)
-    for wanted in ([""] * len(given), given):
-        rows = np.arange(len(table))
-        for cells, name in zip(table.columns, wanted, strict=True):
-            texts = as_texts(cells if len(rows) == len(table) else take(cells, rows))
-            texts = pc.utf8_lower(pc.utf8_trim(texts, " \t\ufeff\xa0"))
-            rows = rows[to_mask(pc.equal(texts, pc.utf8_lower(strings([name]))[0]))]
-        idle[rows] = True
-    return table.take(np.flatnonzero(~idle))
+    idle, alike = np.arange(len(table)), np.ones((2, len(table)), np.bool_)  # to blanks, to names
+    for cells, name in zip(table.columns, given, strict=True):
+        texts = as_texts(cells if len(idle) == len(table) else take(cells, idle))
+        texts = pc.utf8_lower(pc.utf8_trim(texts, " \t\ufeff\xa0"))
+        alike &= [to_mask(pc.equal(texts, own)) for own in pc.utf8_lower(strings(["", name]))]
+        still = alike.any(axis=0)
+        idle, alike = idle[still], alike[:, still]
+    return table.take(np.delete(np.arange(len(table)), idle))
 
 
 def extent(row: list[Any]) -> int:
