@@ -184,6 +184,13 @@ def increments(values: Ints) -> Ints:
     return result
 
 
+def once_each(ascending: Ints) -> Ints:
+    """Like np.unique, which would hash them all and then sort them again."""
+    fresh = np.ones(len(ascending), np.bool_)
+    fresh[1:] = ascending[1:] > ascending[:-1]
+    return ascending[fresh]
+
+
 def ascends(values: Ints) -> bool:
     return not np.any(values[1:] < values[:-1])
 

@@ -206,14 +206,13 @@ class Cycle:
 
     def in_pieces(self, tail: Ints, first: Ints, end: Ints, weight: int) -> Ints:
         """Ramps between slots as ramps between places: tail, first, end and weight."""
-        tail, first, end = tail[first < end], first[first < end], end[first < end]
-        count = self.piece[end - 1] + 1 - self.piece[first]
+        count = (self.piece[end - 1] + 1 - self.piece[first]) * (first < end)
         ramp = np.arange(len(first)).repeat(count)
         piece = (self.piece[first] - count.cumsum() + count)[ramp] + np.arange(len(ramp))
         low, high = (
             np.maximum(first[ramp], self.pieces[piece]),
             np.minimum(end[ramp], self.pieces[piece + 1]),
         )
-        place = low % self.places
-        pieces = np.array([tail[ramp], place, place + high - low, weight * self.stretch[low]])
-        return pieces[:, pieces[3] > 0]
+        place, stretch = low % self.places, self.stretch[low]
+        pieces = np.array([tail[ramp], place, place + high - low, weight * stretch])
+        return pieces if stretch.all() else pieces.compress(stretch > 0, axis=1)

@@ -14,7 +14,7 @@ from flowbatch._backend import Kernels
 from flowbatch._engine.move import Strain, Window, best_move
 from flowbatch._engine.needs import NO_NEEDS, Needs, first_needs, unmet_needs
 from flowbatch._engine.workers import Crew
-from flowbatch._jobs import Jobs
+from flowbatch._jobs import Jobs, once_each
 from flowbatch._kernel import NEVER, Ints
 
 EVERY_DEPTH = NEVER - 1
@@ -62,7 +62,7 @@ class Descent:
             before = self.starts
             self.improve([(0, len(before))], EVERY_DEPTH, moves=1)
             self.proven = np.array_equal(before, self.starts)
-            self.sweep(np.setxor1d(before, self.starts), 2 * self.margin, EVERY_DEPTH)
+            self.sweep(in_only_one(before, self.starts), 2 * self.margin, EVERY_DEPTH)
 
     def sweep(self, doubts: Ints, margin: int, depth: int) -> None:
         while len(doubts):
@@ -152,7 +152,11 @@ def margin_of(jobs: Jobs) -> int:
 
 def are_few(doubts: Ints, starts: Ints, margin: int) -> bool:
     """Whether margins around these times would leave most batches out."""
-    return 4 * margin * len(np.unique(starts.searchsorted(doubts) // margin)) < len(starts)
+    return 4 * margin * len(once_each(starts.searchsorted(doubts) // margin)) < len(starts)
+
+
+def in_only_one(starts: Ints, others: Ints) -> Ints:
+    return np.setxor1d(once_each(starts), once_each(others), assume_unique=True)
 
 
 class Settled(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._backend import Kernels
 from flowbatch._engine.needs import Needs
-from flowbatch._jobs import Jobs, increments
+from flowbatch._jobs import Jobs, increments, once_each
 from flowbatch._kernel import NEVER, Exhausted, Ints, Mask
 from flowbatch._rules import Limits
 from flowbatch.errors import ArgumentRef, TooLargeError
@@ -216,7 +216,7 @@ def candidate_times(
     freed = freed[(freed > window.opens) & (freed < window.closes)]
     times = np.concatenate([*given, freed, window.later, window.limits.changes[1:-1]])
     times.sort(kind="stable")
-    times = times[np.concatenate([[True], times[1:] > times[:-1]])]
+    times = once_each(times)
     starts = np.concatenate([window.earlier, window.starts, window.later])
     room, most = 4 * len(times), _limits.MEMORY // _limits.NODE_BYTES - jobs
     while True:

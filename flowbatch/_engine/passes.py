@@ -7,11 +7,9 @@ is the answer. Otherwise it is made feasible, and the descent takes it from ther
 from collections.abc import Sequence
 from contextlib import suppress
 
-import numpy as np
-
 from flowbatch import _limits
 from flowbatch._backend import Kernels
-from flowbatch._engine.descent import Descent, Plan, are_few, margin_of
+from flowbatch._engine.descent import Descent, Plan, are_few, in_only_one, margin_of
 from flowbatch._engine.needs import NO_NEEDS
 from flowbatch._engine.workers import Crew
 from flowbatch._jobs import Jobs
@@ -53,7 +51,7 @@ def beginning(
         if plan.price == price:
             return plan, nowhere
     if len(near) == 2 and all(plan.strain for plan in near):  # the descent made them
-        doubts = np.setxor1d(near[0].starts, near[1].starts)
+        doubts = in_only_one(near[0].starts, near[1].starts)
         if are_few(doubts, near[0].starts, margin_of(jobs)):
             return min(near, key=lambda plan: plan.cost(price)), doubts
 
@@ -68,7 +66,7 @@ def beginning(
             return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
         if mended := mend(jobs, starts, price, run):
             options.append(mended)
-            if plain and are_few(doubts := np.setxor1d(starts, mended.starts), starts, 2):
+            if plain and are_few(doubts := in_only_one(starts, mended.starts), starts, 2):
                 return mended, doubts
     options += near or fresh_starts(jobs, price, run, crew)
     if not options:

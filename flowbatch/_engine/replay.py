@@ -57,7 +57,8 @@ class Replay:
         self.sorted = ticks.release[self.order]
         self.capacity = min(model.capacity or NEVER, len(model) + 1)
         self.takes = ticks.durations(np.arange(min(self.capacity, len(model)) + 1))
-        self.machines, self.gate = min(model.machines, len(model) + 1), Gate(ticks, model.machines)
+        self.machines = min(model.machines, len(model) + 1)
+        self.gate = Gate(ticks, model.machines) if ticks.calendar else None
         self.seats = self.order  # the jobs in the order in which the last run served them
         self.free_at: list[int] = []  # a heap
 
@@ -68,7 +69,7 @@ class Replay:
     def allowed(self, time: int, starts: list[int]) -> int:
         """The first tick from `time` on at which the next batch may start."""
         time = max(time, self.free_at[0], starts[-1] if starts else 0)
-        if not self.ticks.calendar:
+        if self.gate is None:
             return time
         if (allowed := self.gate.first_allowed(time, starts)) is None:
             raise InfeasibleError(
@@ -99,7 +100,7 @@ class Replay:
         return np.array(starts, np.int64), np.array(ends, np.int64)
 
     def with_timeout(self, rule: Timeout) -> Departures:
-        if not self.ticks.calendar and self.ticks.weight is None:
+        if self.gate is None and self.ticks.weight is None:
             run = kernels(choose_backend(self.backend))
             return run.timeout_replay(
                 self.sorted, self.takes, self.machines, rule.send_at, rule.delay, rule.pickup
