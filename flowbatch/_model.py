@@ -37,10 +37,10 @@ class Model:
         if tariff is not None:
             ticks = ticks.including(*tariff.amounts(ticks.base))
         self.ticks, self.capacity, self.machines, self.tariff = ticks, capacity, machines, tariff
-        self.safe, self.forced_wait = NEVER, 0
+        self.safe, self.reach, self.forced_wait = NEVER, reach, 0
         release, latest, rules, prices = ticks.release, ticks.latest, [], None
         if ruled := len(release) and (ticks.calendar or tariff):
-            until, final = self.look_ahead(reach)
+            until, final = self.look_ahead()
             rules = list(rules_of(ticks, machines, until).values())
             first, last = ticks.calendar.usable(ticks.duration, ticks.base, until).intervals()
             release = np.maximum(release, np.append(first, 0)[last.searchsorted(release)])
@@ -82,7 +82,7 @@ class Model:
             forced = release - ticks.release // step
             self.forced_wait = int(forced.sum() if jobs.weight is None else forced @ jobs.weight)
 
-    def look_ahead(self, reach: int) -> tuple[int, int]:
+    def look_ahead(self) -> tuple[int, int]:
         """A tick that no optimal start passes, and the last at which any is allowed.
 
         After the last release all batches but one are full and, but for a tariff, go at once.
@@ -106,7 +106,7 @@ class Model:
                 patience = min(
                     patience, Fraction(max(int(self.tariff.given(ticks.base, 0).changes[-1]), 0))
                 )
-            self.safe = latest + reach * (until - latest + math.ceil(patience))
+            self.safe = latest + self.reach * (until - latest + math.ceil(patience))
             until, more = time_to_send(1, self.safe + math.ceil(patience), ticks, self.machines)
             until += math.ceil(patience) * more
         check_range(until, ticks.base)
@@ -164,11 +164,18 @@ class Model:
         """The easier problem in which every batch is as quick as the quickest."""
         return Model(replace(self.ticks, takes=None, finish=None), self.capacity, self.machines)
 
-    def under(self, cost: Fraction | Tariff | None, reach: int = 1) -> "Model":
+    def under(self, cost: Fraction | Tariff | None) -> "Model":
         """The same problem, with this cost if it is a tariff."""
         if not isinstance(cost, Tariff):
             return self
-        return Model(self.ticks, self.capacity, self.machines, cost, reach)
+        return Model(self.ticks, self.capacity, self.machines, cost)
+
+    def reaching(self, starts: Ints) -> "Model":
+        """The same problem, looking far enough ahead that these starts are safe."""
+        model = self
+        while starts.max(initial=0) > model.safe:
+            model = Model(self.ticks, self.capacity, self.machines, self.tariff, 4 * model.reach)
+        return model
 
     def subset(self, jobs: Ints, *without: str) -> "Model":
         """The same machines and grid, with only these jobs, and without these rules."""

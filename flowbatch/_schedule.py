@@ -176,6 +176,10 @@ class Exact(NamedTuple):
             return cost.total(self.starts, self.ticks.base)
         return cost * len(self.starts)
 
+    @property
+    def wait_and_cost(self) -> Fraction:
+        return self.wait + self.cost
+
     def classes(self) -> list[tuple[Fraction, int, Fraction, Fraction]]:
         """For each weight, the heaviest first: its jobs, and their mean and longest wait."""
         if (weight := self.ticks.weight) is None:

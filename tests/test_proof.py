@@ -295,6 +295,23 @@ def test_the_command_writes_and_checks_a_proof(flowbatch):
 
 @once
 @pytest.mark.parametrize(
+    ("goal", "proven_for"),
+    [
+        ("--fewest", "a budget of 4"),
+        ("--max-mean-wait 6", "a budget of 5"),
+        ("--max-batches 7 --method uniform", "a budget of 7"),
+        ("--max-batches 4 --method labels", "a budget of 4"),
+        ("--method general --batch-cost 0.5", "any number of batches, at a cost of 0.5"),
+    ],
+)
+def test_the_command_proves_whatever_found_the_schedule(flowbatch, goal, proven_for):
+    log, options = "\n".join(map(str, ["release", *RELEASE])), "--capacity 2 --duration 6"
+    assert flowbatch(f"solve in {options} {goal} -o plan.csv --proof p.json", log).status == 0
+    assert f"optimal for {proven_for}" in flowbatch(f"verify plan.csv {options} --proof p.json").out
+
+
+@once
+@pytest.mark.parametrize(
     "goal",
     ["--batch-cost 30min", "--batch-cost 100.5s", "--batch-cost 07:00-08:00=2h,08:00-07:00=5min"],
 )

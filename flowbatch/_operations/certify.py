@@ -50,46 +50,54 @@ def certify(
     if len(schedule.dropped):
         raise InputError("A certificate covers every job; make a Problem of just those served.")
     check_provable(model)
-    budget, cost = (
-        optional_number(max_batches, "max_batches", 0),
-        read_cost(batch_cost, model.ticks.base),
-    )
+    budget = optional_number(max_batches, "max_batches", 0)
     given = verify(problem, schedule.start, batch_cost=batch_cost)
     check_budget(given, budget)
-    backend = choose_backend(backend, 100 * len(model))
+    running: dict[str, Any] = {"backend": backend, "threads": threads, "progress": progress}
+    optimum = solve(problem, max_batches=budget, batch_cost=batch_cost, **running)
+    proof = proof_of(problem, optimum, budget, batch_cost, running)
+    gap = exact(given).wait_and_cost - exact(optimum).wait_and_cost
+    return replace(proof, gap=exact(optimum).ticks.base.amount(gap))
 
-    def optimum(budget: int | None) -> Schedule:
-        running: dict[str, Any] = {"backend": backend, "threads": threads, "progress": progress}
-        return solve(problem, max_batches=budget, batch_cost=batch_cost, **running)
+
+def proof_of(
+    problem: Problem,
+    optimum: Schedule,
+    budget: int | None,
+    batch_cost: Any,
+    running: dict[str, Any],
+) -> Certificate:
+    """The certificate of a schedule that is known to be the best for this goal."""
+    model = model_of(problem)
+    cost = read_cost(batch_cost, model.ticks.base)
+    backend = choose_backend(running["backend"], 100 * len(model))
 
     # The least cost is convex in the budget, so the optimum is also best of all if each batch
     # pays what one more would save.
-    best = exact(solved := optimum(budget))
-    more = exact(optimum(budget + 1)) if len(best.starts) == budget else best
-    saving = best.wait + best.cost - more.wait - more.cost
-    model, reach = model.under(cost), 1
-    while more.starts.max(initial=0) > model.safe or best.starts.max(initial=0) > model.safe:
-        model = model.under(cost, reach := 4 * reach)
+    best = more = exact(optimum)
+    if optimum.num_batches == budget:
+        more = exact(solve(problem, max_batches=budget + 1, batch_cost=batch_cost, **running))
+    saving = best.wait_and_cost - more.wait_and_cost
+    model = model.under(cost).reaching(best.starts).reaching(more.starts)
 
     flat = cost if isinstance(cost, Fraction) else None
     price = (saving + (flat or 0)) / model.cost_unit
     parts = math.lcm(price.denominator, (saving / model.cost_unit).denominator)
     unit = model.cost_unit / (2 * parts)
-    rows = rows_at(model, best.starts // model.step, price, parts, backend, Crew(None, progress))
+    rows = rows_at(
+        model, best.starts // model.step, price, parts, backend, Crew(None, running["progress"])
+    )
     horizon = max(model.jobs.until * model.step, int(best.starts.max(initial=0)))
     proof = Certificate(
         budget, flat, model.ticks.base.unit, unit, int(saving / unit), horizon, rows
     )
     # Times past the horizon count as open and cheap, so it may have to move further out.
-    while (bound := lower_bound(model, proof)) < best.wait + best.cost:
+    while (bound := lower_bound(model, proof)) != best.wait_and_cost:
         assert model.jobs.rules is not None
         assert proof.horizon < NEVER // 4
         proof = replace(proof, horizon=4 * proof.horizon + 1)
-    gap = model.ticks.base.amount(exact(given).wait + exact(given).cost - bound)
-    starts = best.starts.repeat(solved.batch_size)
-    return replace(
-        proof, gap=gap, _explain=cache(partial(explanation, model, proof, bound, starts))
-    )
+    starts = best.starts.repeat(optimum.batch_size)
+    return replace(proof, _explain=cache(partial(explanation, model, proof, bound, starts)))
 
 
 def rows_at(

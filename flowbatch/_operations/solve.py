@@ -148,14 +148,13 @@ def at_cost(
     make: Callable[[list[Model]], Market],
 ) -> list[Schedule]:
     """Solve, looking further ahead for as long as a tariff draws batches to the edge."""
-    flat, reach = next((cost for cost in costs if isinstance(cost, Fraction)), Fraction(0)), 1
+    flat = next((cost for cost in costs if isinstance(cost, Fraction)), Fraction(0))
     while True:
         found = priced(make(models), budget, flat)
-        pairs = zip(models, found, strict=True)
-        if all(exact(one).starts.max(initial=0) <= model.safe for model, one in pairs):
+        further = [m.reaching(exact(one).starts) for m, one in zip(models, found, strict=True)]
+        if further == models:
             return [*map(with_cost, found, costs)]
-        reach *= 4
-        models = [model.under(model.tariff, reach) for model in models]
+        models = further
 
 
 def priced(market: Market, budget: int | None, cost: Fraction) -> list[Schedule]:

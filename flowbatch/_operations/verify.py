@@ -142,7 +142,7 @@ def check_budget(schedule: Schedule, budget: int | None) -> None:
 def check_optimal(model: Model, schedule: Schedule, certificate: Certificate) -> None:
     check_budget(schedule, certificate.max_batches)
     own = exact(schedule)
-    if gap := own.wait + own.cost - lower_bound(model, certificate):
+    if gap := own.wait_and_cost - lower_bound(model, certificate):
         base = own.ticks.base
         raise InvalidScheduleError(
             "The schedule is valid, but not proven optimal for "

@@ -12,6 +12,7 @@ from flowbatch._files.log import Queue
 from flowbatch._files.plans import batch_columns, job_columns
 from flowbatch._files.writing import check_targets, replacing, write_table
 from flowbatch._operations.bound import check_provable
+from flowbatch._operations.certify import proof_of
 from flowbatch._operations.routing import choose_engine
 from flowbatch._operations.timeouts import NOT_EXACT, tuning_report
 from flowbatch._options import require
@@ -93,13 +94,14 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
         "batch_cost": work.batch_cost(),
     }
     mean_wait = span(options.max_mean_wait, "--max-mean-wait")
+    fewest = options.fewest or mean_wait is not None
     problems, dropping = work.problems, span(options.drop_cost, "--drop-cost")
     with work.in_file_terms(work.queues):
         if proving := options.proof or options.explain:
             check_provable(model_of(problems[0]))  # before a solve that may be long
         if options.by is not None:
             schedules = fb.solve_many(problems, **goal, **running)
-        elif options.fewest or mean_wait is not None:
+        elif fewest:
             schedules = [fb.fewest_batches(problems[0], max_mean_wait=mean_wait, **running)]
         else:
             method = options.method or "auto"
@@ -115,9 +117,8 @@ def solve(work: Workload, running: dict[str, Any]) -> Report:
             ]
         if not proving:
             return schedule_report(work, schedules)
-        if options.fewest or mean_wait is not None:
-            goal["max_batches"] = schedules[0].num_batches
-        certificate = fb.certify(problems[0], schedules[0], **goal, **running)
+        budget = schedules[0].num_batches if fewest else options.max_batches
+        certificate = proof_of(problems[0], schedules[0], budget, goal["batch_cost"], running)
     if options.proof:
         with replacing(options.proof) as path:
             path.write_text(certificate.to_json())
