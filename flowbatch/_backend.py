@@ -3,12 +3,12 @@
 import os
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from flowbatch._kernel import Ints, Mask
+from flowbatch._kernel import Ints, Mask, checkpoint
 from flowbatch.errors import InputError
 
 PACKAGES = {"compiled": "flowbatch._compiled", "python": "flowbatch._fallback"}
@@ -34,7 +34,14 @@ class Kernels(NamedTuple):
 @cache
 def kernels(backend: str) -> Kernels:
     package = PACKAGES[backend]
-    return Kernels(*(getattr(import_module(f"{package}.{name}"), name) for name in Kernels._fields))
+    found = (getattr(import_module(f"{package}.{name}"), name) for name in Kernels._fields)
+    return Kernels(*(partial(unless_stopped, kernel) for kernel in found))
+
+
+def unless_stopped(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    """A brief call never reaches a checkpoint of its own, and a thread may make thousands."""
+    checkpoint()
+    return kernel(*arguments)
 
 
 @cache

@@ -4,6 +4,9 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
+from concurrent.futures import CancelledError
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from conftest import once
 import flowbatch as fb
 from flowbatch import _kernel, _limits
 from flowbatch._backend import kernels
+from flowbatch._engine.workers import stoppable
 from flowbatch._rules import fleet_limits
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses rlimits, /proc and SIGINT")
@@ -102,14 +106,18 @@ def long_calls(backend):
 
 @pytest.mark.parametrize("name", kernels("python")._fields)
 def test_every_kernel_can_be_stopped(name, backend, monkeypatch):
-    class Stop:
-        def is_set(self):
-            raise KeyboardInterrupt
-
+    stop = Mock(**{"is_set.side_effect": [False, KeyboardInterrupt]})  # once it is under way
     call = long_calls(backend)[name]
-    monkeypatch.setattr(_kernel.worker, "stop", Stop(), raising=False)
+    monkeypatch.setattr(_kernel.worker, "stop", stop, raising=False)
     with pytest.raises(KeyboardInterrupt):
         call()
+
+
+def test_a_thread_stops_though_its_kernels_are_all_brief():
+    stop = threading.Event()
+    stop.set()
+    with pytest.raises(CancelledError):
+        stoppable(stop, fb.solve, fb.Problem([0, 1, 2, 3], capacity=2, duration=9, machines=2))
 
 
 @linux_only
