@@ -24,7 +24,7 @@ from flowbatch.errors import (
     TooLargeError,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Pickles name a class by its module, and those of version 0.1 name these two.
 sys.modules["flowbatch._compare"] = sys.modules[Comparison.__module__]

@@ -1,4 +1,4 @@
-"""Record what a release promises: `python -P tests/released.py VERSION`, with it installed.
+"""Record what a release promises: `python -P tests/released.py NUMBER`, with it installed.
 
 The files go into tests/stored, and are never written again.
 """
@@ -8,7 +8,10 @@ import datetime as dt
 import inspect
 import json
 import pickle
+import shlex
 import sys
+from contextlib import chdir, redirect_stdout
+from io import StringIO
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -30,18 +33,86 @@ def problems():
         "decimals": fb.Problem(minutes / 4, [None, 9, 2, None, 8, 20, 9, 30], duration=0.5),
         "datetime64": fb.Problem(stamps, duration="5min"),
         "zoned": fb.Problem(zoned, duration="4s"),
+        "rules": fb.Problem(
+            [morning + dt.timedelta(hours=3 * int(m)) for m in minutes],
+            capacity=3,
+            duration="90min",
+            hours=["Mon-Fri 06:00-20:00", (morning, morning + dt.timedelta(hours=9))],
+            machines={"00:00-12:00": 2, "12:00-24:00": 1},
+            headway="10min",
+            rate_limit=(2, "3h"),
+        ),
+        "weights": fb.Problem(
+            stamps + minutes.astype("m8[D]") // 5,
+            capacity=3,
+            duration="5min",
+            hours="00:00-22:00",
+            weight=[1, 2.5, 1, 1, 4, 1, 1, 2.5],
+        ),
+        "table": fb.Problem(stamps, duration={1: "2min", 3: "5min"}, max_wait="1h", per_job="1s"),
     }
 
 
 def results(problem):
+    """One of every public object that this problem can give."""
     today = fb.policies.timeout(problem, problem.duration)
-    return {
+    best = fb.solve(problem, max_batches=4)
+    first, last = problem.release.min(), problem.release.max()
+    plain = isinstance(problem.duration, int | float)
+    timing = {"runs": 3, "period": 40} if plain else {"runs": 3, "step": "10min"}
+    periods = {(None, last): problem.duration, (last, None): 3 * problem.duration}
+    questions = {
+        "tariff by period": lambda: fb.solve(problem, batch_cost=periods),
+        "tariff by time": lambda: fb.solve(problem, batch_cost={first: problem.duration}),
+        "dropping": lambda: fb.solve(problem, serve=6, batch_cost=problem.duration),
+        "certificate": lambda: fb.certify(problem, best, max_batches=4),
+        "timetable": lambda: fb.fit_timetable(problem, **timing),
+        "assessment": lambda: fb.assess_timetable(problem, **timing),
+        "tuned": lambda: fb.tune(problem, max_batches=5),
+        "infeasible": lambda: fb.solve(problem, max_batches=0),
+        "invalid": lambda: fb.verify(problem, problem.release[::-1]),
+    }
+    made = {
         "problem": problem,
-        "schedule": fb.solve(problem, max_batches=4),
+        "schedule": best,
         "timeout": today,
         "frontier": fb.frontier(problem),
         "comparison": fb.compare(problem, today),
     }
+    for kind, question in questions.items():
+        try:
+            made[kind] = question()
+        except fb.FlowbatchError as error:
+            made[kind] = error
+    return made
+
+
+SHUTTLE = "shuttle.csv --capacity 12 --duration 10min"
+OVEN = (
+    "oven.csv --capacity 6 --duration 90min --machines 06:00-14:00=2,14:00-23:00=1 --weight order "
+    "--weights rush=4,stock=1"
+)
+LAB = "lab.csv --capacity 16 --duration 40min"
+LINES = [
+    f"solve {SHUTTLE} --max-batches 12 --explain",
+    f"solve {OVEN} --tariff prices.csv --tariff-worth 20min",
+    f"solve {OVEN} --by order --max-batches 30",
+    f"frontier {SHUTTLE} --max-points 3",
+    f"frontier {OVEN} --max-points 3",
+    f"compare {SHUTTLE} --timetable 15min",
+    f"compare {OVEN} --by order --timeout 2h",
+    f"compare {SHUTTLE} --no-deadline --per-job 10s --timeout 5min --send-at 9",
+    f"timetable {LAB} --runs 3 --timetable 09:00,13:00,17:00",
+    f"timetable {LAB} --runs 3-4 --step 30min",
+    f"tune {SHUTTLE} --max-batches 14",
+]
+
+
+def printed(line):
+    """The JSON that a command prints for the example files."""
+    with chdir(STORED.parents[1] / "examples"), redirect_stdout(StringIO()) as out:
+        assert main([*shlex.split(line), "--json"]) == 0
+    return json.loads(out.getvalue())
 
 
 def public_names(thing):
@@ -50,10 +121,13 @@ def public_names(thing):
 
 
 def contents(thing):
-    """Every public attribute, as text."""
+    """Every public attribute, as text. A result within a result is opened too."""
+    if isinstance(thing, dict):
+        return {name: contents(value) for name, value in thing.items()}
+    nested = fb.Schedule | fb.Comparison | fb.Timetable | dict
     values = ((name, getattr(thing, name)) for name in public_names(thing))
     return {
-        name: contents(value) if isinstance(value, fb.Schedule) else str(value)
+        name: contents(value) if isinstance(value, nested) else str(value)
         for name, value in values
         if not callable(value)
     }
@@ -110,3 +184,12 @@ if __name__ == "__main__":
     with (STORED / f"interface-{sys.argv[1]}.json").open("x") as file:
         entries = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in (library() | flags()).items())
         file.write("{\n" + ",\n".join(entries) + "\n}\n")
+    with (STORED / f"output-{sys.argv[1]}.json").open("x") as file:
+        entries = (f"{json.dumps(line)}: {json.dumps(printed(line))}" for line in LINES)
+        file.write("{\n" + ",\n".join(entries) + "\n}\n")
+    with chdir(STORED.parents[1] / "examples"):
+        plan, proof, times = (
+            STORED / f"{kind}-{sys.argv[1]}" for kind in ("plan", "proof", "times")
+        )
+        main(shlex.split(f"solve {SHUTTLE} --max-batches 12 -o {plan}.csv --proof {proof}.json"))
+        main(shlex.split(f"timetable {LAB} --runs 3 -o {times}.csv"))
