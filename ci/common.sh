@@ -34,4 +34,8 @@ wheel() {
     FLOWBATCH_BUILD=$1 tools/bin/pip wheel -q --no-deps --wheel-dir "$1" ./source
 }
 
-kernel_tests=("$root"/tests/test_{exact,descent,rules,timetable,labels,tune,proof,twins,edges,frontier,infeasible}.py)
+kernel_tests=(
+    "$root"/tests/engine/test_{exact,descent,labels,twins,edges,infeasible}.py
+    "$root"/tests/operations/test_{timetable,tune,frontier}.py
+    "$root"/tests/{model/test_rules,proof/test_proof}.py
+)

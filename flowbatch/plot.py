@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.schedule import Schedule, exact
 from flowbatch._operations.assess import LABELS, Assessment, mean_wait
 from flowbatch._operations.frontier import Frontier, exact_flows, exact_waits
 from flowbatch._operations.timetable import Timetable, runs_of
 from flowbatch._options import require
-from flowbatch._schedule import Schedule, exact
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import NUMPY_UNITS
 

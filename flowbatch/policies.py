@@ -11,22 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._backend import choose_backend
+from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
-from flowbatch._engine.replay import Replay, Timeout
+from flowbatch._engine.replay.play import Replay, Timeout
+from flowbatch._engine.replay.tuning import Target
+from flowbatch._engine.routing import check_one_duration
 from flowbatch._engine.seating import seat
-from flowbatch._engine.tuning import Target
 from flowbatch._engine.workers import Crew, Progress
 from flowbatch._kernel import NEVER
-from flowbatch._operations.routing import check_one_duration
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule
+from flowbatch._model.ticks import check_range
+from flowbatch._model.wall_clock import read_offsets, read_positive
 from flowbatch._operations.timeouts import TimeoutSchedule, is_pickup, played, searched
 from flowbatch._operations.timetable import keep_to
 from flowbatch._options import optional_number, whole_number
-from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule
 from flowbatch._time.column import read_column
-from flowbatch._time.dial import read_offsets, read_positive
-from flowbatch._time.ticks import check_range
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import ArgumentRef, InputError
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 
 import flowbatch as fb
-from flowbatch._backend import why_not_compiled
+from flowbatch._engine.backend import why_not_compiled
 from flowbatch.cli import main
 
 
@@ -17,11 +17,6 @@ def backend(request, monkeypatch):
         pytest.fail(f"{fb.__file__} has no compiled kernels: {why_not_compiled()}")
     monkeypatch.setenv("FLOWBATCH_BACKEND", request.param)
     return request.param
-
-
-def once(test):
-    """For a test that chooses its own backends, or is too large for the fallback."""
-    return pytest.mark.parametrize("backend", ["compiled"], indirect=True)(test)
 
 
 class Outcome(NamedTuple):

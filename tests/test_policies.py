@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import draw
-from oracles import check, exhaustive, optimum
+from helpers.cases import draw
+from helpers.oracles import check, exhaustive, optimum
 
 import flowbatch as fb
 from flowbatch import policies

@@ -1,1 +1,5 @@
-"""Finding optimal batch starts. Every time here is a whole number of ticks."""
+"""The methods that find batch starts, all in integer ticks.
+
+`routing.py` says which method takes a problem, and each has a folder. The modules beside them are
+shared: kernels, threads, seating, and the reason why there is no schedule.
+"""

@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from flowbatch._backend import kernels
-from flowbatch._engine.labels import Labeller, Line
-from flowbatch._engine.passes import any_schedule
+from flowbatch._engine.backend import kernels
+from flowbatch._engine.labels.one_machine import Labeller, Line
+from flowbatch._engine.pricing.passes import any_schedule
 from flowbatch._engine.workers import Crew
-from flowbatch._jobs import Jobs, ascends
 from flowbatch._kernel import NEVER, Exhausted, Ints
-from flowbatch._model import Model
+from flowbatch._model.jobs import Jobs, ascends
+from flowbatch._model.model import Model
 from flowbatch.errors import (
     ArgumentRef,
     InfeasibleError,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from flowbatch._backend import kernels
+from flowbatch._engine.backend import kernels
 from flowbatch._kernel import Ints, Mask
-from flowbatch._model import Model
-from flowbatch._schedule import Schedule, make_schedule
+from flowbatch._model.model import Model
+from flowbatch._model.schedule import Schedule, make_schedule
 from flowbatch.errors import ArgumentRef, InputError, job_ref
 
 

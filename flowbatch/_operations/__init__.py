@@ -1,1 +1,3 @@
-"""The public functions: each reads its arguments, runs an engine and packages the result."""
+"""One module for each public function, which reads its arguments, runs an engine, and
+packages the result.
+"""

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._backend import choose_backend
-from flowbatch._engine.cycle import obeying, places_of
-from flowbatch._engine.slots import Slots, joined
+from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.descent.cycle import obeying, places_of
+from flowbatch._engine.descent.slots import Slots, joined
 from flowbatch._engine.workers import Crew, Progress
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model import Model
+from flowbatch._model.model import Model
+from flowbatch._model.problem import Problem, model_of, problem_of
+from flowbatch._model.schedule import Schedule, columns, exact
+from flowbatch._model.wall_clock import read_offsets
 from flowbatch._operations.compare import HINDSIGHT
 from flowbatch._operations.solve import solve
 from flowbatch._operations.timetable import (
@@ -22,9 +25,6 @@ from flowbatch._operations.timetable import (
     keep_to,
     read_request,
 )
-from flowbatch._problem import Problem, model_of, problem_of
-from flowbatch._schedule import Schedule, columns, exact
-from flowbatch._time.dial import read_offsets
 
 LEAST_PERIODS, ENOUGH_PERIODS = 4, 12  # with jobs: to hold any out, and to say so with no warning
 SHIFTS = 48  # of even spacing, from which the best is chosen

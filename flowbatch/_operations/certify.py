@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._backend import choose_backend, kernels
-from flowbatch._certificate import Certificate, Row
-from flowbatch._engine.tolls import tolls_at
+from flowbatch._engine.backend import choose_backend, kernels
+from flowbatch._engine.descent.row_prices import tolls_at
 from flowbatch._engine.workers import Crew, Progress
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model import Model
-from flowbatch._operations.bound import check_provable, lower_bound
-from flowbatch._operations.explain import explanation
+from flowbatch._model.model import Model
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule, exact
+from flowbatch._model.start_limits import rules_of
 from flowbatch._operations.solve import solve
-from flowbatch._operations.verify import check_budget, verify
 from flowbatch._options import optional_number
-from flowbatch._problem import Problem, model_of
-from flowbatch._rules import rules_of
-from flowbatch._schedule import Schedule, exact
+from flowbatch._proof.bound import check_provable, lower_bound
+from flowbatch._proof.certificate import Certificate, Row
+from flowbatch._proof.explain import explanation
+from flowbatch._proof.verify import check_budget, verify
 from flowbatch._time.tariff import read_cost
 from flowbatch.errors import InputError
 

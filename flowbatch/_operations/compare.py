@@ -8,15 +8,15 @@ from functools import cache
 from operator import attrgetter
 from typing import Any
 
-from flowbatch._backend import choose_backend
-from flowbatch._engine.market import Market
+from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.pricing.corners import Market
+from flowbatch._engine.routing import beyond_one_plain_machine
 from flowbatch._engine.workers import Crew, Progress, hire
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule, aligned, exact, reweighted
 from flowbatch._operations.fewest import fewest_within
 from flowbatch._operations.labelled import Labelled
-from flowbatch._operations.routing import beyond_one_plain_machine
 from flowbatch._operations.solve import priced
-from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, aligned, exact, reweighted
 from flowbatch.errors import InfeasibleError, InputError
 
 HINDSIGHT = (

@@ -4,15 +4,15 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from flowbatch._backend import choose_backend
-from flowbatch._engine.market import Market
-from flowbatch._engine.search import chord, for_wait
+from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.pricing.corners import Market
+from flowbatch._engine.pricing.search import chord, for_wait
+from flowbatch._engine.routing import check_one_duration, choose_engine
 from flowbatch._engine.seating import seat
 from flowbatch._engine.workers import Crew, Progress, hire
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule
 from flowbatch._operations.labelled import Labelled
-from flowbatch._operations.routing import check_one_duration, choose_engine
-from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule
 from flowbatch._time.column import MAX_DECIMALS
 from flowbatch.errors import InfeasibleError
 

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch import _limits
-from flowbatch._backend import choose_backend
-from flowbatch._engine.market import Corner, Market
-from flowbatch._engine.search import chord, is_straight
+from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.pricing.corners import Corner, Market
+from flowbatch._engine.pricing.search import chord, is_straight
+from flowbatch._engine.routing import choose_engine
 from flowbatch._engine.workers import Crew, Progress, hire
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule, columns, exact
+from flowbatch._model.ticks import Ticks
 from flowbatch._operations.labelled import Labelled
-from flowbatch._operations.routing import choose_engine
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
-from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, columns, exact
-from flowbatch._time.ticks import Ticks
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, TooLargeError
 

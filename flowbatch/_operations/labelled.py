@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._backend import kernels
+from flowbatch._engine.backend import kernels
 from flowbatch._engine.conflict import no_schedule, over_budget
-from flowbatch._engine.labels import Course, Goal, Labeller, Line
+from flowbatch._engine.labels.one_machine import Course, Goal, Labeller, Line
 from flowbatch._engine.workers import Crew
-from flowbatch._model import Model
-from flowbatch._schedule import Schedule, make_schedule
+from flowbatch._model.model import Model
+from flowbatch._model.schedule import Schedule, make_schedule
 from flowbatch.errors import ArgumentRef, InputError
 
 FINE_PRICES = 16  # parts of a tick: whole ticks would blunt the bound where times are coarse

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._backend import choose_backend
+from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule, over_budget
-from flowbatch._engine.market import Market
-from flowbatch._engine.recurrences import by_table
-from flowbatch._engine.search import for_budget
+from flowbatch._engine.pricing.corners import Market
+from flowbatch._engine.pricing.search import for_budget
+from flowbatch._engine.recurrences.tables import by_table
+from flowbatch._engine.routing import check_one_duration, choose_engine
 from flowbatch._engine.seating import seat
 from flowbatch._engine.workers import Crew, Progress, hire
-from flowbatch._model import Model
+from flowbatch._model.model import Model
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule, exact, with_cost
 from flowbatch._operations.labelled import Labelled
-from flowbatch._operations.routing import check_one_duration, choose_engine
 from flowbatch._options import optional_number
-from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, exact, with_cost
 from flowbatch._time.tariff import Tariff, read_cost
 from flowbatch.errors import InputError, TooLargeError
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._backend import choose_backend
-from flowbatch._engine.replay import Replay, Timeout
-from flowbatch._engine.tuning import Target, best_rule, thresholds_for
+from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.replay.play import Replay, Timeout
+from flowbatch._engine.replay.tuning import Target, best_rule, thresholds_for
 from flowbatch._engine.workers import Crew, Progress
 from flowbatch._kernel import NEVER
-from flowbatch._model import Model
+from flowbatch._model.model import Model
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule, aligned, exact
+from flowbatch._model.ticks import Ticks
 from flowbatch._operations.compare import Comparison, compare
 from flowbatch._options import optional_number
-from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, aligned, exact
-from flowbatch._time.ticks import Ticks
 from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
 
 TIMERS = ("arrival", "pickup")

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._backend import choose_backend, kernels
-from flowbatch._engine.cycle import obeying
-from flowbatch._engine.replay import by_timetable
-from flowbatch._engine.slots import Slots, joined
+from flowbatch._engine.backend import choose_backend, kernels
+from flowbatch._engine.descent.cycle import obeying
+from flowbatch._engine.descent.slots import Slots, joined
+from flowbatch._engine.replay.play import by_timetable
+from flowbatch._engine.routing import check_one_duration
 from flowbatch._engine.workers import Crew, Progress
 from flowbatch._kernel import Ints
-from flowbatch._model import Model
-from flowbatch._operations.routing import check_one_duration
+from flowbatch._model.model import Model
+from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.schedule import Schedule, columns, exact, lowest_free, made_by
+from flowbatch._model.wall_clock import Dial, read_offsets, read_positive
 from flowbatch._options import require, whole_number
-from flowbatch._problem import Problem, model_of
-from flowbatch._schedule import Schedule, columns, exact, lowest_free, made_by
-from flowbatch._time.dial import Dial, read_offsets, read_positive
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import flowbatch
-from flowbatch._operations.routing import METHODS
+from flowbatch._engine.routing import METHODS
 from flowbatch._operations.timeouts import TIMERS
 
 COMMANDS = {

@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import flowbatch as fb
-from flowbatch._certificate import goal_in_words
-from flowbatch._files.log import Queue
-from flowbatch._files.plans import batch_columns, job_columns
-from flowbatch._files.writing import check_targets, replacing, write_table
-from flowbatch._operations.bound import check_provable
+from flowbatch._engine.routing import choose_engine
+from flowbatch._model.problem import model_of
+from flowbatch._model.schedule import exact
 from flowbatch._operations.certify import proof_of
-from flowbatch._operations.routing import choose_engine
 from flowbatch._operations.timeouts import NOT_EXACT, tuning_report
 from flowbatch._options import require
-from flowbatch._problem import model_of
-from flowbatch._schedule import exact
+from flowbatch._proof.bound import check_provable
+from flowbatch._proof.certificate import goal_in_words
 from flowbatch.cli import results
 from flowbatch.cli.report import Report, as_columns, check_apart
 from flowbatch.cli.terminal import printable, progress_bar, show
 from flowbatch.cli.timetables import keep_timetable, timetable
 from flowbatch.cli.workload import Workload
+from flowbatch.io._log import Queue
+from flowbatch.io._plans import batch_columns, job_columns
+from flowbatch.io._writing import check_targets, replacing, write_table
 
 PLOT_POINTS = 60
 PLOT_QUEUES = 12

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from flowbatch._files.writing import Output
 from flowbatch.errors import InputError
+from flowbatch.io._writing import Output
 
 
 @dataclass

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from flowbatch._model.problem import model_of
+from flowbatch._model.schedule import Schedule, aligned, exact, summary
 from flowbatch._operations.compare import HINDSIGHT, Comparison, comparison_table
 from flowbatch._operations.frontier import Frontier, exact_flows, exact_waits
 from flowbatch._operations.timeouts import exact_delay
-from flowbatch._problem import model_of
-from flowbatch._schedule import Schedule, aligned, exact, summary
 from flowbatch._time.grid import extent
 from flowbatch.cli.terminal import grid, printable
 from flowbatch.cli.workload import Workload

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._files.log import Log
-from flowbatch._files.numerals import read_number
-from flowbatch._files.prices import Prices, read_tariff
-from flowbatch._files.reading import read_table
-from flowbatch._files.settings import Settings, pairs_in
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import unit_named
 from flowbatch.errors import InputError
+from flowbatch.io._log import Log
+from flowbatch.io._numerals import read_number
+from flowbatch.io._prices import Prices, read_tariff
+from flowbatch.io._reading import read_table
+from flowbatch.io._settings import Settings, pairs_in
 
 
 def period(text: str, option: str, log: Log) -> Any:

@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import flowbatch as fb
-from flowbatch._files.cells import as_texts
-from flowbatch._files.log import Queue
-from flowbatch._files.reading import read_table
-from flowbatch._files.settings import Settings
+from flowbatch._model.schedule import columns, exact
+from flowbatch._model.wall_clock import TIME
 from flowbatch._operations.assess import held_out_table, mean_wait
 from flowbatch._operations.timetable import runs_of
-from flowbatch._schedule import columns, exact
-from flowbatch._time.dial import TIME
 from flowbatch.cli import results, rules
 from flowbatch.cli.report import Report, as_columns, check_apart
 from flowbatch.cli.results import number
 from flowbatch.cli.terminal import note, printable
 from flowbatch.cli.workload import Workload
+from flowbatch.io._cells import as_texts
+from flowbatch.io._log import Queue
+from flowbatch.io._reading import read_table
+from flowbatch.io._settings import Settings
 
 MOST_COUNTS = 200  # in a range of runs
 

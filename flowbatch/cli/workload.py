@@ -7,13 +7,13 @@ from dataclasses import fields
 from functools import cache
 from typing import Any
 
-from flowbatch._files.log import Log, Queue
-from flowbatch._files.reading import read_table
-from flowbatch._files.settings import Settings
-from flowbatch._problem import Problem, model_of
+from flowbatch._model.problem import Problem, model_of
 from flowbatch.cli import rules
 from flowbatch.cli.terminal import as_flag, note
 from flowbatch.errors import FlowbatchError, JobRef, Part, QueueRef, listed
+from flowbatch.io._log import Log, Queue
+from flowbatch.io._reading import read_table
+from flowbatch.io._settings import Settings
 
 
 class Workload:

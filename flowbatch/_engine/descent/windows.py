@@ -1,0 +1,167 @@
+"""Make best moves until none gains, which proves a schedule optimal.
+
+One move changes the number of batches by one at most, and costs time in proportion to all the
+jobs. So most of the work is done in windows, which are small and run on threads. The sizes of
+windows affect only the speed, since the last cut is always over everything.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._engine.backend import Kernels
+from flowbatch._engine.descent.deadline_rows import NO_NEEDS, Needs, first_needs, unmet_needs
+from flowbatch._engine.descent.move import Strain, Window, best_move
+from flowbatch._engine.workers import Crew
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.jobs import Jobs, once_each
+
+EVERY_DEPTH = NEVER - 1
+DRAFT_DEPTH = 3  # how often a candidate is handed on in the first windows
+WINDOW_JOBS = 600  # smaller windows spend more time in Python than in the kernels
+
+
+class Plan(NamedTuple):
+    """Feasible starts, which are optimal at `price` if `proven`, and what a descent learned."""
+
+    starts: Ints
+    wait: int
+    price: int
+    proven: bool = False
+    needs: Needs = NO_NEEDS
+    strain: Strain | None = None
+
+    def cost(self, price: int) -> int:
+        return self.wait + price * len(self.starts)
+
+
+class Descent:
+    """A feasible schedule that only gets better."""
+
+    def __init__(self, jobs: Jobs, price: int, begun: Plan, run: Kernels, crew: Crew) -> None:
+        self.jobs, self.price, self.run, self.crew = jobs, price, run, crew
+        self.starts, self.proven = begun.starts, False
+        self.found, self.needs = begun.needs, first_needs(jobs).joined(begun.needs)
+        self.strain = begun.strain or Strain(*np.empty((3, 0), np.int64))
+        self.margin = margin_of(jobs)
+
+    def plan(self) -> Plan:
+        wait = self.jobs.wait(self.starts)
+        return Plan(self.starts, wait, self.price, self.proven, self.found, self.strain)
+
+    def draft(self, doubts: Ints) -> None:
+        """Improve the schedule around these times: thoroughly, if they are few."""
+        self.sweep(doubts, self.margin, DRAFT_DEPTH)
+        if are_few(doubts, self.starts, 4 * self.margin):
+            self.sweep(doubts, 4 * self.margin, EVERY_DEPTH)
+
+    def prove(self) -> None:
+        """Reach the optimum. A cut over everything is dear, so windows follow up what it finds."""
+        while not self.proven:
+            before = self.starts
+            self.improve([(0, len(before))], EVERY_DEPTH, moves=1)
+            self.proven = np.array_equal(before, self.starts)
+            self.sweep(in_only_one(before, self.starts), 2 * self.margin, EVERY_DEPTH)
+
+    def sweep(self, doubts: Ints, margin: int, depth: int) -> None:
+        while len(doubts):
+            bounds, doubts = self.windows(doubts, margin)
+            self.improve(bounds, depth)
+
+    def windows(self, doubts: Ints, margin: int) -> tuple[list[tuple[int, int]], Ints]:
+        """Ranges of batches that cannot affect each other, and the doubts that they leave out.
+
+        A window begins and ends where nobody waits, so it has jobs of its own.
+        """
+        jobs, starts, last = self.jobs, self.starts, len(self.starts)
+        clear = jobs.served_by(starts) == jobs.release.searchsorted(starts, "right")
+        breaks = np.concatenate([[0], np.flatnonzero(clear) + 1])
+        core = max(4 * margin, WINDOW_JOBS * last // len(jobs))
+        at = np.minimum(starts.searchsorted(doubts), last - 1)
+        bounds: list[tuple[int, int]] = []
+        left, first, free = np.ones(len(at), np.bool_), 0, -NEVER
+        while first < len(at):
+            low = int(breaks[breaks.searchsorted(max(at[first] - margin, 0), "right") - 1])
+            if bounds and (not low or starts[low - 1] < free):
+                first += 1
+                continue
+            end = int(at.searchsorted(at[first] + core))
+            high = int(breaks[breaks.searchsorted(min(at[end - 1] + 1 + margin, last))])
+            end = max(end, int(at.searchsorted(high - margin))) if high < last else len(at)
+            bounds.append((low, high))
+            left[first:end], first = False, end
+            free = int(starts[min(high, last - 1)]) + jobs.limits.reach
+        return bounds, doubts[left]
+
+    def improve(self, bounds: list[tuple[int, int]], depth: int, moves: int = NEVER) -> None:
+        served = np.concatenate([[0], self.jobs.served_by(self.starts)])
+        calls = [(low, high, served[low], served[high], depth, moves) for low, high in bounds]
+        settled = self.crew.each(self.settle, calls)
+
+        kept = pairwise([0, *(end for pair in bounds for end in pair), len(self.starts)])
+        starts = [self.starts[low:high] for low, high in kept]
+        starts[1::2] = [one.starts for one in settled]
+        edges = [-NEVER, *(end for one in settled for end in (one.opens, one.closes + 1)), NEVER]
+        strains = [self.strain.within(low, high - 1) for low, high in pairwise(edges)]
+        strains[1::2] = [one.strain for one in settled]
+        self.starts = np.concatenate(starts)
+        self.strain = Strain(*np.concatenate(strains, axis=1))
+        found = [needs for one in settled for needs in one.found]
+        self.needs, self.found = self.needs.joined(*found), self.found.joined(*found)
+
+    def settle(
+        self, low: int, high: int, first: int, end: int, depth: int, moves: int
+    ) -> "Settled":
+        """Move batches low..high, which serve jobs first..end."""
+        window, found = self.window(low, high, first, end), []
+        while moves and (moved := best_move(window, self.price, depth, self.run)) is not None:
+            if (unmet := unmet_needs(window.jobs, moved, self.run)) is None:
+                window.starts, moves = window.jobs.without_empty(moved), moves - 1
+            else:
+                window.needs = window.needs.joined(unmet)
+                found.append(unmet)
+            self.crew.step()
+        self.crew.step()
+        return Settled(window.opens, window.closes, window.starts, window.strain, found)
+
+    def window(self, low: int, high: int, first: int, end: int) -> Window:
+        jobs, starts, reach = self.jobs, self.starts, self.jobs.limits.reach
+        opens, closes = int(jobs.release[first]), max(jobs.horizon, int(starts[-1]))
+        if end < len(jobs):
+            closes = int(jobs.release[end]) - 1
+        needs = self.needs.opening(opens, closes)
+        return Window(
+            jobs if end - first == len(jobs) else jobs.take(slice(first, end)),
+            jobs.limits.between(opens - 1, closes + reach),
+            opens,
+            closes,
+            earlier=starts[starts.searchsorted(opens - reach) : low],
+            later=starts[high : starts.searchsorted(closes + reach, "right")],
+            starts=starts[low:high],
+            needs=needs if end == len(jobs) else needs.where(needs.closes <= closes),
+            strain=self.strain.within(opens, closes),
+        )
+
+
+def margin_of(jobs: Jobs) -> int:
+    """How many batches away a change is usually felt."""
+    most = jobs.limits.most
+    return int(most[most < len(jobs)].max(initial=1)) + 6
+
+
+def are_few(doubts: Ints, starts: Ints, margin: int) -> bool:
+    """Whether margins around these times would leave most batches out."""
+    return 4 * margin * len(once_each(starts.searchsorted(doubts) // margin)) < len(starts)
+
+
+def in_only_one(starts: Ints, others: Ints) -> Ints:
+    return np.setxor1d(once_each(starts), once_each(others), assume_unique=True)
+
+
+class Settled(NamedTuple):
+    opens: int
+    closes: int
+    starts: Ints
+    strain: Strain
+    found: list[Needs]

@@ -1,0 +1,1 @@
+"""Searches over *labels*, which are partial schedules with their costs."""

@@ -1,0 +1,104 @@
+"""Independent stretches of jobs, all facing one price for a batch."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._engine.backend import kernels
+from flowbatch._engine.conflict import no_schedule
+from flowbatch._engine.descent.windows import Plan
+from flowbatch._engine.pricing.passes import best_plan
+from flowbatch._engine.workers import Crew
+from flowbatch._kernel import Ints
+from flowbatch._model.model import Model
+from flowbatch._time.units import common_unit
+
+
+class Corner(NamedTuple):
+    """The optimum at one price: a corner of the convex curve of wait against batches."""
+
+    price: int
+    batches: int
+    wait: int
+    plans: tuple[Plan, ...] = ()  # one for each stretch
+
+    @property
+    def proven(self) -> bool:
+        """If not, this is a draft: feasible, but perhaps above the curve."""
+        return all(plan.proven for plan in self.plans)
+
+
+class Market:
+    """Prices and waits are counted in `unit`, which divides every problem's tick."""
+
+    def __init__(
+        self, models: Sequence[Model], backend: str, crew: Crew, *, name_queues: bool = False
+    ) -> None:
+        self.models, self.backend, self.crew, self.name_queues = models, backend, crew, name_queues
+        self.unit = common_unit(*(model.cost_unit for model in models))
+        self.stretches = [
+            (queue, jobs, int(model.cost_unit / self.unit))
+            for queue, model in enumerate(models)
+            for jobs in model.jobs.stretches()
+        ]
+        self.forced_wait = sum(int(m.forced_wait * m.cost_unit / self.unit) for m in models)
+        self.top_price = max((j.top_price * worth for _, j, worth in self.stretches), default=0)
+        self.fewest_by_capacity = sum(jobs.fewest_by_capacity for _, jobs, _ in self.stretches)
+        # Steady arrivals give about scale / sqrt(price) batches, and scale x sqrt(price) wait.
+        self.scale = sum(
+            math.sqrt(jobs.total_weight * int(jobs.release[-1] - jobs.release[0] + 1) * worth / 2)
+            for _, jobs, worth in self.stretches
+        )
+
+    def corner(self, price: int, *near: Corner, prove: bool = True) -> Corner:
+        """Solve at a price, with the help of up to two corners near it, the dearer first."""
+        plans: dict[int, Plan] = {}
+        if len(near) == 2 and near[1].price <= price <= near[0].price:
+            # A stretch that is the same at both prices is the same between them.
+            for i, (one, other) in enumerate(zip(near[0].plans, near[1].plans, strict=True)):
+                if one.proven and other.proven and len(one.starts) == len(other.starts):
+                    plans[i] = one
+        run = kernels(self.backend)
+        calls = {
+            i: (jobs, price // worth, run, self.crew, [c.plans[i] for c in near], prove)
+            for i, (_, jobs, worth) in enumerate(self.stretches)
+            if i not in plans
+        }
+        for i, plan in zip(calls, self.crew.each(best_plan, [*calls.values()]), strict=True):
+            if plan is None:
+                queue = self.stretches[i][0]
+                first = sum(len(jobs) for owner, jobs, _ in self.stretches[:i] if owner == queue)
+                suspects = np.arange(first, first + len(self.stretches[i][1]))
+                name = queue if self.name_queues else None
+                raise no_schedule(self.models[queue], self.backend, suspects, name)
+            plans[i] = plan
+        self.crew.step()
+        ordered = tuple(plans[i] for i in range(len(plans)))
+        wait = sum(plans[i].wait * worth for i, (_, _, worth) in enumerate(self.stretches))
+        batches = sum(len(plan.starts) for plan in ordered)
+        return Corner(price, batches, wait + self.forced_wait, ordered)
+
+    def starts(self, few: Corner, many: Corner, batches: int) -> list[Ints]:
+        """Each problem's batch starts, `batches` in all, on a straight piece of the curve.
+
+        Both corners are optimal at the piece's slope, in every stretch. So the extra batches
+        can go to any stretches that have a use for them, and earlier ones get them first.
+        """
+        pieces: list[list[Ints]] = [[np.arange(0)] for _ in self.models]
+        spare = batches - few.batches
+        for (queue, _, _), low, high in zip(self.stretches, few.plans, many.plans, strict=True):
+            extra = min(spare, max(len(high.starts) - len(low.starts), 0))
+            pieces[queue].append(splice(low.starts, high.starts, extra))
+            spare -= extra
+        return [np.concatenate(piece) for piece in pieces]
+
+
+def splice(few: Ints, many: Ints, extra: int) -> Ints:
+    """An optimum with `extra` batches more than `few`, from two that are optimal at one price."""
+    if extra == 0:
+        return few
+    starts = many[: len(few) + extra].copy()
+    np.maximum(starts[extra:], few, out=starts[extra:])
+    return starts

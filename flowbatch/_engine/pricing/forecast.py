@@ -1,0 +1,46 @@
+"""Guess the corners between two known ones, from where their schedules differ.
+
+Optima at nearby prices agree almost everywhere. Each place where they part is one choice, which
+flips near the price at which its extra batches just pay. Choices can interact, so this only
+picks the next price to try.
+"""
+
+import numpy as np
+
+from flowbatch._engine.pricing.corners import Corner, Market
+from flowbatch._kernel import Ints
+from flowbatch._model.jobs import Jobs, increments
+
+
+def forecast(market: Market, few: Corner, many: Corner) -> list[Corner]:
+    """Likely corners from `few` towards `many`, each at the lowest price that would give it."""
+    choices = [
+        (saved * worth // extra, extra, saved * worth)
+        for (_, jobs, worth), low, high in zip(market.stretches, few.plans, many.plans, strict=True)
+        if len(low.starts) != len(high.starts)
+        for extra, saved in differences(jobs, low.starts, high.starts)
+    ]
+    corners, batches, wait = [], few.batches, few.wait
+    for price, extra, saved in sorted(choices, reverse=True):
+        corners.append(Corner(price, batches, wait))
+        batches, wait = batches + extra, wait - saved
+    return corners
+
+
+def differences(jobs: Jobs, few: Ints, many: Ints) -> list[tuple[int, int]]:
+    """The batches added and the wait saved between each two points where the schedules meet."""
+    (served, total), (other_served, other_total) = (progress(jobs, s) for s in (few, many))
+    other = np.minimum(np.searchsorted(other_served, served), len(many) - 1)
+    meets = (served == other_served[other]) & (few == many[other])
+    meets[-1], other[-1] = True, len(many) - 1
+    own = np.flatnonzero(meets)
+    extra = np.diff(other[own] - own, prepend=0)
+    saved = np.diff(total[own] - other_total[other[own]], prepend=0)
+    pairs = zip(extra[extra > 0].tolist(), saved[extra > 0].tolist(), strict=True)
+    return [(more, less * jobs.total_weight // len(jobs)) for more, less in pairs]
+
+
+def progress(jobs: Jobs, starts: Ints) -> tuple[Ints, Ints]:
+    """After each batch: the jobs served, and the sum of their starts."""
+    served = jobs.served_by(starts)
+    return served, np.cumsum(increments(served) * starts)

@@ -1,0 +1,179 @@
+"""One pass: the schedule that minimises wait + price x batches, with the fewest batches.
+
+An easier problem goes first. Its optimum is a lower bound, so if its schedule obeys every rule it
+is the answer. Otherwise it is made feasible, and the descent takes it from there.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from flowbatch import _limits
+from flowbatch._engine.backend import Kernels
+from flowbatch._engine.descent.deadline_rows import NO_NEEDS
+from flowbatch._engine.descent.windows import Descent, Plan, are_few, in_only_one, margin_of
+from flowbatch._engine.workers import Crew
+from flowbatch._kernel import NEVER, Exhausted, Ints
+from flowbatch._model.jobs import Jobs
+
+LABELS_PER_JOB = 24  # or the capacity; beyond that, the descent is quicker than the easier problem
+LARGE_BATCH, GROUP = 48, 3  # jobs
+
+
+def best_plan(
+    jobs: Jobs, price: int, run: Kernels, crew: Crew, near: Sequence[Plan], prove: bool
+) -> Plan | None:
+    """Return None if no number of batches meets the deadlines.
+
+    Without `prove` the plan may be a draft. `near` are up to two plans for prices close by.
+    """
+    price = min(price, jobs.top_price)
+    if (begun := beginning(jobs, price, run, near, crew)) is None:
+        return None
+    plan, doubts = begun
+    if plan.proven and plan.price == price:
+        return plan
+    known = NO_NEEDS.joined(*(one.needs for one in near))
+    descent = Descent(jobs, price, plan._replace(needs=known.distinct()), run, crew)
+    descent.draft(doubts)
+    if prove:
+        descent.prove()
+    return descent.plan()
+
+
+def beginning(
+    jobs: Jobs, price: int, run: Kernels, near: Sequence[Plan], crew: Crew
+) -> tuple[Plan, Ints] | None:
+    """A feasible plan, and the times around which it is likely to fall short of the optimum."""
+    if len(jobs.hopeless):
+        return None
+    nowhere, options = jobs.release[:0], []
+    for plan in near:
+        if plan.price == price:
+            return plan, nowhere
+    if len(near) == 2 and all(plan.strain for plan in near):  # the descent made them
+        doubts = in_only_one(near[0].starts, near[1].starts)
+        if are_few(doubts, near[0].starts, margin_of(jobs)):
+            return min(near, key=lambda plan: plan.cost(price)), doubts
+
+    with suppress(Exhausted):
+        if (found := easier_optimum(jobs, price, run)) is None:
+            return None
+        starts, total = found
+        plain = (
+            jobs.weight is None
+        )  # or else the easier problem has other costs, and is only a guess
+        if plain and not jobs.limits.broken_by(starts) and on_time(jobs, starts, run):
+            return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
+        if mended := mend(jobs, starts, price, run):
+            options.append(mended)
+            if plain and are_few(doubts := in_only_one(starts, mended.starts), starts, 2):
+                return mended, doubts
+    options += near or fresh_starts(jobs, price, run, crew)
+    if not options:
+        return None
+    best = min(options, key=lambda plan: plan.cost(price))
+    return best, best.starts
+
+
+def easier_optimum(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:
+    """Of the limits, keep only a gap. On one machine with agreeable deadlines nothing is eased."""
+    if (
+        jobs.rules is None
+        and jobs.weight is None
+        and jobs.machines == jobs.duration == 1
+        and jobs.agreeable
+    ):
+        return run.unit_pass(jobs.shifted, jobs.latest, jobs.capacity, price)
+    return in_release_order(jobs, least_gap(jobs), price, run)
+
+
+def least_gap(jobs: Jobs) -> int:
+    """What the limits put between any two starts."""
+    return int(jobs.limits.spans[jobs.limits.most == 1].max(initial=0))
+
+
+def in_release_order(jobs: Jobs, gap: int, price: int, run: Kernels) -> tuple[Ints, int] | None:
+    """The easier problem: starts at least `gap` apart, and the deadlines of `stream_pass`."""
+    labels = _limits.MEMORY // _limits.LABEL_BYTES
+    if jobs.weight is not None:
+        tariff = 0 if jobs.tariff is None else int(jobs.tariff.at(jobs.release).mean())
+        price = (price + tariff) * len(jobs) // jobs.total_weight
+    if not jobs.agreeable:
+        labels = min(labels, max(LABELS_PER_JOB, jobs.capacity) * len(jobs))
+    return run.stream_pass(jobs.release, jobs.due, jobs.nearest, jobs.capacity, gap, price, labels)
+
+
+def on_time(jobs: Jobs, starts: Ints, run: Kernels) -> bool:
+    return jobs.agreeable or not run.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
+
+
+def earliest(jobs: Jobs, wishes: Ints, spare: int, effort: int, run: Kernels) -> Ints | None:
+    starts = run.earliest(
+        jobs.release,
+        jobs.latest,
+        wishes.clip(0, jobs.release[-1]),
+        jobs.capacity,
+        *jobs.limits,
+        spare,
+        effort,
+    )
+    return None if starts is None else jobs.without_empty(starts)
+
+
+def mend(jobs: Jobs, wishes: Ints, price: int, run: Kernels) -> Plan | None:
+    """A feasible plan close to these starts. There may be none though the jobs are feasible."""
+    plans = []
+    for spare in (4 * len(jobs), 0):
+        with suppress(Exhausted):
+            if (starts := earliest(jobs, wishes, spare, 16 * len(jobs), run)) is not None:
+                plans.append(Plan(starts, jobs.wait(starts), price))
+                if len(starts) <= len(wishes):
+                    break
+    return min(plans, key=lambda plan: plan.cost(price), default=None)
+
+
+def any_schedule(jobs: Jobs, run: Kernels, effort: int = NEVER) -> Ints | None:
+    """None proves that there is no schedule, since batch i never starts before release i."""
+    return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, run)
+
+
+def fresh_starts(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> list[Plan]:
+    """Feasible schedules to descend from, or none if there are none.
+
+    One machine stands in for the fleet, and staggers its starts. The descent is slowest at adding
+    batches, so the gap is made as short as it can be without costing more than an even one.
+    """
+
+    def staggered(gap: int) -> Plan | None:
+        # Where the machines close for good, only the deadlines keep its times in range.
+        for stand_in in (jobs, jobs.without_deadlines())[: 1 if jobs.rules else 2]:
+            with suppress(Exhausted):
+                if found := in_release_order(stand_in, gap, price, run):
+                    return mend(jobs, found[0], price, run)
+        return None
+
+    if (dense := any_schedule(jobs, run)) is None:
+        return []
+    plans = [Plan(dense, jobs.wait(dense), price)]
+    long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
+    if even := staggered(long):
+        best, short = even, long // 2
+        while long > least_gap(jobs) and 64 * (long - short - 1) > long:
+            plan = staggered(gap := (short + long) // 2)
+            if plan and plan.cost(price) <= even.cost(price):
+                best, long = plan, gap
+            else:
+                short = gap
+        plans.append(best)
+        if len(jobs) > LARGE_BATCH * len(best.starts):
+            plans += filter(None, [from_sample(jobs, price, run, crew)])
+    return plans
+
+
+def from_sample(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> Plan | None:
+    """A long move among large batches is dear, so find most of the way with fewer jobs."""
+    rough = best_plan(jobs.grouped(GROUP), price // GROUP, run, crew, (), prove=False)
+    if rough is None or (plan := mend(jobs, rough.starts, price, run)) is None:
+        return None
+    strain = rough.strain and rough.strain._replace(flows=rough.strain.flows.clip(0, 2**58) * GROUP)
+    return plan._replace(strain=strain)

@@ -1,0 +1,1 @@
+"""The three recurrences of Davies, Khuller and Zhang."""

@@ -1,0 +1,1 @@
+"""Play a policy through a log, and search for its best setting."""

@@ -1,0 +1,177 @@
+"""A lower bound from a certificate, in exact integers and with no solver code.
+
+Take any valid schedule. Each row of the certificate counts its starts in an interval, and the
+problem limits that count: above, for machines and paces, and below, for deadlines. So adding
+price x (count - limit) for the first kind, and price x (limit - count) for the second, adds nothing
+positive to its cost. The budget is one more such row.
+
+What results is a constant, plus each batch's waits and a price that depends only on its start. The
+c-th job to leave does so no sooner than the c-th release, and no later than the c-th latest start.
+So no schedule costs less than the best split of the sorted jobs into groups, each leaving at its
+own cheapest time. That holds for any prices of 0 or more. The limits are worked out here, from the
+problem, so a false certificate can only give a lower bound that is too low.
+
+Moving every start back to a whole tick keeps a schedule valid, and so does giving a spare seat to a
+job that is waiting. So only whole ticks need be tried, and groups that are full or leave nobody.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.model import Model
+from flowbatch._proof.certificate import Certificate, Row
+from flowbatch._time.periods import Steps
+from flowbatch._time.units import common_unit
+from flowbatch.errors import InputError, InvalidScheduleError
+
+
+def lower_bound(model: Model, certificate: Certificate) -> Fraction:
+    """No schedule within the certificate's budget has less total wait + cost of batches."""
+    check_provable(model)
+    ticks, base, tariff = model.ticks, model.ticks.base, model.tariff
+    if not len(model):
+        return Fraction(0)
+    proof = on_grid(certificate, base.unit)
+    flat, budget = proof.batch_cost or Fraction(0), proof.max_batches
+    unit = common_unit(base.unit, proof.unit, flat or base.unit, (tariff or base).unit)
+    tick, worth = int(base.unit / unit), int(proof.unit / unit)
+
+    # Past the horizon, all time counts as open and at its cheapest, which only lowers the bound.
+    beyond = proof.horizon + 1
+    usable = ticks.calendar.usable(ticks.duration, base, proof.horizon)
+    costs = (
+        tariff.steps(base, proof.horizon) if tariff else Steps(np.array([-NEVER]), np.array([0]))
+    )
+    first, last = np.array([row[1:3] for row in proof.rows], np.int64).reshape(-1, 2).T
+    # A start costs more with every tick, except where its price or the calendar changes.
+    times = np.concatenate(
+        [ticks.release, first, last + 1, usable.changes, costs.changes, [beyond]]
+    )
+    times = np.unique(times[(times >= 0) & (times < NEVER)])
+    times = times[usable.at(times) | (times >= beyond)]
+
+    signed = [worth * row.price * (-1 if row.rule == "deadline" else 1) for row in proof.rows]
+    price = np.zeros(len(times) + 1, object)
+    np.add.at(price, times.searchsorted(first), np.array(signed, object))
+    np.subtract.at(price, times.searchsorted(last, "right"), np.array(signed, object))
+    charge = 0 if budget is None else worth * proof.budget_price
+    price = price.cumsum()[:-1] + charge + int(flat / unit)
+    if tariff:
+        paid = np.where(times < beyond, costs.at(times), tariff.costs.clip(0).min())
+        price += paid.astype(object) * int(tariff.unit / unit)
+
+    allowed = sum(map(int.__mul__, signed, limits_of(model, proof.rows))) + charge * (budget or 0)
+    best = best_split(model, times, tick, price.tolist()) - tick * sum(ticks.release.tolist())
+    return (best - allowed) * unit
+
+
+def limits_of(model: Model, rows: tuple[Row, ...]) -> list[int]:
+    """The most starts that the problem allows in each row or, for deadlines, the fewest."""
+    ticks, base, limits = model.ticks, model.ticks.base, []
+    until = max((row.last for row in rows if row.rule == "machines"), default=0)
+    staffed = ticks.calendar.staffed(model.machines, base, until)
+    order = np.argsort(ticks.release)
+    release, latest = ticks.release[order], ticks.latest[order]
+    for rule, first, last, _ in rows:
+        count, span = ticks.calendar.paces.get(rule, (0, Fraction(0)))
+        if rule == "deadline":  # the jobs that can start nowhere else need seats
+            inside = latest[release.searchsorted(first) : release.searchsorted(last, "right")]
+            limits.append(-(-int((inside <= last).sum()) // (model.capacity or len(model))))
+        elif rule == "machines" and last - first < ticks.duration:  # all are under way at `last`
+            limits.append(int(staffed.at(last)))
+        elif (last - first + 1) * base.unit <= span:
+            limits.append(count)
+        else:
+            raise InvalidScheduleError(
+                f"The certificate prices {rule} from {base.time_words(first)}, in a way that this "
+                "problem does not imply. Give the options that it was made with.",
+                rule="optimal",
+            )
+    return limits
+
+
+def best_split(model: Model, times: Ints, tick: int, price: list[int]) -> int:
+    """The least total of size x start + price, over the splits of the sorted jobs into groups."""
+    n, seats = len(model), min(model.capacity or len(model), len(model))
+    when = [time * tick for time in (*times.tolist(), NEVER)]
+    never = 3 * n * (when[-1] + max(map(abs, price)))  # a lower one could only lower the bound
+    # The c-th job to leave may do so at when[soonest[c] : too_late[c]].
+    soonest = times.searchsorted(np.sort(model.ticks.release)).tolist() + [len(times)] * seats
+    too_late = times.searchsorted(np.sort(model.ticks.latest), "right").tolist()
+    if_full = [seats * time + amount for time, amount in zip(when, price, strict=False)]
+    full = sliding_least(if_full, zip(soonest[seats - 1 :], too_late, strict=False), never)
+
+    # best[c] is the least for the first c jobs. A group that leaves nobody at time t, and begins
+    # at job c, makes it best[c] - c * t, plus what is the same for every c. So once a later c is as
+    # good, or an earlier one is out of time or seats, it stays so.
+    best = [0]
+    firsts: deque[tuple[int, int, int]] = deque()  # each c, and since and until when it may be best
+    for job in range(n):
+        since = 0
+        while firsts:
+            first, began, until = firsts[-1]
+            if (since := min(-((best[first] - best[job]) // (job - first)), until)) > began:
+                break
+            firsts.pop()
+        firsts.append((job, since, when[min(too_late[job], soonest[job + seats])]))
+
+        least = best[job + 1 - seats] + next(full) if job + 1 >= seats else never
+        for at in range(soonest[job], soonest[job + 1]):  # this job is the last to have come
+            while len(firsts) > 1 and firsts[1][1] <= when[at]:
+                firsts.popleft()
+            first, _, until = firsts[0]
+            if when[at] < until:
+                least = min(least, best[first] + (job + 1 - first) * when[at] + price[at])
+        best.append(least)
+    return best[n]
+
+
+def sliding_least(
+    values: list[int], ranges: Iterable[tuple[int, int]], empty: int
+) -> Iterator[int]:
+    """The least of values[low:high], for ranges whose ends never go back."""
+    rising: deque[int] = deque()  # the places with no lower value after them
+    seen = 0
+    for low, high in ranges:
+        for at in range(seen, high):
+            while rising and values[rising[-1]] >= values[at]:
+                rising.pop()
+            rising.append(at)
+        seen = high
+        while rising and rising[0] < low:
+            rising.popleft()
+        yield values[rising[0]] if rising else empty
+
+
+def on_grid(certificate: Certificate, tick: Fraction) -> Certificate:
+    """The same, with times in this tick."""
+
+    def moved(time: int) -> int:
+        return NEVER if time >= NEVER else min(math.ceil(time * certificate.tick / tick), NEVER)
+
+    if certificate.tick != tick:
+        ends = (
+            (row, moved(row.first), moved(row.last + 1) - (row.last < NEVER))
+            for row in certificate.rows
+        )
+        rows = tuple(
+            Row(row.rule, first, last, row.price) for row, first, last in ends if first <= last
+        )
+        certificate = replace(certificate, tick=tick, horizon=moved(certificate.horizon), rows=rows)
+    # The time past the horizon must be among those tried.
+    return replace(certificate, horizon=min(certificate.horizon, NEVER - 2))
+
+
+def check_provable(model: Model) -> None:
+    if model.ticks.weight is not None or model.ticks.takes is not None:
+        what = "weights" if model.ticks.takes is None else "durations by size"
+        raise InputError(
+            f"A certificate counts all jobs alike, in batches of one duration, so it cannot "
+            f"cover {what}. Leave them out, or do without the proof."
+        )

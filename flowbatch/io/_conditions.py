@@ -1,0 +1,80 @@
+"""The rows that --where keeps."""
+
+import operator
+import re
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from flowbatch._kernel import Mask
+from flowbatch._time.grid import affine, count
+from flowbatch._time.units import common_unit
+from flowbatch.errors import InputError
+from flowbatch.io._cells import Texts, as_texts, distinct
+from flowbatch.io._clock import DAY
+from flowbatch.io._notation import FORM_NAMES, Notation, form_of, usual_form
+from flowbatch.io._settings import Settings
+from flowbatch.io._table import Table
+
+CONDITION = re.compile(r"\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*", re.DOTALL)
+TESTS = {
+    "=": operator.eq, "==": operator.eq, "!=": operator.ne,
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
+}  # fmt: skip
+COMPARABLE = {"stamp": ("stamp", "date", "time"), "zoned": ("zoned", "stamp", "date", "time")}
+
+
+def meeting(condition: str, table: Table, settings: Settings) -> Mask:
+    """An empty cell meets only `!=`, and `=` with nothing after it."""
+    if (match := CONDITION.fullmatch(condition)) is None:
+        raise InputError(
+            f"--where is {condition!r}; write COLUMN=VALUE, or use !=, <, <=, > or >=."
+        )
+    name, sign, wanted = match.groups()
+    column, test = table.find(name, "--where"), TESTS[sign]
+    texts, ordered = Texts(table.columns[column]), sign[0] in "<>"
+    if not wanted and not ordered:
+        return np.asarray(test(texts.filled, False))
+    own, form = usual_form(texts), form_of(wanted)
+    if own is not None and form is not None:
+        if form not in COMPARABLE.get(own, COMPARABLE["stamp"][:2] if own == "date" else (own,)):
+            raise InputError(f"--where {condition!r}: give {FORM_NAMES[own]}, like the column.")
+        plain = replace(settings, unit=None, duration=None, zone=None)
+        values, target, known = comparable(texts, wanted, plain, table.delimiter)
+        if ordered and (unread := texts.filled & ~known).any():
+            table.refuse([column], int(np.argmax(unread)), f"--where needs {FORM_NAMES[own]}")
+        return np.where(known, test(values, target), sign == "!=")
+    if ordered and own is not None:
+        raise InputError(f"--where {condition!r}: give {FORM_NAMES[own]}, like the column.")
+    labels, codes = distinct(as_texts(table.columns[column]))
+    labels = [label.strip() for label in labels]
+    if wanted.lower() in ("true", "false"):
+        labels, wanted = [label.lower() for label in labels], wanted.lower()
+    met = np.array([test(label, wanted) for label in labels], np.bool_)[codes]
+    return met & texts.filled if ordered else met
+
+
+def comparable(
+    texts: Texts, wanted: str, settings: Settings, delimiter: str
+) -> tuple[Any, Any, Mask]:
+    """A column's values and the one wanted, in one unit, and which of the former are known."""
+    notation, form = Notation([texts], settings, delimiter), form_of(wanted)
+    column, offsets = notation.read_times(texts, up=True)
+    alone = replace(settings, decimal="point", date_order=notation.order)
+    target = Notation([Texts([wanted])], alone, ",").time_option(wanted, "--where")
+    if not (column.exact and target.exact):
+        return (
+            column.values * float(column.unit),
+            target.values[0] * float(target.unit),
+            ~column.missing,
+        )
+    unit = common_unit(column.unit, target.unit, Fraction(1))
+    values, second = count(column, unit), int(1 / unit)
+    if offsets is not None and form != "zoned":  # by the wall clock
+        values = values + affine(offsets, second)
+    if notation.kind == "clock" and form in ("date", "time"):
+        time = values % (DAY * second)
+        values = time if form == "time" else values - time
+    return values, int(count(target, unit)[0]), ~column.missing

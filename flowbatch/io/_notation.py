@@ -1,0 +1,265 @@
+"""Columns of cells as columns of times, and results written back in the same manner."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from flowbatch._kernel import Ints
+from flowbatch._time.column import Column, Kind
+from flowbatch._time.grid import affine, as_floats, extent, snap
+from flowbatch._time.units import NUMPY_UNITS, parse_span, span_text, unit_named
+from flowbatch.errors import InputError
+from flowbatch.io import _clock as clock
+from flowbatch.io._cells import ONES, Array, Shape, Texts, strings, to_ints, to_mask
+from flowbatch.io._numerals import (
+    Piece,
+    assemble,
+    is_number,
+    numbers_text,
+    one_by_one,
+    read_numbers,
+    settle_mark,
+)
+from flowbatch.io._settings import Settings
+
+Form = Literal["number", "date", "time", "stamp", "zoned"]
+FORM_NAMES = {
+    "number": "a number",
+    "date": "a date",
+    "time": "a time of day",
+    "stamp": "a date and time",
+    "zoned": "a date and time with an offset",
+}
+SAMPLE_ROWS = 500
+
+
+def form_of(text: str) -> Form | None:
+    """What a text or a shape looks like, whether or not such a time exists."""
+    pattern = text.encode(errors="replace").translate(ONES).decode()
+    if is_number(pattern):
+        return "number"
+    if (match := clock.fields(pattern)) is None:
+        return "date" if "1" in pattern and len(pattern) < 40 and clock.is_date(pattern) else None
+    return "time" if not match["date"] else "zoned" if match["utc"] or match["east"] else "stamp"
+
+
+def is_temporal(texts: Texts) -> bool:
+    kind = texts.cells.type if texts.typed else pa.null()
+    return bool(pa.types.is_timestamp(kind) or pa.types.is_duration(kind))
+
+
+def usual_form(texts: Texts) -> Form | None:
+    """The form of most of a column's filled cells, if that is a fair share of them."""
+    if is_temporal(texts):
+        return (
+            "time"
+            if pa.types.is_duration(texts.cells.type)
+            else "zoned"
+            if texts.cells.type.tz
+            else "stamp"
+        )
+    forms: Counter[Form | None] = Counter()
+    for shape in sorted(texts.shapes, key=lambda shape: -len(shape.rows))[:SAMPLE_ROWS]:
+        forms[form_of(shape.pattern)] += len(shape.rows)
+    return next(
+        (form for form, count in forms.most_common() if form and 4 * count >= forms.total()), None
+    )
+
+
+class Times(NamedTuple):
+    column: Column  # missing where a cell is blank or unreadable
+    offsets: Ints | None = None  # seconds east of UTC
+
+
+class Notation:
+    """How one file writes its times. The first column sets the form, and all settle the rest."""
+
+    def __init__(self, columns: list[Texts], settings: Settings, delimiter: str) -> None:
+        form = usual_form(columns[0])
+        self.form: Form = "stamp" if form == "date" else form or "number"
+        self.known, self.rounds = form is not None, settings.resolution is not None
+        self.unit = unit_named(settings.unit or "")  # seconds in one of the file's numbers
+        if settings.unit is not None and not 0 < (self.unit or 0) <= clock.DAY:
+            raise InputError(f"--unit is {settings.unit!r}; use ns, us, ms, s, min, h or d.")
+        self.zone = settings.zone
+        if self.zone is not None and (self.is_plain or self.form in ("time", "stamp")):
+            raise InputError(
+                "--zone needs times with an offset, or numbers with --unit that count from 1970; "
+                "leave it out."
+            )
+        if not len(columns[0]) and self.unit is None and parse_span(settings.duration or ""):
+            self.form = "time"  # with no jobs, any form that suits the duration will do
+
+        shapes = [shape for texts in columns if not texts.typed for shape in texts.shapes]
+        self.mark = settle_mark(shapes, settings.decimal, delimiter)
+        dated = [
+            s
+            for s in shapes
+            if self.form != "number" and form_of(s.pattern) not in (None, "number")
+        ]
+        dates = (
+            date
+            for shape in dated
+            if form_of(shape.pattern) != "time" and not shape.pattern.startswith("1111")
+            for date in clock.dates_in(shape)[0]
+        )
+        self.order = settings.date_order or clock.settle_order(dates, settings.notify)
+        zones = {
+            m["zone"] for shape in dated if (m := clock.fields(shape.pattern)) and not m["east"]
+        }
+        if len(zones := zones - {None}) > 1:
+            raise InputError(
+                f"The times name several zones ({', '.join(sorted(zones))}), and such a name can "
+                "mean several offsets. Write offsets instead, as in -05:00."
+            )
+
+    @property
+    def is_plain(self) -> bool:
+        return self.form == "number" and self.unit is None
+
+    @property
+    def kind(self) -> Kind:
+        if self.is_plain:
+            return "number"
+        return "span" if self.form in ("number", "time") and self.zone is None else "clock"
+
+    def read_times(self, texts: Texts, *, up: bool) -> Times:
+        """`up` is the way to round a number that is finer than a nanosecond."""
+        column, offsets = self.times_as_given(texts, up=up)
+        return Times(replace(column, zone=self.zone or column.zone), offsets)
+
+    def times_as_given(self, texts: Texts, *, up: bool) -> Times:
+        if is_temporal(texts) and usual_form(texts) == self.form:
+            return typed_times(texts.cells)
+        if self.form == "number":
+            return Times(self.finished(len(texts), [*self.numbers(texts)], self.kind, up=up))
+        pieces, offsets = [], np.zeros(len(texts), np.int64)
+        for shape in texts.shapes:
+            if (form := form_of(shape.pattern)) == self.form or (form, self.form) == (
+                "date",
+                "stamp",
+            ):
+                piece, east = clock.read_stamps(shape, self.order)
+                pieces.append(piece)
+                offsets[piece[0]] = east
+        column = assemble(len(texts), pieces, self.kind)
+        if self.form != "zoned":
+            return Times(column)
+        first = int(offsets[np.argmin(column.missing)]) if len(texts) else 0
+        return Times(replace(column, zone=dt.timezone(dt.timedelta(seconds=first))), offsets)
+
+    def numbers(self, texts: Texts) -> Iterator[Piece]:
+        for rows, values, unit in read_numbers(texts.shapes, "point" if texts.typed else self.mark):
+            if self.is_plain or self.unit is not None:
+                yield rows, values, unit * (self.unit or 1)
+            else:  # zero is the same span in every unit
+                yield rows[values == 0], values[values == 0], unit
+
+    def finished(self, size: int, pieces: list[Piece], kind: Kind, *, up: bool) -> Column:
+        column = assemble(size, pieces, kind)
+        if column.unit % NUMPY_UNITS["ns"]:
+            if self.is_plain:  # the library asks for a resolution, and names the job
+                return replace(column, values=as_floats(column), unit=Fraction(1))
+            rounded = snap(column, NUMPY_UNITS["ns"], up=up)
+            finer = rounded.values != snap(column, NUMPY_UNITS["ns"], up=not up).values
+            column = replace(
+                rounded,
+                values=affine(rounded.values, 1),
+                missing=column.missing | (finer & (not self.rounds)),
+            )
+        return column
+
+    def read_spans(self, texts: Texts) -> Column:
+        if self.is_plain:
+            return self.read_times(texts, up=False).column
+        if is_temporal(texts) and usual_form(texts) == "time":
+            return typed_times(texts.cells).column
+        pieces = [*self.numbers(texts)]
+        for shape in texts.shapes:
+            pieces += self.worded_spans(shape)
+        return self.finished(len(texts), pieces, "span", up=False)
+
+    def worded_spans(self, shape: Shape) -> Iterator[Piece]:
+        if form_of(shape.pattern) == "time":
+            if shape.pattern.count(":") == 2:  # a bare 5:00 could be hours or minutes
+                yield clock.read_stamps(shape, self.order)[0]
+        elif parse_span(shape.pattern) is not None:
+            yield from one_by_one(shape, parse_span)
+
+    @property
+    def span_advice(self) -> str:
+        if self.is_plain:
+            return (
+                "the times are plain numbers, so give a number, or say what they count with --unit"
+            )
+        return "give a span with its unit, such as 500ms or 5min"
+
+    def option(self, text: str) -> Texts:
+        # Whatever the file does, a point on the command line is a decimal point.
+        return Texts([text.replace(".", ",") if self.mark == "comma" and is_number(text) else text])
+
+    def span_option(self, text: str | None, option: str) -> Any:
+        """An option's span, as the library takes it."""
+        if text is None:
+            return None
+        if "," in text and self.mark == "point":
+            raise InputError(f"{option} is {text!r}; write it with no comma, as in 1500 or 1.5.")
+        span = self.read_spans(self.option(text))
+        if span.missing[0] or span.values[0] < 0:
+            advice = self.span_advice if span.missing[0] else "it must be zero or more"
+            raise InputError(f"{option} is {text!r}; {advice}.")
+        return replace(span, scalar=True)
+
+    def time_option(self, text: str | None, option: str) -> Any:
+        if text is None:
+            return None
+        time = self.read_times(self.option(text), up=True).column
+        if time.missing[0]:
+            raise InputError(
+                f"{option} is {text!r}; give {FORM_NAMES[self.form]}, like the releases."
+            )
+        return replace(time, scalar=True)
+
+    def check_range(self, column: Column) -> None:
+        if (
+            not self.is_plain
+            and (far := max(map(abs, extent(column.values))) * column.unit) * 10**6 >= 2**63
+        ):
+            raise InputError(
+                f"A time lies {far // clock.DAY // 365:,} years from zero; check it, and any "
+                "--unit."
+            )
+
+    def write_times(self, values: NDArray[Any], unit: Fraction, offsets: Ints | None) -> Array:
+        if self.form == "number":
+            return self.write_spans(values, unit)
+        if self.form == "time":
+            return strings([span_text(time) for time in affine(values, int(unit * 10**9)).tolist()])
+        return clock.stamps_text(values, unit, offsets)
+
+    def write_spans(self, values: NDArray[Any], unit: Fraction) -> Array:
+        """In the file's own unit if it has one, or else in seconds."""
+        return numbers_text(
+            values, unit / self.unit if self.unit and self.form == "number" else unit
+        )
+
+
+def typed_times(cells: Array) -> Times:
+    missing, unit = to_mask(cells.is_null()), NUMPY_UNITS[cells.type.unit]
+    values, zone = np.where(missing, 0, to_ints(cells)), getattr(cells.type, "tz", None)
+    kind: Kind = "span" if pa.types.is_duration(cells.type) else "clock"
+    column = Column("", kind, values, unit, missing, zone=zone)
+    if zone in (None, "UTC"):
+        return Times(column, zone and np.zeros_like(values))
+    try:
+        return Times(column, (to_ints(pc.local_timestamp(cells)) - values) // unit.denominator)
+    except pa.ArrowInvalid:  # no zone database: the instants are right all the same
+        return Times(replace(column, zone="UTC"), np.zeros_like(values))

@@ -1,0 +1,106 @@
+"""Schedules as columns to write."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flowbatch._kernel import Ints
+from flowbatch._model.schedule import Schedule, exact
+from flowbatch._time.grid import affine
+from flowbatch.io import _names as names
+from flowbatch.io._cells import Array, as_list, strings, take, to_arrow
+from flowbatch.io._log import Log, Queue
+from flowbatch.io._writing import Output
+
+
+def written_starts(log: Log, queue: Queue, schedule: Schedule) -> Array:
+    """Each batch's start, with the UTC offset of the last job to join it."""
+    _, ticks, starts, _ = exact(schedule)
+    offsets = None
+    if log.offsets is not None:
+        order = np.argsort(ticks.release[schedule.served], kind="stable")
+        offsets = np.zeros(len(starts), np.int64)
+        offsets[schedule.batch[order]] = log.offsets[queue.rows[schedule.served[order]]]
+    return log.notation.write_times(affine(starts, 1, ticks.base.origin), ticks.base.unit, offsets)
+
+
+def job_columns(log: Log, schedules: Sequence[Schedule]) -> list[Output]:
+    """The input rows, with batch, machine, start and wait. A row that is split is repeated."""
+    parts, waits, before = [np.empty((3, 0), np.int64)], [strings([])], 0
+    for queue, schedule in zip(log.queues, schedules, strict=True):
+        _, ticks, starts, _ = exact(schedule)
+        batch = np.full(len(queue.rows), len(starts))  # one past the last is "dropped"
+        batch[schedule.served] = schedule.batch
+        jobs: Ints | slice = slice(None)
+        share = np.ones_like(batch)
+        if log.count_column is not None:
+            keys = queue.rows * (len(starts) + 1) + batch
+            _, jobs, share = np.unique(keys, return_index=True, return_counts=True)
+        batch, served = batch[jobs], batch[jobs] < len(starts)
+        wait = (np.append(starts, 0)[batch] - ticks.release[jobs]) * served
+        waits.append(log.notation.write_spans(wait, ticks.base.unit))
+        parts.append(np.array([queue.rows[jobs], np.where(served, before + batch, -1), share]))
+        before += len(starts)
+    own, batch, share = np.concatenate([*parts, [[0], [-1], [0]]], axis=1)  # the last is no part
+    del parts
+
+    row, part, split = parts_by_row(log, own[:-1])
+    columns = [c if len(row) == len(log.whole) else take(c, row) for c in log.whole.columns]
+    if log.count_column is not None and len(split):
+        cells = columns[log.count_column] = as_list(columns[log.count_column])
+        for at, count in zip(split.tolist(), share[part[split]].tolist(), strict=True):
+            cells[at] = count
+    served = (batch := batch[part]) >= 0
+    by_batch, header = gaps(batch, served), names.added_columns(log.whole.header)
+    *_, number, machine, start, _ = batch_columns(log, schedules)
+    return [
+        *map(Output, log.whole.header, columns),
+        Output(header[0], number.cells.take(by_batch)),
+        Output(header[1], machine.cells.take(by_batch)),
+        Output(header[2], pa.DictionaryArray.from_arrays(by_batch, start.cells), start.holds),
+        Output(header[3], pa.concat_arrays(waits).take(gaps(part, served)), Decimal),
+    ]
+
+
+def parts_by_row(log: Log, own: Ints) -> tuple[Ints, Ints, Ints]:
+    """For each line, its input row and its part or -1; and the lines of rows that are split."""
+    counts = np.bincount(own, minlength=len(log.table))
+    first, parts = np.zeros((2, len(log.whole)), np.int64)
+    first[log.kept], parts[log.kept] = (counts.cumsum() - counts)[log.lead], counts[log.lead]
+    repeats = np.maximum(parts, 1)
+    row = np.arange(len(log.whole)).repeat(repeats)
+    place = (first - repeats.cumsum() + repeats)[row] + np.arange(len(row))
+    part = np.append(np.argsort(own, kind="stable"), -1)[np.where(parts[row] > 0, place, -1)]
+    return row, part, np.flatnonzero(parts[row] > 1)
+
+
+def gaps(values: Ints, known: np.ndarray) -> Array:
+    return pc.if_else(
+        to_arrow(known).cast("bool"), to_arrow(values), pa.nulls(len(values), pa.int64())
+    )
+
+
+def batch_columns(log: Log, schedules: Sequence[Schedule]) -> list[Output]:
+    pairs = list(zip(log.queues, schedules, strict=True))
+    starts = pa.concat_arrays([strings([]), *(written_starts(log, *pair) for pair in pairs)])
+
+    def every(field: Callable[[Schedule], Ints]) -> Array:
+        return to_arrow(np.concatenate([log.kept[:0], *map(field, schedules)]))
+
+    columns = [
+        Output("batch", every(lambda one: np.arange(one.num_batches))),
+        Output("machine", every(lambda one: one.batch_machine)),
+        Output(
+            "start", starts, {"number": Decimal, "time": None}.get(log.notation.form, dt.datetime)
+        ),
+        Output("size", every(lambda one: one.batch_size)),
+    ]
+    if log.settings.by is not None:
+        columns.insert(
+            0, Output("queue", [queue.name for queue, one in pairs for _ in one.batch_size])
+        )
+    return columns

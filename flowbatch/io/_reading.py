@@ -1,0 +1,144 @@
+"""Read files into a table. The format is told from the content, not from the name."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+
+from flowbatch import _limits
+from flowbatch.errors import InputError
+from flowbatch.io._cells import strings, take, to_ints, to_mask
+from flowbatch.io._delimited import read_delimited
+from flowbatch.io._records import JSON_OPENING, read_json
+from flowbatch.io._settings import Settings
+from flowbatch.io._table import Table, check_size, from_arrow, stacked
+from flowbatch.io._workbooks import read_workbook
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_table(files: Sequence[str], settings: Settings) -> Table:
+    pa.set_memory_pool(pa.system_memory_pool())  # so that NumPy can reuse what Arrow frees
+    tables: dict[str, Table] = {}
+    for name in files:
+        if any(Path(name).resolve() == Path(other).resolve() for other in tables):
+            raise InputError(f"{name} is given twice; its jobs would count twice.")
+        try:
+            tables |= (
+                read_dataset(name) if Path(name).is_dir() else {name: read_file(name, settings)}
+            )
+        except InputError as error:
+            raise error if len(files) == 1 else InputError(f"{name}: {error}") from None
+    return stacked(tables)
+
+
+def read_file(name: str, settings: Settings) -> Table:
+    data = read_bytes(name)
+    if data.startswith(b"PAR1"):
+        return read_parquet(data)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(data, settings)
+    if data.startswith((b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh9")):
+        raise InputError(f"{name} is an archive; unpack it, or pack it with gzip.")
+    text = as_utf8(data, settings)
+    if not text or text.isspace():
+        raise InputError("The file is empty; it needs a row for each job.")
+    check_size(rows=text.count(b"\n"))
+    if JSON_OPENING.match(text) or name.lower().endswith((".json", ".jsonl")):
+        return read_json(text)
+    table = read_delimited(text, settings)
+    table.from_spreadsheet = not data.startswith(text)
+    return table
+
+
+def read_bytes(name: str) -> bytes:
+    try:
+        with sys.stdin.buffer if name == "-" else open(name, "rb") as stream:
+            check_size(size=0 if name == "-" else Path(name).stat().st_size)
+            data = stream.read(_limits.FILE_BYTES + 1)
+        check_size(size=len(data))
+        if not data.startswith(b"\x1f\x8b"):
+            return data
+        with gzip.open(io.BytesIO(data)) as packed:  # measure first, holding nothing
+            check_size(size=packed.seek(_limits.FILE_BYTES + 1))
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"Cannot read {name}: {getattr(error, 'strerror', '') or error}."
+        ) from None
+
+
+def as_utf8(data: bytes, settings: Settings) -> bytes:
+    encoding = settings.encoding or next(
+        (name for mark, name in MARKS if data.startswith(mark)), None
+    )
+    if encoding is None and 8 * data[:200].count(0) > len(data[:200]):  # UTF-16 with no mark
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    if encoding is None and data.isascii():
+        return data.removesuffix(b"\x1a")
+    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(attempt).lstrip("\ufeff").removesuffix("\x1a").encode()
+        except (UnicodeError, LookupError) as error:
+            problem = str(error)
+            continue
+        if attempt == "cp1252" and not settings.encoding:
+            settings.notify(
+                "The file is not UTF-8; reading it as cp1252. If text looks wrong, use --encoding."
+            )
+        return text
+    raise InputError(
+        f"Cannot read the file as text ({problem}). Name its encoding with --encoding."
+    )
+
+
+def read_parquet(data: bytes) -> Table:
+    from pyarrow.parquet import ParquetFile
+
+    try:
+        about = (file := ParquetFile(pa.BufferReader(data))).metadata
+        size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        check_size(size=size, rows=about.num_rows, cells=about.num_rows * about.num_columns)
+        table = from_arrow(file.read())
+        if any(column.physical_type == "INT96" for column in file.schema):
+            # In nanoseconds, a date past 2262 wraps round. Microseconds show which have.
+            wide = ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us").read()
+            for at, cells in enumerate(from_arrow(wide).columns):
+                if pa.types.is_timestamp(cells.type) and cells.type != table.columns[at].type:
+                    far = np.abs(to_ints(cells)) > 2**63 // 1000
+                    if np.any(far & to_mask(cells.is_valid())):
+                        table.columns[at] = cells
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
+        raise InputError(f"Cannot read the file as Parquet ({error}); save it again.") from None
+    return table
+
+
+def read_dataset(folder: str) -> dict[str, Table]:
+    """The Parquet files under a folder. A subfolder named `key=value` adds a column."""
+    tables = {}
+    for path in sorted(Path(folder).rglob("*.parquet")):
+        parts = path.relative_to(folder).parts
+        if path.is_file() and not any(part.startswith((".", "_")) for part in parts):
+            table = tables[str(path)] = read_parquet(read_bytes(str(path)))
+            for key, value in (part.split("=", 1) for part in parts[:-1] if "=" in part):
+                if key not in table.header:
+                    table.header.append(key)
+                    table.columns.append(take(strings([unquote(value)]), 0 * table.numbers))
+    if not tables:
+        raise InputError(
+            f"Cannot read {folder}: it is a folder with no Parquet files. Name the files."
+        )
+    return tables

@@ -1,0 +1,158 @@
+"""Workbooks. calamine reads the values, but says nothing of formulas, errors or hidden rows."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from flowbatch._options import require
+from flowbatch.errors import InputError, listed
+from flowbatch.io import _names as names
+from flowbatch.io._settings import Settings
+from flowbatch.io._table import Table, check_size, from_grid
+
+Place = tuple[int, int]  # row and column, from 0
+
+FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+WORTH_A_LOOK = re.compile(rb'[<:]f[ >/]|hidden="|t="e"')
+
+
+def read_workbook(data: bytes, settings: Settings) -> Table:
+    calamine = require("python_calamine", "cli")
+    try:
+        xlsx = Parts(data)
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+        if settings.sheet is not None:
+            found = [s.name for s in sheets if s.name == settings.sheet]
+            found = found or [s.name for s in sheets if names.same(s.name, settings.sheet)]
+        shown = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
+        if settings.sheet is None:
+            found = [name for name in shown if xlsx.load(book, name).height] or shown[:1]
+        if len(found) != 1:
+            raise InputError(
+                f"Choose a worksheet with --sheet: {listed(map(repr, found or shown), 99)}."
+            )
+        sheet = xlsx.load(book, found[0])
+        grid = [
+            [xlsx.value(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)
+        ]
+        hidden, unknown = xlsx.doubts(found[0])
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged workbook can raise nearly anything
+        raise InputError(
+            f"Cannot read the file as xlsx, xls or ods ({error}); save it again."
+        ) from None
+
+    width = max([*map(len, grid), *(column + 1 for _, column in unknown)], default=0)
+    height = max([len(grid), *(row + 1 for row, _ in unknown)])
+    check_size(cells=width * height)
+    grid = [row + [None] * (width - len(row)) for row in grid + [[]] * (height - len(grid))]
+    for (row, column), text in unknown.items():
+        grid[row][column] = text
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        # A merged cell holds for each of its rows. Across, it is a title or a wide cell.
+        for cells in grid[top + 1 : bottom + 1] if left <= min(right, width - 1) else ():
+            cells[left] = grid[top][left]
+    table = from_grid(grid, list(range(1, len(grid) + 1)), settings)
+    table.from_spreadsheet = True
+    if hidden := sorted({*hidden} & {*table.numbers.tolist()}):
+        settings.notify(
+            f"{len(hidden):,} hidden row(s) are read too: {listed(hidden)}. --where leaves rows "
+            "out."
+        )
+    return table
+
+
+class Parts:
+    """The XML of an xlsx file. Other formats have none."""
+
+    def __init__(self, data: bytes) -> None:
+        self.xml, self.paths = require("defusedxml.ElementTree", "cli"), {}
+        self.day_zero, self.stale = dt.datetime(1899, 12, 31), False
+        if data.startswith(b"PK"):
+            self.archive = archive = zipfile.ZipFile(io.BytesIO(data))
+            check_size(size=sum(member.file_size for member in archive.infolist()))
+            if "xl/workbook.xml" in archive.namelist():
+                book = self.xml.fromstring(archive.read("xl/workbook.xml"))
+                links = self.xml.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+                targets = {link.get("Id"): link.get("Target") for link in links}
+                for sheet in book.iterfind(".//{*}sheet"):
+                    target = next(
+                        targets[link] for key, link in sheet.items() if key.endswith("}id")
+                    )
+                    self.paths[sheet.get("name")] = (
+                        target[1:] if target[0] == "/" else f"xl/{target}"
+                    )
+                flags = {
+                    key for part in book for key, value in part.items() if value in ("1", "true")
+                }
+                self.stale = "fullCalcOnLoad" in flags
+                self.day_zero = dt.datetime(1904, 1, 1) if "date1904" in flags else self.day_zero
+
+    def source(self, name: str) -> bytes:
+        return self.archive.read(self.paths[name]) if name in self.paths else b""
+
+    def load(self, book: Any, name: str) -> Any:
+        """calamine fills the whole rectangle, so one far cell could take all memory."""
+        cells = FILLED_CELL.findall(self.source(name))
+        width = max(
+            (place(f"{letters.decode()}1")[1] + 1 for letters in {c for c, _ in cells}), default=0
+        )
+        check_size(cells=width * max((int(row) for _, row in cells), default=0))
+        return book.get_sheet_by_name(name)
+
+    def value(self, cell: Any) -> Any:
+        if isinstance(cell, dt.date):
+            moment = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
+            # A time past 24:00 comes as a date in the first weeks of the calendar.
+            return moment - self.day_zero if 0 <= (moment - self.day_zero).days < 60 else cell
+        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+            return int(cell)
+        return None if cell == "" else cell
+
+    def doubts(self, name: str) -> tuple[list[int], dict[Place, str]]:
+        """The hidden rows, and text for each error and each formula that was never calculated."""
+        hidden, unknown, number = [], {}, 0
+        zeros: dict[Place, str] = {}
+        calculated = set()  # columns
+        for row in self.rows(name):
+            number = int(row.get("r", number + 1))
+            hidden += [number] * (row.get("hidden") in ("1", "true"))
+            for column, cell in enumerate(row):
+                at = place(cell.get("r")) if cell.get("r") else (number - 1, column)
+                formula, value = cell.find("{*}f"), cell.findtext("{*}v")
+                if cell.get("t") == "e":
+                    unknown[at] = value or "#N/A"
+                elif formula is not None and value and value != "0":
+                    calculated.add(at[1])
+                elif formula is not None and (self.stale or not (value or cell.get("t") == "str")):
+                    last = (
+                        place(formula.get("ref").split(":")[-1])
+                        if formula.get("t") == "array"
+                        else at
+                    )
+                    check_size(cells=(last[0] + 1) * (last[1] + 1))
+                    for spot in (
+                        (r, c) for r in range(at[0], last[0] + 1) for c in range(at[1], last[1] + 1)
+                    ):
+                        (zeros if value else unknown)[spot] = f"={formula.text or '...'}"
+        # Some writers store 0 for every result, and ask for all to be calculated on opening.
+        return hidden, unknown | {at: text for at, text in zeros.items() if at[1] not in calculated}
+
+    def rows(self, name: str) -> Iterator[Any]:
+        if WORTH_A_LOOK.search(source := self.source(name)):
+            for _, element in self.xml.iterparse(io.BytesIO(source)):
+                if element.tag.endswith("}row"):
+                    yield element
+                    element.clear()
+
+
+def place(reference: str) -> Place:
+    letters, column = reference.rstrip("0123456789"), 0
+    for letter in letters:
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(reference[len(letters) :]) - 1, column - 1

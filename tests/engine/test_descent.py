@@ -1,0 +1,167 @@
+"""The descent by itself: `solve` reaches it only when an easier problem's answer is infeasible."""
+
+import copy
+import random
+
+import numpy as np
+import pytest
+from helpers.cases import FIRST_SEED, draw, draw_busy, draw_tangled, draw_two_classes
+from helpers.oracles import exhaustive, optimum, time_indexed
+from helpers.running import once
+
+import flowbatch as fb
+from flowbatch._engine.backend import kernels
+from flowbatch._engine.descent import windows as descent
+from flowbatch._engine.pricing import passes
+from flowbatch._engine.workers import Crew
+from flowbatch._model.problem import model_of
+
+KINDS = [draw, draw_tangled, draw_two_classes, draw_busy]
+
+
+def by_descent(case, price, backend):
+    """Descend from the densest schedule, with cuts over everything."""
+    model, run = model_of(case.problem()), kernels(backend)
+    jobs, price = model.jobs, min(price // model.step, model.jobs.top_price)
+    if (starts := passes.any_schedule(jobs, run)) is None:
+        return None
+    going = descent.Descent(jobs, price, descent.Plan(starts, 0, price), run, Crew())
+    going.prove()
+    assert passes.on_time(jobs, going.starts, run)
+    assert not jobs.limits.broken_by(going.starts)
+    return going.plan().wait * model.step, len(going.starts)
+
+
+def solved(case, **options):
+    try:
+        schedule = fb.solve(case.problem(), **options)
+    except fb.InfeasibleError:
+        return None
+    return schedule.total_wait, schedule.num_batches
+
+
+@pytest.mark.parametrize("kind", [draw, draw_tangled, draw_busy])
+@pytest.mark.parametrize("machines", [(1,), (2, 3, 5)])
+def test_matches_exhaustive_search(kind, machines, backend):
+    for seed in range(100 if backend == "compiled" else 25):
+        case = kind(seed, (3, 7), machines=machines)
+        for price in (0, 1, 3, 8, 1000):
+            assert by_descent(case, price, backend) == optimum(exhaustive(case), cost=price), case
+
+
+@once
+@pytest.mark.parametrize("kind", KINDS)
+def test_matches_a_milp_on_up_to_eight_machines(kind):
+    for seed in range(12):
+        case = kind(seed, (25, 40), machines=(4, 6, 8))
+        for price in (0, 5):
+            if found := solved(case, batch_cost=price):
+                assert found[0] == time_indexed(case, found[1]), case
+                fewer = time_indexed(case, found[1] - 1)
+                assert fewer is None or fewer > found[0] + price, case
+                assert time_indexed(case, found[1] + 1) >= found[0] - price, case
+            else:
+                assert time_indexed(case, len(case.release)) is None, case
+
+
+@once
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("machines", [(1,), (2, 3, 8)])
+def test_agrees_with_the_easier_problems_and_windows(kind, machines, backend, monkeypatch):
+    monkeypatch.setattr(descent, "WINDOW_JOBS", 1)
+    for seed in range(25):
+        case = kind(seed, (20, 300), machines=machines)
+        for price in (0, 4, 20, 10**6):
+            assert by_descent(case, price, backend) == solved(case, batch_cost=price), (case, price)
+
+
+@once
+def test_poor_drafts_change_no_answer(monkeypatch):
+    cases = [draw_busy(seed, (30, 150), machines=(2, 4)) for seed in range(40)]
+
+    def answers():
+        for case in cases:
+            if solved(case):
+                curve = fb.frontier(case.problem())
+                at = len(curve) // 2
+                budget, wait = curve.num_batches[at], curve.total_wait[at]
+                assert solved(case, max_batches=budget) == (wait, budget), case
+                within = fb.fewest_batches(case.problem(), max_mean_wait=curve.mean_wait[at])
+                assert within.num_batches == budget, case
+                yield wait
+
+    before = list(answers())
+    monkeypatch.setattr(descent.Descent, "draft", lambda self, doubts: None)
+    assert list(answers()) == before
+    assert len(before) > 20
+
+
+@once
+@pytest.mark.parametrize("part", ["EVERY_DEPTH", "unmet_needs"])
+def test_answers_would_be_wrong_without(part, monkeypatch):
+    def goes_wrong(case):
+        right = by_descent(case, 2, "compiled")
+        with monkeypatch.context() as patch:
+            patch.setattr(descent, part, 0 if part == "EVERY_DEPTH" else lambda *_: None)
+            patch.setattr(passes, "on_time", lambda *_: True)
+            return by_descent(case, 2, "compiled") != right
+
+    cases = (f(seed, (10, 60), machines=(2, 3)) for seed in range(3000) for f in KINDS[1:])
+    assert any(map(goes_wrong, cases))
+
+
+@once
+def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
+    run, compared = kernels("compiled"), []
+
+    def both(*network):
+        plain = kernels("python").min_cut(*copy.deepcopy(network))
+        cut = run.min_cut(*network)
+        compared.append(cut is None)
+        assert (plain is None and cut is None) or np.array_equal(plain, cut)
+        return cut
+
+    for seed in range(20):  # until a cut finds a move: a first guess may be the optimum
+        case = draw_busy(seed, (600, 600), machines=(4,))
+        jobs = model_of(case.problem()).jobs.without_deadlines()
+        start = passes.fresh_starts(jobs, 3, run, Crew())[-1]
+        descent.Descent(jobs, 3, start, run._replace(min_cut=both), Crew()).prove()
+        if not all(compared):
+            break
+    assert set(compared) == {True, False}
+
+
+def poisson(n, gap=10):
+    return np.cumsum(np.random.default_rng(FIRST_SEED).exponential(gap, n)).astype(np.int64)
+
+
+@once
+def test_threads_change_no_schedule_and_cuts_report_progress():
+    problem, steps = fb.Problem(poisson(12_000), capacity=8, duration=240, machines=4), []
+    one = fb.solve(problem, threads=1, progress=lambda done, _: steps.append(done))
+    assert fb.solve(problem, threads=3).batch_start.tolist() == one.batch_start.tolist()
+    assert steps == list(range(1, len(steps) + 1))
+    assert len(steps) > 20
+
+
+def test_large_batches_begin_from_a_sample(backend, monkeypatch):
+    problem = fb.Problem(poisson(500), duration=1200, machines=2)
+    sampled = fb.solve(problem)
+    assert len(problem) > passes.LARGE_BATCH * sampled.num_batches
+    monkeypatch.setattr(passes, "LARGE_BATCH", 10**9)
+    assert fb.solve(problem).total_wait == sampled.total_wait
+
+
+def test_a_long_backlog_is_filed_with_no_loss(backend):
+    """A large capacity and a few urgent jobs keep many labels of the stream pass standing by."""
+    rng = random.Random(FIRST_SEED)
+    for _ in range(6 if backend == "python" else 20):
+        case = draw(0, (1, 1))._replace(capacity=rng.choice([12, 25]), duration=3, machines=1)
+        release = sorted(rng.randint(0, 500) for _ in range(300))
+        lax = [rng.random() > 3 / case.capacity for _ in release]
+        deadline = [
+            None if no else r + 3 * case.capacity // 2 for r, no in zip(release, lax, strict=True)
+        ]
+        case = case._replace(release=tuple(release), deadline=tuple(deadline))
+        for price in (200, 10**6):
+            assert solved(case, batch_cost=price) == by_descent(case, price, "compiled"), case

@@ -1,0 +1,151 @@
+"""Too much work is refused, and any work can be stopped."""
+
+import signal
+import threading
+from concurrent.futures import CancelledError
+from unittest.mock import Mock
+
+import numpy as np
+import pytest
+from helpers.running import linux_only, once, python
+
+import flowbatch as fb
+from flowbatch import _kernel, _limits
+from flowbatch._engine.backend import kernels
+from flowbatch._engine.workers import stoppable
+from flowbatch._model.start_limits import fleet_limits
+
+
+def arrivals(n):
+    return np.cumsum(np.random.default_rng(0).exponential(10, n)).astype(np.int64)
+
+
+@pytest.mark.parametrize(
+    ("method", "jobs"),
+    [("unit", 200_000), ("uniform", 200_000), ("general", 300), ("general", 9000)],
+)
+def test_a_huge_table_is_refused(method, jobs):
+    problem = fb.Problem(arrivals(jobs), capacity=32)
+    with pytest.raises(fb.TooLargeError, match="method='auto'"):
+        fb.solve(problem, max_batches=jobs // 2, method=method)
+
+
+def test_a_network_past_the_memory_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(_limits, "MEMORY", 200 * _limits.NODE_BYTES)
+    problem = fb.Problem(arrivals(2000), capacity=32, duration=2400, machines=10)
+    with pytest.raises(fb.TooLargeError, match=r"network of over .* resolution="):
+        fb.solve(problem, max_batches=100)
+
+
+def test_a_large_fleet_takes_the_instant_answer():
+    fleet = fb.Problem(arrivals(2000), capacity=32, duration=2400, machines=50)
+    instant = fb.Problem(arrivals(2000), capacity=32, duration=0)
+    assert (
+        fb.solve(fleet, max_batches=100).total_wait == fb.solve(instant, max_batches=100).total_wait
+    )
+
+
+def test_too_many_jobs():
+    with pytest.raises(fb.InputError, match="limit is 100,000,000 jobs"):
+        fb.Problem(np.broadcast_to(0, _limits.JOBS + 1))
+
+
+def chain(n):
+    """A network whose flow must cross n ties."""
+    supply, times = np.r_[1, np.zeros(n - 2, np.int64), -1], np.arange(n)
+    ties, ramps = np.array([times[:-1], times[1:]]), np.empty((3, 0), np.int64)
+    return supply, times, np.zeros(n, np.bool_), ties, ramps, times[:0], False
+
+
+def long_calls(backend):
+    run, r = kernels(backend), arrivals(2_200_000)
+    e, small = r + 10**4, r[:40].copy()
+    return {
+        "seating": lambda: run.seating(r, e, r, 4),
+        "unit_pass": lambda: run.unit_pass(r, e, 32, 99),
+        "stream_pass": lambda: run.stream_pass(r, e, e, 32, 50, 99, 10**8),
+        "earliest": lambda: run.earliest(r, e, r, 4, *fleet_limits(3, 9), 0, 10**9),
+        "candidates": lambda: run.candidates(
+            r * 99 + np.arange(len(r)), 10**12, r, *fleet_limits(3, 9), 0, 10**7
+        ),
+        "min_cut": lambda: run.min_cut(*chain(10**4 if backend == "python" else len(r))),
+        "label_pass": lambda: run.label_pass(
+            r,
+            e,
+            e,
+            np.arange(9),
+            1,
+            9,
+            0,
+            0,
+            np.outer([0, len(r), 0, 0], np.ones(len(r) + 1, int)),
+            0,
+            0,
+            0,
+            10**8,
+            10**9,
+        ),
+        "timeout_replay": lambda: run.timeout_replay(r, np.arange(2), 1, 1, 0, False),
+        "unit_table": lambda: run.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
+        "uniform_table": lambda: run.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
+        "general_table": lambda: run.general_table(
+            small, e[:40], np.arange(-9, 500, 3), 4, 9, 12, 0
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", kernels("python")._fields)
+def test_every_kernel_can_be_stopped(name, backend, monkeypatch):
+    stop = Mock(**{"is_set.side_effect": [False, KeyboardInterrupt]})  # once it is under way
+    call = long_calls(backend)[name]
+    monkeypatch.setattr(_kernel.worker, "stop", stop, raising=False)
+    with pytest.raises(KeyboardInterrupt):
+        call()
+
+
+def test_a_thread_stops_though_its_kernels_are_all_brief():
+    stop = threading.Event()
+    stop.set()
+    with pytest.raises(CancelledError):
+        stoppable(stop, fb.solve, fb.Problem([0, 1, 2, 3], capacity=2, duration=9, machines=2))
+
+
+@linux_only
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_solve_and_its_threads(threads):
+    process = python(f"""
+        import signal, threading, numpy as np, flowbatch as fb
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        release = np.cumsum(np.random.default_rng(0).integers(0, 20, 10**6))
+        problem = fb.Problem(release, duration=80_000, machines=4)  # many minutes of work
+        threading.Timer(0.5, print, ["solving"], dict(flush=True)).start()
+        try:
+            fb.solve_many([problem] * 2, threads={threads})
+        except KeyboardInterrupt:
+            print("stopped", [t for t in threading.enumerate() if t.name.startswith("flowbatch")])
+    """)
+    try:
+        assert process.stdout.readline() == "solving\n"
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=120)[0] == "stopped []\n"
+    finally:
+        process.kill()
+
+
+@linux_only
+@once
+def test_a_failed_allocation_is_a_memory_error_and_is_given_back():
+    process = python("""
+        import resource, numpy as np, flowbatch as fb
+        def size():
+            return int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        release = np.cumsum(np.random.default_rng(0).integers(0, 20, 6000))
+        problem, before = fb.Problem(release, capacity=32, duration=30), size()
+        resource.setrlimit(resource.RLIMIT_AS, (before + 200 * 2**20,) * 2)
+        try:
+            fb.solve(problem, max_batches=600, serve=5960, method="uniform")
+        except MemoryError:
+            print("refused", size() - before < 60 * 2**20)
+        print(fb.solve(problem, max_batches=600).num_batches)
+    """)
+    assert process.communicate(timeout=120)[0] == "refused True\n600\n"

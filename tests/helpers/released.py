@@ -1,0 +1,195 @@
+"""Record what a release promises: `python -P tests/helpers/released.py NUMBER`, with it installed.
+
+The files go into tests/stored, and are never written again.
+"""
+
+import argparse
+import datetime as dt
+import inspect
+import json
+import pickle
+import shlex
+import sys
+from contextlib import chdir, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+import flowbatch as fb
+from flowbatch.cli import main
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def problems():
+    minutes = np.array([31, 0, 2, 9, 10, 30, 2, 55])
+    morning = dt.datetime(2026, 3, 29, 0, 40, tzinfo=ZoneInfo("Europe/London"))
+    stamps = np.datetime64("2026-01-05") + minutes.astype("m8[m]")
+    zoned = [morning + dt.timedelta(seconds=int(m)) for m in minutes]
+    return {
+        "integers": fb.Problem(3 * minutes, capacity=3, duration=24, machines=2, max_wait=90),
+        "decimals": fb.Problem(minutes / 4, [None, 9, 2, None, 8, 20, 9, 30], duration=0.5),
+        "datetime64": fb.Problem(stamps, duration="5min"),
+        "zoned": fb.Problem(zoned, duration="4s"),
+        "rules": fb.Problem(
+            [morning + dt.timedelta(hours=3 * int(m)) for m in minutes],
+            capacity=3,
+            duration="90min",
+            hours=["Mon-Fri 06:00-20:00", (morning, morning + dt.timedelta(hours=9))],
+            machines={"00:00-12:00": 2, "12:00-24:00": 1},
+            headway="10min",
+            rate_limit=(2, "3h"),
+        ),
+        "weights": fb.Problem(
+            stamps + minutes.astype("m8[D]") // 5,
+            capacity=3,
+            duration="5min",
+            hours="00:00-22:00",
+            weight=[1, 2.5, 1, 1, 4, 1, 1, 2.5],
+        ),
+        "table": fb.Problem(stamps, duration={1: "2min", 3: "5min"}, max_wait="1h", per_job="1s"),
+    }
+
+
+def results(problem):
+    """One of every public object that this problem can give."""
+    today = fb.policies.timeout(problem, problem.duration)
+    best = fb.solve(problem, max_batches=4)
+    first, last = problem.release.min(), problem.release.max()
+    plain = isinstance(problem.duration, int | float)
+    timing = {"runs": 3, "period": 40} if plain else {"runs": 3, "step": "10min"}
+    periods = {(None, last): problem.duration, (last, None): 3 * problem.duration}
+    questions = {
+        "tariff by period": lambda: fb.solve(problem, batch_cost=periods),
+        "tariff by time": lambda: fb.solve(problem, batch_cost={first: problem.duration}),
+        "dropping": lambda: fb.solve(problem, serve=6, batch_cost=problem.duration),
+        "certificate": lambda: fb.certify(problem, best, max_batches=4),
+        "timetable": lambda: fb.fit_timetable(problem, **timing),
+        "assessment": lambda: fb.assess_timetable(problem, **timing),
+        "tuned": lambda: fb.tune(problem, max_batches=5),
+        "infeasible": lambda: fb.solve(problem, max_batches=0),
+        "invalid": lambda: fb.verify(problem, problem.release[::-1]),
+    }
+    made = {
+        "problem": problem,
+        "schedule": best,
+        "timeout": today,
+        "frontier": fb.frontier(problem),
+        "comparison": fb.compare(problem, today),
+    }
+    for kind, question in questions.items():
+        try:
+            made[kind] = question()
+        except fb.FlowbatchError as error:
+            made[kind] = error
+    return made
+
+
+SHUTTLE = "shuttle.csv --capacity 12 --duration 10min"
+OVEN = (
+    "oven.csv --capacity 6 --duration 90min --machines 06:00-14:00=2,14:00-23:00=1 --weight order "
+    "--weights rush=4,stock=1"
+)
+LAB = "lab.csv --capacity 16 --duration 40min"
+LINES = [
+    f"solve {SHUTTLE} --max-batches 12 --explain",
+    f"solve {OVEN} --tariff prices.csv --tariff-worth 20min",
+    f"solve {OVEN} --by order --max-batches 30",
+    f"frontier {SHUTTLE} --max-points 3",
+    f"frontier {OVEN} --max-points 3",
+    f"compare {SHUTTLE} --timetable 15min",
+    f"compare {OVEN} --by order --timeout 2h",
+    f"compare {SHUTTLE} --no-deadline --per-job 10s --timeout 5min --send-at 9",
+    f"timetable {LAB} --runs 3 --timetable 09:00,13:00,17:00",
+    f"timetable {LAB} --runs 3-4 --step 30min",
+    f"tune {SHUTTLE} --max-batches 14",
+]
+
+
+def printed(line):
+    """The JSON that a command prints for the example files."""
+    with chdir(STORED.parents[1] / "examples"), redirect_stdout(StringIO()) as out:
+        assert main([*shlex.split(line), "--json"]) == 0
+    return json.loads(out.getvalue())
+
+
+def public_names(thing):
+    fields = getattr(thing, "__dataclass_fields__", ())
+    return sorted(name for name in {*dir(thing), *fields} if not name.startswith("_"))
+
+
+def contents(thing):
+    """Every public attribute, as text. A result within a result is opened too."""
+    if isinstance(thing, dict):
+        return {name: contents(value) for name, value in thing.items()}
+    nested = fb.Schedule | fb.Comparison | fb.Timetable | dict
+    values = ((name, getattr(thing, name)) for name in public_names(thing))
+    return {
+        name: contents(value) if isinstance(value, nested) else str(value)
+        for name, value in values
+        if not callable(value)
+    }
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
+
+
+def library():
+    """Each public name, with its parameters if it can be called."""
+    found = {}
+    for module in (fb, fb.plot, fb.policies):
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            built_by_users = thing is fb.Problem or inspect.isfunction(thing)
+            found[path] = parameters(thing) if built_by_users else None
+            for member in public_names(thing) if inspect.isclass(thing) else ():
+                value = getattr(thing, member, None)
+                found[f"{path}.{member}"] = parameters(value) if inspect.isfunction(value) else None
+    return found
+
+
+def flags():
+    """Each command's flags, with their choices and whether they take a value."""
+
+    class Parsed(Exception):
+        pass
+
+    def stop(parser, *_):
+        raise Parsed(parser)
+
+    real, argparse.ArgumentParser.parse_args = argparse.ArgumentParser.parse_args, stop
+    try:
+        main([])
+    except Parsed as parsed:
+        commands = parsed.args[0]._subparsers._group_actions[0].choices
+    finally:
+        argparse.ArgumentParser.parse_args = real
+    return {
+        f"{name} {flag}": [action.nargs != 0, action.choices and list(action.choices)]
+        for name, command in commands.items()
+        for action in command._actions
+        for flag in action.option_strings
+    }
+
+
+if __name__ == "__main__":
+    made = {name: results(problem) for name, problem in problems().items()}
+    texts = {name: {k: contents(v) for k, v in own.items()} for name, own in made.items()}
+    with (STORED / f"objects-{sys.argv[1]}.pickle").open("xb") as file:
+        pickle.dump((made, texts), file, protocol=4)
+    with (STORED / f"interface-{sys.argv[1]}.json").open("x") as file:
+        entries = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in (library() | flags()).items())
+        file.write("{\n" + ",\n".join(entries) + "\n}\n")
+    with (STORED / f"output-{sys.argv[1]}.json").open("x") as file:
+        entries = (f"{json.dumps(line)}: {json.dumps(printed(line))}" for line in LINES)
+        file.write("{\n" + ",\n".join(entries) + "\n}\n")
+    with chdir(STORED.parents[1] / "examples"):
+        plan, proof, times = (
+            STORED / f"{kind}-{sys.argv[1]}" for kind in ("plan", "proof", "times")
+        )
+        main(shlex.split(f"solve {SHUTTLE} --max-batches 12 -o {plan}.csv --proof {proof}.json"))
+        main(shlex.split(f"timetable {LAB} --runs 3 -o {times}.csv"))

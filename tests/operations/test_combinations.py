@@ -1,0 +1,52 @@
+"""The manual's table of what combines is true."""
+
+import re
+
+import pytest
+from helpers.files import ROOT
+from helpers.running import once
+
+import flowbatch as fb
+
+FEATURES = {
+    "Fleet": {"machines": 2},
+    "Mixed deadlines": {"deadline": [40, 9, 40, 40]},
+    "Hours": {"hours": (0, None)},
+    "Shifts": {"machines": {(None, None): 2}},
+    "Headway": {"headway": 3},
+    "Rate limit": {"rate_limit": (2, 9)},
+    "Weights": {"weight": [1, 2, 1, 1]},
+    "Durations by size": {"per_job": 1},
+}
+QUESTIONS = {
+    "`solve`, `fewest_batches`, `frontier`": lambda p: (
+        fb.solve(p),
+        fb.fewest_batches(p),
+        fb.frontier(p),
+    ),
+    "A tariff": lambda p: fb.solve(p, batch_cost={0: 1, 5: 2}),
+    "`max_mean_wait`": lambda p: fb.fewest_batches(p, max_mean_wait=9),
+    "`solve_many`": lambda p: fb.solve_many([p]),
+    "`serve`": lambda p: fb.solve(p, serve=3),
+    "`drop_cost`": lambda p: fb.solve(p, drop_cost=3),
+    "`fit_timetable`": lambda p: fb.fit_timetable(p, runs=2, period=10),
+    "`tune`, `compare`": lambda p: fb.compare(p, fb.tune(p, max_batches=3)),
+    "`certify`": lambda p: fb.certify(p, fb.solve(p)),
+}
+
+
+def answer(question, feature):
+    try:
+        QUESTIONS[question](fb.Problem([0, 1, 2, 8], capacity=2, duration=2, **FEATURES[feature]))
+    except fb.InputError:
+        return "no"
+    return "yes"
+
+
+@once
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_each_row(question):
+    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
+    assert f"| | {' | '.join(FEATURES)} |" in page
+    (cells,) = re.findall(rf"^\| {re.escape(question)} \| (.*) \|$", page, re.MULTILINE)
+    assert cells.split(" | ") == [answer(question, feature) for feature in FEATURES]

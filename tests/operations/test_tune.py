@@ -1,0 +1,123 @@
+"""The timeout rule against a simulation, tick by tick, and the search for its setting."""
+
+import math
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers.cases import FIRST_SEED
+
+import flowbatch as fb
+
+
+def simulated(release, takes, machines, delay, send_at, timer):
+    waiting, free_at, held_since, batches = [], [0] * machines, None, []
+    for now in range(1000):
+        waiting += [time for time in release if time == now]
+        while waiting and min(free_at) <= now:
+            held_since = now if held_since is None else held_since
+            since = held_since if timer == "pickup" else waiting[0]
+            is_due = now >= (max(release) if delay == math.inf else since + delay)
+            if not is_due and len(waiting) < send_at:
+                break
+            size = min(len(waiting), len(takes))
+            free_at[free_at.index(min(free_at))] = now + takes[size - 1]
+            waiting, held_since = waiting[size:], None
+            batches.append((now, size))
+    return batches
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_the_rule_matches_a_simulation(seed):
+    rng = random.Random(FIRST_SEED + seed)
+    release = [rng.randint(0, 40) for _ in range(rng.randint(1, 25))]
+    takes, machines = [rng.randint(1, 9) for _ in range(rng.randint(1, 5))], rng.randint(1, 3)
+    rule = (
+        rng.choice([0, 2, 7, math.inf]),
+        rng.randint(1, len(takes)),
+        rng.choice(["arrival", "pickup"]),
+    )
+    table = dict(enumerate(takes, 1))
+    problem = fb.Problem(release, capacity=len(takes), duration=table, machines=machines)
+    got = fb.policies.timeout(problem, rule[0], send_at=rule[1], timer=rule[2])
+    assert [*zip(got.batch_start, got.batch_size, strict=True)] == simulated(
+        release, takes, machines, *rule
+    )
+    fb.verify(problem, got.start)
+
+
+@pytest.fixture
+def service():
+    gaps = np.random.default_rng(1).exponential(40, 400).astype(int)
+    return fb.Problem(gaps.cumsum().astype("m8[ms]"), capacity=8, duration="50ms", per_job="5ms")
+
+
+def test_the_setting_for_a_budget_replays_and_beats_a_timeout_alone(service):
+    tuned = fb.tune(service, max_batches=100)
+    again = fb.policies.timeout(service, tuned.delay, send_at=tuned.send_at)
+    assert np.array_equal(again.batch_start, tuned.batch_start)
+    assert tuned.num_batches <= 100
+    alone = [fb.policies.timeout(service, f"{ms}ms") for ms in range(0, 400, 5)]
+    assert tuned.total_flow_time <= min(
+        one.total_flow_time for one in alone if one.num_batches <= 100
+    )
+    assert tuned.total_flow_time >= fb.solve(service, max_batches=100).total_flow_time
+    assert len(tuned.held_out.served) == 100
+    assert f"max_queue_delay_microseconds: {tuned.delay // np.timedelta64(1, 'us')}\n" in str(tuned)
+    assert "not exact" in str(tuned)
+
+
+def test_the_setting_for_a_percentile(service):
+    tuned = fb.tune(service, max_p95_wait="150ms", timer="pickup")
+    assert np.sort(tuned.wait)[379] <= np.timedelta64(150, "ms")
+    assert tuned.num_batches < fb.policies.timeout(service, "0ms").num_batches
+    assert f"maxBatchDelay: {tuned.delay // np.timedelta64(1, 'ms')}\n" in tuned.configuration
+
+
+def test_targets_that_cannot_be_met_and_bad_options(service):
+    with pytest.raises(fb.InfeasibleError, match="at least 50"):
+        fb.tune(service, max_batches=49)
+    with pytest.raises(fb.InfeasibleError, match="p95"):
+        fb.tune(service, max_p95_wait="1ms")
+    with pytest.raises(fb.InputError, match="Give one of"):
+        fb.tune(service)
+    with pytest.raises(fb.InputError, match="'arrival' or 'pickup'"):
+        fb.policies.timeout(service, "1s", timer="now")
+    with pytest.raises(fb.InputError, match="send_at"):
+        fb.policies.timeout(service, "1s", send_at=9)
+
+
+LOG = "time\n" + "".join(f"{at * 30}\n" for at in range(60))
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["size,latency\n1,20ms\n4,50ms\n", "batch;latency_ms\n4;50\n1;20,0\n", "1,20ms\n4,50ms\n"],
+)
+def test_a_latency_table_in_a_file_is_the_one_on_the_command_line(flowbatch, table):
+    Path("table").write_text(table)
+    line = "solve in --unit ms --capacity 4 --json --duration"
+    assert flowbatch(f"{line} table", LOG).json["total_flow_time"] == 1.2  # each goes alone
+    assert (
+        flowbatch(f"{line} table --fewest").json == flowbatch(f"{line} 1=20ms,4=50ms --fewest").json
+    )
+
+
+def test_the_command_tunes_and_compare_replays_its_setting(flowbatch):
+    problem = "in --unit ms --capacity 8 --duration 20ms --per-job 1ms --json"
+    tuned = flowbatch(f"tune {problem} --max-batches 15", LOG).json
+    again = flowbatch(
+        f"compare {problem} --timeout {tuned['delay']}s --send-at {tuned['send_at'] or 8}"
+    ).json
+    assert (tuned["num_batches"], tuned["total_wait"]) == (15, 2.7)
+    assert again.items() <= tuned.items()
+    assert flowbatch(f"compare {problem} --timeout inf").json["num_batches"] == 8
+    assert flowbatch(f"solve {problem} --drop-cost 5ms").json["num_dropped"] == 60
+
+
+def test_a_comma_that_may_set_off_thousands_is_not_guessed(flowbatch):
+    Path("table").write_text('size,latency_ms\n1,"1,700"\n')
+    line = "solve in --unit ms --json --duration table"
+    assert "--decimal" in flowbatch(line, "time\n0\n").err
+    assert flowbatch(f"{line} --decimal point").json["total_flow_time"] == 1.7

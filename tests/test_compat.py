@@ -1,0 +1,102 @@
+"""What was made with a released version keeps working. See helpers/released.py."""
+
+import json
+import pickle
+import shutil
+
+import pytest
+from helpers.released import LAB, SHUTTLE, STORED, contents, flags, library, printed, problems
+from helpers.running import once
+
+import flowbatch as fb
+
+RELEASES = (1, 2)  # versions 0.1 and 0.2
+
+
+def stored_json(kind, release):
+    return json.loads((STORED / f"{kind}-{release}.json").read_text())
+
+
+def stored_objects(release):
+    """For each problem's name: the objects made from it, and their contents as text."""
+    made, texts = pickle.loads((STORED / f"objects-{release}.pickle").read_bytes())
+    return {name: (made[name], texts[name]) for name in made}
+
+
+def includes(now, then):
+    if isinstance(then, dict):
+        return all(includes(now[name], value) for name, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(includes, now, then))
+    return now == then
+
+
+@once
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_calls_still_fit(release):
+    now = library()
+    for name, released in stored_json("interface", release).items():
+        if name.startswith("flowbatch"):
+            assert name in now
+            if released is not None:
+                by_position = [p for p in released if p[1] != "KEYWORD_ONLY"]
+                assert now[name][: len(by_position)] == by_position, name
+                assert all(p in now[name] for p in released), name
+                assert all(p[2] is not None for p in now[name] if p not in released), name
+
+
+@once
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_flags_are_still_taken(release):
+    now = flags()
+    for name, released in stored_json("interface", release).items():
+        if not name.startswith("flowbatch"):
+            assert now[name][0] == released[0], name
+            assert now[name][1] is None or set(released[1]) <= set(now[name][1]), name
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_pickles_open_whole(release):
+    for name, (made, texts) in stored_objects(release).items():
+        for kind, thing in made.items():
+            assert includes(contents(thing), texts[kind]), (name, kind)
+            assert includes(contents(pickle.loads(pickle.dumps(thing))), texts[kind]), (name, kind)
+            assert type(thing).__name__ in repr(thing)
+            assert str(thing)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_pickles_still_work(release):
+    for name, (made, _) in stored_objects(release).items():
+        problem, schedule, curve = made["problem"], made["schedule"], made["frontier"]
+        assert repr(problem) == repr(problems()[name])
+        assert fb.solve(problem, max_batches=4).total_wait == schedule.total_wait
+        assert fb.verify(problem, schedule.start).total_wait == schedule.total_wait
+        assert curve.schedule(4).total_wait == schedule.total_wait
+        assert str(curve) == str(fb.frontier(problems()[name]))
+        assert str(fb.compare(problem, made["timeout"])) == str(made["comparison"])
+        assert "delay" in str(made["timeout"])
+        assert schedule.to_pandas()["batch"].tolist() == schedule.batch.tolist()
+        if isinstance(certificate := made.get("certificate"), fb.Certificate):
+            fb.verify(problem, schedule.start, certificate=certificate)
+            assert "One more batch" in certificate.explain()
+        if isinstance(timetable := made.get("timetable"), fb.Timetable):
+            assert timetable.apply(problem).total_wait == timetable.schedule.total_wait
+            assert len(timetable.to_pandas()) == 3
+
+
+@once
+@pytest.mark.parametrize(("line", "released"), stored_json("output", 2).items(), ids=range(11))
+def test_released_json_keeps_its_keys_and_values(line, released):
+    assert includes(printed(line), released)
+
+
+@once
+def test_released_plans_proofs_and_timetables_still_open(flowbatch):
+    for name in ("plan-2.csv", "proof-2.json", "times-2.csv"):
+        shutil.copy(STORED / name, name)
+    shutil.copy(STORED.parents[1] / "examples" / "lab.csv", "lab.csv")
+    checked = SHUTTLE.replace("shuttle.csv", "plan-2.csv")
+    assert flowbatch(f"verify {checked} --proof proof-2.json --json").json["total_wait"] == 29340
+    kept = flowbatch(f"compare {LAB} --timetable times-2.csv --json").json
+    assert kept["total_wait"] == flowbatch(f"timetable {LAB} --runs 3 --json").json["total_wait"]
