@@ -36,8 +36,8 @@ class QueueRef:
         return "" if self.queue is None else f" of queue {self.queue}"
 
 
-Part: TypeAlias = str | JobRef | ArgumentRef | QueueRef
-Wording: TypeAlias = "Part | tuple[Wording, ...]"
+MessagePart: TypeAlias = str | JobRef | ArgumentRef | QueueRef
+Message: TypeAlias = "MessagePart | tuple[Message, ...]"
 
 
 def job_ref(job: int, noun: str = "job ") -> JobRef:
@@ -49,7 +49,7 @@ def listed(items: Iterable[object], most: int = 10) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
-def flatten(wording: Wording) -> Iterator[Part]:
+def flatten(wording: Message) -> Iterator[MessagePart]:
     if isinstance(wording, tuple):
         for part in wording:
             yield from flatten(part)
@@ -62,13 +62,13 @@ class FlowbatchError(Exception):
 
     queue: int | None = None
 
-    def __init__(self, *message: Wording) -> None:
+    def __init__(self, *message: Message) -> None:
         self.parts = parts = tuple(flatten(message))
         self.jobs = [job for part in parts if isinstance(part, JobRef) for job in part.jobs]
         self.arguments = [part.name for part in parts if isinstance(part, ArgumentRef)]
         super().__init__(self.worded(str))
 
-    def worded(self, word: Callable[[Part], str]) -> str:
+    def worded(self, word: Callable[[MessagePart], str]) -> str:
         return "".join(map(word, self.parts))
 
 
@@ -91,7 +91,7 @@ class InfeasibleError(FlowbatchError):
 
     def __init__(
         self,
-        message: Wording,
+        message: Message,
         *,
         min_batches: int | None = None,
         jobs: Iterable[int] = (),
@@ -114,7 +114,7 @@ class InvalidScheduleError(FlowbatchError):
 
     def __init__(
         self,
-        message: Wording,
+        message: Message,
         *,
         rule: str = "",
         job: int | None = None,

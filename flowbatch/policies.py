@@ -17,7 +17,7 @@ from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.replay.tuning import Target
 from flowbatch._engine.routing import check_one_duration
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import Crew, Progress
+from flowbatch._engine.workers import Progress, WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import Problem, model_of
 from flowbatch._model.schedule import Schedule
@@ -68,10 +68,10 @@ def best_timeout(
     """
     model = model_of(problem)
     budget = whole_number(max_batches, "max_batches", 0)
-    replay, crew = Replay(model, model.ticks), Crew(None, progress)
+    replay, workers = Replay(model, model.ticks), WorkerPool(None, progress)
     # Delays finer than the solver's step gain nothing.
     return played(
-        replay, searched(replay, Target(budget), [replay.capacity], model.step, False, crew)
+        replay, searched(replay, Target(budget), [replay.capacity], model.step, False, workers)
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int64_t
 
-from .common cimport NEVER, exhausted, pace
+from .common cimport NEVER, exhausted, poll
 
 
 @cython.final
@@ -48,21 +48,21 @@ def candidates(
     table[0, 0], table[2:, 0] = given[0], -1
     cdef int64_t[::1] times = table[0], depths = table[1]
     cdef int64_t[:, ::1] heads = table[2:]
-    cdef int64_t[::1] heir = np.ones(L, np.int64)  # by limit: the next candidate to hand on
+    cdef int64_t[::1] next_source = np.ones(L, np.int64)  # by limit: the next to hand on
     with nogil:
         while taken < given.shape[0]:
-            pace(&steps, 1)
+            poll(&steps, 1)
             t = given[taken]
             for k in range(L):
-                if heir[k] < size and times[heir[k]] < t - spans[k]:
-                    t = times[heir[k]] + spans[k]
+                if next_source[k] < size and times[next_source[k]] < t - spans[k]:
+                    t = times[next_source[k]] + spans[k]
             depth = NEVER
             if t == given[taken]:
                 depth, taken = 0, taken + 1
             for k in range(L):
-                at = heir[k]
+                at = next_source[k]
                 if at < size and times[at] == t - spans[k]:
-                    heir[k] += 1
+                    next_source[k] += 1
                     if t < end and sweep.reached(k, t - 1) and sweep.counts[sweep.piece, k] > 0:
                         depth = min(depth, depths[at] + 1)
             if depth > max_depth:
@@ -71,6 +71,6 @@ def candidates(
                 exhausted()
             times[size], depths[size] = t, depth
             for k in range(L):
-                heads[k, size] = heir[k] - 1 if sweep.reached(k, t) else -1
+                heads[k, size] = next_source[k] - 1 if sweep.reached(k, t) else -1
             size += 1
     return table[0, :size], table[2:, :size]

@@ -44,7 +44,7 @@ cdef inline int checkpoint() except -1 with gil:
     return 0
 
 
-cdef inline int pace(int64_t* since_checkpoint, int64_t steps) except -1 nogil:
+cdef inline int poll(int64_t* since_checkpoint, int64_t steps) except -1 nogil:
     # Stop for Ctrl-C every few tens of milliseconds; more often would fight for the GIL.
     since_checkpoint[0] += steps
     if since_checkpoint[0] > 1 << 21:

@@ -1,4 +1,4 @@
-"""The earliest schedule that meets every deadline and limit, with no start before its wish.
+"""The earliest schedule that meets every deadline and limit, with no start before its target.
 
 Batches go as early as they may, and are filled earliest deadline first. When a job misses batch
 i, take the last batch q with a seat that is empty or holds a job due later. The jobs seated after
@@ -15,7 +15,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memmove
 
-from .common cimport NEVER, exhausted, pace
+from .common cimport NEVER, exhausted, poll
 from .waiting cimport Waiting, length, peek, pop, push
 
 ctypedef struct Bound:
@@ -114,7 +114,7 @@ cdef class Dispatch:
             bound.mark = bound.start
         self.coming -= 1
         self.batches[self.coming] = bound
-        pace(&self.steps, self.served[i] - self.served[q] + i - q)
+        poll(&self.steps, self.served[i] - self.served[q] + i - q)
         while self.arrived and self.r[self.arrived - 1] > bound.start:
             self.arrived -= 1
         for at in range(self.served[q], self.served[i]):
@@ -142,31 +142,31 @@ cdef class Dispatch:
                 self.queued[pop(&self.waiting)] = False
                 self.seat[served], served = job, served + 1
                 job = self.most_urgent()
-            pace(&self.steps, 1 + served - self.served[i])
+            poll(&self.steps, 1 + served - self.served[i])
             i += 1
             self.served[i] = served
         return i
 
 
-def earliest(r, e, wishes, int64_t B, spans, changes, counts, int64_t spare, int64_t max_resent):
+def earliest(r, e, targets, int64_t B, spans, changes, counts, int64_t spare, int64_t max_resent):
     """Return the batch starts, some perhaps of empty batches, or None if there are none.
 
     Until `spare` jobs and batches have been sent again, a batch may be added where one would be
-    delayed. That keeps closer to the wishes, but None then proves nothing. After `max_resent`,
+    delayed. That keeps closer to the targets, but None then proves nothing. After `max_resent`,
     give up.
     """
     cdef Dispatch dispatch = Dispatch()
-    cdef int64_t n = len(r), room = len(wishes) + spare + n + 2, sent
+    cdef int64_t n = len(r), room = len(targets) + spare + n + 2, sent
     table = np.empty((room, 3), np.int64)
-    table[room - len(wishes):] = 0, 0, -1
-    table[room - len(wishes):, 0] = wishes
+    table[room - len(targets):] = 0, 0, -1
+    table[room - len(targets):, 0] = targets
     cdef int64_t[:, ::1] batches = table
     cdef int64_t[::1] line = np.empty(3 * n, np.int64)
     dispatch.r, dispatch.e, dispatch.n, dispatch.B, dispatch.spare = r, e, n, B, spare
     dispatch.spans, dispatch.changes, dispatch.counts = spans, changes, counts
     dispatch.max_resent = max_resent
     dispatch.batches = <Bound*> &batches[0, 0]
-    dispatch.coming, dispatch.room = room - len(wishes), room
+    dispatch.coming, dispatch.room = room - len(targets), room
     dispatch.served, dispatch.seat = np.zeros(room, np.int64), np.empty(n, np.int64)
     dispatch.granted, dispatch.queued = np.zeros(n, np.int64), np.zeros(n, np.uint8)
     dispatch.waiting = Waiting(&dispatch.e[0], &line[0], &line[2 * n], 0, 0, 0)

@@ -10,7 +10,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from .common cimport NEVER, pace
+from .common cimport NEVER, poll
 from .network cimport Network, Node, Ramp, enter, send, tail_of
 
 ctypedef struct Pool:  # neighbouring jobs, filled to one level
@@ -114,8 +114,8 @@ cdef inline int64_t plan(
     return amount
 
 
-cdef inline void pour(Network* net, int32_t j, int64_t* pouring) noexcept nogil:
-    # Carry out job j's plan. pouring[v] is the change, at time v, in the weight that fills a gap.
+cdef inline void fill_ramp(Network* net, int32_t j, int64_t* filling) noexcept nogil:
+    # Carry out job j's plan. filling[v] is the change, at time v, in the weight that fills a gap.
     cdef Ramp* ramp = &net.ramps[j]
     cdef Node* node = &net.nodes[net.T + j]
     cdef int64_t planned = ramp.flow, start = net.times[ramp.first]
@@ -141,20 +141,20 @@ cdef inline void pour(Network* net, int32_t j, int64_t* pouring) noexcept nogil:
         ramp.room = ramp.weight * (net.times[end] - net.times[ramp.at]) - ramp.flow
         node.excess -= amount
         net.nodes[ramp.at].excess += ramp.flow
-        pouring[ramp.first] += ramp.weight
-        pouring[ramp.at] -= ramp.weight
+        filling[ramp.first] += ramp.weight
+        filling[ramp.at] -= ramp.weight
     enter(net, j)
 
 
-cdef inline int first_flow(Network* net, Pool* pools, int64_t* pouring) except -1 nogil:
-    # `pools` has room for every node, and `pouring` is a zero for each time.
+cdef inline int first_flow(Network* net, Pool* pools, int64_t* filling) except -1 nogil:
+    # `pools` has room for every node, and `filling` is a zero for each time.
     cdef Node* nodes = net.nodes
     cdef int32_t since, until = 0, unshared, first = 0, end, j, v
     cdef int64_t weight = 0, owed = 0
     while until < net.T:
         unshared = since = until
         while until == since or nodes[until - 1].along >= 0:
-            weight += pouring[until]
+            weight += filling[until]
             if weight:
                 nodes[until].excess += weight * (net.times[until + 1] - net.times[until])
             until += 1
@@ -164,8 +164,8 @@ cdef inline int first_flow(Network* net, Pool* pools, int64_t* pouring) except -
                 end += 1
             owed = plan(net, pools, unshared, until, first, end, owed)
             for j in range(first, end):
-                pour(net, j, pouring)
-            pace(&net.steps, 4 * (end - first))
+                fill_ramp(net, j, filling)
+            poll(&net.steps, 4 * (end - first))
             first, unshared = end, until
         for v in range(since, until - 1):
             if nodes[v].excess > 0:

@@ -10,7 +10,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from .common cimport NEVER, Price, excess, make_price, pace
+from .common cimport NEVER, Price, excess, make_price, poll
 
 
 @cython.final
@@ -63,7 +63,7 @@ cdef class Table:
                         self.rows[own, a + b + 1] = min(
                             self.rows[own, a + b + 1], opened + self.rows[after, b]
                         )
-            pace(&self.steps, self.k)
+            poll(&self.steps, self.k)
         return own
 
     cdef list trace(self, int64_t left, int64_t right, int64_t room, int64_t j, int64_t count):

@@ -14,7 +14,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
-from .common cimport NEVER, exhausted, grown, pace
+from .common cimport NEVER, exhausted, grown, poll
 
 ctypedef struct Label:
     int64_t group  # the counts that must agree
@@ -55,7 +55,7 @@ cdef void sort(Label* labels, int64_t count) noexcept nogil:
 
 @cython.final
 cdef class Labels:
-    cdef const int64_t[::1] r, e, finish, takes
+    cdef const int64_t[::1] r, e, finish, p
     cdef const int64_t[:, ::1] counts
     cdef int64_t[::1] first  # by jobs passed: where its labels begin
     cdef int64_t n, scale, per_batch, per_drop, slack, count_batches, count_drops
@@ -105,18 +105,18 @@ cdef class Labels:
             old = &self.labels[at]
             t = old.cost + self.per_drop
             self.offer(j, Label(0, old.free_at, t, old.batches, old.drops + 1, <int32_t> at, 0))
-        for size in range(1, min(j + 1, self.takes.shape[0])):
+        for size in range(1, min(j + 1, self.p.shape[0])):
             i = j - size
             if self.r[j - 1] > self.e[i]:
                 break
             released += self.r[i]
             self.steps_left -= 1 + self.first[i + 1] - self.first[i]
-            pace(&self.steps, 1 + self.first[i + 1] - self.first[i])
+            poll(&self.steps, 1 + self.first[i + 1] - self.first[i])
             for at in range(self.first[i], self.first[i + 1]):
                 old = &self.labels[at]
                 t = max(old.free_at, self.r[j - 1])
-                if t <= self.e[i] and t + self.takes[size] <= self.finish[i]:
-                    t += self.takes[size]
+                if t <= self.e[i] and t + self.p[size] <= self.finish[i]:
+                    t += self.p[size]
                     self.offer(j, Label(
                         0, t, old.cost + self.scale * (size * t - released) + self.per_batch,
                         old.batches + 1, old.drops, <int32_t> at, <int32_t> size,
@@ -156,18 +156,18 @@ cdef class Labels:
 
 
 def label_pass(
-    r, e, finish, takes, int64_t scale, int64_t per_batch, int64_t per_drop, int64_t slack,
+    r, e, finish, p, int64_t scale, int64_t per_batch, int64_t per_drop, int64_t slack,
     counts, bint count_batches, bint count_drops, int64_t reward, int64_t max_labels,
     int64_t max_steps,
 ):
     """Return the size of each step, 0 for a drop, of the best schedule; or None if there is none.
 
     It costs scale x flow time, plus its prices, less `reward` a batch at the very end. A batch of
-    b takes takes[b]. After j jobs, counts[:, j] are the least and most batches, and then drops.
+    b takes p[b]. After j jobs, counts[:, j] are the least and most batches, and then drops.
     """
     cdef Labels run = Labels()
     cdef int64_t n = len(r), j, at, best = -1, lead, taken = 0
-    run.r, run.e, run.finish, run.takes, run.counts, run.n = r, e, finish, takes, counts, n
+    run.r, run.e, run.finish, run.p, run.counts, run.n = r, e, finish, p, counts, n
     run.scale, run.per_batch, run.per_drop, run.slack = scale, per_batch, per_drop, slack
     run.count_batches, run.count_drops = count_batches, count_drops
     run.max_labels, run.steps_left, run.first = max_labels, max_steps, np.zeros(n + 2, np.int64)

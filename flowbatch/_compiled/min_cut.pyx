@@ -13,7 +13,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
 
-from .common cimport pace
+from .common cimport poll
 from .first_flow cimport Pool, first_flow
 from .network cimport Network, Node, Ramp, Tie, enter, send, shift
 
@@ -28,11 +28,11 @@ cdef enum:
 cdef class Flow:
     cdef Network net
     cdef int32_t[::1] found
-    cdef uint8_t[::1] stirred  # by block of nodes: whether any may have excess
+    cdef uint8_t[::1] active  # by block of nodes: whether any may have excess
     cdef int32_t low[2]  # the region's times, and its jobs
     cdef int32_t high[2]
     cdef int64_t count, num_found, unfound, work
-    cdef int64_t patience  # the work, for each node, after which heights are measured again
+    cdef int64_t relabel_work  # the work, for each node, after which heights are measured again
     cdef list memory
 
     cdef void* allocate(self, int64_t items, size_t size) except NULL:
@@ -44,7 +44,7 @@ cdef class Flow:
         cdef int64_t amount = min(node.excess, room)
         node.excess -= amount
         self.net.nodes[v].excess += amount
-        self.stirred[v // BLOCK] = True
+        self.active[v // BLOCK] = True
         return amount
 
     cdef int32_t discharge(self, int32_t v) noexcept nogil:
@@ -144,7 +144,7 @@ cdef class Flow:
                     self.find(v, 0)
         at = 0
         while at < self.num_found and self.unfound:
-            pace(&self.net.steps, 1)
+            poll(&self.net.steps, 1)
             v, at = self.found[at], at + 1
             height = nodes[v].height + 1
             if nodes[v].along > 0:
@@ -168,7 +168,7 @@ cdef class Flow:
                 nodes[v].height = min(nodes[v].height, height)  # the rest are at least this far
         return self.unfound < over
 
-    cdef int stir(self, int32_t part, bint forward) except -1 nogil:
+    cdef int discharge_active(self, int32_t part, bint forward) except -1 nogil:
         """Discharge nodes in order. That gathers the flow along links, which a queue scatters."""
         cdef int32_t first = self.low[part] // BLOCK, last = (self.high[part] - 1) // BLOCK
         cdef int32_t block, i, k, v
@@ -176,17 +176,17 @@ cdef class Flow:
         cdef Node* node
         for i in range(last + 1 - first):
             block = first + i if forward else last - i
-            if not self.stirred[block]:
+            if not self.active[block]:
                 continue
-            self.stirred[block], before = False, self.work
+            self.active[block], before = False, self.work
             for k in range(BLOCK):
                 v = block * BLOCK + (k if forward else BLOCK - 1 - k)
                 node = &self.net.nodes[min(v, self.net.size)]
                 while node.excess > 0 and node.height < self.count:
                     node.height = self.discharge(v)
                     self.work += 1
-                self.stirred[block] |= node.excess > 0
-            pace(&self.net.steps, self.work - before)
+                self.active[block] |= node.excess > 0
+            poll(&self.net.steps, self.work - before)
         return 0
 
     cdef int drain(self) except -1 nogil:
@@ -195,11 +195,11 @@ cdef class Flow:
         cdef int64_t before
         while self.measure():
             before = -1
-            while before < self.work < self.patience * self.count:
+            while before < self.work < self.relabel_work * self.count:
                 self.work += self.count // (16 * BLOCK)
                 before, forward = self.work, not forward
-                self.stir(0, forward)
-                self.stir(1, forward)
+                self.discharge_active(0, forward)
+                self.discharge_active(1, forward)
         return 0
 
     cdef int sweep(self, int64_t end, int64_t width) except -1 nogil:
@@ -223,8 +223,8 @@ cdef class Flow:
             self.count = v + job - self.low[0] - self.low[1]
             for part in range(2):
                 for w in range(self.low[part] // BLOCK, (self.high[part] - 1) // BLOCK + 1):
-                    over |= self.stirred[w]
-            pace(&self.net.steps, self.count // 8)
+                    over |= self.active[w]
+            poll(&self.net.steps, self.count // 8)
             if over:
                 self.drain()
                 for part in range(2):
@@ -251,7 +251,7 @@ cdef class Flow:
         for v in range(size):
             nodes[v + 1].ties += nodes[v].ties
         for a in range(ties.shape[1]):
-            pace(&self.net.steps, 1)
+            poll(&self.net.steps, 1)
             tail, head = <int32_t> ties[0, a], <int32_t> ties[1, a]
             out = nodes[tail].ties = nodes[tail].ties - 1
             back = nodes[head].ties = nodes[head].ties - 1
@@ -273,7 +273,7 @@ cdef class Flow:
         cdef int32_t v
         for v in range(self.net.size):
             if self.net.nodes[v].excess > 0:
-                self.stirred[v // BLOCK] = True
+                self.active[v // BLOCK] = True
                 total += self.net.nodes[v].excess
         return total
 
@@ -293,11 +293,11 @@ def min_cut(
     cdef Network* net = &flow.net
     cdef bint gains = False
     cdef int64_t width = FIRST_WIDTH, size = supply.shape[0], a
-    cdef int64_t[::1] pouring = np.zeros(times.shape[0], np.int64)
+    cdef int64_t[::1] filling = np.zeros(times.shape[0], np.int64)
     cdef int32_t[::1] place = np.empty(ties.shape[1], np.int32)
     flow.memory, flow.found = [], np.empty(size, np.int32)
-    flow.patience = 2 if in_line else 50  # in a ring, flow goes round many times
-    flow.stirred = np.zeros(size // BLOCK + 1, np.uint8)
+    flow.relabel_work = 2 if in_line else 50  # in a ring, flow goes round many times
+    flow.active = np.zeros(size // BLOCK + 1, np.uint8)
     net.times, net.T, net.size = &times[0], <int32_t> times.shape[0], <int32_t> size
     net.nodes = <Node*> flow.allocate(size + 1, sizeof(Node))
     net.ties = <Tie*> flow.allocate(2 * ties.shape[1], sizeof(Tie))
@@ -310,7 +310,7 @@ def min_cut(
         for a in range(flows.shape[0]):
             send(net, place[a], flows[a])
         if in_line:
-            first_flow(net, pools, &pouring[0])
+            first_flow(net, pools, &filling[0])
         # The guess may have borrowed more than one node could hold.
         if not in_line or flow.mark_excess() > 9e18:
             flow.build(supply, linked, ties, ramps, place)

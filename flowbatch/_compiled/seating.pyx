@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
-from .common cimport pace
+from .common cimport poll
 from .waiting cimport Waiting, length, pop, push
 
 
@@ -20,7 +20,7 @@ def seating(const int64_t[::1] r, const int64_t[::1] e, const int64_t[::1] start
             first = arrived
             while arrived < n and r[arrived] <= starts[i]:
                 arrived += 1
-            pace(&steps, 1 + arrived - first)
+            poll(&steps, 1 + arrived - first)
             if length(&waiting) + arrived - first <= B:  # all fit, so their order does not matter
                 for job in range(first, arrived):
                     batch[job] = i
@@ -32,5 +32,5 @@ def seating(const int64_t[::1] r, const int64_t[::1] e, const int64_t[::1] start
                 job = pop(&waiting)
                 batch[job] = i
                 late |= e[job] < starts[i]
-                pace(&steps, 4)
+                poll(&steps, 4)
     return result, late

@@ -19,7 +19,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
-from .common cimport NEVER, Price, excess, exhausted, grown, make_price, pace
+from .common cimport NEVER, Price, excess, exhausted, grown, make_price, poll
 from .envelope cimport Envelope, Line, add_line, best_line
 
 ctypedef struct Label:
@@ -40,7 +40,7 @@ cdef class Stream:
     cdef int64_t size, room, max_labels
     cdef int64_t woken  # labels before this one have their machine free
     cdef int64_t last_cut
-    cdef int64_t[::1] patience  # by jobs served: no optimal next batch idles its machine past this
+    cdef int64_t[::1] longest_idle  # by jobs served: no optimal next batch idles its machine past this
     cdef int32_t[::1] newest  # by jobs served: the last label kept
     cdef int32_t[::1] idle  # by jobs served: the cheapest cut with a free machine
     cdef Envelope hull  # the same cuts, as lines
@@ -57,22 +57,22 @@ cdef class Stream:
         free(self.backlog)
         free(self.file.lines)
 
-    cdef void set_patience(self) noexcept nogil:
+    cdef void set_longest_idle(self) noexcept nogil:
         """An optimal batch waits only to fill, or for a job that cannot wait for the next batch.
 
-        The next one waits no longer than its own patience, or else goes p after this one, which
+        The next one waits no longer than its own longest_idle, or else goes p after this one, which
         is in time for every job whose window is p or more. Before a narrower one, nothing is known.
         """
-        cdef int64_t c, urgent = self.n - 1  # the last job due before the next batch's patience
+        cdef int64_t c, urgent = self.n - 1  # the last job due before the next batch's longest_idle
         for c in range(self.n - 1, -1, -1):
             if self.nearest[c] - self.r[c] < self.p:
-                self.patience[:c + 1] = NEVER
+                self.longest_idle[:c + 1] = NEVER
                 break
             while urgent > c and c + self.B < self.n:
-                if self.nearest[urgent] < self.patience[c + self.B]:
+                if self.nearest[urgent] < self.longest_idle[c + self.B]:
                     break
                 urgent -= 1
-            self.patience[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
+            self.longest_idle[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
 
     cdef inline int64_t limit(self, int64_t served, int64_t arrived) noexcept nogil:
         """The latest start of the next batch."""
@@ -91,7 +91,7 @@ cdef class Stream:
         cdef int64_t limit = self.limit(served, arrived), at = self.newest[served]
         if free_at > limit:
             return 0
-        limit = min(limit, max(free_at, self.patience[served]))  # more leeway would go unused
+        limit = min(limit, max(free_at, self.longest_idle[served]))  # more leeway would go unused
         old = &self.labels[at]
         if at and self.limit(served, old.arrived) >= limit and not self.beats(total, count, old):
             return 0
@@ -122,7 +122,7 @@ cdef class Stream:
     cdef inline bint may_wait(self, int64_t served, int64_t arrived) noexcept nogil:
         """Whether waiting can pay: to fill the batch, or to take an urgent job along."""
         cdef int64_t full = served + self.B
-        if arrived == self.n or self.r[arrived] > self.patience[served]:
+        if arrived == self.n or self.r[arrived] > self.longest_idle[served]:
             return False
         return full > arrived or self.nearest[arrived] < self.due[full]
 
@@ -210,7 +210,7 @@ cdef class Stream:
             if self.may_wait(label.served, arrived):
                 self.backlog[kept] = <int32_t> at
                 kept += 1
-        pace(&self.steps, self.backlog_size - self.filed)
+        poll(&self.steps, self.backlog_size - self.filed)
         self.scanned += self.backlog_size - self.filed
         self.backlog_size = kept
         if self.scanned > 2 * (kept + self.B):  # filing would have paid for itself by now
@@ -222,7 +222,7 @@ cdef class Stream:
             if c == 0 or self.idle[c]:
                 self.send(self.idle[c], t, arrived)
             c -= 1
-            pace(&self.steps, 1)
+            poll(&self.steps, 1)
         return 0
 
     cdef int sweep(self) except -1 nogil:
@@ -230,18 +230,18 @@ cdef class Stream:
         self.labels = <Label*> grown(self.labels, &self.room, self.n + 1, sizeof(Label))
         self.labels[0] = Label(self.r[0], 0, 0, 0, 0, 0)
         self.size = 1
-        self.set_patience()
+        self.set_longest_idle()
         while arrived < self.n:
             before, t = arrived, self.r[arrived]
             while arrived < self.n and self.r[arrived] == t:
                 arrived += 1
             while self.woken < self.size and self.labels[self.woken].free_at <= t:
                 self.wake(arrived if self.labels[self.woken].free_at == t else before)
-                pace(&self.steps, 1)
+                poll(&self.steps, 1)
             self.arrive(before, arrived)
         while self.woken < self.size:
             self.wake(self.n)
-            pace(&self.steps, 1)
+            poll(&self.steps, 1)
         return 0
 
 
@@ -254,7 +254,7 @@ def stream_pass(r, due, nearest, int64_t B, int64_t p, int64_t per_batch, int64_
     stream.newest = np.zeros(stream.n + 1, np.int32)
     stream.idle = np.zeros(stream.n + 1, np.int32)
     stream.cheapest = np.zeros(stream.n + 1, np.int32)
-    stream.patience = np.zeros(stream.n + 1, np.int64)
+    stream.longest_idle = np.zeros(stream.n + 1, np.int64)
     with nogil:
         stream.sweep()
     if not stream.newest[stream.n]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
-from .common cimport NEVER, pace
+from .common cimport NEVER, poll
 
 
 def timeout_replay(
@@ -28,7 +28,7 @@ def timeout_replay(
             t, end, full = min(max(t, due), NEVER), served, min(served + takes.shape[0] - 1, n)
             while end < full and r[end] <= t:
                 end += 1
-            pace(&steps, end - served)
+            poll(&steps, end - served)
             due, at, child = min(t + takes[end - served], NEVER), 0, 1
             while child < M:
                 child += child + 1 < M and free_at[child + 1] < free_at[child]

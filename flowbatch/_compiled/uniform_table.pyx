@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 from libc.string cimport memmove
 
-from .common cimport NEVER, Price, excess, exhausted, grown, make_price, pace
+from .common cimport NEVER, Price, excess, exhausted, grown, make_price, poll
 
 ctypedef struct Label:
     int64_t start  # of the last batch, which holds jobs first..end
@@ -82,8 +82,8 @@ cdef class Table:
                     <int32_t> b, <int32_t> j, <int32_t> at,
                 )
                 self.keep(label, cell, j)
-                pace(&self.steps, 1)
-            pace(&self.steps, 1)
+                poll(&self.steps, 1)
+            poll(&self.steps, 1)
         return 0
 
     cdef int64_t solve(self, int64_t k, int64_t drops) except -2 nogil:
@@ -101,7 +101,7 @@ cdef class Table:
                     elif j and fewest <= j - d <= most:
                         self.fill(layer, 1 - layer if k else layer, d, j)
                 self.offset[layer, d, self.n + 1] = <int32_t> self.size
-                pace(&self.steps, self.n // 4)
+                poll(&self.steps, self.n // 4)
             if self.offset[layer, drops, self.n] < self.size and (
                 best < 0 or self.beats(&self.labels[self.size - 1], &self.labels[best])
             ):

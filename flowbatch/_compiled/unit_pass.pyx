@@ -10,7 +10,7 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
-from .common cimport NEVER, Price, make_price, pace
+from .common cimport NEVER, Price, make_price, poll
 from .envelope cimport Envelope, Line, add_line, best_line
 
 
@@ -27,7 +27,7 @@ def unit_pass(const int64_t[::1] r, const int64_t[::1] e, int64_t B, int64_t per
         with nogil:
             # Invariant: the envelope holds a line for each b < j that some schedule reaches.
             for j in range(1, n + 1):
-                pace(&steps, 1)
+                poll(&steps, 1)
                 b, t = j - 1, r[j - 1]
                 if total[b] < NEVER:
                     until = min(e[b] + 1, r[b + B] if b + B < n else r[n - 1] + 1)

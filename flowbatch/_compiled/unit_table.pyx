@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from .common cimport NEVER, Price, excess, make_price, pace
+from .common cimport NEVER, Price, excess, make_price, poll
 
 
 def unit_table(
@@ -40,8 +40,8 @@ def unit_table(
                         if option < best:
                             best, size = option, j - b
                     cost[a & 1, d, j], last_size[a, d, j] = min(best, NEVER), <int32_t> size
-                    pace(&steps, 1 + (j - lowest[j - 1]) // 8)
-                pace(&steps, n // 16)
+                    poll(&steps, 1 + (j - lowest[j - 1]) // 8)
+                poll(&steps, n // 16)
             best = cost[a & 1, drops, n]
             if best < NEVER and (total == NEVER or excess(price, best - total, a - count) < 0):
                 count, total = a, best

@@ -12,7 +12,7 @@ from flowbatch._kernel import Ints, Mask, checkpoint
 from flowbatch.errors import InputError
 
 PACKAGES = {"compiled": "flowbatch._compiled", "python": "flowbatch._fallback"}
-SLOW_STEPS = 50_000  # jobs or table cells: about a second of Python
+SLOW_WORK = 50_000  # jobs or table cells: about a second of Python
 
 
 class Kernels(NamedTuple):
@@ -32,7 +32,7 @@ class Kernels(NamedTuple):
 
 
 @cache
-def kernels(backend: str) -> Kernels:
+def load_kernels(backend: str) -> Kernels:
     package = PACKAGES[backend]
     found = (getattr(import_module(f"{package}.{name}"), name) for name in Kernels._fields)
     return Kernels(*(partial(unless_stopped, kernel) for kernel in found))
@@ -47,7 +47,7 @@ def unless_stopped(kernel: Callable[..., Any], *arguments: Any) -> Any:
 @cache
 def why_not_compiled() -> str | None:
     try:
-        kernels("compiled")
+        load_kernels("compiled")
     except ImportError as error:
         return str(error)
     return None
@@ -66,7 +66,7 @@ def choose_backend(asked: str | None, steps: int = 0) -> str:
     if asked is None:
         if why_not_compiled() is None:
             return "compiled"
-        if steps >= SLOW_STEPS:
+        if steps >= SLOW_WORK:
             warn_once()
         return "python"
     if not isinstance(asked, str) or asked not in PACKAGES:

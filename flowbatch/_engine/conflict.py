@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from flowbatch._engine.backend import kernels
-from flowbatch._engine.labels.one_machine import Labeller, Line
+from flowbatch._engine.backend import load_kernels
+from flowbatch._engine.labels.one_machine import LabelSearch, Line
 from flowbatch._engine.pricing.passes import any_schedule
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.jobs import Jobs, ascends
 from flowbatch._model.model import Model
@@ -15,9 +15,9 @@ from flowbatch.errors import (
     ArgumentRef,
     InfeasibleError,
     JobRef,
+    Message,
     QueueRef,
     TooLargeError,
-    Wording,
     job_ref,
 )
 
@@ -50,7 +50,7 @@ def no_schedule(
         )
     )
     if model.ticks.takes is not None and not is_infeasible(model.jobs, suspects, backend):
-        opening: Wording = "No budget meets the deadlines, since larger batches take longer."
+        opening: Message = "No budget meets the deadlines, since larger batches take longer."
         return InfeasibleError((opening, advice), queue=queue, max_served=most)
     jobs = np.sort(model.given(shrink(model.jobs, suspects, backend)))
     ticks, base = model.ticks, model.ticks.base
@@ -63,7 +63,7 @@ def no_schedule(
     causes = " and ".join(rule_in_words(model, rule, first, last) for rule in rules)
     ease = "".join(f", ease {rule}" for rule in rules)
     if len(jobs) == 1:
-        reason: Wording = (
+        reason: Message = (
             job_ref(jobs[0]),
             f" is released at {when(first)}" + f" and must finish by {closes}" * (last < NEVER),
             f", but {causes or f'a batch takes {duration}'}. ",
@@ -91,7 +91,9 @@ def most_on_time(model: Model, backend: str) -> int | None:
     plain = model.jobs.machines == 1 and not model.ticks.calendar and model.ticks.weight is None
     if plain and ascends(line.latest) and ascends(line.finish) and line.work <= COUNT_STEPS:
         with suppress(TooLargeError):
-            return len(model) - Labeller(line, kernels(backend), Crew()).fewest_drops()
+            return (
+                len(model) - LabelSearch(line, load_kernels(backend), WorkerPool()).fewest_drops()
+            )
     return None
 
 
@@ -132,10 +134,10 @@ def rule_in_words(model: Model, rule: str, first: int, last: int) -> str:
 
 def shrink(jobs: Jobs, suspects: Ints, backend: str) -> Ints:
     """Drop blocks of jobs, then smaller blocks, for as long as the rest stays infeasible."""
-    if len(jobs.hopeless):
-        hopeless = np.intersect1d(jobs.hopeless, suspects)
-        if len(hopeless):
-            return hopeless[:1]
+    if len(jobs.due_too_soon):
+        due_too_soon = np.intersect1d(jobs.due_too_soon, suspects)
+        if len(due_too_soon):
+            return due_too_soon[:1]
     suspects = suspects[jobs.latest[suspects] < NEVER]  # the others can always go last
     effort = SHRINK_PASSES * len(suspects) + SHRINK_JOBS
     block = len(suspects)
@@ -159,6 +161,9 @@ def is_infeasible(jobs: Jobs, chosen: Ints, backend: str) -> bool:
         NEVER if len(chosen) <= IRREDUCIBLE_JOBS else SHRINK_RESENDS * len(chosen) + SHRINK_JOBS
     )
     try:
-        return len(chosen) > 0 and any_schedule(jobs.take(chosen), kernels(backend), effort) is None
+        return (
+            len(chosen) > 0
+            and any_schedule(jobs.take(chosen), load_kernels(backend), effort) is None
+        )
     except Exhausted:
         return False  # unproven, so the block stays

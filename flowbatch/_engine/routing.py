@@ -7,7 +7,7 @@ import numpy as np
 from flowbatch._model.jobs import ascends
 from flowbatch._model.model import Model
 from flowbatch._model.schedule import SOLVERS
-from flowbatch.errors import ArgumentRef, InputError, Wording, job_ref
+from flowbatch.errors import ArgumentRef, InputError, Message, job_ref
 
 METHODS = ("auto", *SOLVERS)
 SIZED = "A duration by size"
@@ -43,8 +43,8 @@ def choose_engine(
             ".",
         )
 
-    who: Wording = dropping if serve or drop_cost else SIZED if sized else asked
-    way_out: Wording = (
+    who: Message = dropping if serve or drop_cost else SIZED if sized else asked
+    way_out: Message = (
         ("Leave ", dropping, " out.")
         if who is dropping
         else "Give one duration."
@@ -69,7 +69,7 @@ def choose_engine(
     return "labels" if method in ("auto", "labels") else "table"
 
 
-def beyond_one_plain_machine(model: Model, *, agreeable: bool = True) -> Wording:
+def beyond_one_plain_machine(model: Model, *, agreeable: bool = True) -> Message:
     """What keeps labels and tables from a problem, if anything does."""
     ticks = model.ticks
     extras = [

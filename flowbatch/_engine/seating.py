@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowbatch._engine.backend import kernels
+from flowbatch._engine.backend import load_kernels
 from flowbatch._kernel import Ints, Mask
 from flowbatch._model.model import Model
 from flowbatch._model.schedule import Schedule, make_schedule
@@ -21,7 +21,7 @@ def seat(
             if jobs.weight is None
             else np.lexsort((jobs.latest, -jobs.weight)).argsort()
         )
-        batch, late = kernels(backend).seating(jobs.release, rank, starts, jobs.capacity)
+        batch, late = load_kernels(backend).seating(jobs.release, rank, starts, jobs.capacity)
         assert jobs.weight is not None or not late, "the solver's starts must meet the deadlines"
         if jobs.weight is not None and len(wronged := np.flatnonzero(starts[batch] > jobs.latest)):
             raise InputError(

@@ -50,7 +50,7 @@ def cpu_quota(cgroup: Path) -> int | None:
     return None
 
 
-class Crew:
+class WorkerPool:
     """The workers of one call, and the count of its steps for `progress`."""
 
     def __init__(self, executor: Executor | None = None, progress: Progress | None = None) -> None:
@@ -61,7 +61,7 @@ class Crew:
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """Work that is sent to another process is done there alone."""
-        return Crew, ()
+        return WorkerPool, ()
 
     def step(self) -> None:
         """Count a pass or a cut. Any thread may, but only the caller's runs the callback."""
@@ -105,13 +105,13 @@ class Crew:
 
 
 @contextmanager
-def hire(
+def worker_pool(
     executor: Executor | None,
     threads: int | None,
     progress: Progress | None,
     num_jobs: int,
     backend: str,
-) -> Iterator[Crew]:
+) -> Iterator[WorkerPool]:
     count = thread_count(threads)
     if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
         executor = executor.get_executor()  # type: ignore[union-attr]
@@ -119,10 +119,10 @@ def hire(
         raise InputError(f"executor is {executor!r}; give a concurrent.futures.Executor.")
     # The fallback holds the GIL, so threads would only slow it down.
     if executor is not None or count == 1 or num_jobs < WORTH_THREADS or backend == "python":
-        yield Crew(executor, progress)
+        yield WorkerPool(executor, progress)
     else:
         with ThreadPoolExecutor(count, thread_name_prefix="flowbatch") as own:
-            yield Crew(own, progress)
+            yield WorkerPool(own, progress)
 
 
 def stoppable(stop: threading.Event, function: Callable[..., T], *arguments: Any) -> T:

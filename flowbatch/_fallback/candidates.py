@@ -20,7 +20,7 @@ def candidates(
     """Return the times and, for each limit and time, the position of the time tied to it or -1."""
     coming, sent, pieces = given.tolist()[:0:-1], starts.tolist(), changes.tolist()
     limits, allowed = list(enumerate(spans.tolist())), counts.tolist()
-    times, depths, heir = [int(given[0])], [0], [1] * len(limits)
+    times, depths, next_source = [int(given[0])], [0], [1] * len(limits)
     heads = [[-1] for _ in limits]
 
     def reached(limit: int, span: int, t: int, least: int) -> bool:
@@ -30,9 +30,9 @@ def candidates(
     while coming:
         checkpoint()
         handed = [
-            (times[heir[limit]] + span, limit, span)
+            (times[next_source[limit]] + span, limit, span)
             for limit, span in limits
-            if heir[limit] < len(times)
+            if next_source[limit] < len(times)
         ]
         t, depth = min([coming[-1], *(time for time, _, _ in handed)]), NEVER
         if t == coming[-1]:
@@ -41,8 +41,8 @@ def candidates(
         for time, limit, span in handed:
             if time == t:
                 if t < end and reached(limit, span, t - 1, 1):
-                    depth = min(depth, depths[heir[limit]] + 1)
-                heir[limit] += 1
+                    depth = min(depth, depths[next_source[limit]] + 1)
+                next_source[limit] += 1
         if depth > max_depth:
             continue
         if len(times) == room:
@@ -50,5 +50,5 @@ def candidates(
         times.append(t)
         depths.append(depth)
         for limit, span in limits:
-            heads[limit].append(heir[limit] - 1 if reached(limit, span, t, 0) else -1)
+            heads[limit].append(next_source[limit] - 1 if reached(limit, span, t, 0) else -1)
     return np.array(times, np.int64), np.array(heads, np.int64).reshape(len(limits), len(times))

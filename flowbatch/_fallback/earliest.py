@@ -98,8 +98,8 @@ class Dispatch:
         r = self.r
         while self.served < len(r):
             checkpoint()
-            wish = self.coming.pop() if self.coming else Bound(r[-1])
-            self.batches.append(self.allowed(len(self.batches), wish))
+            target = self.coming.pop() if self.coming else Bound(r[-1])
+            self.batches.append(self.allowed(len(self.batches), target))
             t = self.batches[-1].start
             while self.arrived < len(r) and r[self.arrived] <= t:
                 self.queue(self.arrived)
@@ -122,7 +122,7 @@ class Dispatch:
 def earliest(
     r: Ints,
     e: Ints,
-    wishes: Ints,
+    targets: Ints,
     B: int,
     spans: Ints,
     changes: Ints,
@@ -132,7 +132,7 @@ def earliest(
 ) -> Ints | None:
     """Return the batch starts, some perhaps of empty batches, or None if there are none."""
     dispatch = Dispatch(r, e, B, spans, changes, counts, spare)
-    dispatch.coming = [Bound(wish) for wish in reversed(wishes.tolist())]
+    dispatch.coming = [Bound(target) for target in reversed(targets.tolist())]
     dispatch.max_resent = max_resent
     if not dispatch.run():
         return None

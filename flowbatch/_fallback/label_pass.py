@@ -22,7 +22,7 @@ def label_pass(
     r: Ints,
     e: Ints,
     finish: Ints,
-    takes: Ints,
+    p: Ints,
     scale: int,
     per_batch: int,
     per_drop: int,
@@ -35,7 +35,12 @@ def label_pass(
     max_steps: int,
 ) -> Ints | None:
     """Return the size of each step of the best schedule, 0 for a drop; or None if none fits."""
-    release, latest, due, spans = [*r.tolist(), NEVER], e.tolist(), finish.tolist(), takes.tolist()
+    release, latest, due, spans = (
+        [*r.tolist(), NEVER],
+        e.tolist(),
+        finish.tolist(),
+        p.tolist(),
+    )
     labels, first = [Label(release[0], 0, 0, -1, 0, 0)], [0, 1]
 
     def group(label: Label) -> tuple[int, int]:

@@ -9,10 +9,10 @@ from flowbatch._kernel import NEVER, Ints, checkpoint
 
 
 def timeout_replay(
-    r: Ints, takes: Ints, M: int, send_at: int, delay: int, pickup: bool
+    r: Ints, duration_by_size: Ints, M: int, send_at: int, delay: int, pickup: bool
 ) -> tuple[Ints, Ints]:
     """Return each batch's start, and the number of jobs served once it has left."""
-    release, spans, free_at = r.tolist(), takes.tolist(), [0] * M
+    release, spans, free_at = r.tolist(), duration_by_size.tolist(), [0] * M
     n, served, t, starts, ends = len(r), 0, 0, [], []
     while served < n:
         checkpoint()

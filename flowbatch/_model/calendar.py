@@ -9,7 +9,7 @@ import numpy as np
 
 from flowbatch._kernel import NEVER
 from flowbatch._options import whole_number
-from flowbatch._time.periods import Period, Steps, covering, is_pair, lay_out, read_period
+from flowbatch._time.periods import Period, StepFunction, covering, is_pair, lay_out, read_period
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError
 
@@ -47,23 +47,23 @@ class Calendar:
         spans = [span for _, span in self.paces.values()]
         return [*spans, *(a for period in self.periods for a in period.amounts(base))]
 
-    def open(self, base: Timebase, until: int, since: int = 0) -> Steps:
+    def open(self, base: Timebase, until: int, since: int = 0) -> StepFunction:
         """Whether `hours` lets a batch start at each tick up to `until`."""
         if self.hours is None:
-            return Steps(np.array([-NEVER]), np.array([True]))
+            return StepFunction(np.array([-NEVER]), np.array([True]))
         return covering(period.ticks(base, until, since, closed=True) for period in self.hours)
 
-    def staffed(self, machines: int, base: Timebase, until: int, since: int = 0) -> Steps:
+    def staffed(self, machines: int, base: Timebase, until: int, since: int = 0) -> StepFunction:
         """How many machines there are at each tick up to `until`."""
         if self.machines is None:
-            return Steps(np.array([-NEVER]), np.array([min(machines, NEVER)]))
+            return StepFunction(np.array([-NEVER]), np.array([min(machines, NEVER)]))
         periods, counts = zip(
             *((period, min(count, NEVER)) for period, count in self.machines), strict=True
         )
         steps = lay_out(periods, np.array(counts), "machines", base, until, since)
-        return Steps(steps.changes, steps.values.clip(0)).merged()
+        return StepFunction(steps.changes, steps.values.clip(0)).merged()
 
-    def usable(self, duration: int, base: Timebase, until: int, since: int = 0) -> Steps:
+    def usable(self, duration: int, base: Timebase, until: int, since: int = 0) -> StepFunction:
         """Whether a batch may start at each tick, if no other is near."""
         first, last = self.staffed(1, base, until + duration, since).intervals()
         end = np.where(last < NEVER, last + 2 - max(duration, 1), NEVER)
@@ -72,7 +72,7 @@ class Calendar:
             self.open(base, until, since),
         )
         changes = np.union1d(manned.changes, hours.changes)
-        return Steps(changes, manned.at(changes) & hours.at(changes)).merged()
+        return StepFunction(changes, manned.at(changes) & hours.at(changes)).merged()
 
 
 ALWAYS = Calendar()

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints, Mask
-from flowbatch._model.start_limits import Limits, fleet_limits
-from flowbatch._time.periods import Steps
+from flowbatch._model.start_limits import StartLimits, fleet_limits
+from flowbatch._time.periods import StepFunction
 
 STRETCH_JOBS = 4096  # shorter stretches are joined, since each costs a call in every pass
 
@@ -23,10 +23,10 @@ class Jobs:
     capacity: int
     duration: int
     machines: int
-    rules: Limits | None = None  # if there are more than the machines
+    rules: StartLimits | None = None  # if there are more than the machines
     until: int = 0  # with rules or a tariff, no optimal batch starts later
     weight: Ints | None = None
-    tariff: Steps | None = None
+    tariff: StepFunction | None = None
 
     def __len__(self) -> int:
         return len(self.release)
@@ -99,7 +99,7 @@ class Jobs:
         return len(self) if self.weight is None else int(self.weight.sum())
 
     @cached_property
-    def limits(self) -> Limits:
+    def limits(self) -> StartLimits:
         return self.rules or fleet_limits(self.machines, self.duration)
 
     @cached_property
@@ -107,7 +107,7 @@ class Jobs:
         return ascends(self.latest)
 
     @cached_property
-    def hopeless(self) -> Ints:
+    def due_too_soon(self) -> Ints:
         """The jobs that are due before a batch could serve them."""
         return np.flatnonzero(self.latest < self.release)
 

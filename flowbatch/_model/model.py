@@ -12,7 +12,7 @@ from flowbatch._model.jobs import Jobs, release_order
 from flowbatch._model.start_limits import as_limits, rules_of, time_to_send
 from flowbatch._model.ticks import Ticks, check_range
 from flowbatch._time.grid import affine
-from flowbatch._time.periods import WEEK, Steps
+from flowbatch._time.periods import WEEK, StepFunction
 from flowbatch._time.tariff import Tariff
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
@@ -112,7 +112,7 @@ class Model:
         check_range(until, ticks.base)
         return max(until, latest), NEVER if more else until
 
-    def costed(self, jobs: Jobs, prices: Steps | None) -> Jobs:
+    def costed(self, jobs: Jobs, prices: StepFunction | None) -> Jobs:
         """Put the weights and the tariff in one unit."""
         weight, self.cost_unit = self.ticks.weight, self.unit
         if weight is None and self.tariff is None:
@@ -122,7 +122,7 @@ class Model:
         self.cost_unit = second if self.tariff is None else common_unit(second, self.tariff.unit)
         values, costs = affine(values, int(second / self.cost_unit)), None
         if self.tariff is not None and prices is not None:
-            costs = Steps(
+            costs = StepFunction(
                 prices.changes, affine(prices.values, int(self.tariff.unit / self.cost_unit))
             ).coarser(self.step)
         dearest = (

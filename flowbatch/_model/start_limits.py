@@ -8,10 +8,10 @@ import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.ticks import Ticks, check_range
-from flowbatch._time.periods import Steps
+from flowbatch._time.periods import StepFunction
 
 
-class Limits(NamedTuple):
+class StartLimits(NamedTuple):
     """Limit k allows counts[i, k] starts in (t - spans[k], t], for t in changes[i : i + 2]."""
 
     spans: Ints
@@ -28,13 +28,13 @@ class Limits(NamedTuple):
         """The most that each limit ever allows, and at least 1."""
         return np.asarray(self.counts.max(axis=0, initial=1))
 
-    def between(self, first: int, last: int) -> "Limits":
+    def between(self, first: int, last: int) -> "StartLimits":
         """The same from `first` to `last`, with no changes outside."""
         if len(self.counts) == 1:
             return self
         low, high = self.changes.searchsorted([first, min(last, NEVER - 1)], "right")
         changes = np.concatenate([[-NEVER], self.changes[low:high], [NEVER]])
-        return Limits(self.spans, changes, self.counts[low - 1 : high])
+        return StartLimits(self.spans, changes, self.counts[low - 1 : high])
 
     def broken_by(self, starts: Ints) -> bool:
         if len(self.counts) == 1:
@@ -47,32 +47,32 @@ class Limits(NamedTuple):
         return bool(np.any(inside > self.counts[self.changes.searchsorted(times, "right") - 1]))
 
 
-def fleet_limits(machines: int, duration: int) -> Limits:
+def fleet_limits(machines: int, duration: int) -> StartLimits:
     spans = np.array([duration] if duration else [], np.int64)
-    return Limits(spans, np.array([-NEVER, NEVER]), np.full((1, len(spans)), machines))
+    return StartLimits(spans, np.array([-NEVER, NEVER]), np.full((1, len(spans)), machines))
 
 
-def rules_of(ticks: Ticks, machines: int, until: int) -> dict[str, tuple[int, Steps]]:
+def rules_of(ticks: Ticks, machines: int, until: int) -> dict[str, tuple[int, StepFunction]]:
     """The span of each limit, and its counts as far as starts up to `until` can feel them."""
     calendar, base, always = ticks.calendar, ticks.base, np.array([-NEVER])
     staffed = calendar.staffed(machines, base, until + ticks.duration)
     rules = {"machines": (ticks.duration, staffed)} if ticks.duration else {}
     if calendar.periods:  # within one tick, none if it is closed or unstaffed, and else any number
         usable = calendar.usable(ticks.duration, base, until)
-        rules["hours"] = 1, Steps(usable.changes, usable.values * NEVER)
+        rules["hours"] = 1, StepFunction(usable.changes, usable.values * NEVER)
     for name, (count, span) in calendar.paces.items():
         check_range(int(span / base.unit), base)
-        rules[name] = int(span / base.unit), Steps(always, np.array([min(count, NEVER)]))
+        rules[name] = int(span / base.unit), StepFunction(always, np.array([min(count, NEVER)]))
     return rules
 
 
-def as_limits(rules: Collection[tuple[int, Steps]], step: int) -> Limits:
+def as_limits(rules: Collection[tuple[int, StepFunction]], step: int) -> StartLimits:
     counts = [steps.coarser(step) for _, steps in rules]
     changes = np.unique(np.concatenate([[-NEVER, NEVER], *(steps.changes for steps in counts)]))
     table = np.array([steps.at(changes[:-1]) for steps in counts], np.int64).reshape(
         -1, len(changes) - 1
     )
-    return Limits(
+    return StartLimits(
         np.array([-(-span // step) for span, _ in rules], np.int64), changes, table.T.copy()
     )
 

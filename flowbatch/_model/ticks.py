@@ -11,7 +11,7 @@ from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.calendar import ALWAYS, Calendar
 from flowbatch._options import whole_number
 from flowbatch._time.column import Column, read_column
-from flowbatch._time.grid import add, affine, count, extent, saturate, snap
+from flowbatch._time.grid import add, affine, count, min_and_max, saturate, snap
 from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
@@ -220,7 +220,7 @@ def read_ticks(
         return column if resolution is None else snap(column, unit, up=up)
 
     rounded = on_grid(releases, up=True)
-    first, last = (int(value * rounded.unit / unit) for value in extent(rounded.values))
+    first, last = (int(value * rounded.unit / unit) for value in min_and_max(rounded.values))
     base = replace(base, unit=unit, origin=first)
     spans = [
         int(count(on_grid(span, up=True), unit)[0]) if span.values[0] else 0 for span in durations

@@ -9,7 +9,7 @@ import numpy as np
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.descent.cycle import obeying, places_of
 from flowbatch._engine.descent.slots import Slots, joined
-from flowbatch._engine.workers import Crew, Progress
+from flowbatch._engine.workers import Progress, WorkerPool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.model import Model
 from flowbatch._model.problem import Problem, model_of, problem_of
@@ -18,8 +18,8 @@ from flowbatch._model.wall_clock import read_offsets
 from flowbatch._operations.compare import HINDSIGHT
 from flowbatch._operations.solve import solve
 from flowbatch._operations.timetable import (
-    Request,
     Timetable,
+    TimetableRequest,
     best_offsets,
     fitted,
     keep_to,
@@ -102,14 +102,14 @@ def assess_timetable(
     rest, from an empty queue. `own` is the times of a timetable to score beside it. Without
     `hold_out`, only the warnings are added.
     """
-    model, crew = model_of(problem), Crew(None, progress)
+    model, workers = model_of(problem), WorkerPool(None, progress)
     request = read_request(model, runs, period, step, keep, max_gap)
     rivals = (
         {} if own is None else {"own": read_offsets(own, "own", request.period, model.ticks.base)}
     )
     backend = choose_backend(backend, len(model))
     slots = request.slots(model)
-    timetable = fitted(model, request, slots, backend, crew)
+    timetable = fitted(model, request, slots, backend, workers)
     periods = slots.dial.wall(slots.dial.ticks.release) // slots.dial.length
     busy, warnings = np.unique(periods), cautions(model, request, slots)
     if len(busy) < ENOUGH_PERIODS:
@@ -126,7 +126,7 @@ def assess_timetable(
     )
     learned = request.slots(past)
     found = {
-        "fitted": best_offsets(learned, request, backend, crew),
+        "fitted": best_offsets(learned, request, backend, workers),
         "even": evenly(learned, request.runs),
     }
     times = {
@@ -147,7 +147,7 @@ def assess_timetable(
     return Assessment(timetable, held_out, seen, len(busy) - seen, warnings)
 
 
-def cautions(model: Model, request: Request, slots: Slots) -> list[str]:
+def cautions(model: Model, request: TimetableRequest, slots: Slots) -> list[str]:
     periods = max(int(slots.open_periods.searchsorted(slots.last_period, "right")), 1)
     if model.capacity is None or request.runs * model.capacity * periods >= len(model):
         return []

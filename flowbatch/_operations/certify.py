@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._engine.backend import choose_backend, kernels
-from flowbatch._engine.descent.row_prices import tolls_at
-from flowbatch._engine.workers import Crew, Progress
+from flowbatch._engine.backend import choose_backend, load_kernels
+from flowbatch._engine.descent.row_prices import row_prices_at
+from flowbatch._engine.workers import Progress, WorkerPool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.model import Model
 from flowbatch._model.problem import Problem, model_of
@@ -85,7 +85,12 @@ def proof_of(
     parts = math.lcm(price.denominator, (saving / model.cost_unit).denominator)
     unit = model.cost_unit / (2 * parts)
     rows = rows_at(
-        model, best.starts // model.step, price, parts, backend, Crew(None, running["progress"])
+        model,
+        best.starts // model.step,
+        price,
+        parts,
+        backend,
+        WorkerPool(None, running["progress"]),
     )
     horizon = max(model.jobs.until * model.step, int(best.starts.max(initial=0)))
     proof = Certificate(
@@ -101,7 +106,7 @@ def proof_of(
 
 
 def rows_at(
-    model: Model, starts: Ints, price: Fraction, parts: int, backend: str, crew: Crew
+    model: Model, starts: Ints, price: Fraction, parts: int, backend: str, workers: WorkerPool
 ) -> tuple[Row, ...]:
     """The network takes whole prices. Between two, blend their tolls, in so many parts."""
     if price > _limits.TOTAL:
@@ -109,18 +114,22 @@ def rows_at(
     above = int(price % 1 * parts)
     total: Counter[tuple[str, int, int]] = Counter()
     for whole, share in ((math.floor(price), parts - above), (math.ceil(price), above)):
-        for row in priced_rows(model, starts, whole, backend, crew) if share and len(model) else ():
+        for row in (
+            priced_rows(model, starts, whole, backend, workers) if share and len(model) else ()
+        ):
             total[row[:3]] += share * row.price
     return tuple(Row(*where, amount) for where, amount in total.items())
 
 
-def priced_rows(model: Model, starts: Ints, price: int, backend: str, crew: Crew) -> Iterator[Row]:
+def priced_rows(
+    model: Model, starts: Ints, price: int, backend: str, workers: WorkerPool
+) -> Iterator[Row]:
     """The solver's tolls, in the problem's own ticks."""
     jobs, step = model.jobs, model.step
     rules = [*rules_of(model.ticks, model.machines, 0), "deadline"]
     release, last_due = np.sort(model.ticks.release), int(jobs.latest.max())
-    tolls = tolls_at(jobs, starts, price, kernels(backend), crew)
-    for limit, first, last, flow in zip(*(part.tolist() for part in tolls), strict=True):
+    row_prices = row_prices_at(jobs, starts, price, load_kernels(backend), workers)
+    for limit, first, last, flow in zip(*(part.tolist() for part in row_prices), strict=True):
         if rules[limit] == "deadline":
             # The solver's jobs come as the doors open, and are due before they shut for good.
             opens = int(release[jobs.release.searchsorted(first)])

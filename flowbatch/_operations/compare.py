@@ -9,9 +9,9 @@ from operator import attrgetter
 from typing import Any
 
 from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.pricing.corners import Market
+from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.routing import beyond_one_plain_machine
-from flowbatch._engine.workers import Crew, Progress, hire
+from flowbatch._engine.workers import Progress, WorkerPool, worker_pool
 from flowbatch._model.problem import Problem, model_of
 from flowbatch._model.schedule import Schedule, aligned, exact, reweighted
 from flowbatch._operations.fewest import fewest_within
@@ -124,21 +124,21 @@ def compare(
     same_batches = same_wait = None
     allowed, is_bound = exact(schedule).weighted_wait, model.ticks.takes is not None
     if is_bound and not beyond_one_plain_machine(model):
-        return by_labels(Labelled(model, backend, Crew(None, progress)), schedule)
+        return by_labels(Labelled(model, backend, WorkerPool(None, progress)), schedule)
     if is_bound:
         model = model.at_least()
         own = exact(schedule)
         longer = own.durations[schedule.batch] - own.ticks.duration
         allowed += own.weighted(longer)
-    with hire(None, threads, progress, len(model), backend) as crew:
-        market = Market([model], backend, crew)
+    with worker_pool(None, threads, progress, len(model), backend) as workers:
+        priced_problem = PricedProblem([model], backend, workers)
         try:
-            (same_batches,) = priced(market, schedule.num_batches, Fraction(0))
+            (same_batches,) = priced(priced_problem, schedule.num_batches, Fraction(0))
         except InfeasibleError as error:
             if error.min_batches is None:
                 raise
         with suppress(InfeasibleError):
-            same_wait = fewest_within(market, allowed)
+            same_wait = fewest_within(priced_problem, allowed)
     return Comparison(schedule, same_batches, same_wait, is_bound)
 
 

@@ -5,11 +5,11 @@ from fractions import Fraction
 from typing import Any
 
 from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.pricing.corners import Market
+from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.pricing.search import chord, for_wait
 from flowbatch._engine.routing import check_one_duration, choose_engine
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import Crew, Progress, hire
+from flowbatch._engine.workers import Progress, WorkerPool, worker_pool
 from flowbatch._model.problem import Problem, model_of
 from flowbatch._model.schedule import Schedule
 from flowbatch._operations.labelled import Labelled
@@ -35,7 +35,7 @@ def fewest_batches(
         if max_mean_wait is not None:
             check_one_duration(model, "A target for the mean wait")
         return Labelled(
-            model, choose_backend(backend, 100 * len(model)), Crew(None, progress)
+            model, choose_backend(backend, 100 * len(model)), WorkerPool(None, progress)
         ).fewest()
     wait = None
     if max_mean_wait is not None:
@@ -45,28 +45,30 @@ def fewest_batches(
             mean = Fraction(max_mean_wait) + Fraction(math.ulp(max_mean_wait)) / 2
         wait = mean * model.ticks.total_weight
     backend = choose_backend(backend, len(problem))
-    with hire(None, threads, progress, len(problem), backend) as crew:
-        return fewest_within(Market([model], backend, crew), wait)
+    with worker_pool(None, threads, progress, len(problem), backend) as workers:
+        return fewest_within(PricedProblem([model], backend, workers), wait)
 
 
-def fewest_within(market: Market, total_wait: Fraction | None) -> Schedule:
-    (model,) = market.models
+def fewest_within(priced_problem: PricedProblem, total_wait: Fraction | None) -> Schedule:
+    (model,) = priced_problem.models
     if total_wait is None:
-        few = many = market.corner(market.top_price)
+        few = many = priced_problem.corner(priced_problem.top_price)
         batches = few.batches
     else:
-        allowed = total_wait // market.unit
-        over, within = for_wait(market, allowed)
+        allowed = total_wait // priced_problem.unit
+        over, within = for_wait(priced_problem, allowed)
         if within is None:
             assert over is not None
             words = model.ticks.base.words
             raise InfeasibleError(
                 "No schedule has a mean wait within "
                 f"{words(total_wait / model.ticks.total_weight)}: the least is "
-                f"{words(over.wait * market.unit / model.ticks.total_weight)}, with "
+                f"{words(over.wait * priced_problem.unit / model.ticks.total_weight)}, with "
                 f"{over.batches} batches. Allow more, or add capacity or a machine."
             )
         few, many, batches = over or within, within, within.batches
         if few.batches < many.batches:
             batches -= (allowed - many.wait) // chord(few, many)
-    return seat(model, market.starts(few, many, batches)[0], "priced", market.backend)
+    return seat(
+        model, priced_problem.starts(few, many, batches)[0], "priced", priced_problem.backend
+    )

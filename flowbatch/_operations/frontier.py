@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from flowbatch import _limits
 from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.pricing.corners import Corner, Market
+from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.search import chord, is_straight
 from flowbatch._engine.routing import choose_engine
-from flowbatch._engine.workers import Crew, Progress, hire
+from flowbatch._engine.workers import Progress, WorkerPool, worker_pool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.problem import Problem, model_of
 from flowbatch._model.schedule import Schedule, columns, exact
@@ -114,9 +114,9 @@ def frontier(
     max_points = optional_number(max_points, "max_points", 2)
     backend = choose_backend(backend, 100 * len(problem))
     if choose_engine(model) == "labels":
-        return by_labels(problem, Labelled(model, backend, Crew(None, progress)), max_points)
-    with hire(None, threads, progress, 2 * len(problem), backend) as crew:
-        points = trace(Market([model], backend, crew), max_points)
+        return by_labels(problem, Labelled(model, backend, WorkerPool(None, progress)), max_points)
+    with worker_pool(None, threads, progress, 2 * len(problem), backend) as workers:
+        points = trace(PricedProblem([model], backend, workers), max_points)
 
     counts = sorted(points)
     base, unit = model.ticks.base, common_unit(model.ticks.base.unit, model.cost_unit)
@@ -180,18 +180,20 @@ def exact_flows(curve: Frontier) -> list[Fraction]:
     return [wait + ticks.total_weight * ticks.duration * ticks.base.unit for wait in waits]
 
 
-def trace(market: Market, max_points: int | None) -> dict[int, int]:
+def trace(priced_problem: PricedProblem, max_points: int | None) -> dict[int, int]:
     """Map batches to wait, splitting each gap between known corners at its chord's slope."""
-    crew, passes = market.crew, 2
+    workers, passes = priced_problem.workers, 2
 
     def corner(price: int) -> Corner:
-        return market.corner(price)._replace(plans=())  # so that memory does not grow with k
+        return priced_problem.corner(price)._replace(
+            plans=()
+        )  # so that memory does not grow with k
 
     def length(few: Corner, many: Corner) -> float:
         across = (many.batches - few.batches) / (last.batches - first.batches)
         return (across + (few.wait - many.wait) / (first.wait - last.wait)) / 2
 
-    first, last = crew.each(corner, [(market.top_price,), (0,)])
+    first, last = workers.each(corner, [(priced_problem.top_price,), (0,)])
     points = {first.batches: first.wait}
     gaps = [(first, last)]
     while True:
@@ -210,8 +212,8 @@ def trace(market: Market, max_points: int | None) -> dict[int, int]:
             return points
         if max_points is None:  # each further pass finds a new count and a new price
             room = (min(b.batches - a.batches, a.price - b.price) - 1 for a, b in wanted)
-            crew.expected = crew.steps * (passes + sum(room)) // passes
-        middles = crew.each(corner, [(chord(*gap),) for gap in wanted])
+            workers.expected = workers.steps * (passes + sum(room)) // passes
+        middles = workers.each(corner, [(chord(*gap),) for gap in wanted])
         passes += len(wanted)
         gaps = sorted(set(bent) - set(wanted))
         for (few, many), middle in zip(wanted, middles, strict=True):

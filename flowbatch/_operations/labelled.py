@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._engine.backend import kernels
+from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.conflict import no_schedule, over_budget
-from flowbatch._engine.labels.one_machine import Course, Goal, Labeller, Line
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.labels.one_machine import Goal, LabelPath, LabelSearch, Line
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.model import Model
 from flowbatch._model.schedule import Schedule, make_schedule
 from flowbatch.errors import ArgumentRef, InputError
@@ -18,9 +18,11 @@ FINE_PRICES = 16  # parts of a tick: whole ticks would blunt the bound where tim
 
 
 class Labelled:
-    def __init__(self, model: Model, backend: str, crew: Crew) -> None:
+    def __init__(self, model: Model, backend: str, workers: WorkerPool) -> None:
         self.model, self.backend = model, backend
-        self.labeller = Labeller(Line(*model.line), kernels(backend), crew) if len(model) else None
+        self.search = (
+            LabelSearch(Line(*model.line), load_kernels(backend), workers) if len(model) else None
+        )
 
     def solve(
         self,
@@ -29,16 +31,16 @@ class Labelled:
         serve: int | None = None,
         drop_cost: Fraction | None = None,
     ) -> Schedule:
-        model, labeller = self.model, self.labeller
+        model, search = self.model, self.search
         drops = len(model) - serve if serve is not None else 0 if drop_cost is None else None
-        if labeller is None or serve == 0:
+        if search is None or serve == 0:
             return self.schedule(
-                Course(np.zeros(len(model), np.int64), np.arange(0), 0, 0, len(model))
+                LabelPath(np.zeros(len(model), np.int64), np.arange(0), 0, 0, len(model))
             )
-        goal = self.goal(labeller, budget, batch_cost, drops, drop_cost)
-        if (course := labeller.best(goal)) is not None:
-            return self.schedule(course)
-        if (least := labeller.fewest_batches(drops)) is not None and budget is not None:
+        goal = self.goal(search, budget, batch_cost, drops, drop_cost)
+        if (path := search.best(goal)) is not None:
+            return self.schedule(path)
+        if (least := search.fewest_batches(drops)) is not None and budget is not None:
             raise over_budget(budget, least)
         lead = (
             f"No budget serves {serve} of the {len(model)} jobs on time. One conflict"
@@ -49,13 +51,13 @@ class Labelled:
 
     def goal(
         self,
-        labeller: Labeller,
+        search: LabelSearch,
         budget: int | None,
         batch_cost: Fraction,
         drops: int | None,
         drop_cost: Fraction | None,
     ) -> Goal:
-        top, n = labeller.line.top_flow, len(self.model)
+        top, n = search.line.top_flow, len(self.model)
         costs = [batch_cost / self.model.unit, (drop_cost or 0) * (drops is None) / self.model.unit]
         # A cost above all flow time, and all of the other cost, decides alone however large it is.
         for at in (0, 1):
@@ -73,14 +75,14 @@ class Labelled:
         return Goal(scale, int(costs[0] * scale), int(costs[1] * scale), budget, drops)
 
     def fewest(self) -> Schedule:
-        return self.solve(self.labeller.fewest_batches(0) if self.labeller else None)
+        return self.solve(self.search.fewest_batches(0) if self.search else None)
 
-    def schedule(self, course: Course) -> Schedule:
-        steps, sent = np.maximum(course.sizes, 1), course.sizes > 0
+    def schedule(self, path: LabelPath) -> Schedule:
+        steps, sent = np.maximum(path.sizes, 1), path.sizes > 0
         numbers = self.model.given(np.flatnonzero(sent.repeat(steps)))
         order = np.argsort(numbers)
-        batch = np.arange(course.batches).repeat(course.sizes[sent])[order]
-        starts = course.starts * self.model.step
+        batch = np.arange(path.batches).repeat(path.sizes[sent])[order]
+        starts = path.starts * self.model.step
         return make_schedule(
             self.model.ticks, starts, batch, "labels", self.backend, numbers[order]
         )

@@ -10,12 +10,12 @@ import numpy as np
 
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule, over_budget
-from flowbatch._engine.pricing.corners import Market
+from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.pricing.search import for_budget
 from flowbatch._engine.recurrences.tables import by_table
 from flowbatch._engine.routing import check_one_duration, choose_engine
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import Crew, Progress, hire
+from flowbatch._engine.workers import Progress, WorkerPool, worker_pool
 from flowbatch._model.model import Model
 from flowbatch._model.problem import Problem, model_of
 from flowbatch._model.schedule import Schedule, exact, with_cost
@@ -84,13 +84,15 @@ def solve(
     engine = choose_engine(model, method, serve=serve is not None, drop_cost=dropping is not None)
     if engine == "priced":
         backend = choose_backend(backend, len(problem))
-        with hire(None, threads, progress, len(problem), backend) as crew:
-            return at_cost([model], budget, [cost], partial(Market, backend=backend, crew=crew))[0]
+        with worker_pool(None, threads, progress, len(problem), backend) as workers:
+            return at_cost(
+                [model], budget, [cost], partial(PricedProblem, backend=backend, workers=workers)
+            )[0]
     assert isinstance(cost, Fraction)
     if engine == "labels":
         backend = choose_backend(backend, 100 * len(problem))
         try:
-            labelled = Labelled(model, backend, Crew(None, progress))
+            labelled = Labelled(model, backend, WorkerPool(None, progress))
             return with_cost(labelled.solve(budget, cost, serve, dropping), cost)
         except (TooLargeError, InputError):
             if method != "auto" or dropping is not None or model.ticks.takes is not None:
@@ -135,9 +137,12 @@ def solve_many(
     models = [model.under(cost) for model, cost in zip(models, costs, strict=True)]
     num_jobs = sum(map(len, models))
     backend = choose_backend(backend, num_jobs)
-    with hire(executor, threads, progress, num_jobs, backend) as crew:
+    with worker_pool(executor, threads, progress, num_jobs, backend) as workers:
         return at_cost(
-            models, budget, costs, partial(Market, backend=backend, crew=crew, name_queues=True)
+            models,
+            budget,
+            costs,
+            partial(PricedProblem, backend=backend, workers=workers, name_queues=True),
         )
 
 
@@ -145,7 +150,7 @@ def at_cost(
     models: list[Model],
     budget: int | None,
     costs: list[Fraction | Tariff],
-    make: Callable[[list[Model]], Market],
+    make: Callable[[list[Model]], PricedProblem],
 ) -> list[Schedule]:
     """Solve, looking further ahead for as long as a tariff draws batches to the edge."""
     flat = next((cost for cost in costs if isinstance(cost, Fraction)), Fraction(0))
@@ -157,22 +162,24 @@ def at_cost(
         models = further
 
 
-def priced(market: Market, budget: int | None, cost: Fraction) -> list[Schedule]:
+def priced(priced_problem: PricedProblem, budget: int | None, cost: Fraction) -> list[Schedule]:
     # A batch saves a whole number of ticks, so it is worth its cost exactly when it is worth
     # the cost rounded down.
-    price = min(cost // market.unit, market.top_price)
-    few = many = market.corner(price) if price or budget is None else None
+    price = min(cost // priced_problem.unit, priced_problem.top_price)
+    few = many = priced_problem.corner(price) if price or budget is None else None
     if budget is not None and (few is None or few.batches > budget):
-        few, many = for_budget(market, budget, many)
+        few, many = for_budget(priced_problem, budget, many)
         if few is None:
             assert many is not None
             raise over_budget(budget, many.batches)
     assert few is not None
     many = many or few
-    starts = market.starts(few, many, many.batches if budget is None else min(budget, many.batches))
+    starts = priced_problem.starts(
+        few, many, many.batches if budget is None else min(budget, many.batches)
+    )
     return [
-        seat(model, own, "priced", market.backend)
-        for model, own in zip(market.models, starts, strict=True)
+        seat(model, own, "priced", priced_problem.backend)
+        for model, own in zip(priced_problem.models, starts, strict=True)
     ]
 
 
@@ -187,8 +194,10 @@ def tabled(
         return seat(model, found[0], found[2], backend, found[1])
 
     if serve == len(jobs):
-        market = Market([model], backend, Crew())
-        least = market.corner(market.top_price).batches  # raises if no budget would do
+        priced_problem = PricedProblem([model], backend, WorkerPool())
+        least = priced_problem.corner(
+            priced_problem.top_price
+        ).batches  # raises if no budget would do
     elif found := by_table(jobs, "uniform", None, jobs.top_price, serve, backend):
         least = len(found[0])
     else:

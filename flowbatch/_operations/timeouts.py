@@ -11,7 +11,7 @@ import numpy as np
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.replay.tuning import Target, best_rule, thresholds_for
-from flowbatch._engine.workers import Crew, Progress
+from flowbatch._engine.workers import Progress, WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.model import Model
 from flowbatch._model.problem import Problem, model_of
@@ -116,9 +116,14 @@ def played(replay: Replay, rule: Timeout) -> TimeoutSchedule:
 
 
 def searched(
-    replay: Replay, target: Target, thresholds: list[int], grain: int, pickup: bool, crew: Crew
+    replay: Replay,
+    target: Target,
+    thresholds: list[int],
+    grain: int,
+    pickup: bool,
+    workers: WorkerPool,
 ) -> Timeout:
-    rule, (miss, *_) = best_rule(replay, target, thresholds, grain, pickup, crew)
+    rule, (miss, *_) = best_rule(replay, target, thresholds, grain, pickup, workers)
     if miss and target.budget is not None:
         least = target.budget + miss
         raise InfeasibleError(
@@ -149,7 +154,7 @@ def tune(
     The search is not exact. It prefers fewer late jobs, and then less flow time. Servers that
     time from pickup send early only when full, so for them it searches the delay alone.
     """
-    model, pickup, crew = model_of(problem), is_pickup(timer), Crew(None, progress)
+    model, pickup, workers = model_of(problem), is_pickup(timer), WorkerPool(None, progress)
     budget = optional_number(max_batches, "max_batches", 0)
     if (budget is None) == (max_p95_wait is None):
         raise InputError(
@@ -165,7 +170,7 @@ def tune(
         replay = Replay(part, ticks, backend)
         target = Target(budget, None if p95 is None else min(p95 // ticks.base.unit, NEVER))
         thresholds = [replay.capacity] if pickup else thresholds_for(replay.capacity)
-        return searched(replay, target, thresholds, grain, pickup, crew)
+        return searched(replay, target, thresholds, grain, pickup, workers)
 
     def play(part: Model, rule: Timeout) -> TimeoutSchedule:
         return played(Replay(part, on_a_servers_grid(part, pickup)[0], backend), rule)

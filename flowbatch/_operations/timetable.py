@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._engine.backend import choose_backend, kernels
+from flowbatch._engine.backend import choose_backend, load_kernels
 from flowbatch._engine.descent.cycle import obeying
 from flowbatch._engine.descent.slots import Slots, joined
 from flowbatch._engine.replay.play import by_timetable
 from flowbatch._engine.routing import check_one_duration
-from flowbatch._engine.workers import Crew, Progress
+from flowbatch._engine.workers import Progress, WorkerPool
 from flowbatch._kernel import Ints
 from flowbatch._model.model import Model
 from flowbatch._model.problem import Problem, model_of
@@ -106,7 +106,7 @@ def keep_to(model: Model, period: Fraction, offsets: list[Fraction]) -> Schedule
     return by_timetable(model, dial, np.array([int(o / dial.ticks.base.unit) for o in offsets]))[0]
 
 
-class Request(NamedTuple):
+class TimetableRequest(NamedTuple):
     """What is asked of a timetable, in seconds or plain numbers."""
 
     runs: int
@@ -124,7 +124,7 @@ class Request(NamedTuple):
 
 def read_request(
     model: Model, runs: Any, period: Any, step: Any, keep: Any, max_gap: Any
-) -> Request:
+) -> TimetableRequest:
     base = model.ticks.base
     check_one_duration(model, "A fitted timetable")
     if base.kind == "number":
@@ -147,7 +147,7 @@ def read_request(
             f" that does is {base.words(next(divisors) * unit)}.",
         )
     gap = None if max_gap is None else base.read_span(max_gap, "max_gap")
-    return Request(
+    return TimetableRequest(
         whole_number(runs, "runs", 1), period, step, read_offsets(keep, "keep", period, base), gap
     )
 
@@ -180,10 +180,12 @@ def fit_timetable(
     model = model_of(problem)
     request = read_request(model, runs, period, step, keep, max_gap)
     backend = choose_backend(backend, len(model))
-    return fitted(model, request, request.slots(model), backend, Crew(None, progress))
+    return fitted(model, request, request.slots(model), backend, WorkerPool(None, progress))
 
 
-def best_offsets(slots: Slots, request: Request, backend: str, crew: Crew) -> Ints:
+def best_offsets(
+    slots: Slots, request: TimetableRequest, backend: str, workers: WorkerPool
+) -> Ints:
     unit, groups = slots.dial.ticks.base.unit, slots.limit_rows()
     groups["keep"] = slots.kept_rows(
         np.array([int(time / unit) for time in request.keep], np.int64)
@@ -193,11 +195,15 @@ def best_offsets(slots: Slots, request: Request, backend: str, crew: Crew) -> In
     rows, cycle = joined([*groups.values()]), slots.cycle()
     if (counts := obeying(cycle.equal_loads(request.runs), request.runs, rows)) is None:
         raise slots.explain(request.runs, groups)
-    return slots.offsets[cycle.best_places(counts, request.runs, rows, kernels(backend), crew)]
+    return slots.offsets[
+        cycle.best_places(counts, request.runs, rows, load_kernels(backend), workers)
+    ]
 
 
-def fitted(model: Model, request: Request, slots: Slots, backend: str, crew: Crew) -> Timetable:
-    dial, offsets = slots.dial, best_offsets(slots, request, backend, crew)
+def fitted(
+    model: Model, request: TimetableRequest, slots: Slots, backend: str, workers: WorkerPool
+) -> Timetable:
+    dial, offsets = slots.dial, best_offsets(slots, request, backend, workers)
     schedule, run = by_timetable(model, dial, offsets)
     base, own, count = dial.ticks.base, exact(schedule), len(offsets)
 

@@ -26,7 +26,7 @@ import numpy as np
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.model import Model
 from flowbatch._proof.certificate import Certificate, Row
-from flowbatch._time.periods import Steps
+from flowbatch._time.periods import StepFunction
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError, InvalidScheduleError
 
@@ -46,7 +46,9 @@ def lower_bound(model: Model, certificate: Certificate) -> Fraction:
     beyond = proof.horizon + 1
     usable = ticks.calendar.usable(ticks.duration, base, proof.horizon)
     costs = (
-        tariff.steps(base, proof.horizon) if tariff else Steps(np.array([-NEVER]), np.array([0]))
+        tariff.steps(base, proof.horizon)
+        if tariff
+        else StepFunction(np.array([-NEVER]), np.array([0]))
     )
     first, last = np.array([row[1:3] for row in proof.rows], np.int64).reshape(-1, 2).T
     # A start costs more with every tick, except where its price or the calendar changes.

@@ -18,7 +18,7 @@ from flowbatch._model.model import Model
 from flowbatch._model.ticks import Ticks
 from flowbatch._proof.bound import limits_of, lower_bound
 from flowbatch._proof.certificate import Certificate, Row
-from flowbatch._time.periods import Steps, covering
+from flowbatch._time.periods import StepFunction, covering
 from flowbatch._time.timebase import Timebase
 
 SHOWN = 5
@@ -104,7 +104,7 @@ class Reopened(Calendar):
     first: int = 0
     last: int = 0
 
-    def usable(self, duration: int, base: Timebase, until: int, since: int = 0) -> Steps:
+    def usable(self, duration: int, base: Timebase, until: int, since: int = 0) -> StepFunction:
         first, last = super().usable(duration, base, until, since).intervals()
         ends = np.minimum(np.append(last, self.last) + 1, NEVER)
         return covering([(np.append(first, self.first), ends)])

@@ -15,14 +15,14 @@ from flowbatch._options import optional_number
 from flowbatch._proof.bound import lower_bound
 from flowbatch._proof.certificate import Certificate, goal_in_words
 from flowbatch._time.column import read_column
-from flowbatch._time.grid import count, extent
+from flowbatch._time.grid import count, min_and_max
 from flowbatch._time.tariff import Tariff, read_cost
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import (
     ArgumentRef,
     InputError,
     InvalidScheduleError,
-    Wording,
+    Message,
     job_ref,
 )
 
@@ -178,7 +178,7 @@ def calendar_faults(ticks: Ticks, starts: Ints) -> Iterator[tuple[str, int, str]
             yield rule, at + most, f"{rule} allows {most} start(s) in {base.words(span)}, {since}"
 
 
-def fault(rule: str, job: int, text: Wording) -> InvalidScheduleError:
+def fault(rule: str, job: int, text: Message) -> InvalidScheduleError:
     return InvalidScheduleError((job_ref(job, "Job "), text), rule=rule, job=job)
 
 
@@ -204,5 +204,5 @@ def read_starts(model: Model, start: Any, serve: int | None) -> tuple[Ticks, Int
 
     ticks = model.ticks.including(column.unit)
     times = count(column, ticks.base.unit, ticks.base.origin)[served]
-    check_range(max(map(abs, extent(times))), ticks.base)
+    check_range(max(map(abs, min_and_max(times))), ticks.base)
     return ticks, served, times.astype(np.int64)

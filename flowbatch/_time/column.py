@@ -15,7 +15,7 @@ from flowbatch import _limits
 from flowbatch._kernel import Mask
 from flowbatch._time.containers import to_array
 from flowbatch._time.units import NUMPY_UNITS, common_unit, in_nanoseconds, numpy_unit, parse_span
-from flowbatch.errors import InputError, Wording, job_ref
+from flowbatch.errors import InputError, Message, job_ref
 
 Kind = Literal["number", "clock", "span"]
 
@@ -50,10 +50,10 @@ class Column:
     def take(self, rows: Any) -> "Column":
         return replace(self, values=self.values[rows], missing=self.missing[rows])
 
-    def place(self, index: int) -> Wording:
+    def place(self, index: int) -> Message:
         return self.name if self.scalar else (f"{self.name} of ", job_ref(index))
 
-    def require_exact(self, way_out: Wording = "Round it to nine decimals or fewer.") -> None:
+    def require_exact(self, way_out: Message = "Round it to nine decimals or fewer.") -> None:
         if self.exact:
             return
         long = np.flatnonzero(~at_decimals(self.values, MAX_DECIMALS)[1])
@@ -193,7 +193,7 @@ def read_object(blank: Column, index: int) -> tuple[str, Any] | None:
     if isinstance(value, str):
         seconds = parse_span(value)
         if seconds is None or seconds % NUMPY_UNITS["ns"]:
-            way_out: Wording = (
+            way_out: Message = (
                 "text must be a span such as '500ms' or '1h 30min', in whole nanoseconds. "
                 "Give numbers as numbers, and clock times as datetimes"
             )
@@ -220,7 +220,7 @@ def pack(integers: list[int]) -> NDArray[Any]:
         return np.array(integers, object)
 
 
-def refuse(blank: Column, index: int, way_out: Wording) -> NoReturn:
+def refuse(blank: Column, index: int, way_out: Message) -> NoReturn:
     value = blank.values[index]
     shown = value.item() if isinstance(value, np.generic) and value.dtype.kind in "bfcUS" else value
     raise InputError(blank.place(index), f" is {shown!r}; ", way_out, ".")

@@ -12,7 +12,7 @@ from flowbatch._time.column import DECIMAL_LIMIT, Column, as_written, pack
 from flowbatch._time.units import common_unit
 
 
-def extent(values: NDArray[Any]) -> tuple[int, int]:
+def min_and_max(values: NDArray[Any]) -> tuple[int, int]:
     return (int(values.min()), int(values.max())) if len(values) else (0, 0)
 
 
@@ -20,7 +20,7 @@ def affine(values: NDArray[Any], factor: int, offset: int = 0) -> NDArray[Any]:
     """values x factor + offset, for a positive factor: int64 if it fits, else Python integers."""
     if factor == 1 and offset == 0 and values.dtype == np.int64:
         return values
-    low, high = extent(values)
+    low, high = min_and_max(values)
     fits = max(-(low * factor + offset), high * factor + offset) < 2**63
     if not fits or values.dtype == object or factor >= 2**63:
         return np.asarray(values.astype(object) * factor + offset, np.int64 if fits else object)
@@ -56,7 +56,7 @@ def add(first: Column, second: Column) -> Column:
         return replace(first, values=values, unit=Fraction(1), missing=missing)
     unit = common_unit(first.unit, second.unit)
     left, right = count(first, unit), count(second, unit)
-    if max(map(abs, extent(left))) + max(map(abs, extent(right))) >= 2**63:
+    if max(map(abs, min_and_max(left))) + max(map(abs, min_and_max(right))) >= 2**63:
         left, right = left.astype(object), right.astype(object)
     return replace(first, values=left + right, unit=unit, missing=missing)
 

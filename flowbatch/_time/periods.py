@@ -178,7 +178,7 @@ def read_weekly(text: str) -> Iterator[tuple[int, int]]:
         )
 
 
-class Steps(NamedTuple):
+class StepFunction(NamedTuple):
     """A value for each tick: values[i] holds from changes[i], and the first from -NEVER."""
 
     changes: Ints
@@ -187,37 +187,37 @@ class Steps(NamedTuple):
     def at(self, ticks: Any) -> Any:
         return self.values[self.changes.searchsorted(ticks, "right") - 1]
 
-    def merged(self) -> "Steps":
+    def merged(self) -> "StepFunction":
         """With no change that changes nothing, or that another at the same tick overrules."""
         last = np.append(self.changes[1:] > self.changes[:-1], True) & (self.changes < NEVER)
         changes, values = self.changes[last], self.values[last]
         new = np.append(True, values[1:] != values[:-1])
-        return Steps(changes[new], values[new])
+        return StepFunction(changes[new], values[new])
 
     def intervals(self) -> tuple[Ints, Ints]:
         """The first and last ticks of each stretch with a true value."""
-        changes, values = Steps(self.changes, self.values.astype(np.bool_)).merged()
+        changes, values = StepFunction(self.changes, self.values.astype(np.bool_)).merged()
         return changes[values], np.append(changes[1:] - 1, NEVER)[values]
 
-    def coarser(self, step: int) -> "Steps":
+    def coarser(self, step: int) -> "StepFunction":
         """The value at each multiple of `step`."""
-        return Steps(
+        return StepFunction(
             np.where(self.changes > -NEVER, -(-self.changes // step), -NEVER), self.values
         ).merged()
 
 
-def covering(intervals: Iterable[tuple[Ints, Ints]]) -> Steps:
+def covering(intervals: Iterable[tuple[Ints, Ints]]) -> StepFunction:
     """Whether any of these half-open intervals holds each tick."""
     opens, closes = (np.sort(np.concatenate(ends)) for ends in zip(*intervals, strict=True))
     changes = np.unique(np.concatenate([[-NEVER], opens, closes]))
-    return Steps(
+    return StepFunction(
         changes, opens.searchsorted(changes, "right") > closes.searchsorted(changes, "right")
     ).merged()
 
 
 def lay_out(
     periods: Sequence[Period], values: Ints, name: str, base: Timebase, until: int, since: int = 0
-) -> Steps:
+) -> StepFunction:
     """Each period's value where it holds, and -1 elsewhere."""
     covers = [covering([period.ticks(base, until, since)]) for period in periods]
     changes = np.unique(np.concatenate([cover.changes for cover in covers]))
@@ -231,4 +231,4 @@ def lay_out(
                 "time one value."
             )
         owner[held] = at
-    return Steps(changes, np.append(values, -1)[owner]).merged()
+    return StepFunction(changes, np.append(values, -1)[owner]).merged()

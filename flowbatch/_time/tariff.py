@@ -11,7 +11,7 @@ from flowbatch import _limits
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.column import Column, as_written, read_column
 from flowbatch._time.grid import count, saturate
-from flowbatch._time.periods import Period, Steps, is_pair, lay_out, read_period
+from flowbatch._time.periods import Period, StepFunction, is_pair, lay_out, read_period
 from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import common_unit, parse_span
 from flowbatch.errors import InputError
@@ -34,23 +34,23 @@ class Tariff:
     def periods(self) -> tuple[Period, ...]:
         return () if isinstance(self.when, Column) else self.when
 
-    def given(self, base: Timebase, until: int) -> Steps:
+    def given(self, base: Timebase, until: int) -> StepFunction:
         """The cost at each tick up to `until`, and -1 where there is none."""
         if not isinstance(self.when, Column):
             return lay_out(self.when, self.costs, "batch_cost", base, until)
         changes = saturate(count(self.when, base.unit, base.origin))
-        return Steps(np.append(-NEVER, changes), np.append(-1, self.costs)).merged()
+        return StepFunction(np.append(-NEVER, changes), np.append(-1, self.costs)).merged()
 
-    def steps(self, base: Timebase, until: int) -> Steps:
+    def steps(self, base: Timebase, until: int) -> StepFunction:
         """As given, but a cost holds on where there is none: so it covers its period's end."""
         changes, costs = self.given(base, until)
         held = np.maximum.accumulate(np.arange(len(costs)) * (costs >= 0))
-        return Steps(changes, costs[held].clip(0)).merged()
+        return StepFunction(changes, costs[held].clip(0)).merged()
 
     def check_covers(self, first: Ints, last: Ints, base: Timebase) -> None:
         """Refuse if any tick of these ascending intervals has no cost."""
         changes, costs = self.given(base, int(last.max(initial=0)))
-        for opens, closes in zip(*Steps(changes, costs < 0).intervals(), strict=True):
+        for opens, closes in zip(*StepFunction(changes, costs < 0).intervals(), strict=True):
             at = last.searchsorted(opens + 1)
             if at < len(last) and max(first[at], opens + 1) <= closes:
                 raise InputError(

@@ -22,7 +22,7 @@ from flowbatch._time.column import (
     pack,
     read_column,
 )
-from flowbatch._time.grid import affine, extent
+from flowbatch._time.grid import affine, min_and_max
 from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, span_in_words, span_text
 from flowbatch.errors import ArgumentRef, InputError
 
@@ -81,13 +81,13 @@ class Timebase:
         counts = affine(ticks, scale, self.origin * scale)
         if self.kind == "clock" and self.gives_objects:
             return self.datetimes(counts)
-        if self.gives_floats and max(map(abs, extent(counts))) >= self.float_limit:
+        if self.gives_floats and max(map(abs, min_and_max(counts))) >= self.float_limit:
             self.refuse(counts)
-        return self.dress(counts, unit, "M" if self.kind == "clock" else "m")
+        return self.in_given_type(counts, unit, "M" if self.kind == "clock" else "m")
 
     def spans(self, ticks: Ints) -> NDArray[Any]:
         unit = self.result_unit
-        return self.dress(affine(ticks, int(self.unit / unit)), unit, "m")
+        return self.in_given_type(affine(ticks, int(self.unit / unit)), unit, "m")
 
     def totals(self, ticks: list[int]) -> NDArray[Any]:
         """Like `spans`, but past int64 use Python integers, or a coarser unit that is exact."""
@@ -98,7 +98,7 @@ class Timebase:
         if counts.dtype == object:
             unit = NUMPY_UNITS[numpy_unit(common_unit(*(tick * self.unit for tick in ticks)))]
             counts = pack([int(tick * self.unit / unit) for tick in ticks])
-        return self.dress(counts, unit, "m")
+        return self.in_given_type(counts, unit, "m")
 
     def total(self, ticks: int) -> Any:
         totals = self.totals([ticks])
@@ -122,7 +122,7 @@ class Timebase:
         if self.kind == "number":
             return np.array(means, np.float64)
         unit = NUMPY_UNITS["us" if self.gives_objects or max(means) * 10**9 >= 2**63 else "ns"]
-        return self.dress(pack([math.ceil(mean / unit) for mean in means]), unit, "m")
+        return self.in_given_type(pack([math.ceil(mean / unit) for mean in means]), unit, "m")
 
     def mean(self, ticks: int, count: int | Fraction) -> Any:
         mean = self.means([ticks], count)[0]
@@ -195,7 +195,7 @@ class Timebase:
     def gives_objects(self) -> bool:
         return self.objects and self.result_unit >= NUMPY_UNITS["us"]
 
-    def dress(self, counts: NDArray[Any], unit: Fraction, numpy_kind: str) -> NDArray[Any]:
+    def in_given_type(self, counts: NDArray[Any], unit: Fraction, numpy_kind: str) -> NDArray[Any]:
         """Give whole numbers of `unit` the type that the caller used."""
         if self.gives_floats:
             return np.asarray(counts / unit.denominator, np.float64)
@@ -212,7 +212,7 @@ class Timebase:
             self.refuse(counts)
 
     def datetimes(self, counts: NDArray[Any]) -> NDArray[Any]:
-        spans, zone = self.dress(counts, self.result_unit, "m"), self.tzinfo
+        spans, zone = self.in_given_type(counts, self.result_unit, "m"), self.tzinfo
         try:
             if zone is None:
                 return np.array([EPOCH + span for span in spans], object)
@@ -222,7 +222,7 @@ class Timebase:
             self.refuse(counts)
 
     def refuse(self, counts: NDArray[Any]) -> NoReturn:
-        largest = max(extent(counts), key=abs) * self.result_unit
+        largest = max(min_and_max(counts), key=abs) * self.result_unit
         raise InputError(
             f"A result of {self.words(largest)} does not fit exactly in the type of these times. "
             "Count them from a nearer origin or in a coarser unit, or pass ",

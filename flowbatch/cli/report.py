@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flowbatch.errors import InputError
-from flowbatch.io._writing import Output
+from flowbatch.io._writing import OutputColumn
 
 
 @dataclass
@@ -15,13 +15,13 @@ class Report:
 
     text: Callable[[], str]
     json: Callable[[], dict[str, Any]]
-    rows: Callable[[], list[Output]]
+    rows: Callable[[], list[OutputColumn]]
     panels: list[tuple[str | None, Callable[..., object]]]  # a title, and what draws on `ax`
-    batches: Callable[[], list[Output]] = list
+    batches: Callable[[], list[OutputColumn]] = list
 
 
-def as_columns(records: list[dict[str, Any]]) -> list[Output]:
-    return [Output(name, [record[name] for record in records]) for name in records[0]]
+def as_columns(records: list[dict[str, Any]]) -> list[OutputColumn]:
+    return [OutputColumn(name, [record[name] for record in records]) for name in records[0]]
 
 
 def check_apart(options: Namespace, these: list[str], those: list[str]) -> None:

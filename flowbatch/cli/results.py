@@ -9,7 +9,7 @@ from flowbatch._model.schedule import Schedule, aligned, exact, summary
 from flowbatch._operations.compare import HINDSIGHT, Comparison, comparison_table
 from flowbatch._operations.frontier import Frontier, exact_flows, exact_waits
 from flowbatch._operations.timeouts import exact_delay
-from flowbatch._time.grid import extent
+from flowbatch._time.grid import min_and_max
 from flowbatch.cli.terminal import grid, printable
 from flowbatch.cli.workload import Workload
 from flowbatch.policies import TimeoutSchedule
@@ -82,7 +82,7 @@ def releases(work: Workload) -> str:
     ends = [
         ((ticks.base.origin + tick) * ticks.base.unit, ticks.base.time_words(tick))
         for ticks in (model_of(problem).ticks for problem in work.problems if len(problem))
-        for tick in extent(ticks.release)
+        for tick in min_and_max(ticks.release)
     ]
     return f"{min(ends)[1]} to {max(ends)[1]}" if ends else "none"
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from flowbatch._engine.workers import Progress
 from flowbatch._options import require
-from flowbatch.errors import ArgumentRef, Part
+from flowbatch.errors import ArgumentRef, MessagePart
 
 
 def printable(text: str) -> str:
@@ -23,7 +23,7 @@ def note(text: str) -> None:
     print(f"flowbatch: {printable(text)}", file=sys.stderr)
 
 
-def as_flag(part: Part) -> str:
+def as_flag(part: MessagePart) -> str:
     """Word an argument of the library as the command's option."""
     if not isinstance(part, ArgumentRef):
         return str(part)

@@ -10,7 +10,7 @@ from typing import Any
 from flowbatch._model.problem import Problem, model_of
 from flowbatch.cli import rules
 from flowbatch.cli.terminal import as_flag, note
-from flowbatch.errors import FlowbatchError, JobRef, Part, QueueRef, listed
+from flowbatch.errors import FlowbatchError, JobRef, MessagePart, QueueRef, listed
 from flowbatch.io._log import Log, Queue
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings
@@ -56,7 +56,7 @@ class Workload:
                 raise
             queue, row = queues[at], self.log.table.row
 
-            def word(part: Part) -> str:
+            def word(part: MessagePart) -> str:
                 if isinstance(part, JobRef):
                     rows = listed(map(row, sorted({*queue.rows[list(part.jobs)].tolist()})))
                     lead = {"job ": "the job in row ", "Job ": "The job in row "}.get(

@@ -50,12 +50,12 @@ def strings(texts: Sequence[str]) -> Array:
     return pa.StringArray.from_buffers(len(data), pa.py_buffer(ends), pa.py_buffer(b"".join(data)))
 
 
-def joined(*parts: Array | str, between: str = "") -> Array:
+def concatenated(*parts: Array | str, between: str = "") -> Array:
     scalars = (strings([part])[0] if isinstance(part, str) else part for part in (*parts, between))
     return pc.binary_join_element_wise(*scalars)
 
 
-def distinct(texts: Array) -> tuple[list[str], Ints]:
+def distinct_texts(texts: Array) -> tuple[list[str], Ints]:
     """The different texts, and which each row has."""
     coded = texts.dictionary_encode()
     return coded.dictionary.to_pylist(), to_ints(coded.indices)
@@ -63,7 +63,7 @@ def distinct(texts: Array) -> tuple[list[str], Ints]:
 
 def mapped(texts: Array, change: Callable[[str], str]) -> Array:
     """The slow path: Python, once for each different text."""
-    labels, codes = distinct(texts)
+    labels, codes = distinct_texts(texts)
     return strings([*map(change, labels)]).take(to_arrow(codes))
 
 
@@ -174,7 +174,7 @@ class Texts:
     def shapes(self) -> list[Shape]:
         _, ends, data = self.array.buffers()
         ones = pa.py_buffer(bytes(data or b"").translate(ONES))
-        patterns, codes = distinct(pa.StringArray.from_buffers(len(self), ends, ones))
+        patterns, codes = distinct_texts(pa.StringArray.from_buffers(len(self), ends, ones))
         order = np.argsort(codes, kind="stable")
         groups = np.split(order, np.bincount(codes).cumsum()[:-1])
         return [

@@ -14,7 +14,7 @@ from flowbatch._kernel import Ints
 from flowbatch._time.grid import affine
 from flowbatch._time.units import span_text
 from flowbatch.errors import InputError
-from flowbatch.io._cells import Array, Shape, distinct, joined, strings, take, to_arrow
+from flowbatch.io._cells import Array, Shape, concatenated, distinct_texts, strings, take, to_arrow
 from flowbatch.io._numerals import Piece, decimals_text, in_billionths
 
 DAY = 86_400
@@ -79,7 +79,7 @@ def read_date(text: str, order: str) -> int | None:
 def dates_in(shape: Shape) -> tuple[list[str], Ints]:
     """The different dates in a shape, and which each row has."""
     if (match := fields(shape.pattern)) is None:
-        return distinct(shape.cells)
+        return distinct_texts(shape.cells)
     (start, end), year = match.span("date"), slice(*match.span("year"))
     keys = shape.digits(start, end) + (
         shape.digits(year.start, year.stop) << 32 if match["year"] else 0
@@ -217,4 +217,4 @@ def stamps_text(values: NDArray[Any], unit: Fraction, offsets: Ints | None) -> A
             for east in offsets.tolist()
         ]
         zones = take(strings(labels), which)
-    return joined(dates, " ", times, decimals_text(billionths), zones)
+    return concatenated(dates, " ", times, decimals_text(billionths), zones)

@@ -13,7 +13,7 @@ from flowbatch._time.units import span_text, unit_named
 from flowbatch.errors import InputError
 from flowbatch.io import _clock as clock
 from flowbatch.io import _names as names
-from flowbatch.io._cells import Texts, distinct, joined, mapped, strings, take, to_arrow
+from flowbatch.io._cells import Texts, concatenated, distinct_texts, mapped, strings, take, to_arrow
 from flowbatch.io._notation import SAMPLE_ROWS, Form, is_temporal, usual_form
 from flowbatch.io._numerals import assemble, is_number, read_number, read_numbers, settle_mark
 from flowbatch.io._settings import Settings
@@ -44,7 +44,7 @@ class Sources(NamedTuple):
     start: Source | None
 
 
-class Chooser:
+class ColumnFinder:
     def __init__(self, table: Table, settings: Settings) -> None:
         self.table, self.settings = table, settings
         self.samples = [Texts(cells[:SAMPLE_ROWS]) for cells in table.columns]
@@ -199,7 +199,7 @@ class Chooser:
         for at in range(len(table.header)):
             if at in used or at in (column, by) or not self.looks_like_dates(at):
                 continue
-            labels, codes = distinct(Texts(table.columns[at]).array)
+            labels, codes = distinct_texts(Texts(table.columns[at]).array)
             days = [clock.read_date(re.sub(MIDNIGHT, "", label), "dmy") for label in labels]
             years = np.ptp([day for day in days if day is not None] or [0]) / 365
             guessed = form == "time" and self.forms[at] == "date" and not self.settings.release
@@ -242,10 +242,10 @@ class Chooser:
             times = mapped(times, self.time_of_day)
         if dates:
             parts = (pc.replace_substring_regex(date.array, MIDNIGHT, "") for date in dates)
-            times = pc.utf8_trim_whitespace(joined(*parts, times, between=" "))
+            times = pc.utf8_trim_whitespace(concatenated(*parts, times, between=" "))
         times = pc.if_else(to_arrow(texts.filled).cast("bool"), times, strings([""])[0])
         if layout:
-            labels, codes = distinct(times)
+            labels, codes = distinct_texts(times)
             times = take(strings(clock.reformatted(labels, layout, self.settings.notify)), codes)
         return Texts(times)
 

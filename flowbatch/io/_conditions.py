@@ -12,7 +12,7 @@ from flowbatch._kernel import Mask
 from flowbatch._time.grid import affine, count
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
-from flowbatch.io._cells import Texts, as_texts, distinct
+from flowbatch.io._cells import Texts, as_texts, distinct_texts
 from flowbatch.io._clock import DAY
 from flowbatch.io._notation import FORM_NAMES, Notation, form_of, usual_form
 from flowbatch.io._settings import Settings
@@ -48,7 +48,7 @@ def meeting(condition: str, table: Table, settings: Settings) -> Mask:
         return np.where(known, test(values, target), sign == "!=")
     if ordered and own is not None:
         raise InputError(f"--where {condition!r}: give {FORM_NAMES[own]}, like the column.")
-    labels, codes = distinct(as_texts(table.columns[column]))
+    labels, codes = distinct_texts(as_texts(table.columns[column]))
     labels = [label.strip() for label in labels]
     if wanted.lower() in ("true", "false"):
         labels, wanted = [label.lower() for label in labels], wanted.lower()

@@ -13,9 +13,9 @@ from flowbatch._time.column import Column
 from flowbatch._time.grid import add, as_floats
 from flowbatch._time.units import NUMPY_UNITS
 from flowbatch.errors import InputError, listed
-from flowbatch.io._cells import Texts, as_texts, distinct
+from flowbatch.io._cells import Texts, as_texts, distinct_texts
 from flowbatch.io._clock import DAY
-from flowbatch.io._columns import Chooser, Source
+from flowbatch.io._columns import ColumnFinder, Source
 from flowbatch.io._conditions import meeting
 from flowbatch.io._notation import FORM_NAMES, Notation, form_of, is_temporal
 from flowbatch.io._numerals import assemble, read_numbers
@@ -54,9 +54,9 @@ class Log:
                 f"--where left out {len(whole) - len(self.kept):,} of {len(whole):,} rows."
             )
         self.table = table = whole.take(self.kept)
-        self.chooser = chooser = Chooser(table, settings)
-        self.sources = sources = chooser.sources()
-        texts = [s and chooser.texts(s, spans=s is sources.max_wait) for s in sources]
+        self.finder = finder = ColumnFinder(table, settings)
+        self.sources = sources = finder.sources()
+        texts = [s and finder.texts(s, spans=s is sources.max_wait) for s in sources]
         self.notation = notation = Notation(
             [t for t in texts if t is not None], settings, table.delimiter
         )
@@ -132,7 +132,7 @@ class Log:
             return self.used.astype(np.int64)
         if self.settings.distinct:
             raise InputError("--distinct does not go with --count; leave one out.")
-        column = self.chooser.numbers(self.count_column)
+        column = self.finder.numbers(self.count_column)
         counts, rest = (
             column.values // column.unit.denominator,
             column.values % column.unit.denominator,
@@ -157,12 +157,12 @@ class Log:
             return None
         at = self.table.find(name, "--weight")
         if table is None:
-            column = self.chooser.numbers(at)
+            column = self.finder.numbers(at)
             if (wrong := self.used & (column.missing | (column.values <= 0))).any():
                 way_out = "write a number above 0, or give each label one, as in --weights STAT=5"
                 self.table.refuse([at], int(np.argmax(wrong)), way_out)
             return column
-        labels, codes = distinct(pc.utf8_trim_whitespace(as_texts(self.table.columns[at])))
+        labels, codes = distinct_texts(pc.utf8_trim_whitespace(as_texts(self.table.columns[at])))
         given = dict(pairs_in(table, "--weights", "STAT=5,routine=1"))
         if unknown := given.keys() - {*labels}:
             raise InputError(
@@ -181,7 +181,9 @@ class Log:
 
     def labels(self, name: str, option: str, way_out: str) -> tuple[list[str], Ints]:
         column = self.table.find(name, option)
-        labels, codes = distinct(pc.utf8_trim_whitespace(as_texts(self.table.columns[column])))
+        labels, codes = distinct_texts(
+            pc.utf8_trim_whitespace(as_texts(self.table.columns[column]))
+        )
         if "" in labels and (blank := self.used & (codes == labels.index(""))).any():
             self.table.refuse([column], int(np.argmax(blank)), way_out)
         return labels, codes

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from flowbatch._kernel import Ints
 from flowbatch._time.column import Column, Kind
-from flowbatch._time.grid import affine, as_floats, extent, snap
+from flowbatch._time.grid import affine, as_floats, min_and_max, snap
 from flowbatch._time.units import NUMPY_UNITS, parse_span, span_text, unit_named
 from flowbatch.errors import InputError
 from flowbatch.io import _clock as clock
@@ -231,7 +231,7 @@ class Notation:
     def check_range(self, column: Column) -> None:
         if (
             not self.is_plain
-            and (far := max(map(abs, extent(column.values))) * column.unit) * 10**6 >= 2**63
+            and (far := max(map(abs, min_and_max(column.values))) * column.unit) * 10**6 >= 2**63
         ):
             raise InputError(
                 f"A time lies {far // clock.DAY // 365:,} years from zero; check it, and any "

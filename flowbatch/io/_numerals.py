@@ -15,7 +15,7 @@ from flowbatch._time.column import Column, Kind, pack
 from flowbatch._time.grid import affine
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
-from flowbatch.io._cells import Array, Shape, distinct, joined, strings, take, to_arrow
+from flowbatch.io._cells import Array, Shape, concatenated, distinct_texts, strings, take, to_arrow
 
 Piece: TypeAlias = tuple[Ints, NDArray[Any], Fraction]
 """Some rows of a column, their values, and what one counts."""
@@ -95,7 +95,7 @@ def least_text(shape: Shape) -> str:
 def one_by_one(
     shape: Shape, read: Callable[[str], int | Decimal | Fraction | None]
 ) -> Iterator[Piece]:
-    labels, codes = distinct(shape.cells)
+    labels, codes = distinct_texts(shape.cells)
     amounts = [None if (amount := read(label)) is None else Fraction(amount) for label in labels]
     unit = common_unit(Fraction(1), *filter(None, amounts))
     known = np.array([amount is not None for amount in amounts])[codes]
@@ -131,7 +131,7 @@ def decimals_text(billionths: Ints) -> Array | str:
     if not billionths.any():
         return ""
     digits = pc.utf8_lpad(to_arrow(billionths).cast("string"), 9, "0")
-    return pc.utf8_rtrim(pc.utf8_rtrim(joined(".", digits), "0"), ".")
+    return pc.utf8_rtrim(pc.utf8_rtrim(concatenated(".", digits), "0"), ".")
 
 
 def numbers_text(values: NDArray[Any], unit: Fraction) -> Array:
@@ -140,4 +140,4 @@ def numbers_text(values: NDArray[Any], unit: Fraction) -> Array:
         strings([*map(str, whole)]) if whole.dtype == object else to_arrow(whole).cast("string")
     )
     signs = take(strings(["", "-"]), values < 0) if np.any(values < 0) else ""
-    return joined(signs, digits, decimals_text(billionths))
+    return concatenated(signs, digits, decimals_text(billionths))

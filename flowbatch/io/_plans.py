@@ -14,7 +14,7 @@ from flowbatch._time.grid import affine
 from flowbatch.io import _names as names
 from flowbatch.io._cells import Array, as_list, strings, take, to_arrow
 from flowbatch.io._log import Log, Queue
-from flowbatch.io._writing import Output
+from flowbatch.io._writing import OutputColumn
 
 
 def written_starts(log: Log, queue: Queue, schedule: Schedule) -> Array:
@@ -28,7 +28,7 @@ def written_starts(log: Log, queue: Queue, schedule: Schedule) -> Array:
     return log.notation.write_times(affine(starts, 1, ticks.base.origin), ticks.base.unit, offsets)
 
 
-def job_columns(log: Log, schedules: Sequence[Schedule]) -> list[Output]:
+def job_columns(log: Log, schedules: Sequence[Schedule]) -> list[OutputColumn]:
     """The input rows, with batch, machine, start and wait. A row that is split is repeated."""
     parts, waits, before = [np.empty((3, 0), np.int64)], [strings([])], 0
     for queue, schedule in zip(log.queues, schedules, strict=True):
@@ -58,11 +58,11 @@ def job_columns(log: Log, schedules: Sequence[Schedule]) -> list[Output]:
     by_batch, header = gaps(batch, served), names.added_columns(log.whole.header)
     *_, number, machine, start, _ = batch_columns(log, schedules)
     return [
-        *map(Output, log.whole.header, columns),
-        Output(header[0], number.cells.take(by_batch)),
-        Output(header[1], machine.cells.take(by_batch)),
-        Output(header[2], pa.DictionaryArray.from_arrays(by_batch, start.cells), start.holds),
-        Output(header[3], pa.concat_arrays(waits).take(gaps(part, served)), Decimal),
+        *map(OutputColumn, log.whole.header, columns),
+        OutputColumn(header[0], number.cells.take(by_batch)),
+        OutputColumn(header[1], machine.cells.take(by_batch)),
+        OutputColumn(header[2], pa.DictionaryArray.from_arrays(by_batch, start.cells), start.holds),
+        OutputColumn(header[3], pa.concat_arrays(waits).take(gaps(part, served)), Decimal),
     ]
 
 
@@ -84,7 +84,7 @@ def gaps(values: Ints, known: np.ndarray) -> Array:
     )
 
 
-def batch_columns(log: Log, schedules: Sequence[Schedule]) -> list[Output]:
+def batch_columns(log: Log, schedules: Sequence[Schedule]) -> list[OutputColumn]:
     pairs = list(zip(log.queues, schedules, strict=True))
     starts = pa.concat_arrays([strings([]), *(written_starts(log, *pair) for pair in pairs)])
 
@@ -92,15 +92,15 @@ def batch_columns(log: Log, schedules: Sequence[Schedule]) -> list[Output]:
         return to_arrow(np.concatenate([log.kept[:0], *map(field, schedules)]))
 
     columns = [
-        Output("batch", every(lambda one: np.arange(one.num_batches))),
-        Output("machine", every(lambda one: one.batch_machine)),
-        Output(
+        OutputColumn("batch", every(lambda one: np.arange(one.num_batches))),
+        OutputColumn("machine", every(lambda one: one.batch_machine)),
+        OutputColumn(
             "start", starts, {"number": Decimal, "time": None}.get(log.notation.form, dt.datetime)
         ),
-        Output("size", every(lambda one: one.batch_size)),
+        OutputColumn("size", every(lambda one: one.batch_size)),
     ]
     if log.settings.by is not None:
         columns.insert(
-            0, Output("queue", [queue.name for queue, one in pairs for _ in one.batch_size])
+            0, OutputColumn("queue", [queue.name for queue, one in pairs for _ in one.batch_size])
         )
     return columns

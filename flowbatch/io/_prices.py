@@ -57,11 +57,11 @@ def read_values(log: Log, prices: Prices) -> Column:
     if prices.column is not None:
         found = [table.find(prices.column, "--tariff-column")]
     else:
-        numeric = (at for at, form in enumerate(log.chooser.forms) if form == "number")
+        numeric = (at for at, form in enumerate(log.finder.forms) if form == "number")
         found = [at for at in numeric if at not in log.sources.release.columns]
     if len(found) != 1 or not len(table):
         raise InputError(f"Name the column of values with --tariff-column: {table.listed()}.")
-    values = log.chooser.numbers(found[0])
+    values = log.finder.numbers(found[0])
     if values.missing.any():
         table.refuse(found, int(np.argmax(values.missing)), "fill the gap with a number")
     if prices.floor is not None:

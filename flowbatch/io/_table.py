@@ -143,11 +143,11 @@ def from_grid(grid: list[list[Any]], numbers: list[int], settings: Settings) -> 
     kept = [at for at in range(body, len(grid)) if grid[at]]
     for at in kept:
         if len(grid[at]) != width:
-            if extent(grid[at]) > width:
+            if filled_width(grid[at]) > width:
                 raise InputError(
-                    f"Row {numbers[at]} has {extent(grid[at])} cells, but the header has {width}. "
-                    "Put quotes round a value that holds the separator, or name the header with "
-                    "--header-row."
+                    f"Row {numbers[at]} has {filled_width(grid[at])} cells, but the header has "
+                    f"{width}. Put quotes round a value that holds the separator, or name the "
+                    "header with --header-row."
                 )
             grid[at] = [*grid[at][:width], *[None] * (width - len(grid[at]))]
     columns = [[grid[at][column] for at in kept] for column in range(width)]
@@ -168,7 +168,7 @@ def tidied(table: Table, given: list[str]) -> Table:
     return table.take(np.delete(np.arange(len(table)), idle))
 
 
-def extent(row: list[Any]) -> int:
+def filled_width(row: list[Any]) -> int:
     return max((at for at, cell in enumerate(row, 1) if as_text(cell).strip()), default=0)
 
 
@@ -176,7 +176,7 @@ def split_header(
     grid: list[list[Any]], numbers: list[int], settings: Settings
 ) -> tuple[list[str], int]:
     """The names, if there are any, and the position of the row after them."""
-    filled = (at for at, row in enumerate(grid) if extent(row))
+    filled = (at for at, row in enumerate(grid) if filled_width(row))
     top = [at for _, at in zip(range(TOP_ROWS), filled, strict=False)]
     if not top:
         raise InputError("The file is empty; it needs a header, and a row for each job.")
@@ -189,7 +189,7 @@ def split_header(
             settings.notify(
                 f"Row {numbers[at]} is the header; the rows above it are taken as a title."
             )
-    elif asked and (asked not in numbers or not extent(grid[numbers.index(asked)])):
+    elif asked and (asked not in numbers or not filled_width(grid[numbers.index(asked)])):
         raise InputError(f"--header-row is {asked}, but that row is empty or past the end.")
     else:
         at = numbers.index(asked) if asked else -1
@@ -198,9 +198,9 @@ def split_header(
 
 def find_header(top: list[list[str]], wanted: str | None) -> int:
     """The header's position, or -1 if the file has none."""
-    width = Counter(map(extent, top)).most_common(1)[0][0]
+    width = Counter(map(filled_width, top)).most_common(1)[0][0]
     has_values = [any(map(VALUE.fullmatch, row)) for row in top]
-    wide = [at for at, row in enumerate(top) if extent(row) >= width]
+    wide = [at for at, row in enumerate(top) if filled_width(row) >= width]
 
     def is_known(name: str) -> bool:
         if wanted:

@@ -22,7 +22,7 @@ WORTH_A_LOOK = re.compile(rb'[<:]f[ >/]|hidden="|t="e"')
 def read_workbook(data: bytes, settings: Settings) -> Table:
     calamine = require("python_calamine", "cli")
     try:
-        xlsx = Parts(data)
+        xlsx = WorkbookXml(data)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         if settings.sheet is not None:
@@ -39,7 +39,7 @@ def read_workbook(data: bytes, settings: Settings) -> Table:
         grid = [
             [xlsx.value(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)
         ]
-        hidden, unknown = xlsx.doubts(found[0])
+        hidden, unknown = xlsx.hidden_and_unknown(found[0])
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
@@ -67,7 +67,7 @@ def read_workbook(data: bytes, settings: Settings) -> Table:
     return table
 
 
-class Parts:
+class WorkbookXml:
     """The XML of an xlsx file. Other formats have none."""
 
     def __init__(self, data: bytes) -> None:
@@ -114,7 +114,7 @@ class Parts:
             return int(cell)
         return None if cell == "" else cell
 
-    def doubts(self, name: str) -> tuple[list[int], dict[Place, str]]:
+    def hidden_and_unknown(self, name: str) -> tuple[list[int], dict[Place, str]]:
         """The hidden rows, and text for each error and each formula that was never calculated."""
         hidden, unknown, number = [], {}, 0
         zeros: dict[Place, str] = {}

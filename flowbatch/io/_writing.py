@@ -25,7 +25,7 @@ from flowbatch.io._cells import (
     as_list,
     as_text,
     as_texts,
-    joined,
+    concatenated,
     mapped,
 )
 from flowbatch.io._log import Log
@@ -38,7 +38,7 @@ CHUNK_ROWS = 100_000
 THREE_DECIMALS = r"^(-?[1-9]\d{0,2}\.\d{3})$"  # these get a fourth, so as not to pass for thousands
 
 
-class Output(NamedTuple):
+class OutputColumn(NamedTuple):
     """A column to write. Text may stand for exact numbers, or for dates and times."""
 
     name: str
@@ -95,7 +95,7 @@ def replacing(name: str) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_table(name: str, columns: list[Output], log: Log) -> None:
+def write_table(name: str, columns: list[OutputColumn], log: Log) -> None:
     ending, mark = Path(name).suffix.lower(), log.notation.mark
     with replacing(name) as path:
         if ending == ".xlsx":
@@ -108,14 +108,16 @@ def write_table(name: str, columns: list[Output], log: Log) -> None:
             with path.open("wb") as file:
                 file.write(b"\xef\xbb\xbf" * log.table.from_spreadsheet)
                 file.write(
-                    csv_lines([Output("", [column.name]) for column in columns], delimiter, mark)
+                    csv_lines(
+                        [OutputColumn("", [column.name]) for column in columns], delimiter, mark
+                    )
                 )
                 for at in range(0, len(columns[0].cells), CHUNK_ROWS):
                     chunk = [c._replace(cells=c.cells[at : at + CHUNK_ROWS]) for c in columns]
                     file.write(csv_lines(chunk, delimiter, mark))
 
 
-def csv_lines(columns: list[Output], delimiter: str, mark: str) -> Any:
+def csv_lines(columns: list[OutputColumn], delimiter: str, mark: str) -> Any:
     """pyarrow's writer would put quotes round all text, and so change every cell."""
 
     def guarded(text: str) -> str:
@@ -126,7 +128,7 @@ def csv_lines(columns: list[Output], delimiter: str, mark: str) -> Any:
             '"' + text.replace('"', '""') + '"' if re.search(f'["\r\n{delimiter}]', text) else text
         )
 
-    def cells(column: Output) -> Array:
+    def cells(column: OutputColumn) -> Array:
         texts = as_texts(column.cells, lambda cell: written(cell, mark))
         kind = pa.null() if isinstance(column.cells, list) else column.cells.type
         if column.holds is Decimal or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
@@ -149,7 +151,7 @@ def csv_lines(columns: list[Output], delimiter: str, mark: str) -> Any:
         risky = pc.match_substring_regex(texts, f'["\r\n{delimiter}]|^\\s*[-=+@]')
         return pc.replace_with_mask(texts, risky, mapped(texts.filter(risky), guarded))
 
-    lines = joined(joined(*map(cells, columns), between=delimiter), "\r\n")
+    lines = concatenated(concatenated(*map(cells, columns), between=delimiter), "\r\n")
     return lines.buffers()[2][: np.frombuffer(lines.buffers()[1], np.int32)[len(lines)]]
 
 
@@ -161,7 +163,7 @@ def written(cell: Any, mark: str) -> str:
     )
 
 
-def write_json(path: Path, columns: list[Output]) -> None:
+def write_json(path: Path, columns: list[OutputColumn]) -> None:
     header = [column.name for column in columns]
     if len(set(header)) < len(header):
         raise InputError("JSON cannot hold two columns of one name; rename one, or write CSV.")
@@ -172,7 +174,7 @@ def write_json(path: Path, columns: list[Output]) -> None:
         file.write("\n]\n")
 
 
-def write_workbook(path: Path, columns: list[Output], mark: str) -> None:
+def write_workbook(path: Path, columns: list[OutputColumn], mark: str) -> None:
     if (rows := len(columns[0].cells) + 1) > SHEET_ROWS or len(columns) > SHEET_COLUMNS:
         raise InputError(
             f"{rows:,} rows of {len(columns):,} columns are more than a worksheet holds; write "

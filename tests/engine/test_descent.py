@@ -10,10 +10,10 @@ from helpers.oracles import exhaustive, optimum, time_indexed
 from helpers.running import once
 
 import flowbatch as fb
-from flowbatch._engine.backend import kernels
+from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.descent import windows as descent
 from flowbatch._engine.pricing import passes
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.problem import model_of
 
 KINDS = [draw, draw_tangled, draw_two_classes, draw_busy]
@@ -21,13 +21,13 @@ KINDS = [draw, draw_tangled, draw_two_classes, draw_busy]
 
 def by_descent(case, price, backend):
     """Descend from the densest schedule, with cuts over everything."""
-    model, run = model_of(case.problem()), kernels(backend)
+    model, kernels = model_of(case.problem()), load_kernels(backend)
     jobs, price = model.jobs, min(price // model.step, model.jobs.top_price)
-    if (starts := passes.any_schedule(jobs, run)) is None:
+    if (starts := passes.any_schedule(jobs, kernels)) is None:
         return None
-    going = descent.Descent(jobs, price, descent.Plan(starts, 0, price), run, Crew())
+    going = descent.Descent(jobs, price, descent.Plan(starts, 0, price), kernels, WorkerPool())
     going.prove()
-    assert passes.on_time(jobs, going.starts, run)
+    assert passes.on_time(jobs, going.starts, kernels)
     assert not jobs.limits.broken_by(going.starts)
     return going.plan().wait * model.step, len(going.starts)
 
@@ -91,13 +91,13 @@ def test_poor_drafts_change_no_answer(monkeypatch):
                 yield wait
 
     before = list(answers())
-    monkeypatch.setattr(descent.Descent, "draft", lambda self, doubts: None)
+    monkeypatch.setattr(descent.Descent, "draft", lambda self, unsettled: None)
     assert list(answers()) == before
     assert len(before) > 20
 
 
 @once
-@pytest.mark.parametrize("part", ["EVERY_DEPTH", "unmet_needs"])
+@pytest.mark.parametrize("part", ["EVERY_DEPTH", "broken_deadline_rows"])
 def test_answers_would_be_wrong_without(part, monkeypatch):
     def goes_wrong(case):
         right = by_descent(case, 2, "compiled")
@@ -112,11 +112,11 @@ def test_answers_would_be_wrong_without(part, monkeypatch):
 
 @once
 def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
-    run, compared = kernels("compiled"), []
+    kernels, compared = load_kernels("compiled"), []
 
     def both(*network):
-        plain = kernels("python").min_cut(*copy.deepcopy(network))
-        cut = run.min_cut(*network)
+        plain = load_kernels("python").min_cut(*copy.deepcopy(network))
+        cut = kernels.min_cut(*network)
         compared.append(cut is None)
         assert (plain is None and cut is None) or np.array_equal(plain, cut)
         return cut
@@ -124,8 +124,8 @@ def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
     for seed in range(20):  # until a cut finds a move: a first guess may be the optimum
         case = draw_busy(seed, (600, 600), machines=(4,))
         jobs = model_of(case.problem()).jobs.without_deadlines()
-        start = passes.fresh_starts(jobs, 3, run, Crew())[-1]
-        descent.Descent(jobs, 3, start, run._replace(min_cut=both), Crew()).prove()
+        start = passes.fresh_starts(jobs, 3, kernels, WorkerPool())[-1]
+        descent.Descent(jobs, 3, start, kernels._replace(min_cut=both), WorkerPool()).prove()
         if not all(compared):
             break
     assert set(compared) == {True, False}

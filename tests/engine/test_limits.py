@@ -11,7 +11,7 @@ from helpers.running import linux_only, once, python
 
 import flowbatch as fb
 from flowbatch import _kernel, _limits
-from flowbatch._engine.backend import kernels
+from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.workers import stoppable
 from flowbatch._model.start_limits import fleet_limits
 
@@ -58,18 +58,18 @@ def chain(n):
 
 
 def long_calls(backend):
-    run, r = kernels(backend), arrivals(2_200_000)
+    kernels, r = load_kernels(backend), arrivals(2_200_000)
     e, small = r + 10**4, r[:40].copy()
     return {
-        "seating": lambda: run.seating(r, e, r, 4),
-        "unit_pass": lambda: run.unit_pass(r, e, 32, 99),
-        "stream_pass": lambda: run.stream_pass(r, e, e, 32, 50, 99, 10**8),
-        "earliest": lambda: run.earliest(r, e, r, 4, *fleet_limits(3, 9), 0, 10**9),
-        "candidates": lambda: run.candidates(
+        "seating": lambda: kernels.seating(r, e, r, 4),
+        "unit_pass": lambda: kernels.unit_pass(r, e, 32, 99),
+        "stream_pass": lambda: kernels.stream_pass(r, e, e, 32, 50, 99, 10**8),
+        "earliest": lambda: kernels.earliest(r, e, r, 4, *fleet_limits(3, 9), 0, 10**9),
+        "candidates": lambda: kernels.candidates(
             r * 99 + np.arange(len(r)), 10**12, r, *fleet_limits(3, 9), 0, 10**7
         ),
-        "min_cut": lambda: run.min_cut(*chain(10**4 if backend == "python" else len(r))),
-        "label_pass": lambda: run.label_pass(
+        "min_cut": lambda: kernels.min_cut(*chain(10**4 if backend == "python" else len(r))),
+        "label_pass": lambda: kernels.label_pass(
             r,
             e,
             e,
@@ -85,16 +85,16 @@ def long_calls(backend):
             10**8,
             10**9,
         ),
-        "timeout_replay": lambda: run.timeout_replay(r, np.arange(2), 1, 1, 0, False),
-        "unit_table": lambda: run.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
-        "uniform_table": lambda: run.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
-        "general_table": lambda: run.general_table(
+        "timeout_replay": lambda: kernels.timeout_replay(r, np.arange(2), 1, 1, 0, False),
+        "unit_table": lambda: kernels.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
+        "uniform_table": lambda: kernels.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
+        "general_table": lambda: kernels.general_table(
             small, e[:40], np.arange(-9, 500, 3), 4, 9, 12, 0
         ),
     }
 
 
-@pytest.mark.parametrize("name", kernels("python")._fields)
+@pytest.mark.parametrize("name", load_kernels("python")._fields)
 def test_every_kernel_can_be_stopped(name, backend, monkeypatch):
     stop = Mock(**{"is_set.side_effect": [False, KeyboardInterrupt]})  # once it is under way
     call = long_calls(backend)[name]

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints, Mask
 from flowbatch._model.jobs import Jobs, increments
 
 COARSE_PLACES = 12  # for each run, on the first grid
 
 
-class Rows(NamedTuple):
+class CycleRows(NamedTuple):
     """x[last] - x[first] + laps x runs <= most. A row for a need has its ends swapped."""
 
     first: Ints
@@ -26,25 +26,25 @@ class Rows(NamedTuple):
     most: Ints
 
     @classmethod
-    def between(cls, first: Ints, last: Ints, most: Ints, places: int) -> "Rows":
+    def between(cls, first: Ints, last: Ints, most: Ints, places: int) -> "CycleRows":
         """At most so many runs after each first slot, up to the last. Rows alike are merged."""
-        shapes, which = distinct(first % places, last - first)
+        shapes, which = distinct_pairs(first % places, last - first)
         tightest = np.full(len(shapes), most.max(initial=0))
         np.minimum.at(tightest, which, most)
         first, last = first[shapes], last[shapes]
         return cls(first % places, last % places, last // places - first // places, tightest)
 
-    def only(self, kept: Ints) -> "Rows":
+    def only(self, kept: Ints) -> "CycleRows":
         """The same rows, if runs may go only at these places."""
         first, last = (kept.searchsorted(ends, "right") - 1 for ends in (self.first, self.last))
         laps = self.laps + last // len(kept) - first // len(kept)
-        return Rows(first % len(kept), last % len(kept), laps, self.most)
+        return CycleRows(first % len(kept), last % len(kept), laps, self.most)
 
     def room(self, runs: int) -> Ints:
         return self.most - self.laps * runs
 
 
-def distinct(one: Ints, other: Ints) -> tuple[Ints, Ints]:
+def distinct_pairs(one: Ints, other: Ints) -> tuple[Ints, Ints]:
     """The position of each different pair, and which of those every pair is."""
     other = other - other.min(initial=0)
     keys = one * (other.max(initial=0) + 1) + other
@@ -55,13 +55,13 @@ def distinct(one: Ints, other: Ints) -> tuple[Ints, Ints]:
     return table[table >= 0], (np.cumsum(table >= 0) - 1)[keys]
 
 
-def obeying(wish: Ints, runs: int, rows: Rows) -> Ints | None:
-    """The greatest counts under `wish` that obey the rows, or None if no counts do.
+def obeying(target: Ints, runs: int, rows: CycleRows) -> Ints | None:
+    """The greatest counts under `target` that obey the rows, or None if no counts do.
 
     This is Bellman-Ford. Shortest paths leave some count as it was, unless a cycle is negative.
     """
-    x, room = wish, rows.room(runs)
-    while np.any(x == wish):
+    x, room = target, rows.room(runs)
+    while np.any(x == target):
         lower = x.copy()
         np.minimum.at(lower, rows.last, x[rows.first] + room)
         lower = np.minimum(np.minimum.accumulate(lower[::-1])[::-1], lower.min() + runs)
@@ -106,7 +106,9 @@ class Cycle:
         arrived = np.bincount(self.jobs.release % self.places, minlength=self.places).cumsum()
         return np.asarray(arrived * runs // arrived[-1])
 
-    def best_places(self, x: Ints, runs: int, rows: Rows, run: Kernels, crew: Crew) -> Ints:
+    def best_places(
+        self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels, workers: WorkerPool
+    ) -> Ints:
         """Descend from feasible counts. Cuts over a few places are cheap, so they do most of it."""
         stride, places, grid = (
             max(self.places // (COARSE_PLACES * runs), 1),
@@ -117,21 +119,23 @@ class Cycle:
             around = (places[:, None] + np.arange(-near, near + 1)) % self.places
             kept = np.union1d(around, places if near else grid[::stride])
             x = places.searchsorted(kept, "right")
-            places = kept[self.only(kept).descend(x, runs, rows.only(kept), run, crew)]
-        return self.descend(places.searchsorted(grid, "right"), runs, rows, run, crew)
+            places = kept[self.only(kept).descend(x, runs, rows.only(kept), kernels, workers)]
+        return self.descend(places.searchsorted(grid, "right"), runs, rows, kernels, workers)
 
     def only(self, kept: Ints) -> "Cycle":
         slots = self.starts(kept)
         jobs = replace(self.jobs, release=slots.searchsorted(self.jobs.release))
         return Cycle(jobs, self.times[slots], len(kept))
 
-    def descend(self, x: Ints, runs: int, rows: Rows, run: Kernels, crew: Crew) -> Ints:
-        while (move := self.best_move(x, runs, rows, run)) is not None:
+    def descend(
+        self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels, workers: WorkerPool
+    ) -> Ints:
+        while (move := self.best_move(x, runs, rows, kernels)) is not None:
             x = x + move
-            crew.step()
+            workers.step()
         return places_of(x, runs)
 
-    def best_move(self, x: Ints, runs: int, rows: Rows, run: Kernels) -> Ints | None:
+    def best_move(self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels) -> Ints | None:
         G, places = self.places, places_of(x, runs)
         starts, size = self.starts(places), G + 1  # the last time only closes the last gap
         tight = x[rows.last] - x[rows.first] == rows.room(runs)
@@ -161,9 +165,11 @@ class Cycle:
 
         # Ramps alike add up. A node has room for one, so the others get new nodes, tied to it.
         tail, first, end, weights = np.concatenate(ramps, axis=1)
-        kept, which = distinct(distinct(first, end)[1], tail)
+        kept, which = distinct_pairs(distinct_pairs(first, end)[1], tail)
         node = tail[kept]
-        others = np.delete(np.arange(len(kept)), distinct(node, 0 * node)[0][np.unique(node) > G])
+        others = np.delete(
+            np.arange(len(kept)), distinct_pairs(node, 0 * node)[0][np.unique(node) > G]
+        )
         node[others] = size + np.arange(len(others))
         ties.append(np.array([tail[kept[others]], node[others]]))
         size += len(others)
@@ -176,7 +182,7 @@ class Cycle:
         linked[: G - 1] = increments(x)[1:] == 0
         # The kernel's ramps cannot begin at its first time, so every node moves up by one.
         merged[:2] += 1
-        cut = run.min_cut(
+        cut = kernels.min_cut(
             np.append(0, supply), self.ring, np.append(False, linked),
             np.ascontiguousarray(np.concatenate(ties, axis=1) + 1), merged, x[:0], False,
         )  # fmt: skip
@@ -198,7 +204,7 @@ class Cycle:
             ready = ~pending[source[waiting - seats]]
             now, waiting = waiting[ready], waiting[~ready]
             pairs = np.array([slip[now], slip[source[now - seats]]])
-            kept, which = distinct(*pairs)
+            kept, which = distinct_pairs(*pairs)
             slip[now], pending[now] = size + which, False
             causes.append(pairs[:, kept])
             size += len(kept)

@@ -13,49 +13,49 @@ from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.jobs import Jobs
 
 
-class Needs(NamedTuple):
+class DeadlineRows(NamedTuple):
     """At least starts[i] batches must start from opens[i] to closes[i]. `opens` ascends."""
 
     opens: Ints
     closes: Ints
     starts: Ints
 
-    def where(self, chosen: slice | Mask | Ints) -> "Needs":
-        return Needs(self.opens[chosen], self.closes[chosen], self.starts[chosen])
+    def where(self, chosen: slice | Mask | Ints) -> "DeadlineRows":
+        return DeadlineRows(self.opens[chosen], self.closes[chosen], self.starts[chosen])
 
-    def opening(self, first: int, last: int) -> "Needs":
+    def opening(self, first: int, last: int) -> "DeadlineRows":
         return self.where(slice(*self.opens.searchsorted([first, last + 1])))
 
-    def barely_met_by(self, starts: Ints) -> "Needs":
+    def barely_met_by(self, starts: Ints) -> "DeadlineRows":
         inside = starts.searchsorted(self.closes, "right") - starts.searchsorted(self.opens)
         return self.where(inside == self.starts)
 
-    def joined(self, *others: "Needs") -> "Needs":
+    def joined(self, *others: "DeadlineRows") -> "DeadlineRows":
         if not others:
             return self
-        both = Needs(*np.concatenate([self, *others], axis=1))
+        both = DeadlineRows(*np.concatenate([self, *others], axis=1))
         return both.where(both.opens.argsort(kind="stable"))
 
-    def distinct(self) -> "Needs":
-        return Needs(*np.unique(self, axis=1)) if len(self.opens) else self
+    def distinct(self) -> "DeadlineRows":
+        return DeadlineRows(*np.unique(self, axis=1)) if len(self.opens) else self
 
 
-NO_NEEDS = Needs(*np.empty((3, 0), np.int64))
+NO_DEADLINE_ROWS = DeadlineRows(*np.empty((3, 0), np.int64))
 
 
-def first_needs(jobs: Jobs) -> Needs:
+def first_deadline_rows(jobs: Jobs) -> DeadlineRows:
     """One start for each job that no later one undercuts. In release order none is needed."""
     if jobs.agreeable:
-        return NO_NEEDS
+        return NO_DEADLINE_ROWS
     urgent = np.flatnonzero((jobs.latest == jobs.nearest) & (jobs.latest < NEVER))
-    return Needs(jobs.release[urgent], jobs.latest[urgent], np.ones_like(urgent))
+    return DeadlineRows(jobs.release[urgent], jobs.latest[urgent], np.ones_like(urgent))
 
 
-def unmet_needs(jobs: Jobs, starts: Ints, run: Kernels) -> Needs | None:
+def broken_deadline_rows(jobs: Jobs, starts: Ints, kernels: Kernels) -> DeadlineRows | None:
     """An interval for each late job, given starts that would do if jobs could swap deadlines."""
     if jobs.agreeable:
         return None
-    batch, any_late = run.seating(jobs.release, jobs.latest, starts, jobs.capacity)
+    batch, any_late = kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)
     if not any_late:
         return None
     # The last entries stand for the time before the first batch.
@@ -73,4 +73,4 @@ def unmet_needs(jobs: Jobs, starts: Ints, run: Kernels) -> Needs | None:
         np.minimum(opens, first[before], out=opens, where=confined)
         before -= confined
         count += confined
-    return Needs(opens, closes, count)
+    return DeadlineRows(opens, closes, count)

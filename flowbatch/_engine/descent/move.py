@@ -12,26 +12,26 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.descent.deadline_rows import Needs
+from flowbatch._engine.descent.deadline_rows import DeadlineRows
 from flowbatch._kernel import NEVER, Exhausted, Ints, Mask
 from flowbatch._model.jobs import Jobs, increments, once_each
-from flowbatch._model.start_limits import Limits
+from flowbatch._model.start_limits import StartLimits
 from flowbatch.errors import ArgumentRef, TooLargeError
 
 
-class Strain(NamedTuple):
+class LimitFlows(NamedTuple):
     """The flow that a cut sent back through the limits. It gives the next cut a head start."""
 
     times: Ints  # ascending
     limits: Ints
     flows: Ints
 
-    def within(self, first: int, last: int) -> "Strain":
+    def within(self, first: int, last: int) -> "LimitFlows":
         low, high = self.times.searchsorted([first, last + 1])
-        return Strain(self.times[low:high], self.limits[low:high], self.flows[low:high])
+        return LimitFlows(self.times[low:high], self.limits[low:high], self.flows[low:high])
 
 
-class Tolls(NamedTuple):
+class RowPrices(NamedTuple):
     """Twice the price of a start from `first` to `last`, for a limit or, if that is -1, a need."""
 
     limits: Ints
@@ -45,14 +45,14 @@ class Window:
     """Jobs to be served from `opens` to `closes`, between starts that stay where they are."""
 
     jobs: Jobs
-    limits: Limits
+    limits: StartLimits
     opens: int
     closes: int
     earlier: Ints
     later: Ints
     starts: Ints
-    needs: Needs
-    strain: Strain
+    deadline_rows: DeadlineRows
+    limit_flows: LimitFlows
 
 
 class Queue(NamedTuple):
@@ -77,23 +77,27 @@ class Part(NamedTuple):
 
 
 def best_move(
-    window: Window, price: int, depth: int, run: Kernels, tolls: list[Tolls] | None = None
+    window: Window,
+    price: int,
+    depth: int,
+    kernels: Kernels,
+    row_prices: list[RowPrices] | None = None,
 ) -> Ints | None:
     """The starts after the best move, or None if none lowers the cost or keeps it in fewer batches.
 
     That is exact for the needs listed, unless `depth` stops candidates from being handed on. Given
-    `tolls`, it only lowers the cost, and if it cannot, it adds to them the flow that shows so.
+    `row_prices`, it only lowers the cost, and if it cannot, it adds to them the flow that shows so.
     """
     starts, tariff = window.starts, window.jobs.tariff
     edges = np.concatenate([[window.opens - 1], starts, [window.closes]])
-    tight, queues = window.needs.barely_met_by(starts), seated(window.jobs, edges)
+    tight, queues = window.deadline_rows.barely_met_by(starts), seated(window.jobs, edges)
     given = [edges, tight.opens, *(queue.jobs.release[queue.fresh] for queue in queues)]
     if tariff is not None:
         given.append(
             tariff.changes[slice(*tariff.changes.searchsorted([window.opens, window.closes]))]
         )
     points, held = candidate_times(
-        window, given, sum(len(queue.jobs) for queue in queues), depth, run
+        window, given, sum(len(queue.jobs) for queue in queues), depth, kernels
     )
     count = int(points.searchsorted(window.closes, "right"))  # the last stands for all later times
     times = points[:count]
@@ -122,8 +126,8 @@ def best_move(
         costs = 2 * tariff.at(times[1:])
         supply[: count - 1] += costs
         supply[1:count] -= costs
-    supply[0] += 2 * price + (tolls is None)
-    supply[count - 1] -= 2 * price + (tolls is None)
+    supply[0] += 2 * price + (row_prices is None)
+    supply[count - 1] -= 2 * price + (row_prices is None)
     linked = np.concatenate([np.ones(count, np.bool_), chains])
     linked[at[1:-1] - 1] = linked[count - 1] = False
 
@@ -141,21 +145,21 @@ def best_move(
         )
     ends = np.concatenate([tie[side] for side in (0, 1) for tie in ties]).reshape(2, -1)
 
-    guess, strain = np.zeros_like(held), window.strain
-    if strain.flows.sum(dtype=np.float64) < 2**58:
-        np.add.at(guess, (strain.limits, last_by(times, strain.times)), strain.flows)
+    guess, limit_flows = np.zeros_like(held), window.limit_flows
+    if limit_flows.flows.sum(dtype=np.float64) < 2**58:
+        np.add.at(guess, (limit_flows.limits, last_by(times, limit_flows.times)), limit_flows.flows)
     flows = np.concatenate([guess[limit, point], np.zeros_like(tight.opens)])
-    cut = run.min_cut(supply, times, linked, ends, ramps, flows, True)
-    if cut is None and tolls is not None:
+    cut = kernels.min_cut(supply, times, linked, ends, ramps, flows, True)
+    if cut is None and row_prices is not None:
         # A gap's row is the one at its end, so that prices fall only at candidates.
         spans, next_point = window.limits.spans[limit], np.append(points[1:], NEVER)
         last = np.minimum(next_point[point], times[held[limit, point] + 1] + spans) - 1
-        needs = np.full_like(tight.opens, -1), tight.opens, tight.closes
-        rows = np.concatenate([(limit, last + 1 - spans, last), needs], axis=1)
-        tolls.append(Tolls(*np.vstack([rows, flows])[:, flows > 0]))
+        deadline_rows = np.full_like(tight.opens, -1), tight.opens, tight.closes
+        rows = np.concatenate([(limit, last + 1 - spans, last), deadline_rows], axis=1)
+        row_prices.append(RowPrices(*np.vstack([rows, flows])[:, flows > 0]))
     flows = flows[: len(point)]
     used = np.flatnonzero((flows > 0) & (point < count))
-    window.strain = Strain(times[point[used]], limit[used], flows[used])
+    window.limit_flows = LimitFlows(times[point[used]], limit[used], flows[used])
     if cut is None:
         return None
     moved = np.bincount(at[1:-1], minlength=count) + increments(cut[:count].astype(np.int64))
@@ -204,7 +208,7 @@ def part_of(queue: Queue, times: Ints, edges: Ints, with_deadlines: bool) -> Par
 
 
 def candidate_times(
-    window: Window, given: list[Ints], jobs: int, depth: int, run: Kernels
+    window: Window, given: list[Ints], jobs: int, depth: int, kernels: Kernels
 ) -> tuple[Ints, Ints]:
     """Some best move starts batches only at these times. Also, what each limit ties them to.
 
@@ -222,7 +226,7 @@ def candidate_times(
     while True:
         try:
             room = max(min(4 * room, most), 1)
-            return run.candidates(times, window.closes, starts, *window.limits, depth, room)
+            return kernels.candidates(times, window.closes, starts, *window.limits, depth, room)
         except Exhausted:
             if room >= most:
                 raise too_large(window.jobs) from None

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._engine.descent.cycle import Cycle, Rows, obeying
+from flowbatch._engine.descent.cycle import Cycle, CycleRows, obeying
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.model import Model
 from flowbatch._model.ticks import check_range
@@ -123,14 +123,14 @@ class Slots:
             )
         return Cycle(jobs, times, len(self.offsets))
 
-    def limit_rows(self) -> dict[str, Rows]:
+    def limit_rows(self) -> dict[str, CycleRows]:
         """By their real times, so that the runs fit on the night that the clocks change too."""
         ticks, places, times = self.dial.ticks, len(self.offsets), self.times[len(self.offsets) :]
         calendar, until, rows = ticks.calendar, int(times[-1]), {}
 
-        def at_most(counts: Ints | int, span: int, moments: Ints) -> Rows:
+        def at_most(counts: Ints | int, span: int, moments: Ints) -> CycleRows:
             first, last = (times.searchsorted(t, "right") - 1 for t in (moments - span, moments))
-            return Rows.between(first, last, np.broadcast_to(counts, first.shape), places)
+            return CycleRows.between(first, last, np.broadcast_to(counts, first.shape), places)
 
         if ticks.duration:
             staffed = calendar.staffed(self.model.machines, ticks.base, until, int(times[0]))
@@ -145,7 +145,7 @@ class Slots:
             rows["the change of the clocks"] = at_most(0, 1, times[shut])
         return rows
 
-    def kept_rows(self, offsets: Ints) -> Rows:
+    def kept_rows(self, offsets: Ints) -> CycleRows:
         words, places = self.dial.words, self.offsets.searchsorted(offsets)
         for offset in np.setdiff1d(offsets, self.offsets)[:1]:
             away = (self.offsets - offset) % self.dial.length
@@ -157,9 +157,9 @@ class Slots:
                 f"{words(nearest)}."
             )
         places, counts = np.unique(places, return_counts=True)
-        return Rows.between(places, places - 1, -counts, len(self.offsets))
+        return CycleRows.between(places, places - 1, -counts, len(self.offsets))
 
-    def gap_rows(self, longest: int) -> Rows:
+    def gap_rows(self, longest: int) -> CycleRows:
         """A run in every `longest` that passes without closing, by the wall clock."""
         wall = self.wall
         if longest < self.step:
@@ -171,14 +171,14 @@ class Slots:
             )
         reach = min(longest // self.step, len(wall))
         first = np.flatnonzero(wall[reach + 1 :] - wall[: -reach - 1] == (reach + 1) * self.step)
-        return Rows.between(first + reach, first, np.full_like(first, -1), len(self.offsets))
+        return CycleRows.between(first + reach, first, np.full_like(first, -1), len(self.offsets))
 
-    def explain(self, runs: int, groups: dict[str, Rows]) -> InfeasibleError:
+    def explain(self, runs: int, groups: dict[str, CycleRows]) -> InfeasibleError:
         """Name rules that allow no such timetable, and the nearest number of runs that works."""
 
         def works(count: int, names: list[str]) -> bool:
-            wish = np.arange(1, len(self.offsets) + 1) * count // len(self.offsets)
-            return obeying(wish, count, joined([groups[name] for name in names])) is not None
+            target = np.arange(1, len(self.offsets) + 1) * count // len(self.offsets)
+            return obeying(target, count, joined([groups[name] for name in names])) is not None
 
         names = [*groups]
         for name in groups:
@@ -203,5 +203,5 @@ class Slots:
         )
 
 
-def joined(groups: list[Rows]) -> Rows:
-    return Rows(*np.concatenate([np.empty((4, 0), np.int64), *groups], axis=1))
+def joined(groups: list[CycleRows]) -> CycleRows:
+    return CycleRows(*np.concatenate([np.empty((4, 0), np.int64), *groups], axis=1))

@@ -11,9 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.descent.deadline_rows import NO_NEEDS, Needs, first_needs, unmet_needs
-from flowbatch._engine.descent.move import Strain, Window, best_move
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.descent.deadline_rows import (
+    NO_DEADLINE_ROWS,
+    DeadlineRows,
+    broken_deadline_rows,
+    first_deadline_rows,
+)
+from flowbatch._engine.descent.move import LimitFlows, Window, best_move
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import Jobs, once_each
 
@@ -29,8 +34,8 @@ class Plan(NamedTuple):
     wait: int
     price: int
     proven: bool = False
-    needs: Needs = NO_NEEDS
-    strain: Strain | None = None
+    deadline_rows: DeadlineRows = NO_DEADLINE_ROWS
+    limit_flows: LimitFlows | None = None
 
     def cost(self, price: int) -> int:
         return self.wait + price * len(self.starts)
@@ -39,22 +44,27 @@ class Plan(NamedTuple):
 class Descent:
     """A feasible schedule that only gets better."""
 
-    def __init__(self, jobs: Jobs, price: int, begun: Plan, run: Kernels, crew: Crew) -> None:
-        self.jobs, self.price, self.run, self.crew = jobs, price, run, crew
+    def __init__(
+        self, jobs: Jobs, price: int, begun: Plan, kernels: Kernels, workers: WorkerPool
+    ) -> None:
+        self.jobs, self.price, self.kernels, self.workers = jobs, price, kernels, workers
         self.starts, self.proven = begun.starts, False
-        self.found, self.needs = begun.needs, first_needs(jobs).joined(begun.needs)
-        self.strain = begun.strain or Strain(*np.empty((3, 0), np.int64))
+        self.found, self.deadline_rows = (
+            begun.deadline_rows,
+            first_deadline_rows(jobs).joined(begun.deadline_rows),
+        )
+        self.limit_flows = begun.limit_flows or LimitFlows(*np.empty((3, 0), np.int64))
         self.margin = margin_of(jobs)
 
     def plan(self) -> Plan:
         wait = self.jobs.wait(self.starts)
-        return Plan(self.starts, wait, self.price, self.proven, self.found, self.strain)
+        return Plan(self.starts, wait, self.price, self.proven, self.found, self.limit_flows)
 
-    def draft(self, doubts: Ints) -> None:
+    def draft(self, unsettled: Ints) -> None:
         """Improve the schedule around these times: thoroughly, if they are few."""
-        self.sweep(doubts, self.margin, DRAFT_DEPTH)
-        if are_few(doubts, self.starts, 4 * self.margin):
-            self.sweep(doubts, 4 * self.margin, EVERY_DEPTH)
+        self.sweep(unsettled, self.margin, DRAFT_DEPTH)
+        if are_few(unsettled, self.starts, 4 * self.margin):
+            self.sweep(unsettled, 4 * self.margin, EVERY_DEPTH)
 
     def prove(self) -> None:
         """Reach the optimum. A cut over everything is dear, so windows follow up what it finds."""
@@ -64,12 +74,12 @@ class Descent:
             self.proven = np.array_equal(before, self.starts)
             self.sweep(in_only_one(before, self.starts), 2 * self.margin, EVERY_DEPTH)
 
-    def sweep(self, doubts: Ints, margin: int, depth: int) -> None:
-        while len(doubts):
-            bounds, doubts = self.windows(doubts, margin)
+    def sweep(self, unsettled: Ints, margin: int, depth: int) -> None:
+        while len(unsettled):
+            bounds, unsettled = self.windows(unsettled, margin)
             self.improve(bounds, depth)
 
-    def windows(self, doubts: Ints, margin: int) -> tuple[list[tuple[int, int]], Ints]:
+    def windows(self, unsettled: Ints, margin: int) -> tuple[list[tuple[int, int]], Ints]:
         """Ranges of batches that cannot affect each other, and the doubts that they leave out.
 
         A window begins and ends where nobody waits, so it has jobs of its own.
@@ -78,7 +88,7 @@ class Descent:
         clear = jobs.served_by(starts) == jobs.release.searchsorted(starts, "right")
         breaks = np.concatenate([[0], np.flatnonzero(clear) + 1])
         core = max(4 * margin, WINDOW_JOBS * last // len(jobs))
-        at = np.minimum(starts.searchsorted(doubts), last - 1)
+        at = np.minimum(starts.searchsorted(unsettled), last - 1)
         bounds: list[tuple[int, int]] = []
         left, first, free = np.ones(len(at), np.bool_), 0, -NEVER
         while first < len(at):
@@ -92,45 +102,48 @@ class Descent:
             bounds.append((low, high))
             left[first:end], first = False, end
             free = int(starts[min(high, last - 1)]) + jobs.limits.reach
-        return bounds, doubts[left]
+        return bounds, unsettled[left]
 
     def improve(self, bounds: list[tuple[int, int]], depth: int, moves: int = NEVER) -> None:
         served = np.concatenate([[0], self.jobs.served_by(self.starts)])
         calls = [(low, high, served[low], served[high], depth, moves) for low, high in bounds]
-        settled = self.crew.each(self.settle, calls)
+        settled = self.workers.each(self.settle, calls)
 
         kept = pairwise([0, *(end for pair in bounds for end in pair), len(self.starts)])
         starts = [self.starts[low:high] for low, high in kept]
         starts[1::2] = [one.starts for one in settled]
         edges = [-NEVER, *(end for one in settled for end in (one.opens, one.closes + 1)), NEVER]
-        strains = [self.strain.within(low, high - 1) for low, high in pairwise(edges)]
-        strains[1::2] = [one.strain for one in settled]
+        flows_by_part = [self.limit_flows.within(low, high - 1) for low, high in pairwise(edges)]
+        flows_by_part[1::2] = [one.limit_flows for one in settled]
         self.starts = np.concatenate(starts)
-        self.strain = Strain(*np.concatenate(strains, axis=1))
-        found = [needs for one in settled for needs in one.found]
-        self.needs, self.found = self.needs.joined(*found), self.found.joined(*found)
+        self.limit_flows = LimitFlows(*np.concatenate(flows_by_part, axis=1))
+        found = [deadline_rows for one in settled for deadline_rows in one.found]
+        self.deadline_rows, self.found = (
+            self.deadline_rows.joined(*found),
+            self.found.joined(*found),
+        )
 
     def settle(
         self, low: int, high: int, first: int, end: int, depth: int, moves: int
     ) -> "Settled":
         """Move batches low..high, which serve jobs first..end."""
         window, found = self.window(low, high, first, end), []
-        while moves and (moved := best_move(window, self.price, depth, self.run)) is not None:
-            if (unmet := unmet_needs(window.jobs, moved, self.run)) is None:
+        while moves and (moved := best_move(window, self.price, depth, self.kernels)) is not None:
+            if (unmet := broken_deadline_rows(window.jobs, moved, self.kernels)) is None:
                 window.starts, moves = window.jobs.without_empty(moved), moves - 1
             else:
-                window.needs = window.needs.joined(unmet)
+                window.deadline_rows = window.deadline_rows.joined(unmet)
                 found.append(unmet)
-            self.crew.step()
-        self.crew.step()
-        return Settled(window.opens, window.closes, window.starts, window.strain, found)
+            self.workers.step()
+        self.workers.step()
+        return Settled(window.opens, window.closes, window.starts, window.limit_flows, found)
 
     def window(self, low: int, high: int, first: int, end: int) -> Window:
         jobs, starts, reach = self.jobs, self.starts, self.jobs.limits.reach
         opens, closes = int(jobs.release[first]), max(jobs.horizon, int(starts[-1]))
         if end < len(jobs):
             closes = int(jobs.release[end]) - 1
-        needs = self.needs.opening(opens, closes)
+        deadline_rows = self.deadline_rows.opening(opens, closes)
         return Window(
             jobs if end - first == len(jobs) else jobs.take(slice(first, end)),
             jobs.limits.between(opens - 1, closes + reach),
@@ -139,8 +152,10 @@ class Descent:
             earlier=starts[starts.searchsorted(opens - reach) : low],
             later=starts[high : starts.searchsorted(closes + reach, "right")],
             starts=starts[low:high],
-            needs=needs if end == len(jobs) else needs.where(needs.closes <= closes),
-            strain=self.strain.within(opens, closes),
+            deadline_rows=deadline_rows
+            if end == len(jobs)
+            else deadline_rows.where(deadline_rows.closes <= closes),
+            limit_flows=self.limit_flows.within(opens, closes),
         )
 
 
@@ -150,9 +165,9 @@ def margin_of(jobs: Jobs) -> int:
     return int(most[most < len(jobs)].max(initial=1)) + 6
 
 
-def are_few(doubts: Ints, starts: Ints, margin: int) -> bool:
+def are_few(unsettled: Ints, starts: Ints, margin: int) -> bool:
     """Whether margins around these times would leave most batches out."""
-    return 4 * margin * len(once_each(starts.searchsorted(doubts) // margin)) < len(starts)
+    return 4 * margin * len(once_each(starts.searchsorted(unsettled) // margin)) < len(starts)
 
 
 def in_only_one(starts: Ints, others: Ints) -> Ints:
@@ -163,5 +178,5 @@ class Settled(NamedTuple):
     opens: int
     closes: int
     starts: Ints
-    strain: Strain
-    found: list[Needs]
+    limit_flows: LimitFlows
+    found: list[DeadlineRows]

@@ -12,7 +12,7 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch.errors import ArgumentRef, TooLargeError
 
@@ -41,7 +41,7 @@ class Line(NamedTuple):
         return len(self.release) * (int(self.release[-1]) + len(self.release) * longest + 1)
 
 
-class Course(NamedTuple):
+class LabelPath(NamedTuple):
     """A schedule, as the size of each step, in which 0 drops a job."""
 
     sizes: Ints
@@ -66,25 +66,21 @@ class Goal(NamedTuple):
     budget: int | None = None
     drops: int | None = 0
 
-    def cost(self, course: Course) -> int:
-        return (
-            self.scale * course.flow
-            + self.per_batch * course.batches
-            + self.per_drop * course.drops
-        )
+    def cost(self, path: LabelPath) -> int:
+        return self.scale * path.flow + self.per_batch * path.batches + self.per_drop * path.drops
 
-    def allows(self, course: Course) -> bool:
-        return self.drops in (None, course.drops) and (
-            self.budget is None or course.batches <= self.budget
+    def allows(self, path: LabelPath) -> bool:
+        return self.drops in (None, path.drops) and (
+            self.budget is None or path.batches <= self.budget
         )
 
 
-class Labeller:
+class LabelSearch:
     """It keeps the schedules that prices have given, since they help with the next goal."""
 
-    def __init__(self, line: Line, run: Kernels, crew: Crew) -> None:
-        self.line, self.run, self.crew, self.n = line, run, crew, len(line.release)
-        self.known: list[Course] = []
+    def __init__(self, line: Line, kernels: Kernels, workers: WorkerPool) -> None:
+        self.line, self.kernels, self.workers, self.n = line, kernels, workers, len(line.release)
+        self.known: list[LabelPath] = []
         self.prices = np.zeros(2)
         if line.work > _limits.LABEL_STEPS // 10:
             raise self.too_large()
@@ -104,7 +100,7 @@ class Labeller:
         counted: tuple[bool, bool] = (False, False),
         reward: int = 0,
         band: Ints | None = None,
-    ) -> Course | None:
+    ) -> LabelPath | None:
         """One pass. Counts that it does not tell apart are left to their prices."""
         limits = np.zeros((4, self.n + 1), np.int64)
         limits[1], limits[3] = self.n, self.n * (goal.drops != 0)
@@ -118,15 +114,15 @@ class Labeller:
             limits[2 * at + 1] = np.minimum(limits[2 * at + 1], band[at] + BAND)
         room = (_limits.MEMORY // _limits.WIDE_LABEL_BYTES, _limits.LABEL_STEPS)
         try:
-            sizes = self.run.label_pass(
+            sizes = self.kernels.label_pass(
                 *self.line, *goal[:3], slack, limits, *counted, reward, *room
             )
         except Exhausted:
             raise self.too_large() from None
-        self.crew.step()
-        return None if sizes is None else self.course(sizes)
+        self.workers.step()
+        return None if sizes is None else self.path(sizes)
 
-    def course(self, sizes: Ints) -> Course:
+    def path(self, sizes: Ints) -> LabelPath:
         release, sent = self.line.release, sizes > 0
         passed, spans = np.maximum(sizes, 1).cumsum(), self.line.takes[sizes[sent]]
         before = spans.cumsum() - spans
@@ -134,21 +130,21 @@ class Labeller:
         flow = int(sizes[sent] @ (starts + spans)) - int(
             release.sum() - release[passed[~sent] - 1].sum()
         )
-        return Course(sizes, starts, flow, len(starts), len(sizes) - len(starts))
+        return LabelPath(sizes, starts, flow, len(starts), len(sizes) - len(starts))
 
     def fewest_drops(self) -> int:
-        course = self.sweep(Goal(scale=0, per_drop=1, drops=None))
-        assert course is not None
-        return course.drops
+        path = self.sweep(Goal(scale=0, per_drop=1, drops=None))
+        assert path is not None
+        return path.drops
 
     def fewest_batches(self, drops: int | None) -> int | None:
         """With exactly so many drops; None if the deadlines cannot be met."""
         if drops is None or self.line.latest[0] == self.line.finish[0] == NEVER:
             return 0 if drops is None else -(-(self.n - drops) // (len(self.line.takes) - 1))
-        course = self.sweep(Goal(0, 1, 0, None, drops), self.n if drops else 0, (False, drops > 0))
-        return course and course.batches
+        path = self.sweep(Goal(0, 1, 0, None, drops), self.n if drops else 0, (False, drops > 0))
+        return path and path.batches
 
-    def best(self, goal: Goal) -> Course | None:
+    def best(self, goal: Goal) -> LabelPath | None:
         """The least cost and, among equals, the fewest batches; None if nothing meets the goal."""
         counted = (goal.budget is not None, bool(goal.drops))
         if not any(counted):
@@ -165,11 +161,11 @@ class Labeller:
         )
         slack = (goal.per_drop * (goal.drops or 0) - bound) % grain
 
-        def is_proven(course: Course | None) -> bool:
+        def is_proven(path: LabelPath | None) -> bool:
             return (
-                course is not None
-                and goal.cost(course) <= bound + slack < bound + reward
-                and course.batches == goal.budget
+                path is not None
+                and goal.cost(path) <= bound + slack < bound + reward
+                and path.batches == goal.budget
             )
 
         near = next(filter(is_proven, found), None) or self.sweep(
@@ -180,7 +176,7 @@ class Labeller:
         while True:
             found += filter(None, [near])
             # A schedule in hand says how much slack is sure to be enough.
-            slack = min([slack, *(goal.cost(course) - bound for course in found)])
+            slack = min([slack, *(goal.cost(path) - bound for path in found)])
             near = self.sweep(priced, slack, counted, reward)
             if near and goal.cost(near) <= bound + slack:
                 return near
@@ -205,10 +201,10 @@ class Labeller:
             priced = goal._replace(
                 per_batch=goal.per_batch + key[0], per_drop=goal.per_drop + key[1]
             )
-            course = self.sweep(priced)
-            assert course is not None
-            self.known.append(course)
-            bound = priced.cost(course) - key[0] * int(target[0]) - key[1] * int(target[1])
+            path = self.sweep(priced)
+            assert path is not None
+            self.known.append(path)
+            bound = priced.cost(path) - key[0] * int(target[0]) - key[1] * int(target[1])
             if best is None or bound > best[1]:
                 best, self.prices = (priced, bound), extra.astype(np.float64)
             slopes = (np.array([(c.batches, c.drops) for c in self.known]) - target) * counted

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.backend import kernels
+from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.conflict import no_schedule
 from flowbatch._engine.descent.windows import Plan
 from flowbatch._engine.pricing.passes import best_plan
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
 from flowbatch._model.model import Model
 from flowbatch._time.units import common_unit
@@ -30,13 +30,23 @@ class Corner(NamedTuple):
         return all(plan.proven for plan in self.plans)
 
 
-class Market:
+class PricedProblem:
     """Prices and waits are counted in `unit`, which divides every problem's tick."""
 
     def __init__(
-        self, models: Sequence[Model], backend: str, crew: Crew, *, name_queues: bool = False
+        self,
+        models: Sequence[Model],
+        backend: str,
+        workers: WorkerPool,
+        *,
+        name_queues: bool = False,
     ) -> None:
-        self.models, self.backend, self.crew, self.name_queues = models, backend, crew, name_queues
+        self.models, self.backend, self.workers, self.name_queues = (
+            models,
+            backend,
+            workers,
+            name_queues,
+        )
         self.unit = common_unit(*(model.cost_unit for model in models))
         self.stretches = [
             (queue, jobs, int(model.cost_unit / self.unit))
@@ -60,13 +70,13 @@ class Market:
             for i, (one, other) in enumerate(zip(near[0].plans, near[1].plans, strict=True)):
                 if one.proven and other.proven and len(one.starts) == len(other.starts):
                     plans[i] = one
-        run = kernels(self.backend)
+        kernels = load_kernels(self.backend)
         calls = {
-            i: (jobs, price // worth, run, self.crew, [c.plans[i] for c in near], prove)
+            i: (jobs, price // worth, kernels, self.workers, [c.plans[i] for c in near], prove)
             for i, (_, jobs, worth) in enumerate(self.stretches)
             if i not in plans
         }
-        for i, plan in zip(calls, self.crew.each(best_plan, [*calls.values()]), strict=True):
+        for i, plan in zip(calls, self.workers.each(best_plan, [*calls.values()]), strict=True):
             if plan is None:
                 queue = self.stretches[i][0]
                 first = sum(len(jobs) for owner, jobs, _ in self.stretches[:i] if owner == queue)
@@ -74,7 +84,7 @@ class Market:
                 name = queue if self.name_queues else None
                 raise no_schedule(self.models[queue], self.backend, suspects, name)
             plans[i] = plan
-        self.crew.step()
+        self.workers.step()
         ordered = tuple(plans[i] for i in range(len(plans)))
         wait = sum(plans[i].wait * worth for i, (_, _, worth) in enumerate(self.stretches))
         batches = sum(len(plan.starts) for plan in ordered)

@@ -7,16 +7,18 @@ picks the next price to try.
 
 import numpy as np
 
-from flowbatch._engine.pricing.corners import Corner, Market
+from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._kernel import Ints
 from flowbatch._model.jobs import Jobs, increments
 
 
-def forecast(market: Market, few: Corner, many: Corner) -> list[Corner]:
+def forecast(priced_problem: PricedProblem, few: Corner, many: Corner) -> list[Corner]:
     """Likely corners from `few` towards `many`, each at the lowest price that would give it."""
     choices = [
         (saved * worth // extra, extra, saved * worth)
-        for (_, jobs, worth), low, high in zip(market.stretches, few.plans, many.plans, strict=True)
+        for (_, jobs, worth), low, high in zip(
+            priced_problem.stretches, few.plans, many.plans, strict=True
+        )
         if len(low.starts) != len(high.starts)
         for extra, saved in differences(jobs, low.starts, high.starts)
     ]
@@ -29,7 +31,7 @@ def forecast(market: Market, few: Corner, many: Corner) -> list[Corner]:
 
 def differences(jobs: Jobs, few: Ints, many: Ints) -> list[tuple[int, int]]:
     """The batches added and the wait saved between each two points where the schedules meet."""
-    (served, total), (other_served, other_total) = (progress(jobs, s) for s in (few, many))
+    (served, total), (other_served, other_total) = (running_totals(jobs, s) for s in (few, many))
     other = np.minimum(np.searchsorted(other_served, served), len(many) - 1)
     meets = (served == other_served[other]) & (few == many[other])
     meets[-1], other[-1] = True, len(many) - 1
@@ -40,7 +42,7 @@ def differences(jobs: Jobs, few: Ints, many: Ints) -> list[tuple[int, int]]:
     return [(more, less * jobs.total_weight // len(jobs)) for more, less in pairs]
 
 
-def progress(jobs: Jobs, starts: Ints) -> tuple[Ints, Ints]:
+def running_totals(jobs: Jobs, starts: Ints) -> tuple[Ints, Ints]:
     """After each batch: the jobs served, and the sum of their starts."""
     served = jobs.served_by(starts)
     return served, np.cumsum(increments(served) * starts)

@@ -9,9 +9,9 @@ from contextlib import suppress
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.descent.deadline_rows import NO_NEEDS
+from flowbatch._engine.descent.deadline_rows import NO_DEADLINE_ROWS
 from flowbatch._engine.descent.windows import Descent, Plan, are_few, in_only_one, margin_of
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.jobs import Jobs
 
@@ -20,62 +20,62 @@ LARGE_BATCH, GROUP = 48, 3  # jobs
 
 
 def best_plan(
-    jobs: Jobs, price: int, run: Kernels, crew: Crew, near: Sequence[Plan], prove: bool
+    jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool, near: Sequence[Plan], prove: bool
 ) -> Plan | None:
     """Return None if no number of batches meets the deadlines.
 
     Without `prove` the plan may be a draft. `near` are up to two plans for prices close by.
     """
     price = min(price, jobs.top_price)
-    if (begun := beginning(jobs, price, run, near, crew)) is None:
+    if (begun := beginning(jobs, price, kernels, near, workers)) is None:
         return None
-    plan, doubts = begun
+    plan, unsettled = begun
     if plan.proven and plan.price == price:
         return plan
-    known = NO_NEEDS.joined(*(one.needs for one in near))
-    descent = Descent(jobs, price, plan._replace(needs=known.distinct()), run, crew)
-    descent.draft(doubts)
+    known = NO_DEADLINE_ROWS.joined(*(one.deadline_rows for one in near))
+    descent = Descent(jobs, price, plan._replace(deadline_rows=known.distinct()), kernels, workers)
+    descent.draft(unsettled)
     if prove:
         descent.prove()
     return descent.plan()
 
 
 def beginning(
-    jobs: Jobs, price: int, run: Kernels, near: Sequence[Plan], crew: Crew
+    jobs: Jobs, price: int, kernels: Kernels, near: Sequence[Plan], workers: WorkerPool
 ) -> tuple[Plan, Ints] | None:
     """A feasible plan, and the times around which it is likely to fall short of the optimum."""
-    if len(jobs.hopeless):
+    if len(jobs.due_too_soon):
         return None
     nowhere, options = jobs.release[:0], []
     for plan in near:
         if plan.price == price:
             return plan, nowhere
-    if len(near) == 2 and all(plan.strain for plan in near):  # the descent made them
-        doubts = in_only_one(near[0].starts, near[1].starts)
-        if are_few(doubts, near[0].starts, margin_of(jobs)):
-            return min(near, key=lambda plan: plan.cost(price)), doubts
+    if len(near) == 2 and all(plan.limit_flows for plan in near):  # the descent made them
+        unsettled = in_only_one(near[0].starts, near[1].starts)
+        if are_few(unsettled, near[0].starts, margin_of(jobs)):
+            return min(near, key=lambda plan: plan.cost(price)), unsettled
 
     with suppress(Exhausted):
-        if (found := easier_optimum(jobs, price, run)) is None:
+        if (found := easier_optimum(jobs, price, kernels)) is None:
             return None
         starts, total = found
         plain = (
             jobs.weight is None
         )  # or else the easier problem has other costs, and is only a guess
-        if plain and not jobs.limits.broken_by(starts) and on_time(jobs, starts, run):
+        if plain and not jobs.limits.broken_by(starts) and on_time(jobs, starts, kernels):
             return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
-        if mended := mend(jobs, starts, price, run):
-            options.append(mended)
-            if plain and are_few(doubts := in_only_one(starts, mended.starts), starts, 2):
-                return mended, doubts
-    options += near or fresh_starts(jobs, price, run, crew)
+        if repaired := repair(jobs, starts, price, kernels):
+            options.append(repaired)
+            if plain and are_few(unsettled := in_only_one(starts, repaired.starts), starts, 2):
+                return repaired, unsettled
+    options += near or fresh_starts(jobs, price, kernels, workers)
     if not options:
         return None
     best = min(options, key=lambda plan: plan.cost(price))
     return best, best.starts
 
 
-def easier_optimum(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | None:
+def easier_optimum(jobs: Jobs, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
     """Of the limits, keep only a gap. On one machine with agreeable deadlines nothing is eased."""
     if (
         jobs.rules is None
@@ -83,8 +83,8 @@ def easier_optimum(jobs: Jobs, price: int, run: Kernels) -> tuple[Ints, int] | N
         and jobs.machines == jobs.duration == 1
         and jobs.agreeable
     ):
-        return run.unit_pass(jobs.shifted, jobs.latest, jobs.capacity, price)
-    return in_release_order(jobs, least_gap(jobs), price, run)
+        return kernels.unit_pass(jobs.shifted, jobs.latest, jobs.capacity, price)
+    return in_release_order(jobs, least_gap(jobs), price, kernels)
 
 
 def least_gap(jobs: Jobs) -> int:
@@ -92,7 +92,7 @@ def least_gap(jobs: Jobs) -> int:
     return int(jobs.limits.spans[jobs.limits.most == 1].max(initial=0))
 
 
-def in_release_order(jobs: Jobs, gap: int, price: int, run: Kernels) -> tuple[Ints, int] | None:
+def in_release_order(jobs: Jobs, gap: int, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
     """The easier problem: starts at least `gap` apart, and the deadlines of `stream_pass`."""
     labels = _limits.MEMORY // _limits.LABEL_BYTES
     if jobs.weight is not None:
@@ -100,18 +100,22 @@ def in_release_order(jobs: Jobs, gap: int, price: int, run: Kernels) -> tuple[In
         price = (price + tariff) * len(jobs) // jobs.total_weight
     if not jobs.agreeable:
         labels = min(labels, max(LABELS_PER_JOB, jobs.capacity) * len(jobs))
-    return run.stream_pass(jobs.release, jobs.due, jobs.nearest, jobs.capacity, gap, price, labels)
+    return kernels.stream_pass(
+        jobs.release, jobs.due, jobs.nearest, jobs.capacity, gap, price, labels
+    )
 
 
-def on_time(jobs: Jobs, starts: Ints, run: Kernels) -> bool:
-    return jobs.agreeable or not run.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
+def on_time(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
+    return (
+        jobs.agreeable or not kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
+    )
 
 
-def earliest(jobs: Jobs, wishes: Ints, spare: int, effort: int, run: Kernels) -> Ints | None:
-    starts = run.earliest(
+def earliest(jobs: Jobs, targets: Ints, spare: int, effort: int, kernels: Kernels) -> Ints | None:
+    starts = kernels.earliest(
         jobs.release,
         jobs.latest,
-        wishes.clip(0, jobs.release[-1]),
+        targets.clip(0, jobs.release[-1]),
         jobs.capacity,
         *jobs.limits,
         spare,
@@ -120,24 +124,24 @@ def earliest(jobs: Jobs, wishes: Ints, spare: int, effort: int, run: Kernels) ->
     return None if starts is None else jobs.without_empty(starts)
 
 
-def mend(jobs: Jobs, wishes: Ints, price: int, run: Kernels) -> Plan | None:
+def repair(jobs: Jobs, targets: Ints, price: int, kernels: Kernels) -> Plan | None:
     """A feasible plan close to these starts. There may be none though the jobs are feasible."""
     plans = []
     for spare in (4 * len(jobs), 0):
         with suppress(Exhausted):
-            if (starts := earliest(jobs, wishes, spare, 16 * len(jobs), run)) is not None:
+            if (starts := earliest(jobs, targets, spare, 16 * len(jobs), kernels)) is not None:
                 plans.append(Plan(starts, jobs.wait(starts), price))
-                if len(starts) <= len(wishes):
+                if len(starts) <= len(targets):
                     break
     return min(plans, key=lambda plan: plan.cost(price), default=None)
 
 
-def any_schedule(jobs: Jobs, run: Kernels, effort: int = NEVER) -> Ints | None:
+def any_schedule(jobs: Jobs, kernels: Kernels, effort: int = NEVER) -> Ints | None:
     """None proves that there is no schedule, since batch i never starts before release i."""
-    return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, run)
+    return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, kernels)
 
 
-def fresh_starts(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> list[Plan]:
+def fresh_starts(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) -> list[Plan]:
     """Feasible schedules to descend from, or none if there are none.
 
     One machine stands in for the fleet, and staggers its starts. The descent is slowest at adding
@@ -148,11 +152,11 @@ def fresh_starts(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> list[Plan]
         # Where the machines close for good, only the deadlines keep its times in range.
         for stand_in in (jobs, jobs.without_deadlines())[: 1 if jobs.rules else 2]:
             with suppress(Exhausted):
-                if found := in_release_order(stand_in, gap, price, run):
-                    return mend(jobs, found[0], price, run)
+                if found := in_release_order(stand_in, gap, price, kernels):
+                    return repair(jobs, found[0], price, kernels)
         return None
 
-    if (dense := any_schedule(jobs, run)) is None:
+    if (dense := any_schedule(jobs, kernels)) is None:
         return []
     plans = [Plan(dense, jobs.wait(dense), price)]
     long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
@@ -166,14 +170,16 @@ def fresh_starts(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> list[Plan]
                 short = gap
         plans.append(best)
         if len(jobs) > LARGE_BATCH * len(best.starts):
-            plans += filter(None, [from_sample(jobs, price, run, crew)])
+            plans += filter(None, [from_sample(jobs, price, kernels, workers)])
     return plans
 
 
-def from_sample(jobs: Jobs, price: int, run: Kernels, crew: Crew) -> Plan | None:
+def from_sample(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) -> Plan | None:
     """A long move among large batches is dear, so find most of the way with fewer jobs."""
-    rough = best_plan(jobs.grouped(GROUP), price // GROUP, run, crew, (), prove=False)
-    if rough is None or (plan := mend(jobs, rough.starts, price, run)) is None:
+    rough = best_plan(jobs.grouped(GROUP), price // GROUP, kernels, workers, (), prove=False)
+    if rough is None or (plan := repair(jobs, rough.starts, price, kernels)) is None:
         return None
-    strain = rough.strain and rough.strain._replace(flows=rough.strain.flows.clip(0, 2**58) * GROUP)
-    return plan._replace(strain=strain)
+    limit_flows = rough.limit_flows and rough.limit_flows._replace(
+        flows=rough.limit_flows.flows.clip(0, 2**58) * GROUP
+    )
+    return plan._replace(limit_flows=limit_flows)

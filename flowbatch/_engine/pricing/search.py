@@ -7,7 +7,7 @@ on two with a straight piece of the curve between them, and so is exact either w
 import math
 from collections.abc import Callable
 
-from flowbatch._engine.pricing.corners import Corner, Market
+from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.forecast import forecast
 
 Bracket = tuple[Corner | None, Corner | None]
@@ -30,13 +30,13 @@ def chord(few: Corner, many: Corner) -> int:
     return (few.wait - many.wait) // (many.batches - few.batches)
 
 
-def for_budget(market: Market, budget: int, many: Corner | None = None) -> Bracket:
+def for_budget(priced_problem: PricedProblem, budget: int, many: Corner | None = None) -> Bracket:
     """Corners with at most, and more than, `budget` batches. The first is None if none has."""
-    floor, aim = market.fewest_by_capacity, min(budget, 2**62) + 0.5
+    floor, aim = priced_problem.fewest_by_capacity, min(budget, 2**62) + 0.5
     spare = max(aim - floor, 0) + 1  # batches above the floor follow a power law more closely
     return search(
-        market,
-        int((market.scale / aim) ** 2) if aim > floor else market.top_price,
+        priced_problem,
+        int((priced_problem.scale / aim) ** 2) if aim > floor else priced_problem.top_price,
         is_many=lambda corner: corner.batches > budget,
         distance=lambda corner: math.log((corner.batches - floor + 1) / spare) * spare / aim,
         is_enough=lambda corner: corner.batches == budget,
@@ -44,12 +44,14 @@ def for_budget(market: Market, budget: int, many: Corner | None = None) -> Brack
     )
 
 
-def for_wait(market: Market, wait: int) -> Bracket:
+def for_wait(priced_problem: PricedProblem, wait: int) -> Bracket:
     """Corners with more than, and at most, this wait. The second is None if none has."""
-    wait = min(wait, market.top_price * len(market.stretches) + market.forced_wait)
+    wait = min(
+        wait, priced_problem.top_price * len(priced_problem.stretches) + priced_problem.forced_wait
+    )
     return search(
-        market,
-        int((wait / max(market.scale, 1)) ** 2),
+        priced_problem,
+        int((wait / max(priced_problem.scale, 1)) ** 2),
         is_many=lambda corner: corner.wait <= wait,
         distance=lambda corner: math.log((wait + 1) / (corner.wait + 0.5)),
         is_enough=lambda corner: corner.wait == wait,
@@ -57,7 +59,7 @@ def for_wait(market: Market, wait: int) -> Bracket:
 
 
 def search(
-    market: Market,
+    priced_problem: PricedProblem,
     price: int,
     is_many: Callable[[Corner], bool],
     distance: Callable[[Corner], float],
@@ -66,7 +68,7 @@ def search(
 ) -> Bracket:
     """Search among drafts, prove the result, and search among optima only if that changes it."""
     tests, known = (is_many, distance, is_enough), many
-    few, many = close_in(market, price, *tests, known, None, prove=False)
+    few, many = close_in(priced_problem, price, *tests, known, None, prove=False)
     ends = [corner for corner in (few, many) if corner]
     if all(corner.proven for corner in ends):
         return few, many
@@ -74,18 +76,18 @@ def search(
     last = ends[0]
     if few and many and few is not many:
         # Two drafts are both optimal if they cost as little as the optimum at their slope.
-        last = market.corner(max(chord(few, many), 0), few, many)
+        last = priced_problem.corner(max(chord(few, many), 0), few, many)
         if len({c.wait + last.price * c.batches for c in (few, last, many)}) == 1 and last.price:
             return few, many
     else:
-        last = market.corner(last.price, last)
+        last = priced_problem.corner(last.price, last)
         if last[:3] == ends[0][:3]:
             return few, many
-    return close_in(market, last.price, *tests, known, last, prove=True)
+    return close_in(priced_problem, last.price, *tests, known, last, prove=True)
 
 
 def close_in(
-    market: Market,
+    priced_problem: PricedProblem,
     price: int,
     is_many: Callable[[Corner], bool],
     distance: Callable[[Corner], float],
@@ -99,13 +101,16 @@ def close_in(
     few: Corner | None = None
     trail: list[tuple[float, float]] = []  # log price and distance, for each pass
     while True:
-        if many and many.price >= market.top_price:
+        if many and many.price >= priced_problem.top_price:
             return None, many
         if few and (few.price == 0 or (many and is_straight(few, many))):
             return few, many
-        low, high = many.price + 1 if many else 0, few.price - 1 if few else market.top_price
+        low, high = (
+            many.price + 1 if many else 0,
+            few.price - 1 if few else priced_problem.top_price,
+        )
         near = [hint] if hint else [corner for corner in (few, many) if corner]
-        corner, hint = market.corner(min(max(price, low), high), *near, prove=prove), None
+        corner, hint = priced_problem.corner(min(max(price, low), high), *near, prove=prove), None
         if is_enough(corner):
             return corner, corner
         stalled = any(known and known.batches == corner.batches for known in (few, many))
@@ -117,7 +122,7 @@ def close_in(
         elif not is_straight(few, many):
             price = chord(few, many)  # sure to make progress, though often only by half
             if not stalled:
-                likely = forecast(market, few, many)
+                likely = forecast(priced_problem, few, many)
                 price = min((guess.price for guess in likely if not is_many(guess)), default=price)
 
 

@@ -5,7 +5,7 @@ from typing import NoReturn
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._engine.backend import Kernels, kernels
+from flowbatch._engine.backend import Kernels, load_kernels
 from flowbatch._kernel import Exhausted, Ints, Mask
 from flowbatch._model.jobs import Jobs
 from flowbatch.errors import ArgumentRef, TooLargeError
@@ -17,7 +17,7 @@ def by_table(
     """Return the batch starts, the jobs served and the recurrence used; None if infeasible."""
     served = jobs.latest >= jobs.release
     jobs = jobs.take(served)
-    drops, run = len(jobs) - serve, kernels(backend)
+    drops, kernels = len(jobs) - serve, load_kernels(backend)
     if drops < 0 or (budget is not None and budget * jobs.capacity < serve):
         return None
     price = min(price, jobs.top_price)
@@ -30,14 +30,14 @@ def by_table(
         method = "uniform"
 
     if method == "general":
-        starts = general(jobs, most, price, run)
+        starts = general(jobs, most, price, kernels)
         return None if starts is None else (starts, served, method)
     if method == "unit":
         most = min(most, len(np.unique(jobs.shifted)))
         check_size(method, (4 * most + 20) * (drops + 1) * (len(jobs) + 1))
-        found = run.unit_table(jobs.shifted, latest, jobs.capacity, most, drops, price)
+        found = kernels.unit_table(jobs.shifted, latest, jobs.capacity, most, drops, price)
     else:
-        found = uniform(jobs, latest, most if most < serve else 0, drops, price, run)
+        found = uniform(jobs, latest, most if most < serve else 0, drops, price, kernels)
     if found is None:
         return None
     served[served] = found[1]
@@ -45,7 +45,7 @@ def by_table(
 
 
 def uniform(
-    jobs: Jobs, latest: Ints, layers: int, drops: int, price: int, run: Kernels
+    jobs: Jobs, latest: Ints, layers: int, drops: int, price: int, kernels: Kernels
 ) -> tuple[Ints, Mask] | None:
     serve, capacity, used = len(jobs) - drops, jobs.capacity, np.arange(layers + 1)
     widths = np.minimum(used * capacity, serve) - np.maximum(used, serve - used[::-1] * capacity)
@@ -53,14 +53,14 @@ def uniform(
     check_size("uniform", (cells * _limits.LABEL_BYTES + 8 * len(jobs)) * (drops + 1))
     labels = _limits.MEMORY // _limits.LABEL_BYTES
     try:
-        return run.uniform_table(
+        return kernels.uniform_table(
             jobs.release, latest, capacity, jobs.duration, layers, drops, price, labels
         )
     except Exhausted:
         too_large("uniform", f"more than {_limits.MEMORY / 2**30:g} GiB")
 
 
-def general(jobs: Jobs, budget: int, price: int, run: Kernels) -> Ints | None:
+def general(jobs: Jobs, budget: int, price: int, kernels: Kernels) -> Ints | None:
     if len(jobs) > _limits.GENERAL_JOBS:
         too_large("general", f"{len(jobs):,} jobs, and the limit is {_limits.GENERAL_JOBS}")
     if jobs.duration == 1:
@@ -73,7 +73,7 @@ def general(jobs: Jobs, budget: int, price: int, run: Kernels) -> Ints | None:
     times = np.concatenate([[times[0] - jobs.duration], times, [times[-1] + jobs.duration]])
     check_size("general", len(times) ** 2 * len(jobs) * jobs.capacity * 4 * (budget + 2))
     order = np.argsort(jobs.latest, kind="stable")
-    return run.general_table(
+    return kernels.general_table(
         jobs.release[order], jobs.latest[order], times, jobs.capacity, jobs.duration, budget, price
     )
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.backend import choose_backend, kernels
+from flowbatch._engine.backend import choose_backend, load_kernels
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import increments
 from flowbatch._model.model import Model
@@ -101,7 +101,7 @@ class Replay:
 
     def with_timeout(self, rule: Timeout) -> Departures:
         if self.gate is None and self.ticks.weight is None:
-            run = kernels(choose_backend(self.backend))
+            run = load_kernels(choose_backend(self.backend))
             return run.timeout_replay(
                 self.sorted, self.takes, self.machines, rule.send_at, rule.delay, rule.pickup
             )

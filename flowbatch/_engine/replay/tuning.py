@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._engine.replay.play import Replay, Timeout
-from flowbatch._engine.workers import Crew
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.jobs import increments
 from flowbatch._model.schedule import percentile
@@ -52,7 +52,12 @@ def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
 
 
 def best_rule(
-    replay: Replay, target: Target, thresholds: Iterable[int], grain: int, pickup: bool, crew: Crew
+    replay: Replay,
+    target: Target,
+    thresholds: Iterable[int],
+    grain: int,
+    pickup: bool,
+    workers: WorkerPool,
 ) -> tuple[Timeout, Score]:
     """For each threshold, bisect for the delay at the edge of the target, and scan around it."""
     score, tried = scorer(replay, target), {}
@@ -61,7 +66,7 @@ def best_rule(
     def rank(delay: int, send_at: int) -> Score:
         if (rule := Timeout(delay * grain, send_at, pickup)) not in tried:
             tried[rule] = (*score(rule), delay, -send_at)
-            crew.step()
+            workers.step()
         return tried[rule]
 
     for send_at in thresholds:
