@@ -1,5 +1,8 @@
 """When should each batch go? The least total flow time for a budget of batches, exactly."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from flowbatch import _compat, plot, policies
 from flowbatch._engine.backend import get_backend
 from flowbatch._model.problem import Problem
@@ -10,12 +13,13 @@ from flowbatch._operations.compare import Comparison, compare
 from flowbatch._operations.fewest import fewest_batches
 from flowbatch._operations.frontier import Frontier, frontier
 from flowbatch._operations.solve import solve, solve_many
-from flowbatch._operations.timeouts import tune
 from flowbatch._operations.timetable import Timetable, fit_timetable
+from flowbatch._operations.tune import TunedSchedule, tune
 from flowbatch._proof.certificate import Certificate
 from flowbatch._proof.verify import verify
 from flowbatch.errors import (
     FlowbatchError,
+    FlowbatchWarning,
     InfeasibleError,
     InputError,
     InvalidScheduleError,
@@ -26,11 +30,24 @@ __version__ = "0.3.0"
 
 _compat.install()
 
+if TYPE_CHECKING:
+    from flowbatch import io as io
+    from flowbatch import text as text
+    from flowbatch import typing as typing
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "io":  # which needs an extra, and so is imported on first use
+            raise AttributeError(f"module 'flowbatch' has no attribute {name!r}")
+        return import_module("flowbatch.io")
+
+
 __all__ = [
     "Assessment",
     "Certificate",
     "Comparison",
     "FlowbatchError",
+    "FlowbatchWarning",
     "Frontier",
     "InfeasibleError",
     "InputError",
@@ -39,6 +56,7 @@ __all__ = [
     "Schedule",
     "Timetable",
     "TooLargeError",
+    "TunedSchedule",
     "assess_timetable",
     "certify",
     "compare",

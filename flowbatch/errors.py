@@ -1,7 +1,9 @@
 """Everything that flowbatch raises on purpose."""
 
+import inspect
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -23,6 +25,7 @@ class ArgumentRef:
 
     name: str
     value: object = None
+    flag: str | None = field(default=None, repr=False)  # if the command has other words for it
 
     def __str__(self) -> str:
         return f"{self.name}={'' if self.value is None else repr(self.value)}"
@@ -44,6 +47,11 @@ def job_ref(job: int, noun: str = "job ") -> JobRef:
     return JobRef((int(job),), noun)
 
 
+def reword(error: "FlowbatchError", message: Message) -> None:
+    """Give an error another message, and leave its other attributes."""
+    error._set_message(message)
+
+
 def listed(items: Iterable[object], most: int = 10) -> str:
     shown = [str(item) for _, item in zip(range(most + 1), items, strict=False)]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
@@ -63,13 +71,32 @@ class FlowbatchError(Exception):
     queue: int | None = None
 
     def __init__(self, *message: Message) -> None:
-        self.parts = parts = tuple(flatten(message))
-        self.jobs = [job for part in parts if isinstance(part, JobRef) for job in part.jobs]
-        self.arguments = [part.name for part in parts if isinstance(part, ArgumentRef)]
-        super().__init__(self.worded(str))
+        super().__init__()
+        self._set_message(message)
+        self.jobs = [job for part in self.parts if isinstance(part, JobRef) for job in part.jobs]
+
+    def _set_message(self, message: Message) -> None:
+        self.parts = tuple(flatten(message))
+        self.arguments = [part.name for part in self.parts if isinstance(part, ArgumentRef)]
+        self.args = (self.worded(str),)
 
     def worded(self, word: Callable[[MessagePart], str]) -> str:
         return "".join(map(word, self.parts))
+
+
+class FlowbatchWarning(UserWarning):
+    """The call went ahead, but on an assumption that may not be the caller's."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first line outside flowbatch."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in (
+        "flowbatch",
+        "contextlib",
+    ):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, FlowbatchWarning, stacklevel=level)
 
 
 class InputError(FlowbatchError, ValueError):

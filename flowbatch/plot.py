@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.schedule import Schedule, exact
-from flowbatch._operations.assess import LABELS, Assessment, mean_wait
-from flowbatch._operations.frontier import Frontier, exact_flows, exact_waits
+from flowbatch._model.schedule import Schedule, tick_schedule
+from flowbatch._model.tick_schedule import TickSchedule
+from flowbatch._operations.assess import HELD_OUT_NAMES, Assessment
+from flowbatch._operations.frontier import Frontier, problem_of
 from flowbatch._operations.timetable import Timetable, runs_of
 from flowbatch._options import require
+from flowbatch._time.clock_text import WEEK
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import NUMPY_UNITS
 
@@ -33,16 +35,19 @@ BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
 def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | None = None) -> Axes:
     """Draw mean wait against batches, with the point of a policy's schedule if one is given."""
     ax = _axes(ax)
-    ticks, waits = exact_waits(frontier)
-    base, weight = ticks.base, ticks.total_weight or 1
-    sized = ticks.takes is not None
-    means = np.array(exact_flows(frontier) if sized else waits, np.float64) / float(weight)
+    problem = problem_of(frontier)
+    base, by_size = problem.base, problem.duration_by_size is not None
+    totals = [
+        p["total_flow_time" if by_size else "total_wait"] for p in frontier.figures()["points"]
+    ]
+    means = np.array(totals, np.float64) / float(problem.total_weight or 1)
     scale, unit = _span_unit(base, float(np.median(means)))
     dots = "o" if len(frontier) <= 40 else ""
     ax.plot(frontier.num_batches, means / scale, color=BLUE, marker=dots, ms=4, label="optimum")
     if mark is not None:
-        served = weight * len(mark.served) / max(len(ticks.release), 1)
-        mean = float((exact(mark).flow if sized else exact(mark).weighted_wait) / (served or 1))
+        own = tick_schedule(mark)
+        total = own.weighted_flow_time if by_size else own.weighted_wait
+        mean = float(total / (own.served_weight or 1))
         late = f", {len(mark.late):,} late" if len(mark.late) else ""
         label = f"{mark.method}: {mark.num_batches:,} batches{late}"
         ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=label)
@@ -51,37 +56,36 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
         ax.set_yscale("symlog", linthresh=float(means[means > 0].min()) / scale)
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="x", integer=True)
-    ax.set(
-        xlabel="batches",
-        ylabel="weighted " * (ticks.weight is not None)
-        + f"mean {'flow time' if sized else 'wait'}{unit}",
-    )
+    measure = "mean flow time" if by_size else "mean wait"
+    if problem.weight is not None:
+        measure = f"weighted {measure}"
+    ax.set(xlabel="batches", ylabel=f"{measure}{unit}")
     ax.grid(alpha=0.25)
     return ax
 
 
 def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     """Draw each job's window and batch or, for many jobs, rates, waits and loads over time."""
-    ax = _axes(ax)
-    if len(exact(schedule).ticks.release) > MANY_JOBS:
-        _over_time(schedule, ax)
-    elif len(exact(schedule).ticks.release):
+    ax, own = _axes(ax), tick_schedule(schedule)
+    if len(own.problem) > MANY_JOBS:
+        _over_time(own, ax)
+    elif len(own.problem):
         _windows(schedule, ax)
-    _calendar(schedule, ax)
-    _time_axis(exact(schedule).ticks.base, ax)
+    _calendar(own, ax)
+    _time_axis(own.problem.base, ax)
     return ax
 
 
 def timetable(timetable: Timetable, *, ax: Axes | None = None) -> Axes:
     """Draw the arrivals by their time in the period, and the runs among them."""
-    ax, (dial, lines) = _axes(ax), runs_of(timetable)
-    length, wall = dial.length, dial.wall(dial.ticks.release)
-    bins = min(168 if length * dial.ticks.base.unit == 7 * NUMPY_UNITS["D"] else 96, length)
+    ax, (clock, lines) = _axes(ax), runs_of(timetable)
+    length, wall = clock.period, clock.wall(tick_schedule(timetable.schedule).problem.release)
+    bins = min(168 if clock.length == WEEK else 96, length)
     counts, edges = np.histogram(wall % length / length, bins, (0, 1))
     ax.stairs(
         counts / len(np.unique(wall // length)), edges, fill=True, color=GREY, label="arrivals"
     )
-    times = [float(run.offset / dial.ticks.base.unit / length) for run in lines]
+    times = [float(run.offset / clock.length) for run in lines]
     ax.vlines(
         times,
         0,
@@ -104,9 +108,9 @@ def timetable(timetable: Timetable, *, ax: Axes | None = None) -> Axes:
         )
     marks = 7 if bins == 168 else next(count for count in (8, 6, 5, 4, 2, 1) if length % count == 0)
     ax.set_xticks(
-        np.arange(marks) / marks, [dial.words(length * at // marks) for at in range(marks)]
+        np.arange(marks) / marks, [clock.words(length * at // marks) for at in range(marks)]
     )
-    width = dial.ticks.base.words(length * dial.ticks.base.unit / bins)
+    width = clock.base.words(clock.length / bins)
     ax.set(xlim=(0, 1), xlabel="time in the period", ylabel=f"mean arrivals in {width}")
     ax.margins(y=0.2)
     ax.legend(loc="center left")
@@ -116,19 +120,21 @@ def timetable(timetable: Timetable, *, ax: Axes | None = None) -> Axes:
 def runs(assessments: Sequence[Assessment], *, ax: Axes | None = None) -> Axes:
     """Draw the mean wait against the number of runs: on the whole log, and held out."""
     ax, counts = _axes(ax), [len(one.timetable) for one in assessments]
-    whole = [one.timetable.schedule for one in assessments]
-    scale, unit = _span_unit(exact(whole[0]).ticks.base, float(mean_wait(whole[-1])))
+    whole = [tick_schedule(one.timetable.schedule) for one in assessments]
+    scale, unit = _span_unit(whole[0].problem.base, float(whole[-1].weighted_mean_wait))
     ax.plot(
         counts,
-        [mean_wait(one) / scale for one in whole],
+        [one.weighted_mean_wait / scale for one in whole],
         "o-",
         color=BLUE,
         label="fitted timetable, whole log",
     )
     for name, color in (("fitted", BLUE), ("even", ORANGE), ("optimum", GREY)):
         if all(name in one.held_out for one in assessments):
-            means = [mean_wait(one.held_out[name]) / scale for one in assessments]
-            ax.plot(counts, means, ".--", color=color, label=f"{LABELS[name]}, held out")
+            means = [
+                tick_schedule(one.held_out[name]).weighted_mean_wait / scale for one in assessments
+            ]
+            ax.plot(counts, means, ".--", color=color, label=f"{HELD_OUT_NAMES[name]}, held out")
     ax.set(xlabel="runs in a period", ylabel=f"mean wait{unit}", ylim=(0, None))
     ax.locator_params(axis="x", integer=True)
     ax.grid(alpha=0.25)
@@ -137,20 +143,19 @@ def runs(assessments: Sequence[Assessment], *, ax: Axes | None = None) -> Axes:
 
 
 def _windows(schedule: Schedule, ax: Axes) -> None:
-    ticks, starts = exact(schedule).ticks, exact(schedule).starts
-    row = np.argsort(np.argsort(ticks.release, kind="stable"))
-    release, start = _x(ticks.base, ticks.release), _x(ticks.base, starts[schedule.batch])
-    finish = _x(ticks.base, (starts + exact(schedule).durations)[schedule.batch])
-    for opens, closes in zip(
-        *(_x(ticks.base, starts + t) for t in (0, exact(schedule).durations)), strict=True
-    ):
+    own = tick_schedule(schedule)
+    problem, starts, ends = own.problem, own.starts, own.starts + own.durations
+    row = np.argsort(np.argsort(problem.release, kind="stable"))
+    release, start = _x(problem.base, problem.release), _x(problem.base, starts[schedule.batch])
+    finish = _x(problem.base, ends[schedule.batch])
+    for opens, closes in zip(_x(problem.base, starts), _x(problem.base, ends), strict=True):
         ax.axvspan(opens, closes, color=BLUE, lw=0, alpha=0.1)
         ax.axvline(opens, color=BLUE, lw=0.6, alpha=0.4)
 
     # A distant deadline would squeeze the picture, so windows stop at its edge.
-    edge = int(max(ticks.release.max(), starts.max(initial=0)) * 1.05) + ticks.duration
-    if np.any(due := ticks.latest < NEVER):
-        closing = _x(ticks.base, np.minimum(ticks.latest[due] + ticks.duration, edge))
+    edge = int(max(problem.release.max(), starts.max(initial=0)) * 1.05) + problem.duration
+    if np.any(due := problem.latest < NEVER):
+        closing = _x(problem.base, np.minimum(problem.latest[due] + problem.duration, edge))
         ax.hlines(row[due], release[due], closing, color=GREY, lw=1, label="window")
     rows, width = row[schedule.served], min(4, 160 / len(row))
     ax.hlines(rows, release[schedule.served], start, color=ORANGE, lw=width, label="waiting")
@@ -164,10 +169,9 @@ def _windows(schedule: Schedule, ax: Axes) -> None:
     ax.legend(loc="upper left")
 
 
-def _over_time(schedule: Schedule, ax: Axes) -> None:
+def _over_time(own: TickSchedule, ax: Axes) -> None:
     """Four strips within the axes, each with a value for every equal slice of the time."""
-    own, base = exact(schedule), exact(schedule).ticks.base
-    release, ends = own.ticks.release, own.starts + own.durations
+    base, release, ends = own.problem.base, own.problem.release, own.starts + own.durations
     total = max(int(release.max()), int(ends.max(initial=0))) + 1
     width = _slice_width(base, total / min(SLICES, len(release) // 10))
     edges = np.arange(-(-total // width) + 1) * width
@@ -186,9 +190,9 @@ def _over_time(schedule: Schedule, ax: Axes) -> None:
             passed * edges.astype(np.float64) - np.append(0, times.cumsum(dtype=np.float64))[passed]
         )
 
-    median, p95 = (ranked(release[schedule.served], own.waits, share) for share in (0.5, 0.95))
-    scale, unit = _span_unit(base, float(own.percentile(95)))
-    tick, sizes = float(base.unit) / scale, schedule.batch_size
+    median, p95 = (ranked(release[own.served], own.waits, share) for share in (0.5, 0.95))
+    scale, unit = _span_unit(base, float(own.wait_percentile(95)))
+    tick, sizes = float(base.unit) / scale, own.sizes
     strips: dict[str, dict[str, NDArray[Any]]] = {
         f"arrivals in\n{base.words(width * base.unit)}": {
             "arrivals": np.bincount(release // width, minlength=len(edges) - 1)
@@ -223,13 +227,14 @@ def _slice_width(base: Timebase, least: float) -> int:
     return math.ceil(next(fits, least))
 
 
-def _calendar(schedule: Schedule, ax: Axes) -> None:
+def _calendar(own: TickSchedule, ax: Axes) -> None:
     """Shade the time in which no batch may start, and draw the tariff along the top."""
-    own, limits = exact(schedule), ax.get_xlim()
-    ticks, base = own.ticks, own.ticks.base
-    until = int(1.1 * max(ticks.release.max(initial=0), own.starts.max(initial=0))) + ticks.duration
-    if ticks.calendar.periods:
-        changes, usable = ticks.calendar.usable(ticks.duration, base, until)
+    problem, base, limits = own.problem, own.problem.base, ax.get_xlim()
+    until = (
+        int(1.1 * max(problem.release.max(initial=0), own.starts.max(initial=0))) + problem.duration
+    )
+    if problem.periods:
+        changes, usable = problem.usable(until)
         x = _x(base, np.append(changes, until).clip(-until, until))
         shade = ax.fill_between(
             x,

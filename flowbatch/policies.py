@@ -7,34 +7,38 @@ problem's hours, shifts, headway and rate limit, but pay no heed to deadlines: t
 
 from fractions import Fraction
 from heapq import heappop, heappush
-from typing import Any
 
 import numpy as np
 
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
-from flowbatch._engine.replay.play import Replay, Timeout
+from flowbatch._engine.replay.play import Replay, Timeout, at_intervals
 from flowbatch._engine.replay.tuning import Target
 from flowbatch._engine.routing import check_one_duration
 from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import Progress, WorkerPool
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
-from flowbatch._model.problem import Problem, model_of
+from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule
-from flowbatch._model.ticks import check_range
-from flowbatch._model.wall_clock import read_offsets, read_positive
-from flowbatch._operations.timeouts import TimeoutSchedule, is_pickup, played, searched
+from flowbatch._operations.timeout import (
+    TimeoutSchedule,
+    is_pickup,
+    timeout_meeting,
+    timeout_schedule,
+)
 from flowbatch._operations.timetable import keep_to
 from flowbatch._options import optional_number, whole_number
 from flowbatch._time.column import read_column
-from flowbatch._time.timebase import check_kind
+from flowbatch._time.timebase import Timebase, check_kind
+from flowbatch._time.wall_clock import read_offsets
 from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.typing import Offsets, Progress, Span, Time, Timer
 
 __all__ = ["TimeoutSchedule", "best_timeout", "lazy_activation", "timeout", "timetable"]
 
 
 def timeout(
-    problem: Problem, delay: Any, *, send_at: int | None = None, timer: str = "arrival"
+    problem: Problem, delay: Span, *, send_at: int | None = None, timer: Timer = "arrival"
 ) -> TimeoutSchedule:
     """When a machine is free, send once `send_at` jobs wait, or else once `delay` has passed.
 
@@ -42,19 +46,19 @@ def timeout(
     timer="pickup" from when a free machine takes it up. If it is inf, a last remainder leaves at
     the last release.
     """
-    model = model_of(problem)
-    send_at = optional_number(send_at, "send_at", 1)
-    if send_at is not None and send_at > (model.capacity or send_at):
+    ticks, send_at = tick_problem(problem), optional_number(send_at, "send_at", 1)
+    if send_at is not None and send_at > (ticks.capacity or send_at):
         raise InputError(
-            f"send_at is {send_at}, but a batch holds {model.capacity}; give that or less."
+            f"send_at is {send_at}, but a batch holds {ticks.capacity}; give that or less."
         )
-    ticks, length = model.ticks, NEVER
+    length = NEVER
     if not (isinstance(delay, float | str) and str(delay) == "inf"):
         span = ticks.base.read_span(delay, "delay", countable=True)
         ticks = ticks.including(span)
-        check_range(length := int(span / ticks.base.unit), ticks.base)
-    replay = Replay(model, ticks)
-    return played(replay, Timeout(length, min(send_at or NEVER, replay.capacity), is_pickup(timer)))
+        ticks.base.check_range(length := ticks.base.ticks_in(span))
+    replay = Replay(ticks, choose_backend(None))
+    threshold = min(send_at or NEVER, replay.capacity)
+    return timeout_schedule(replay, Timeout(length, threshold, is_pickup(timer)))
 
 
 def best_timeout(
@@ -66,16 +70,16 @@ def best_timeout(
     delay may lie between those tried: a bisection for the shortest delay within the budget,
     then two ever finer scans around the best so far.
     """
-    model = model_of(problem)
-    budget = whole_number(max_batches, "max_batches", 0)
-    replay, workers = Replay(model, model.ticks), WorkerPool(None, progress)
-    # Delays finer than the solver's step gain nothing.
-    return played(
-        replay, searched(replay, Target(budget), [replay.capacity], model.step, False, workers)
-    )
+    ticks, target = tick_problem(problem), Target(whole_number(max_batches, "max_batches", 0))
+    replay, workers = Replay(ticks, choose_backend(None)), WorkerPool(None, progress)
+    # Delays finer than the engine's step gain nothing.
+    found = timeout_meeting(replay, target, [replay.capacity], ticks.jobs.step, False, workers)
+    return timeout_schedule(replay, found)
 
 
-def timetable(problem: Problem, every: Any, *, first: Any = None, at: Any = None) -> Schedule:
+def timetable(
+    problem: Problem, every: Span, *, first: Time | None = None, at: Offsets | None = None
+) -> Schedule:
     """Send one batch at each multiple of `every`, if a job is waiting and the rules allow.
 
     Multiples count from zero, or for clock times from midnight UTC on 1 January 1970, so "15min"
@@ -85,32 +89,34 @@ def timetable(problem: Problem, every: Any, *, first: Any = None, at: Any = None
     times such as "09:00" and "Mon 09:00". Periods then begin at midnight, on Monday for a week,
     by the wall clock.
     """
-    model = model_of(problem)
-    base = model.ticks.base
-    period, anchor = read_positive(every, "every", base), Fraction(0)
+    ticks, backend = tick_problem(problem), choose_backend(None)
+    period = ticks.base.read_positive_span(every, "every")
     if at is not None:
-        offsets = read_offsets(at, "at", period, base)
+        offsets = read_offsets(at, "at", period, ticks.base)
         if first is not None or not offsets:
             raise InputError(
                 ArgumentRef("at"), " needs one time or more, and no ", ArgumentRef("first"), "."
             )
-        return keep_to(model, period, offsets)
-    if first is not None:
-        column = read_column(first, "first")
-        check_kind(column, base.kind)
-        if not column.scalar or column.missing[0]:
-            raise InputError(f"first is {first!r}; give one time.")
-        column.require_exact()
-        anchor = int(column.values[0]) * column.unit
-    ticks = model.ticks.including(period, anchor)
-    step, slot = int(period / ticks.base.unit), int(anchor / ticks.base.unit) - ticks.base.origin
-    if first is None:
-        slot %= step
+        return keep_to(ticks, period, offsets, backend)
+    anchor = Fraction(0) if first is None else _read_first(first, ticks.base)
+    ticks = ticks.including(period, anchor)
+    interval, first_run = (
+        ticks.base.ticks_in(period),
+        ticks.base.ticks_in(anchor) - ticks.base.origin,
+    )
+    return at_intervals(
+        ticks, first_run % interval if first is None else first_run, interval, backend
+    )
 
-    def first_from(tick: int) -> int:
-        return max(-((slot - tick) // step), 0)
 
-    return Replay(model, ticks).on_timetable(lambda number: slot + number * step, first_from, 1)[0]
+def _read_first(first: Time, base: Timebase) -> Fraction:
+    column = read_column(first, "first")
+    check_kind(column, base.kind)
+    if not column.scalar or column.missing[0]:
+        raise InputError(f"first is {first!r}; give one time.")
+    column.require_exact()
+    base.warn_if_read_as_utc(first, column)
+    return int(column.values[0]) * column.unit
 
 
 def lazy_activation(problem: Problem) -> Schedule:
@@ -119,27 +125,26 @@ def lazy_activation(problem: Problem) -> Schedule:
     This is the algorithm of Chang, Gabow and Khuller, and the paper's baseline. A job with no
     deadline counts as due once all the others could have been served.
     """
-    model = model_of(problem)
-    ticks = model.ticks
-    check_one_duration(model, "lazy_activation")
-    if ticks.calendar or ticks.weight is not None:
+    ticks = tick_problem(problem)
+    check_one_duration(ticks, "lazy_activation")
+    if ticks.rules or ticks.weight is not None:
         raise InputError(
             "lazy_activation knows nothing of hours, shifts, headway, rate limits or weights. "
             "Use fewest_batches instead."
         )
-    if problem.machines > 1 or model.jobs.duration != 1:
+    if problem.machines > 1 or ticks.jobs.duration != 1:
         raise InputError(
             "lazy_activation needs one machine and unit jobs, whose releases are whole durations "
             f"apart, but this problem has {problem.machines} machine(s), duration "
-            f"{ticks.base.words(ticks.duration * ticks.base.unit)} and releases in steps of "
-            f"{ticks.base.words(model.unit)}. Use fewest_batches instead."
+            f"{ticks.base.tick_words(ticks.duration)} and releases in steps of "
+            f"{ticks.base.words(ticks.jobs.unit)}. Use fewest_batches instead."
         )
-    jobs, backend = model.jobs, choose_backend(None)
+    jobs, backend = ticks.jobs, choose_backend(None)
     last = max(jobs.horizon - 3, jobs.latest.max(initial=0, where=jobs.latest < NEVER))
     release = jobs.release.tolist()
     due = _spread_deadlines(release, np.minimum(jobs.latest, last).tolist(), jobs.capacity)
     if any(start < time for start, time in zip(due, release, strict=True)):
-        raise no_schedule(model, backend, np.arange(len(jobs)))
+        raise no_schedule(ticks, backend)
 
     # Open a slot only when some job would otherwise be late, and fill it by earliest deadline.
     starts, arrived, done = [], 0, [False] * len(jobs)
@@ -152,8 +157,8 @@ def lazy_activation(problem: Problem) -> Schedule:
                 arrived += 1
             for _ in range(min(jobs.capacity, len(waiting))):
                 done[heappop(waiting)[1]] = True
-    check_range(max(starts, default=0) * model.step, ticks.base)
-    return seat(model, np.array(starts, np.int64), "lazy_activation", backend)
+    ticks.base.check_range(max(starts, default=0) * jobs.step)
+    return seat(ticks, np.array(starts, np.int64), "lazy_activation", backend)
 
 
 def _spread_deadlines(release: list[int], latest: list[int], capacity: int) -> list[int]:

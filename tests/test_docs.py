@@ -5,13 +5,24 @@ import re
 import runpy
 import shutil
 import sys
+import textwrap
+from functools import partial
 from pathlib import Path
 
 import pytest
 from helpers.running import once
 
+import flowbatch as fb
+from flowbatch._model import rules
+from flowbatch._model.arguments import read_problem
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 
 
 def blocks(page, language):
@@ -63,3 +74,20 @@ def test_the_example_files_come_from_their_script(tmp_path, monkeypatch):
     runpy.run_path(str(ROOT / "examples" / "make_examples.py"), run_name="__main__")
     for name in {path.name for path in (*tmp_path.iterdir(), *ROOT.glob("examples/*.csv"))}:
         assert (tmp_path / name).read_text() == (ROOT / "examples" / name).read_text()
+
+
+@once
+def test_the_rule_that_contributing_adds_is_obeyed_everywhere(monkeypatch):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.DOTALL)
+    exec(textwrap.dedent(code), names := dict(vars(rules)))
+    monkeypatch.setattr(rules, "RULES", (*rules.RULES, names["Embargo"]))
+    monkeypatch.setattr("flowbatch._model.problem.read_problem", partial(read_problem, embargo=7))
+
+    problem = fb.Problem([0, 1, 20], duration=2)
+    schedule = fb.solve(problem)
+    assert schedule.start.tolist() == fb.policies.timeout(problem, 0).start.tolist() == [7, 7, 20]
+    assert "being open before 7 would save at most" in fb.certify(problem, schedule).explain()
+    with pytest.raises(fb.InvalidScheduleError, match="within the embargo"):
+        fb.verify(problem, [6, 6, 20])
+    with pytest.raises(fb.InfeasibleError, match="the embargo allows only 7 to"):
+        fb.solve(fb.Problem([0], [5]))

@@ -40,7 +40,7 @@ cdef class Stream:
     cdef int64_t size, room, max_labels
     cdef int64_t woken  # labels before this one have their machine free
     cdef int64_t last_cut
-    cdef int64_t[::1] longest_idle  # by jobs served: no optimal next batch idles its machine past this
+    cdef int64_t[::1] last_useful  # by jobs served: no optimal next batch idles past this
     cdef int32_t[::1] newest  # by jobs served: the last label kept
     cdef int32_t[::1] idle  # by jobs served: the cheapest cut with a free machine
     cdef Envelope hull  # the same cuts, as lines
@@ -57,22 +57,23 @@ cdef class Stream:
         free(self.backlog)
         free(self.file.lines)
 
-    cdef void set_longest_idle(self) noexcept nogil:
+    cdef void set_last_useful(self) noexcept nogil:
         """An optimal batch waits only to fill, or for a job that cannot wait for the next batch.
 
-        The next one waits no longer than its own longest_idle, or else goes p after this one, which
-        is in time for every job whose window is p or more. Before a narrower one, nothing is known.
+        The next one waits no longer than its own last useful time, or else goes p after this one,
+        which is in time for every job whose window is p or more. Before a narrower one, nothing is
+        known.
         """
-        cdef int64_t c, urgent = self.n - 1  # the last job due before the next batch's longest_idle
+        cdef int64_t c, urgent = self.n - 1  # the last job due before the next's last useful time
         for c in range(self.n - 1, -1, -1):
             if self.nearest[c] - self.r[c] < self.p:
-                self.longest_idle[:c + 1] = NEVER
+                self.last_useful[:c + 1] = NEVER
                 break
             while urgent > c and c + self.B < self.n:
-                if self.nearest[urgent] < self.longest_idle[c + self.B]:
+                if self.nearest[urgent] < self.last_useful[c + self.B]:
                     break
                 urgent -= 1
-            self.longest_idle[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
+            self.last_useful[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
 
     cdef inline int64_t limit(self, int64_t served, int64_t arrived) noexcept nogil:
         """The latest start of the next batch."""
@@ -91,7 +92,7 @@ cdef class Stream:
         cdef int64_t limit = self.limit(served, arrived), at = self.newest[served]
         if free_at > limit:
             return 0
-        limit = min(limit, max(free_at, self.longest_idle[served]))  # more leeway would go unused
+        limit = min(limit, max(free_at, self.last_useful[served]))  # more leeway would go unused
         old = &self.labels[at]
         if at and self.limit(served, old.arrived) >= limit and not self.beats(total, count, old):
             return 0
@@ -122,7 +123,7 @@ cdef class Stream:
     cdef inline bint may_wait(self, int64_t served, int64_t arrived) noexcept nogil:
         """Whether waiting can pay: to fill the batch, or to take an urgent job along."""
         cdef int64_t full = served + self.B
-        if arrived == self.n or self.r[arrived] > self.longest_idle[served]:
+        if arrived == self.n or self.r[arrived] > self.last_useful[served]:
             return False
         return full > arrived or self.nearest[arrived] < self.due[full]
 
@@ -230,7 +231,7 @@ cdef class Stream:
         self.labels = <Label*> grown(self.labels, &self.room, self.n + 1, sizeof(Label))
         self.labels[0] = Label(self.r[0], 0, 0, 0, 0, 0)
         self.size = 1
-        self.set_longest_idle()
+        self.set_last_useful()
         while arrived < self.n:
             before, t = arrived, self.r[arrived]
             while arrived < self.n and self.r[arrived] == t:
@@ -254,7 +255,7 @@ def stream_pass(r, due, nearest, int64_t B, int64_t p, int64_t per_batch, int64_
     stream.newest = np.zeros(stream.n + 1, np.int32)
     stream.idle = np.zeros(stream.n + 1, np.int32)
     stream.cheapest = np.zeros(stream.n + 1, np.int32)
-    stream.longest_idle = np.zeros(stream.n + 1, np.int64)
+    stream.last_useful = np.zeros(stream.n + 1, np.int64)
     with nogil:
         stream.sweep()
     if not stream.newest[stream.n]:

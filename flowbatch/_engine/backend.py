@@ -6,10 +6,11 @@ from collections.abc import Callable
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from flowbatch._kernel import Ints, Mask, checkpoint
 from flowbatch.errors import InputError
+from flowbatch.typing import Backend
 
 PACKAGES = {"compiled": "flowbatch._compiled", "python": "flowbatch._fallback"}
 SLOW_WORK = 50_000  # jobs or table cells: about a second of Python
@@ -25,7 +26,7 @@ class Kernels(NamedTuple):
     candidates: Callable[..., tuple[Ints, Ints]]
     min_cut: Callable[..., Mask | None]
     label_pass: Callable[..., Ints | None]
-    timeout_replay: Callable[..., tuple[Ints, Ints]]
+    replay: Callable[..., tuple[Ints, Ints, Ints, Ints, int]]
     unit_table: Callable[..., tuple[Ints, Mask] | None]
     uniform_table: Callable[..., tuple[Ints, Mask] | None]
     general_table: Callable[..., Ints | None]
@@ -53,12 +54,12 @@ def why_not_compiled() -> str | None:
     return None
 
 
-def get_backend() -> str:
+def get_backend() -> Backend:
     """Return the backend that solves by default: "compiled" or "python"."""
     return choose_backend(None)
 
 
-def choose_backend(asked: str | None, steps: int = 0) -> str:
+def choose_backend(asked: str | None, steps: int = 0) -> Backend:
     """Settle the backend for work of about this many steps."""
     source = "backend"
     if asked is None:
@@ -77,7 +78,7 @@ def choose_backend(asked: str | None, steps: int = 0) -> str:
             f"compiled kernels ({why_not_compiled()}). Install a wheel, or reinstall with a C "
             "compiler."
         )
-    return asked
+    return cast(Backend, asked)
 
 
 @cache

@@ -1,16 +1,19 @@
 """Say why there is no schedule."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.labels.one_machine import LabelSearch, Line
+from flowbatch._engine.labels.one_machine import LabelSearch, work_of
 from flowbatch._engine.pricing.passes import any_schedule
+from flowbatch._engine.routing import mixed_deadlines
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints
-from flowbatch._model.jobs import Jobs, ascends
-from flowbatch._model.model import Model
+from flowbatch._model.jobs import Jobs
+from flowbatch._model.rules import Rule
+from flowbatch._model.ticks import TickProblem
 from flowbatch.errors import (
     ArgumentRef,
     InfeasibleError,
@@ -36,100 +39,75 @@ def over_budget(budget: int, least: int) -> InfeasibleError:
 
 
 def no_schedule(
-    model: Model, backend: str, suspects: Ints, queue: int | None = None, lead: str = ""
+    problem: TickProblem,
+    backend: str,
+    suspects: Ints | None = None,
+    queue: int | None = None,
+    serve: int | None = None,
 ) -> InfeasibleError:
-    """The error for deadlines that no budget meets. `suspects` are infeasible by themselves."""
-    most = most_on_time(model, backend)
-    advice = (
-        ()
-        if most is None
-        else (
-            f" At most {most:,} of the {len(model):,} jobs can be on time; ask for that with ",
-            ArgumentRef("serve", most),
-            ".",
-        )
-    )
-    if model.ticks.takes is not None and not is_infeasible(model.jobs, suspects, backend):
+    """The error for deadlines that no budget meets, when all jobs or `serve` of them are asked for.
+
+    `suspects` are the positions of jobs that are infeasible by themselves; by default, all.
+    """
+    jobs, most = problem.jobs, most_on_time(problem, backend)
+    suspects = np.arange(len(jobs)) if suspects is None else suspects
+    advice: Message = ()
+    if most is not None:
+        count = f" At most {most:,} of the {len(jobs):,} jobs can be on time; ask for that with "
+        advice = (count, ArgumentRef("serve", most), ".")
+    if problem.duration_by_size is not None and not is_infeasible(jobs, suspects, backend):
         opening: Message = "No budget meets the deadlines, since larger batches take longer."
         return InfeasibleError((opening, advice), queue=queue, max_served=most)
-    jobs = np.sort(model.given(shrink(model.jobs, suspects, backend)))
-    ticks, base = model.ticks, model.ticks.base
-    rules = clashing_rules(model, jobs, backend)
-    when = base.day_words if rules else base.time_words
-    first, last = int(ticks.release[jobs].min()), int(ticks.latest[jobs].max())
+    opening = ("No budget meets the deadlines", QueueRef(queue), ": ")
+    if serve is not None and serve < len(jobs):
+        opening = f"No budget serves {serve} of the {len(jobs)} jobs on time. One conflict: "
+    conflict = np.sort(jobs.numbers(shrink(jobs, suspects, backend)))
+    message = (opening, conflict_in_words(problem, conflict, backend), advice)
+    return InfeasibleError(message, jobs=conflict.tolist(), queue=queue, max_served=most)
+
+
+def conflict_in_words(problem: TickProblem, conflict: Ints, backend: str) -> Message:
+    base, rules = problem.base, clashing_rules(problem.subset(conflict), backend)
+    first, last = int(problem.release[conflict].min()), int(problem.latest[conflict].max())
+    until = max(problem.jobs.until * problem.jobs.step, first)
+    causes = " and ".join(rule.obstacle(problem, first, last, until) for rule in rules)
+    ease = "".join(f", ease {rule.name}" for rule in rules)
+
+    when, duration = base.day_words if rules else base.time_words, base.tick_words(problem.duration)
     # The far past is further back than ticks can count.
-    closes = "a time long before that" if last == -NEVER else when(last + ticks.duration)
-    duration = base.words(ticks.duration * base.unit)
-    causes = " and ".join(rule_in_words(model, rule, first, last) for rule in rules)
-    ease = "".join(f", ease {rule}" for rule in rules)
-    if len(jobs) == 1:
-        reason: Message = (
-            job_ref(jobs[0]),
-            f" is released at {when(first)}" + f" and must finish by {closes}" * (last < NEVER),
-            f", but {causes or f'a batch takes {duration}'}. ",
-            f"Move its {'deadline' if last < NEVER else 'release'}{ease}, or leave it out.",
-        )
-    else:
-        reason = (
-            f"{len(jobs):,} jobs (",
-            JobRef(tuple(jobs.tolist()), ""),
-            ") cannot all be served ",
-            f"between {when(first)} and {closes}" if last < NEVER else f"from {when(first)} on",
-            f", even by themselves, on {model.machines} machine(s) with capacity "
-            f"{model.capacity or 'unlimited'} and duration {duration}",
-            f", since {causes}" * bool(rules),
-            f". Relax a deadline{ease}, or add capacity or a machine.",
-        )
-    opening = lead or ("No budget meets the deadlines", QueueRef(queue))
-    return InfeasibleError(
-        (opening, ": ", reason, advice), jobs=jobs.tolist(), queue=queue, max_served=most
+    due = "a time long before that" if last == -NEVER else when(last + problem.duration)
+    if len(conflict) == 1:
+        released = (job_ref(conflict[0]), f" is released at {when(first)}")
+        but = f", but {causes or f'a batch takes {duration}'}."
+        if last == NEVER:
+            return released, f"{but} Move its release{ease}, or leave it out."
+        return released, f" and must finish by {due}{but} Move its deadline{ease}, or leave it out."
+    window = f"from {when(first)} on" if last == NEVER else f"between {when(first)} and {due}"
+    since = f", since {causes}" if rules else ""
+    return (
+        (f"{len(conflict):,} jobs (", JobRef(tuple(conflict.tolist()), ""), ") "),
+        f"cannot all be served {window}, even by themselves, on {problem.machines} machine(s) with "
+        f"capacity {problem.capacity or 'unlimited'} and duration {duration}{since}. Relax a "
+        f"deadline{ease}, or add capacity or a machine.",
     )
 
 
-def most_on_time(model: Model, backend: str) -> int | None:
-    line = Line(*model.line)
-    plain = model.jobs.machines == 1 and not model.ticks.calendar and model.ticks.weight is None
-    if plain and ascends(line.latest) and ascends(line.finish) and line.work <= COUNT_STEPS:
+def most_on_time(problem: TickProblem, backend: str) -> int | None:
+    jobs = problem.jobs
+    plain = jobs.machines == 1 and not problem.rules and problem.weight is None
+    if plain and not mixed_deadlines(problem) and work_of(jobs) <= COUNT_STEPS:
         with suppress(TooLargeError):
-            return (
-                len(model) - LabelSearch(line, load_kernels(backend), WorkerPool()).fewest_drops()
-            )
+            return len(jobs) - LabelSearch(jobs, load_kernels(backend), WorkerPool()).fewest_drops()
     return None
 
 
-def clashing_rules(model: Model, jobs: Ints, backend: str) -> list[str]:
-    """Rules of the calendar that these jobs cannot meet, of which none can be spared."""
-    spared: list[str] = []
-    for rule in model.ticks.calendar.names:
-        eased = model.subset(jobs, *spared, rule).jobs
-        if is_infeasible(eased, np.arange(len(eased)), backend):
-            spared.append(rule)
-    return [rule for rule in model.ticks.calendar.names if rule not in spared]
-
-
-def rule_in_words(model: Model, rule: str, first: int, last: int) -> str:
-    """What a rule does to starts between two ticks."""
-    calendar, base = model.ticks.calendar, model.ticks.base
-    if rule in calendar.paces:
-        most, span = calendar.paces[rule]
-        return f"{rule} allows {most} start(s) in {base.words(span)}"
-    until = max(model.jobs.until * model.step, first)
-    if rule == "hours":
-        changes, values = calendar.open(base, until)
-    else:
-        changes, values = calendar.staffed(model.machines, base, until)
-        last += model.ticks.duration - 1
-    low, high = changes.searchsorted([first, min(max(last, first), until)], "right")
-    at = low - 1 + int(np.argmin(values[low - 1 : high]))  # the tightest stretch
-    since = (
-        f" from {base.day_words(changes[at] - (rule == 'hours'))}" if changes[at] > first else ""
-    )
-    end = f" until {base.day_words(changes[at + 1])}" if at + 1 < len(changes) else " for good"
-    return (
-        ("it is closed" if rule == "hours" else f"the shifts have {values[at]} machine(s)")
-        + since
-        + end
-    )
+def clashing_rules(problem: TickProblem, backend: str) -> tuple[Rule, ...]:
+    """Rules that make a problem infeasible, of which none can be spared."""
+    for rule in problem.rules:
+        eased = replace(problem, rules=tuple(other for other in problem.rules if other is not rule))
+        if is_infeasible(eased.jobs, np.arange(len(eased)), backend):
+            problem = eased
+    return problem.rules
 
 
 def shrink(jobs: Jobs, suspects: Ints, backend: str) -> Ints:

@@ -7,16 +7,14 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 from flowbatch._kernel import worker
 from flowbatch._options import whole_number
 from flowbatch.errors import InputError
+from flowbatch.typing import Progress
 
 T = TypeVar("T")
-
-Progress: TypeAlias = Callable[[int, int | None], object]
-"""Called with the passes and cuts done, and an estimate of the total if there is one."""
 
 CGROUP = Path("/sys/fs/cgroup")
 WORTH_THREADS = 8_000  # jobs; below this, handing work over costs more than it saves
@@ -27,14 +25,11 @@ def thread_count(threads: int | None) -> int:
         return whole_number(threads, "threads", 1)
     if text := os.environ.get("FLOWBATCH_THREADS"):
         return whole_number(int(text) if text.isdecimal() else text, "FLOWBATCH_THREADS", 1)
+    cores = os.cpu_count() or 1
     if hasattr(os, "process_cpu_count"):
-        cores: int = os.process_cpu_count() or 1
-    else:
-        cores = (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        cores = os.process_cpu_count() or 1
+    elif hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
     return min(cores, cpu_quota(CGROUP) or cores)
 
 

@@ -36,20 +36,20 @@ class Stream:
         self.filed_until = self.scanned = 0
         self.cheapest: dict[int, int] = {}
         self.file = Envelope(price)
-        self.longest_idle = [0] * (self.n + 1)
-        self.set_longest_idle()
+        self.last_useful = [0] * (self.n + 1)
+        self.set_last_useful()
 
-    def set_longest_idle(self) -> None:
+    def set_last_useful(self) -> None:
         urgent = self.n - 1
         for c in range(self.n - 1, -1, -1):
             if self.nearest[c] - self.r[c] < self.p:
-                self.longest_idle[: c + 1] = [NEVER] * (c + 1)
+                self.last_useful[: c + 1] = [NEVER] * (c + 1)
                 break
             while urgent > c and c + self.B < self.n:
-                if self.nearest[urgent] < self.longest_idle[c + self.B]:
+                if self.nearest[urgent] < self.last_useful[c + self.B]:
                     break
                 urgent -= 1
-            self.longest_idle[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
+            self.last_useful[c] = self.r[max(urgent, min(c + self.B, self.n) - 1)]
 
     def limit(self, served: int, arrived: int) -> int:
         return min(self.due[served], self.nearest[arrived])
@@ -64,7 +64,7 @@ class Stream:
         limit, at = self.limit(served, arrived), self.newest[served]
         if free_at > limit:
             return
-        limit = min(limit, max(free_at, self.longest_idle[served]))
+        limit = min(limit, max(free_at, self.last_useful[served]))
         old = self.labels[at]
         if at and self.limit(served, old.arrived) >= limit and not self.beats(total, count, old):
             return
@@ -90,7 +90,7 @@ class Stream:
 
     def may_wait(self, served: int, arrived: int) -> bool:
         full = served + self.B
-        if arrived == self.n or self.r[arrived] > self.longest_idle[served]:
+        if arrived == self.n or self.r[arrived] > self.last_useful[served]:
             return False
         return full > arrived or self.nearest[arrived] < self.due[full]
 

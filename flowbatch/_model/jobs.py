@@ -1,7 +1,8 @@
-"""Jobs as the kernels want them: integer ticks, in release order."""
+"""The view of a problem that engines take: its jobs in release order, in whole steps."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,40 +10,56 @@ import numpy as np
 
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.start_limits import StartLimits, fleet_limits
-from flowbatch._time.periods import StepFunction
+from flowbatch._time.steps import StepFunction
 
 STRETCH_JOBS = 4096  # shorter stretches are joined, since each costs a call in every pass
 
 
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """If deadlines are agreeable, `latest` ascends too."""
+    """Times count in steps, and costs in `cost_unit`. With agreeable deadlines `latest` ascends."""
 
-    release: Ints
-    latest: Ints
+    release: Ints  # moved on, if need be, to when a batch may start
+    latest: Ints  # start
     capacity: int
     duration: int
     machines: int
     rules: StartLimits | None = None  # if there are more than the machines
     until: int = 0  # with rules or a tariff, no optimal batch starts later
-    weight: Ints | None = None
+    weight: Ints | None = None  # the cost of waiting a step, if that is not 1 for all
     tariff: StepFunction | None = None
+    duration_by_size: Ints | None = None
+    deadline: Ints | None = None  # with durations by size
+
+    # The way back to the problem.
+    step: int = 1  # in its ticks
+    unit: Fraction = Fraction(1)  # a step, in seconds or plain numbers
+    cost_unit: Fraction = Fraction(1)
+    order: Ints | None = None  # its number for each job, unless that is the job's position
+    forced_wait: int = 0  # the cost of waiting until `release`, which no engine counts
+    trusted_until: int = NEVER  # in its ticks; see `Horizon`
 
     def __len__(self) -> int:
         return len(self.release)
 
+    def numbers(self, positions: Ints) -> Ints:
+        """The problem's numbers for the jobs at these positions."""
+        return positions if self.order is None else self.order[positions]
+
     def take(self, chosen: slice | Ints | Mask) -> "Jobs":
+        """Some of the jobs, as a problem of their own."""
         release = self.release[chosen]
         most = max(len(release), 1)
-        capacity, machines = min(self.capacity, most), min(self.machines, most)
-        latest, weight = self.latest[chosen], None if self.weight is None else self.weight[chosen]
         return replace(
             self,
             release=release,
-            latest=latest,
-            capacity=capacity,
-            machines=machines,
-            weight=weight,
+            latest=self.latest[chosen],
+            capacity=min(self.capacity, most),
+            machines=min(self.machines, most),
+            weight=None if self.weight is None else self.weight[chosen],
+            deadline=None if self.deadline is None else self.deadline[chosen],
+            order=None,
+            forced_wait=0,
         )
 
     def without_deadlines(self) -> "Jobs":
@@ -75,18 +92,19 @@ class Jobs:
         return starts[self.sizes(starts) > 0]
 
     def wait(self, starts: Ints) -> int:
-        """What a pass minimises, but for its price: with weights, and with the tariff."""
+        """The weighted wait plus the tariff: what a pass minimises, apart from its price."""
         total = sum(
-            extra * (int(part.sizes(starts) @ starts) - part.total_release)
-            for part, extra in self.classes
+            weight * (int(layer.sizes(starts) @ starts) - layer.total_release)
+            for layer, weight in self.layers
         )
         return total + (0 if self.tariff is None else int(self.tariff.at(starts).sum()))
 
     @property
-    def classes(self) -> Iterator[tuple["Jobs", int]]:
-        """For each weight, the jobs that have at least that, and what it adds to the one below.
+    def layers(self) -> Iterator[tuple["Jobs", int]]:
+        """A *layer* for each weight: the jobs at least that heavy, and its excess over the next.
 
-        Heavier jobs are seated first, so each such set waits as if it were alone.
+        Heavier jobs are seated first, so each layer waits as if it were alone, and the weighted
+        wait is the sum over the layers.
         """
         if self.weight is None:
             yield self, 1
@@ -118,17 +136,17 @@ class Jobs:
 
     @cached_property
     def nearest(self) -> Ints:
-        """The least latest start from each job on."""
+        """For each job, the least latest start among it and the jobs released after it."""
         if self.agreeable:
             return self.latest
         return np.minimum.accumulate(self.latest[::-1])[::-1].copy()
 
     @cached_property
     def shifted(self) -> Ints:
-        """A bound on the start of the j-th job to leave: a duration after a fleet's load earlier.
+        """The paper's shifted releases: a lower bound on the start of the j-th job to leave.
 
-        For unit jobs on one machine this is the paper's release shift. Each column of the
-        releases, folded into rows of a load, must rise by at least the duration a row.
+        The fleet carries capacity x machines jobs at a time, so each job leaves at least a duration
+        after the one that many places before it.
         """
         width = min(self.capacity * self.machines, len(self))
         if np.all(self.release[width:] - self.release[: len(self) - width] >= self.duration):

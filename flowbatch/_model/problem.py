@@ -1,16 +1,31 @@
 """The jobs, and the machines that serve them."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._model.calendar import read_calendar
-from flowbatch._model.model import Model
-from flowbatch._model.ticks import read_ticks, read_weight
-from flowbatch._options import optional_number, whole_number
+from flowbatch._display import TableBlock, as_html
+from flowbatch._kernel import NEVER
+from flowbatch._model.arguments import read_problem
+from flowbatch._model.ticks import TickProblem
+from flowbatch._time.grid import min_and_max
 from flowbatch.errors import InputError
+from flowbatch.typing import (
+    ArrayColumn,
+    Figures,
+    Number,
+    NumberColumn,
+    Period,
+    ResultSpan,
+    Span,
+    SpanColumn,
+    Time,
+    TimeColumn,
+)
 
 
 class Problem:
@@ -48,105 +63,134 @@ class Problem:
         How much each job's wait counts. Heavier jobs are seated first.
     per_job
         A span that each job adds to its batch's duration.
+    zone
+        The time zone whose wall clock periods go by, for releases that have a zone or an offset.
+        By default it is theirs, and it is needed only if their offsets differ.
     """
 
-    __slots__ = ("_model",)
+    __slots__ = ("_ticks",)
 
     def __init__(
         self,
-        release: Any,
-        deadline: Any = None,
+        release: TimeColumn,
+        deadline: TimeColumn | Time | None = None,
         *,
         capacity: int | None = None,
-        duration: Any = None,
-        max_wait: Any = None,
+        duration: Span | Mapping[int, Span] | None = None,
+        max_wait: SpanColumn | Span | None = None,
         machines: int | Mapping[Any, int] = 1,
-        resolution: Any = None,
-        hours: Any = None,
-        headway: Any = None,
-        rate_limit: tuple[int, Any] | None = None,
-        weight: Any = None,
-        per_job: Any = None,
+        resolution: Span | None = None,
+        hours: Period | Sequence[Period] | ArrayColumn | None = None,
+        headway: Span | None = None,
+        rate_limit: tuple[int, Span] | None = None,
+        weight: NumberColumn | Number | None = None,
+        per_job: Span | None = None,
+        zone: str | dt.tzinfo | None = None,
     ) -> None:
-        capacity = optional_number(capacity, "capacity", 1)
-        if isinstance(duration, Mapping) and duration:
-            largest = max(whole_number(size, "a size in duration", 1) for size in duration)
-            if (capacity := capacity or largest) > largest:
-                raise InputError(
-                    f"capacity is {capacity}, but duration stops at size {largest}; give a span "
-                    f"for {capacity}."
-                )
-        ticks = read_ticks(release, deadline, duration, max_wait, resolution, per_job, capacity)
-        calendar = read_calendar(hours, machines, headway, rate_limit, ticks.base)
-        if calendar.machines is not None and ticks.takes is not None:
-            raise InputError(
-                "No engine takes shifts with durations by size; give one number of machines."
-            )
-        if calendar.machines is not None:
-            machines = max(count for _, count in calendar.machines)
-        ticks = ticks.including(*calendar.amounts(ticks.base))
-        ticks = replace(ticks, calendar=calendar, weight=read_weight(weight, len(ticks.release)))
-        self._model = Model(ticks, capacity, whole_number(machines, "machines", 1))
+        self._ticks = read_problem(
+            release=release,
+            deadline=deadline,
+            capacity=capacity,
+            duration=duration,
+            max_wait=max_wait,
+            machines=machines,
+            resolution=resolution,
+            hours=hours,
+            headway=headway,
+            rate_limit=rate_limit,
+            weight=weight,
+            per_job=per_job,
+            zone=zone,
+        )
 
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        """What was given, in the layout of version 0.1. The rest is derived again on loading."""
-        model = self._model
-        return None, {
-            "_ticks": model.ticks,
-            "_capacity": model.capacity,
-            "_machines": model.machines,
-        }
+    def __getstate__(self) -> TickProblem:
+        return self._ticks
 
-    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        given = state[1]
-        self._model = Model(given["_ticks"], given["_capacity"], given["_machines"])
+    def __setstate__(self, state: TickProblem) -> None:
+        self._ticks = state
 
     @property
     def num_jobs(self) -> int:
-        return len(self._model.jobs)
+        return len(self._ticks)
 
     @property
     def capacity(self) -> int | None:
-        return self._model.capacity
+        return self._ticks.capacity
 
     @property
     def machines(self) -> int:
         """With shifts, the most that there ever are."""
-        return self._model.machines
+        return self._ticks.machines
 
     @property
-    def duration(self) -> Any:
-        """If it depends on the size of a batch, the least."""
-        return self._model.ticks.base.total(self._model.ticks.duration)
+    def duration(self) -> ResultSpan:
+        """If batches differ, the least."""
+        return self._ticks.base.total(self._ticks.duration)
 
     @property
     def release(self) -> NDArray[Any]:
         """A copy of the releases, as rounded by `resolution` if there is one."""
-        return self._model.ticks.base.times(self._model.ticks.release).copy()
+        return self._ticks.base.times(self._ticks.release).copy()
+
+    @property
+    def deadline(self) -> NDArray[Any]:
+        """When each job must be finished: NaN, NaT or None where it has no deadline.
+
+        It counts `max_wait` too, except with durations by size, where that limits only the start.
+        """
+        ticks = self._ticks
+        finish = ticks.deadline
+        if finish is None:
+            finish = np.minimum(ticks.latest, NEVER - ticks.duration) + ticks.duration
+        return ticks.base.times_with_gaps(finish, finish < NEVER)
+
+    def format_span(self, span: Fraction | int) -> str:
+        """A span from some `figures()`, for people to read, as in "1 h 05 min"."""
+        return self._ticks.base.words(Fraction(span))
+
+    def figures(self) -> Figures:
+        """The number of jobs, and the first and last release: exactly, and as text."""
+        figures: Figures = {"num_jobs": len(self)}
+        if len(self):
+            base = self._ticks.base
+            for name, tick in zip(("first", "last"), min_and_max(self._ticks.release), strict=True):
+                figures[f"{name}_release"] = base.time_of(tick)
+                figures[f"{name}_release_text"] = base.time_words(tick)
+        return figures
 
     def __len__(self) -> int:
         return self.num_jobs
 
+    def _settings(self) -> dict[str, str]:
+        return {
+            "capacity": str(self.capacity or "unlimited"),
+            "duration": self._ticks.base.tick_words(self._ticks.duration),
+            "machines": str(self.machines),
+        }
+
     def __repr__(self) -> str:
-        duration = self._model.ticks.base.words(
-            self._model.ticks.duration * self._model.ticks.base.unit
-        )
-        rules = "".join(f", {name}" for name in self._model.ticks.calendar.names).replace(
-            "machines", "shifts"
-        )
-        return (
-            f"<Problem: {self.num_jobs:,} jobs, capacity {self.capacity or 'unlimited'}, "
-            f"duration {duration}, machines {self.machines}{rules}>"
-        )
+        settings = (f"{name} {value}" for name, value in self._settings().items())
+        rules = (rule.noun for rule in self._ticks.rules)
+        return f"<Problem: {', '.join([f'{len(self):,} jobs', *settings, *rules])}>"
+
+    def _repr_html_(self) -> str:
+        rows = {"jobs": f"{len(self):,}", **self._settings()}
+        if len(self):
+            rows["releases"] = "{first_release_text} to {last_release_text}".format(
+                **self.figures()
+            )
+        if self._ticks.rules:
+            rows["rules"] = ", ".join(rule.noun for rule in self._ticks.rules)
+        return as_html(TableBlock.of(rows))
 
 
-def problem_of(model: Model) -> Problem:
+def public_problem(ticks: TickProblem) -> Problem:
     problem = object.__new__(Problem)
-    problem._model = model
+    problem._ticks = ticks
     return problem
 
 
-def model_of(problem: object, name: str = "problem") -> Model:
+def tick_problem(problem: object, name: str = "problem") -> TickProblem:
     if not isinstance(problem, Problem):
         raise InputError(f"{name} is a {type(problem).__name__}; build a flowbatch.Problem first.")
-    return problem._model
+    return problem._ticks

@@ -2,36 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import numbers
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from heapq import heappop, heappush
-from operator import mul
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._kernel import Ints
-from flowbatch._model.ticks import Ticks
+from flowbatch._model.tick_schedule import Goal, TickSchedule
+from flowbatch._model.ticks import TickProblem
 from flowbatch._options import require
-from flowbatch._time.column import Column
+from flowbatch._time.column import as_written
 from flowbatch._time.grid import exact_sum
 from flowbatch._time.tariff import Tariff
+from flowbatch._time.timebase import Timebase
+from flowbatch.errors import InputError, warn
+from flowbatch.typing import Figures, Method, ResultSpan
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY_CLASSES = 8  # the heaviest
-SOLVERS = ("priced", "labels", "unit", "uniform", "general")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
+class Schedule(Displayed):
     """A plan for every batch, with times of the kind that the problem was given.
 
     `served`, `dropped` and `late` are job numbers, ascending. `start`, `wait` and `batch` are
     aligned with `served`. The `batch_` arrays have one entry for each batch, in time order.
+    `total_wait`, `total_flow_time` and `mean_wait` count every job once, whatever its weight.
     """
 
     served: Ints
@@ -44,75 +47,146 @@ class Schedule:
     batch_size: Ints
     batch_machine: Ints
     num_batches: int
-    total_wait: Any
-    total_flow_time: Any
-    mean_wait: Any
-    max_wait: Any
-    active_time: Any
+    total_wait: ResultSpan
+    total_flow_time: ResultSpan
+    mean_wait: ResultSpan
+    max_wait: ResultSpan
+    active_time: ResultSpan
     method: str
     backend: str
-    _ticks: Ticks = field(kw_only=True)
-    _starts: Ints = field(kw_only=True)  # of batches, in ticks
-    _total: int = field(kw_only=True)  # wait, in ticks
-    _cost: Fraction | Tariff = field(kw_only=True, default=Fraction(0))  # of a batch
+    _ticks: TickSchedule = field(kw_only=True)
 
     @property
-    def weighted_wait(self) -> Any:
+    def _base(self) -> Timebase:
+        return self._ticks.problem.base
+
+    @property
+    def _is_weighted(self) -> bool:
+        return self._ticks.problem.weight is not None
+
+    @property
+    def weighted_wait(self) -> ResultSpan:
         """The sum of each job's wait times its weight. With no weights, the total wait."""
         return (
-            self.total_wait
-            if self._ticks.weight is None
-            else self._ticks.base.amount(exact(self).weighted_wait)
+            self._base.amount(self._ticks.weighted_wait) if self._is_weighted else self.total_wait
         )
 
     @property
-    def total_batch_cost(self) -> Any:
+    def weighted_flow_time(self) -> ResultSpan:
+        return self._base.amount(self._ticks.weighted_flow_time)
+
+    @property
+    def weighted_mean_wait(self) -> ResultSpan:
+        return self._base.mean(self._ticks.weighted_mean_wait, 1)
+
+    @property
+    def unweighted_wait(self) -> ResultSpan:
+        """`total_wait`, by the name that means the same on a `Frontier`."""
+        return self.total_wait
+
+    @property
+    def unweighted_flow_time(self) -> ResultSpan:
+        return self.total_flow_time
+
+    @property
+    def unweighted_mean_wait(self) -> ResultSpan:
+        return self.mean_wait
+
+    @property
+    def total_batch_cost(self) -> ResultSpan:
         """What the batches cost, as a span, under the `batch_cost` that this was made with."""
-        return self._ticks.base.amount(exact(self).cost)
+        return self._base.amount(self._ticks.total_batch_cost)
 
-    def _summary(self) -> dict[str, str]:
-        own, words, served = exact(self), self._ticks.base.words, len(self.served)
-        jobs = f"{served:,}" + "".join(
-            f", {len(group):,} {name}"
-            for name, group in (("dropped", self.dropped), ("late", self.late))
-            if len(group)
-        )
-        spread = ", ".join(
-            f"{name} {words(own.percentile(percent))}"
-            for name, percent in (("p50", 50), ("p95", 95), ("max", 100))
-        )
-        classes, flow = {}, f"total {words(own.flow)}, mean {words(own.flow / max(served, 1))}"
-        for weight, count, mean, most in own.classes()[:SUMMARY_CLASSES]:
-            classes[f"weight {float(weight):g}"] = (
-                f"{count:,} jobs, mean wait {words(mean)}, max {words(most)}"
-            )
-        return {
-            "jobs served": jobs,
-            "batches": f"{self.num_batches:,} (mean size {served / max(self.num_batches, 1):.1f})",
-            "total wait": words(own.wait),
-            "wait": f"mean {words(own.wait / max(served, 1))}, {spread}",
-            **({} if self._ticks.weight is None else {"weighted wait": words(own.weighted_wait)}),
-            **classes,
-            **({} if self._ticks.takes is None else {"flow time": flow}),
-            **({"batch cost": words(own.cost)} if own.tariff else {}),
-            "method": self.method + (f" ({self.backend})" if self.method in SOLVERS else ""),
+    def wait_percentile(self, q: float) -> ResultSpan:
+        """The least wait that `q` percent of the jobs served do not exceed. Each counts once."""
+        if isinstance(q, bool) or not isinstance(q, numbers.Real) or not 0 <= q <= 100:
+            raise InputError(f"q is {q!r}; give a percentage from 0 to 100, such as 95.")
+        return self._base.amount(self._ticks.wait_percentile(as_written(q)))
+
+    def figures(self) -> Figures:
+        """The totals that the command prints as JSON, exactly."""
+        ticks = self._ticks
+        figures = {
+            "num_jobs": len(self.served) + len(self.dropped),
+            "num_dropped": len(self.dropped),
+            "num_late": len(self.late),
+            "num_batches": self.num_batches,
+            "total_wait": ticks.total_wait,
+            "total_flow_time": ticks.flow_time,
+            "mean_wait": ticks.mean_wait,
+            "p50_wait": ticks.wait_percentile(50),
+            "p95_wait": ticks.wait_percentile(95),
+            "max_wait": ticks.wait_percentile(100),
+            "method": self.method,
+            "backend": self.backend,
         }
+        if self._is_weighted:
+            figures["weighted_wait"] = ticks.weighted_wait
+            figures["weighted_mean_wait"] = ticks.weighted_mean_wait
+            figures["classes"] = [one._asdict() for one in ticks.weight_classes()]
+        if ticks.tariff:
+            figures["total_batch_cost"] = ticks.total_batch_cost
+        return figures
 
-    def __str__(self) -> str:
-        return aligned(self._summary())
+    def summary(self) -> dict[str, str]:
+        """The rows that `print` shows, with spans to about three figures."""
+        ticks, words, served = self._ticks, self._base.words, len(self.served)
+        jobs = [f"{served:,}"]
+        for name, group in (("dropped", self.dropped), ("late", self.late)):
+            if len(group):
+                jobs.append(f"{len(group):,} {name}")
+        p50, p95, most = (words(ticks.wait_percentile(percent)) for percent in (50, 95, 100))
+        rows = {
+            "jobs served": ", ".join(jobs),
+            "batches": f"{self.num_batches:,} (mean size {served / max(self.num_batches, 1):.1f})",
+            "total wait": words(ticks.total_wait),
+            "wait": f"mean {words(ticks.mean_wait)}, p50 {p50}, p95 {p95}, max {most}",
+        }
+        if self._is_weighted:
+            rows["weighted wait"] = words(ticks.weighted_wait)
+        for one in ticks.weight_classes()[:SUMMARY_CLASSES]:
+            waits = f"mean wait {words(one.mean_wait)}, max {words(one.max_wait)}"
+            rows[f"weight {float(one.weight):g}"] = f"{one.num_jobs:,} jobs, {waits}"
+        if ticks.problem.duration_by_size is not None:
+            flow = ticks.flow_time
+            rows["flow time"] = f"total {words(flow)}, mean {words(flow / max(served, 1))}"
+        if ticks.tariff:
+            rows["batch cost"] = words(ticks.total_batch_cost)
+        is_solver = self.method in get_args(Method)
+        rows["method"] = f"{self.method} ({self.backend})" if is_solver else self.method
+        return rows
+
+    def _blocks(self) -> list[Block]:
+        return [TableBlock.of(self.summary())]
 
     def __repr__(self) -> str:
-        wait = self._ticks.base.words(exact(self).wait)
         return (
             f"<{type(self).__name__}: {len(self.served):,} jobs, {self.num_batches:,} batches, "
-            f"total wait {wait}>"
+            f"total wait {self._base.words(self._ticks.total_wait)}>"
         )
 
-    def to_pandas(self) -> pd.DataFrame:
-        """One row for each job served, indexed by job: batch, machine, start and wait."""
+    def to_pandas(self, index: Literal["input", "job"] | None = None) -> pd.DataFrame:
+        """One row for each job served: batch, machine, start and wait.
+
+        With index="input" the rows keep the labels of the Series of releases, so that they join
+        to its frame. With "job", which is the default, they are numbered by position.
+        """
+        if index not in (None, "input", "job"):
+            raise InputError(f"index is {index!r}; use 'input' or 'job'.")
+        labels = require("pandas", "pandas").Index(self.served, name="job")
+        given = self._ticks.problem.index
+        if given is not None and not isinstance(given, range):
+            if index == "input":
+                labels = given[self.served]
+            elif index is None:
+                warn(
+                    "These rows are numbered by position, but the releases had another index, so "
+                    "a join to their frame would mix up the jobs. Pass index='input' to keep "
+                    "that index, or index='job' for positions."
+                )
         machine = self.batch_machine[self.batch]
         columns = {"batch": self.batch, "machine": machine, "start": self.start, "wait": self.wait}
-        return self._frame(columns, "job", self.served)
+        return self._frame(columns, labels)
 
     def batches_to_pandas(self) -> pd.DataFrame:
         """One row for each batch, indexed by batch: machine, start and size."""
@@ -121,151 +195,57 @@ class Schedule:
             "start": self.batch_start,
             "size": self.batch_size,
         }
-        return self._frame(columns, "batch", np.arange(self.num_batches))
+        labels = require("pandas", "pandas").Index(np.arange(self.num_batches), name="batch")
+        return self._frame(columns, labels)
 
-    def _frame(self, columns: dict[str, NDArray[Any]], name: str, index: Ints) -> pd.DataFrame:
+    def _frame(self, columns: dict[str, NDArray[Any]], labels: Any) -> pd.DataFrame:
         pandas = require("pandas", "pandas")
-        frame: pd.DataFrame = pandas.DataFrame(columns, index=pandas.Index(index, name=name))
-        if (zone := self._ticks.base.tzinfo) is not None:
+        frame: pd.DataFrame = pandas.DataFrame(columns, index=labels)
+        if (zone := self._base.tzinfo) is not None:
             frame["start"] = pandas.to_datetime(frame["start"], utc=True).dt.tz_convert(zone)
         return frame
 
 
-class Exact(NamedTuple):
-    """A schedule's times in ticks, for the rest of the library."""
-
-    schedule: Schedule
-    ticks: Ticks
-    starts: Ints  # of batches
-    total: int  # wait
-
-    @property
-    def wait(self) -> Fraction:
-        return self.total * self.ticks.base.unit
-
-    @property
-    def waits(self) -> Ints:
-        return self.starts[self.schedule.batch] - self.ticks.release[self.schedule.served]
-
-    @property
-    def weighted_wait(self) -> Fraction:
-        return self.wait if self.ticks.weight is None else self.weighted(self.waits)
-
-    def weighted(self, spans: Ints) -> Fraction:
-        """The total of one span in ticks for each job served, times its weight."""
-        if (weight := self.ticks.weight) is None:
-            return exact_sum(spans) * self.ticks.base.unit
-        products = map(mul, spans.tolist(), weight.values[self.schedule.served].tolist())
-        return Fraction(sum(products)) * weight.unit * self.ticks.base.unit
-
-    @property
-    def durations(self) -> Ints:
-        return self.ticks.durations(self.schedule.batch_size)
-
-    @property
-    def flow(self) -> Fraction:
-        return self.wait + exact_sum(self.durations[self.schedule.batch]) * self.ticks.base.unit
-
-    @property
-    def tariff(self) -> Tariff | None:
-        return cost if isinstance(cost := self.schedule._cost, Tariff) else None
-
-    @property
-    def cost(self) -> Fraction:
-        if isinstance(cost := self.schedule._cost, Tariff):
-            return cost.total(self.starts, self.ticks.base)
-        return cost * len(self.starts)
-
-    @property
-    def wait_and_cost(self) -> Fraction:
-        return self.wait + self.cost
-
-    def classes(self) -> list[tuple[Fraction, int, Fraction, Fraction]]:
-        """For each weight, the heaviest first: its jobs, and their mean and longest wait."""
-        if (weight := self.ticks.weight) is None:
-            return []
-        own, unit = weight.values[self.schedule.served], self.ticks.base.unit
-        values, counts = np.unique(own, return_counts=True)
-        groups = np.split(self.waits[own.argsort(kind="stable")], counts.cumsum())
-        return [
-            (
-                value * weight.unit,
-                len(waits),
-                exact_sum(waits) * unit / len(waits),
-                int(waits.max()) * unit,
-            )
-            for value, waits in zip(values.tolist(), groups, strict=False)
-        ][::-1]
-
-    def percentile(self, percent: int) -> Fraction:
-        return percentile(self.waits, percent) * self.ticks.base.unit
+def tick_schedule(schedule: Schedule) -> TickSchedule:
+    return schedule._ticks
 
 
-def percentile(values: Ints, percent: int) -> int:
-    """The least value that this share of them does not exceed."""
-    rank = -(-percent * len(values) // 100) - 1
-    return int(np.partition(values, rank)[rank]) if len(values) else 0
+def with_ticks(schedule: Schedule, **changes: Any) -> Schedule:
+    """The same schedule, with some fields of its TickSchedule changed."""
+    return replace(schedule, _ticks=replace(schedule._ticks, **changes))
 
 
-def exact(schedule: Schedule) -> Exact:
-    return Exact(schedule, schedule._ticks, schedule._starts, schedule._total)
-
-
-def with_cost(schedule: Schedule, cost: Fraction | Tariff) -> Schedule:
+def with_cost(schedule: Schedule, cost: Fraction | Tariff, goal: Goal | None = None) -> Schedule:
     """The same schedule, with a cost for its batches. A tariff must cover them all."""
     if isinstance(cost, Tariff):
-        cost.check_covers(schedule._starts, schedule._starts, schedule._ticks.base)
-    return replace(schedule, _cost=cost)
-
-
-def made_by(schedule: Schedule, backend: str) -> Schedule:
-    return replace(schedule, backend=backend)
-
-
-def reweighted(schedule: Schedule, weight: Column | None) -> Schedule:
-    return replace(schedule, _ticks=replace(schedule._ticks, weight=weight))
-
-
-def summary(schedule: Schedule) -> dict[str, str]:
-    return schedule._summary()
-
-
-def aligned(rows: dict[str, str]) -> str:
-    width = max(map(len, rows))
-    return "\n".join(f"{name:{width}}  {text}" for name, text in rows.items())
-
-
-def columns(rows: Sequence[Sequence[str]], left: int = 0) -> str:
-    """Align a table to the right, but for so many columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([*map(str.ljust, row[:left], widths), *map(str.rjust, row[left:], widths[left:])])
-        for row in rows
-    )
+        cost.check_plan(schedule._ticks.starts, schedule._base)
+    return with_ticks(schedule, batch_cost=cost, goal=goal)
 
 
 def make_schedule(
-    ticks: Ticks, starts: Ints, batch: Ints, method: str, backend: str, served: Ints | None = None
+    problem: TickProblem,
+    starts: Ints,
+    batch: Ints,
+    method: str,
+    backend: str,
+    served: Ints | None = None,
 ) -> Schedule:
     """Build a schedule from each batch's start, in ticks, and each served job's batch."""
-    base, num_jobs = ticks.base, len(ticks.release)
+    base, start = problem.base, starts[batch]
     if served is None:
-        release, latest = ticks.release, ticks.latest
-        served, dropped = np.arange(num_jobs), np.arange(0)
+        served, dropped = np.arange(len(problem)), np.arange(0)
+        release, latest = problem.release, problem.latest
     else:
-        release, latest = ticks.release[served], ticks.latest[served]
-        dropped = np.delete(np.arange(num_jobs), served)
-    start, sizes = starts[batch], np.bincount(batch, minlength=len(starts))
-    spans = ticks.durations(sizes)
-    late = (
-        start > latest
-        if ticks.finish is None
-        else ticks.is_late(served, start, start + spans[batch])
-    )
-    service = len(served) * ticks.duration if ticks.takes is None else exact_sum(spans[batch])
-    wait = start - release
+        dropped = np.delete(np.arange(len(problem)), served)
+        release, latest = problem.release[served], problem.latest[served]
+    wait, sizes = start - release, np.bincount(batch, minlength=len(starts))
     total = exact_sum(wait)
-    batch_start = base.times(starts)
+    # The starts are copied, since batch_start may be the same array and is the caller's.
+    ticks = TickSchedule(problem, starts.copy(), sizes, served, batch, total * base.unit)
+    durations, batch_start = ticks.durations, base.times(starts)
+    late = start > latest
+    if problem.deadline is not None:
+        late = problem.is_late(served, start, start + durations[batch])
     return Schedule(
         served=served,
         dropped=dropped,
@@ -275,42 +255,14 @@ def make_schedule(
         batch=batch,
         batch_start=batch_start,
         batch_size=sizes,
-        batch_machine=machines_of(starts, spans, ticks),
+        batch_machine=ticks.machines(),
         num_batches=len(starts),
         total_wait=base.total(total),
-        total_flow_time=base.total(total + service),
-        mean_wait=base.mean(total, len(served)),
+        total_flow_time=base.total(total + ticks.service),
+        mean_wait=base.mean(ticks.total_wait, len(served)),
         max_wait=base.total(int(wait.max(initial=0))),
-        active_time=base.total(exact_sum(spans)),
+        active_time=base.total(exact_sum(durations)),
         method=method,
         backend=backend,
         _ticks=ticks,
-        _starts=starts.copy(),  # batch_start may be the same array, and is the caller's
-        _total=total,
     )
-
-
-def machines_of(starts: Ints, spans: Ints, ticks: Ticks) -> Ints:
-    """Batches take turns. With shifts or durations by size, each takes the lowest machine free."""
-    if ticks.takes is None and (ticks.calendar.machines is None or not ticks.duration):
-        return np.arange(len(starts)) % machines_needed(starts, ticks.duration)
-    return lowest_free(starts, starts + spans)
-
-
-def lowest_free(starts: Ints, ends: Ints) -> Ints:
-    free, chosen = list(range(len(starts))), []
-    busy: list[tuple[int, int]] = []
-    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
-        while busy and busy[0][0] <= start:
-            heappush(free, heappop(busy)[1])
-        chosen.append(heappop(free))
-        heappush(busy, (end, chosen[-1]))
-    return np.array(chosen, np.int64)
-
-
-def machines_needed(starts: Ints, duration: int) -> int:
-    """The most batches under way at once. That many machines can take them in turn."""
-    if not np.any(np.diff(starts) < duration):
-        return 1
-    finished = np.searchsorted(starts, starts - duration, side="right")
-    return int((np.arange(1, len(starts) + 1) - finished).max())

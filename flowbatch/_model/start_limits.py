@@ -1,14 +1,20 @@
-"""What the machines allow, as limits on the number of starts in a sliding span. In ticks."""
+"""All of a problem's rules as the kernels take them: limits on the starts in a sliding span."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Collection
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.ticks import Ticks, check_range
-from flowbatch._time.periods import StepFunction
+from flowbatch._model.rules import Limit
+from flowbatch._time.clock_text import WEEK
+
+if TYPE_CHECKING:
+    from flowbatch._model.ticks import TickProblem
+
+CLOSED = "closed time"
+"""The name of the limit that allows no start in a tick that is not usable, and else any number."""
 
 
 class StartLimits(NamedTuple):
@@ -17,6 +23,15 @@ class StartLimits(NamedTuple):
     spans: Ints
     changes: Ints  # from -NEVER to NEVER
     counts: Ints
+
+    @classmethod
+    def of(cls, limits: list[Limit], step: int = 1) -> StartLimits:
+        """The limits in one table, with times in steps of so many ticks."""
+        counts = [limit.counts.coarser(step) for limit in limits]
+        changes = np.unique(np.concatenate([[-NEVER, NEVER], *(one.changes for one in counts)]))
+        table = np.array([one.at(changes[:-1]) for one in counts], np.int64)
+        spans = np.array([-(-limit.span // step) for limit in limits], np.int64)
+        return cls(spans, changes, table.reshape(-1, len(changes) - 1).T.copy())
 
     @property
     def reach(self) -> int:
@@ -28,7 +43,7 @@ class StartLimits(NamedTuple):
         """The most that each limit ever allows, and at least 1."""
         return np.asarray(self.counts.max(axis=0, initial=1))
 
-    def between(self, first: int, last: int) -> "StartLimits":
+    def between(self, first: int, last: int) -> StartLimits:
         """The same from `first` to `last`, with no changes outside."""
         if len(self.counts) == 1:
             return self
@@ -52,106 +67,39 @@ def fleet_limits(machines: int, duration: int) -> StartLimits:
     return StartLimits(spans, np.array([-NEVER, NEVER]), np.full((1, len(spans)), machines))
 
 
-def rules_of(ticks: Ticks, machines: int, until: int) -> dict[str, tuple[int, StepFunction]]:
-    """The span of each limit, and its counts as far as starts up to `until` can feel them."""
-    calendar, base, always = ticks.calendar, ticks.base, np.array([-NEVER])
-    staffed = calendar.staffed(machines, base, until + ticks.duration)
-    rules = {"machines": (ticks.duration, staffed)} if ticks.duration else {}
-    if calendar.periods:  # within one tick, none if it is closed or unstaffed, and else any number
-        usable = calendar.usable(ticks.duration, base, until)
-        rules["hours"] = 1, StepFunction(usable.changes, usable.values * NEVER)
-    for name, (count, span) in calendar.paces.items():
-        check_range(int(span / base.unit), base)
-        rules[name] = int(span / base.unit), StepFunction(always, np.array([min(count, NEVER)]))
-    return rules
+def limits_and_closures(problem: TickProblem, until: int) -> list[Limit]:
+    limits = problem.limits(until)
+    if problem.periods:
+        usable = problem.usable(until)
+        limits.append(Limit(CLOSED, 1, usable._replace(values=usable.values * NEVER)))
+    return limits
 
 
-def as_limits(rules: Collection[tuple[int, StepFunction]], step: int) -> StartLimits:
-    counts = [steps.coarser(step) for _, steps in rules]
-    changes = np.unique(np.concatenate([[-NEVER, NEVER], *(steps.changes for steps in counts)]))
-    table = np.array([steps.at(changes[:-1]) for steps in counts], np.int64).reshape(
-        -1, len(changes) - 1
-    )
-    return StartLimits(
-        np.array([-(-span // step) for span, _ in rules], np.int64), changes, table.T.copy()
-    )
+class SendingTime(NamedTuple):
+    tick: int
+    stays_open: bool  # if not, `tick` is the last at which any batch may start, or -1
 
 
-def time_to_send(batches: int, since: int, ticks: Ticks, machines: int) -> tuple[int, bool]:
-    """A tick by which so many batches can start after `since`, whatever went before it.
-
-    If they cannot, it is the last tick at which any can, or -1, and the second value is False.
-    """
-    fewest = min((count for _, count in ticks.calendar.machines or () if count), default=machines)
-    paces = [(count, int(span / ticks.base.unit)) for count, span in ticks.calendar.paces.values()]
-    paces.append((fewest, ticks.duration))
-    gap = max(1, *(-(-span // count) for count, span in paces))  # starts so far apart obey them all
-    since += max(span for _, span in paces)
-    periods, base = ticks.calendar.periods, ticks.base
-    once = [
-        int(time / base.unit) - base.origin
-        for p in periods
-        for time in p.once or ()
-        if time is not None
-    ]
-    weeks = int(3 * 7 * 86_400 / base.unit) if any(period.weekly for period in periods) else 1
-    until = since + batches * gap + weeks
+def time_to_send(problem: TickProblem, batches: int, since: int) -> SendingTime:
+    """A tick by which so many batches can start after `since`, whatever went before it."""
+    base, periods = problem.base, problem.periods
+    rates = [rate for rule in problem.all_rules if (rate := rule.safe_rate(problem))]
+    gap = max(1, *(-(-rate.span // rate.starts) for rate in rates))  # which obeys every limit
+    since += max(rate.span for rate in rates)
+    # A calendar that is closed for three weeks after its last dated period stays closed.
+    dated = [base.tick_of(time) for p in periods for time in p.once or () if time is not None]
+    silence = int(3 * WEEK / base.unit) if any(period.weekly for period in periods) else 1
+    until = since + batches * gap + silence
     while True:
-        check_range(until, base)
-        left, free, final = batches, since, -1
-        for first, last in zip(
-            *(
-                ends.tolist()
-                for ends in ticks.calendar.usable(ticks.duration, base, until).intervals()
-            ),
-            strict=True,
-        ):
-            if first <= until:
-                final, free = min(last, until), max(free, first)
-                sent = min(max((final - free) // gap + 1, 0), left)
-                left, free = left - sent, free + sent * gap
-                if not left:
-                    return free, True
-        if until - weeks >= max([final, *once]):
-            return max(final, -1), False
-        until = max(2 * until - since, until + weeks)
-
-
-class Gate:
-    """Says when the next batch may start, for a policy that decides one batch at a time."""
-
-    def __init__(self, ticks: Ticks, machines: int) -> None:
-        self.ticks, self.machines, self.until = ticks, machines, -1
-        self.more = True
-
-    def first_allowed(self, time: int, starts: list[int]) -> int | None:
-        before = -1
-        while before < time:
-            if time > self.until:
-                if not self.more:
-                    return None
-                self.lay_out(time)
-                continue
-            before, changes = time, self.changes
-            for limit, span in enumerate(self.spans):
-                for piece in range(
-                    bisect_right(changes, before) - 1,
-                    bisect_left(changes, min(before + span, NEVER)),
-                ):
-                    count = self.counts[piece][limit]
-                    if count <= len(starts):
-                        free = starts[-count] + span if count else NEVER
-                        time = (
-                            max(time, min(free, changes[piece + 1]))
-                            if free > changes[piece]
-                            else time
-                        )
-            if time > self.until:  # the calendar may open again just past what is laid out
-                time, before = self.until + 1, -1
-        return time
-
-    def lay_out(self, time: int) -> None:
-        since = max(2 * time, int(self.ticks.release.max(initial=0)))
-        self.until, self.more = time_to_send(1, since, self.ticks, self.machines)
-        limits = as_limits(rules_of(self.ticks, self.machines, max(self.until, 0)).values(), 1)
-        self.spans, self.changes, self.counts = (array.tolist() for array in limits)
+        base.check_range(until)
+        opens, closes = problem.usable(until).intervals()
+        left, free, last_open = batches, since, -1
+        for first, last in zip(opens[opens <= until].tolist(), closes.tolist(), strict=False):
+            last_open, free = min(last, until), max(free, first)
+            sent = min(max((last_open - free) // gap + 1, 0), left)
+            left, free = left - sent, free + sent * gap
+            if not left:
+                return SendingTime(free, stays_open=True)
+        if until - silence >= max([last_open, *dated]):
+            return SendingTime(max(last_open, -1), stays_open=False)
+        until = max(2 * until - since, until + silence)

@@ -1,37 +1,35 @@
 """How well a fitted timetable does on periods that it has not seen."""
 
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from flowbatch._display import Block, Displayed, TableBlock, as_text
 from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.descent.cycle import obeying, places_of
-from flowbatch._engine.descent.slots import Slots, joined
-from flowbatch._engine.workers import Progress, WorkerPool
-from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.model import Model
-from flowbatch._model.problem import Problem, model_of, problem_of
-from flowbatch._model.schedule import Schedule, columns, exact
-from flowbatch._model.wall_clock import read_offsets
-from flowbatch._operations.compare import HINDSIGHT
+from flowbatch._engine.descent.cycle import CycleRows, feasible_counts, places_of
+from flowbatch._engine.descent.slots import Slots
+from flowbatch._engine.workers import WorkerPool
+from flowbatch._kernel import Ints
+from flowbatch._model.problem import Problem, public_problem, tick_problem
+from flowbatch._model.schedule import Schedule, tick_schedule
+from flowbatch._operations.compare import Comparison
 from flowbatch._operations.solve import solve
-from flowbatch._operations.timetable import (
-    Timetable,
-    TimetableRequest,
-    best_offsets,
-    fitted,
-    keep_to,
-    read_request,
-)
+from flowbatch._operations.timetable import Timetable, best_offsets, fitted, keep_to, read_request
+from flowbatch._time.wall_clock import read_offsets
+from flowbatch.typing import Backend, Figures, Offsets, Progress, Span
 
 LEAST_PERIODS, ENOUGH_PERIODS = 4, 12  # with jobs: to hold any out, and to say so with no warning
-SHIFTS = 48  # of even spacing, from which the best is chosen
+PHASES = 48  # of even spacing, from which the best is chosen
+HELD_OUT_NAMES = {
+    "fitted": "fitted timetable",
+    "even": "even spacing",
+    "own": "your timetable",
+    "optimum": "clairvoyant optimum",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment:
+class Assessment(Displayed):
     """`timetable` is fitted to the whole log. The schedules in `held_out` are for its last periods.
 
     They are "fitted" and "even", which saw only the periods before; "own", if a timetable was
@@ -44,55 +42,53 @@ class Assessment:
     periods_held_out: int
     warnings: list[str]
 
-    def __str__(self) -> str:
-        return "\n\n".join(
-            filter(None, [str(self.timetable), held_out_table(self), *self.warnings])
+    def figures(self) -> Figures:
+        """What the command's JSON adds to the figures of the timetable's schedule, exactly."""
+        return self.timetable.figures() | {
+            "held_out": {name: one.figures() for name, one in self.held_out.items()} or None,
+            "periods_fitted": self.periods_fitted,
+            "periods_held_out": self.periods_held_out,
+            "warnings": self.warnings,
+        }
+
+    def _tables(self) -> list[Block]:
+        if not self.held_out:
+            return self.timetable._blocks()
+        problem = tick_schedule(self.timetable.schedule).problem
+        rows = [("", "batches", "mean wait" if problem.weight is None else "weighted mean", "p95")]
+        for name, schedule in self.held_out.items():
+            ticks, words = tick_schedule(schedule), problem.base.words
+            mean, p95 = words(ticks.weighted_mean_wait), words(ticks.wait_percentile(95))
+            rows.append((HELD_OUT_NAMES[name], f"{schedule.num_batches:,}", mean, p95))
+        caption = (
+            f"Held out: fitted to the first {self.periods_fitted} periods with jobs, and scored "
+            f"on the last {self.periods_held_out}."
         )
+        held_out = TableBlock(rows, left=1, caption=caption)
+        return [*self.timetable._blocks(), held_out, Comparison.CAUTION]
+
+    def tables(self) -> str:
+        """What `print` shows, without the warnings."""
+        return as_text(*self._tables())
+
+    def _blocks(self) -> list[Block]:
+        return [*self._tables(), *self.warnings]
 
     def __repr__(self) -> str:
         return f"<Assessment of {self.timetable!r}, with {self.periods_held_out} periods held out>"
-
-
-LABELS = {
-    "fitted": "fitted timetable",
-    "even": "even spacing",
-    "own": "your timetable",
-    "optimum": "clairvoyant optimum",
-}
-
-
-def mean_wait(schedule: Schedule) -> Fraction:
-    """Weighted, if the jobs are."""
-    return exact(schedule).weighted_wait / (exact(schedule).ticks.total_weight or 1)
-
-
-def held_out_table(assessment: Assessment) -> str:
-    if not assessment.held_out:
-        return ""
-    ticks = exact(assessment.timetable.schedule).ticks
-    rows: list[tuple[str, ...]] = [
-        ("", "batches", "mean wait" if ticks.weight is None else "weighted mean", "p95")
-    ]
-    for name, schedule in assessment.held_out.items():
-        spans = mean_wait(schedule), exact(schedule).percentile(95)
-        rows.append((LABELS[name], f"{schedule.num_batches:,}", *map(ticks.base.words, spans)))
-    return (
-        f"Held out: fitted to the first {assessment.periods_fitted} periods with jobs, and scored "
-        f"on the last {assessment.periods_held_out}.\n{columns(rows, left=1)}\n\n{HINDSIGHT}"
-    )
 
 
 def assess_timetable(
     problem: Problem,
     *,
     runs: int,
-    period: Any = "1d",
-    step: Any = "1min",
-    keep: Any = (),
-    max_gap: Any = None,
-    own: Any = None,
+    period: Span = "1d",
+    step: Span = "1min",
+    keep: Offsets = (),
+    max_gap: Span | None = None,
+    own: Offsets | None = None,
     hold_out: bool = True,
-    backend: str | None = None,
+    backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Assessment:
@@ -102,67 +98,62 @@ def assess_timetable(
     rest, from an empty queue. `own` is the times of a timetable to score beside it. Without
     `hold_out`, only the warnings are added.
     """
-    model, workers = model_of(problem), WorkerPool(None, progress)
-    request = read_request(model, runs, period, step, keep, max_gap)
-    rivals = (
-        {} if own is None else {"own": read_offsets(own, "own", request.period, model.ticks.base)}
-    )
-    backend = choose_backend(backend, len(model))
-    slots = request.slots(model)
-    timetable = fitted(model, request, slots, backend, workers)
-    periods = slots.dial.wall(slots.dial.ticks.release) // slots.dial.length
-    busy, warnings = np.unique(periods), cautions(model, request, slots)
-    if len(busy) < ENOUGH_PERIODS:
-        warnings.append(
-            f"The log has jobs in only {len(busy)} period(s), which is too few to tell how the "
-            f"timetable will do in future. Give it {ENOUGH_PERIODS} or more."
-        )
+    ticks, workers = tick_problem(problem), WorkerPool(None, progress)
+    request = read_request(ticks, runs, period, step, keep, max_gap)
+    own_times = [] if own is None else read_offsets(own, "own", request.period, ticks.base)
+    chosen, slots = choose_backend(backend, len(ticks)), request.slots(ticks)
+    timetable = fitted(request, slots, chosen, workers)
+    period_of_job = slots.clock.wall(slots.problem.release) // slots.clock.period
+    busy = np.unique(period_of_job)
+    warnings = warnings_for(slots, request.runs, len(busy))
     if len(busy) < LEAST_PERIODS or not hold_out:
         return Assessment(timetable, {}, len(busy), 0, warnings)
 
     seen = 3 * len(busy) // 4
-    past, future = (
-        model.subset(np.flatnonzero((periods < busy[seen]) == side)) for side in (True, False)
-    )
-    learned = request.slots(past)
-    found = {
-        "fitted": best_offsets(learned, request, backend, workers),
-        "even": evenly(learned, request.runs),
-    }
+    past = request.slots(ticks.subset(np.flatnonzero(period_of_job < busy[seen])))
+    future = ticks.subset(np.flatnonzero(period_of_job >= busy[seen]))
+    unit = past.clock.base.unit
     times = {
-        name: [o * learned.dial.ticks.base.unit for o in offsets.tolist()]
-        for name, offsets in found.items()
+        "fitted": [tick * unit for tick in best_offsets(past, request, chosen, workers).tolist()],
+        "even": [tick * unit for tick in evenly(past, request.runs).tolist()],
+        "own": own_times,
     }
     held_out = {
-        name: keep_to(future, request.period, at) for name, at in (times | rivals).items() if at
+        name: keep_to(future, request.period, at, chosen) for name, at in times.items() if at
     }
     # Like a timetable, the optimum is free of deadlines, and has as many runs as any is offered.
-    offered = request.runs * int(
-        np.sum((slots.open_periods >= busy[seen]) & (slots.open_periods <= busy[-1]))
+    periods = int(np.sum((slots.open_periods >= busy[seen]) & (slots.open_periods <= busy[-1])))
+    budget = max(
+        request.runs * periods, held_out["fitted"].num_batches, held_out["even"].num_batches
     )
-    budget = max(offered, held_out["fitted"].num_batches, held_out["even"].num_batches)
-    free = replace(future.ticks, latest=np.full_like(future.ticks.latest, NEVER))
-    unbound = problem_of(Model(free, model.capacity, model.machines))
-    held_out["optimum"] = solve(unbound, max_batches=budget, backend=backend, threads=threads)
+    free = public_problem(future.without_deadlines())
+    held_out["optimum"] = solve(free, max_batches=budget, backend=chosen, threads=threads)
     return Assessment(timetable, held_out, seen, len(busy) - seen, warnings)
 
 
-def cautions(model: Model, request: TimetableRequest, slots: Slots) -> list[str]:
-    periods = max(int(slots.open_periods.searchsorted(slots.last_period, "right")), 1)
-    if model.capacity is None or request.runs * model.capacity * periods >= len(model):
-        return []
-    return [
-        f"{request.runs} run(s) carry {request.runs * model.capacity:,} jobs a period, but "
-        f"{len(model) / periods:,.1f} come, so the queue grows without end. It takes at least "
-        f"{-(-len(model) // (periods * model.capacity))} runs."
-    ]
+def warnings_for(slots: Slots, runs: int, busy_periods: int) -> list[str]:
+    capacity, num_jobs, periods = slots.problem.capacity, len(slots.problem), slots.periods_in_log
+    warnings = []
+    if capacity is not None and runs * capacity * periods < num_jobs:
+        warnings.append(
+            f"{runs} run(s) carry {runs * capacity:,} jobs a period, but {num_jobs / periods:,.1f} "
+            "come, so the queue grows without end. It takes at least "
+            f"{-(-num_jobs // (periods * capacity))} runs."
+        )
+    if busy_periods < ENOUGH_PERIODS:
+        warnings.append(
+            f"The log has jobs in only {busy_periods} period(s), which is too few to tell how the "
+            f"timetable will do in future. Give it {ENOUGH_PERIODS} or more."
+        )
+    return warnings
 
 
 def evenly(slots: Slots, runs: int) -> Ints:
-    """Runs at equal steps through the open hours, shifted to suit the log."""
-    places, rows, cycle = len(slots.offsets), joined([*slots.limit_rows().values()]), slots.cycle()
-    shifts = np.unique(np.arange(SHIFTS) * places // SHIFTS)
+    """Runs at equal steps through the open hours, at the phase that best suits the log."""
+    places, rows = len(slots.offsets), CycleRows.joined(slots.limit_rows().values())
     counts = (
-        obeying((np.arange(1, places + 1) * runs + shift) // places, runs, rows) for shift in shifts
+        feasible_counts((np.arange(1, places + 1) * runs + phase) // places, runs, rows)
+        for phase in np.unique(np.arange(PHASES) * places // PHASES)
     )
-    return slots.offsets[min((places_of(x, runs) for x in counts if x is not None), key=cycle.cost)]
+    timetables = (places_of(x, runs) for x in counts if x is not None)
+    return slots.offsets[min(timetables, key=slots.cycle().cost)]

@@ -1,32 +1,28 @@
 """How far a schedule is from the optimum."""
 
 from bisect import bisect_left
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from operator import attrgetter
-from typing import Any
+from typing import ClassVar
 
+from flowbatch._display import Block, Displayed, TableBlock, as_text
 from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.labels.schedules import LabelSolver
 from flowbatch._engine.pricing.corners import PricedProblem
+from flowbatch._engine.pricing.schedules import fewest_within, least_wait
 from flowbatch._engine.routing import beyond_one_plain_machine
-from flowbatch._engine.workers import Progress, WorkerPool, worker_pool
-from flowbatch._model.problem import Problem, model_of
-from flowbatch._model.schedule import Schedule, aligned, exact, reweighted
-from flowbatch._operations.fewest import fewest_within
-from flowbatch._operations.labelled import Labelled
-from flowbatch._operations.solve import priced
+from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._model.problem import Problem, tick_problem
+from flowbatch._model.schedule import Schedule, tick_schedule, with_ticks
 from flowbatch.errors import InfeasibleError, InputError
-
-HINDSIGHT = (
-    "The optimum knows every arrival in advance: it is a plan for booked work, and a bound on\n"
-    "what any rule can do with live traffic."
-)
+from flowbatch.typing import Backend, Figures, Progress, ResultSpan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Displayed):
     """A schedule beside the optima that use as many batches, and that wait as long.
 
     The optima meet every deadline. So if the schedule makes jobs late, either may not exist,
@@ -39,8 +35,13 @@ class Comparison:
     same_wait: Schedule | None
     is_bound: bool = False
 
+    CAUTION: ClassVar[str] = (
+        "The optimum knows every arrival in advance: it is a plan for booked work, and a bound on\n"
+        "what any rule can do with live traffic."
+    )
+
     @property
-    def optimal_wait(self) -> Any:
+    def optimal_wait(self) -> ResultSpan:
         """The least total wait, with any weights, in no more batches than the schedule has."""
         return None if self.same_batches is None else self.same_batches.weighted_wait
 
@@ -49,52 +50,76 @@ class Comparison:
         """The fewest batches with no more total wait than the schedule has."""
         return None if self.same_wait is None else self.same_wait.num_batches
 
-    def __str__(self) -> str:
-        return f"{comparison_table(self)}\n\n{HINDSIGHT}"
+    @property
+    def _by_flow_time(self) -> bool:
+        return tick_schedule(self.schedule).problem.duration_by_size is not None
+
+    def figures(self) -> Figures:
+        """What the command's JSON adds to the schedule's own figures, exactly."""
+        best = None if self.same_batches is None else tick_schedule(self.same_batches)
+        figures: Figures = {
+            "optimal_wait": best and best.weighted_wait,
+            "optimal_batches": self.optimal_batches,
+        }
+        if self._by_flow_time:
+            figures |= {"optimal_flow_time": best and best.flow_time, "is_bound": self.is_bound}
+        return figures
+
+    def _measure(self, schedule: Schedule) -> Fraction:
+        ticks = tick_schedule(schedule)
+        return ticks.weighted_flow_time if self._by_flow_time else ticks.weighted_wait
+
+    def _rows(self) -> dict[str, str]:
+        own, problem = self.schedule, tick_schedule(self.schedule).problem
+        measure = "flow time" if self._by_flow_time else "wait"
+        total = "total" if problem.weight is None else "weighted"
+        kind = "bound" if self.is_bound else "optimum"
+
+        def describe(schedule: Schedule) -> str:
+            amount = problem.base.words(self._measure(schedule))
+            return f"{schedule.num_batches:,} batches, {total} {measure} {amount}"
+
+        same_batches = same_wait = "none that meets every deadline"
+        if (best := self.same_batches) is not None:
+            saving = change(self._measure(own), self._measure(best))
+            same_batches = f"{describe(best)} ({measure} {saving})"
+        if (best := self.same_wait) is not None:
+            same_wait = f"{describe(best)} (batches {change(own.num_batches, best.num_batches)})"
+        late = f", {len(own.late):,} late" if len(own.late) else ""
+        return {
+            own.method: describe(own) + late,
+            f"{kind}, same batches": same_batches,
+            f"{kind}, same {measure}": same_wait,
+        }
+
+    def _table(self) -> list[Block]:
+        caveat = "These are lower bounds, for batches that are all as quick as the quickest."
+        return [TableBlock.of(self._rows()), caveat if self.is_bound else ""]
+
+    def table(self) -> str:
+        """What `print` shows, without the CAUTION."""
+        return as_text(*self._table())
+
+    def _blocks(self) -> list[Block]:
+        return [*self._table(), self.CAUTION]
 
     def __repr__(self) -> str:
+        wait, base = self.figures()["optimal_wait"], tick_schedule(self.schedule).problem.base
         return (
-            f"<Comparison: {self.schedule!r}, optimal wait {self.optimal_wait}, "
-            f"optimal batches {self.optimal_batches}>"
+            f"<Comparison: {self.schedule!r}, optimal wait "
+            f"{None if wait is None else base.words(wait)}, optimal batches {self.optimal_batches}>"
         )
 
 
-def comparison_table(comparison: Comparison) -> str:
-    own, ticks = comparison.schedule, exact(comparison.schedule).ticks
-    what = "wait" if ticks.takes is None else "flow time"
-    total, kind = (
-        "total" if ticks.weight is None else "weighted",
-        "bound" if comparison.is_bound else "optimum",
-    )
-
-    def measure(schedule: Schedule) -> Fraction:
-        one = exact(schedule)
-        return one.weighted(one.waits + (ticks.takes is not None) * one.durations[schedule.batch])
-
-    def describe(schedule: Schedule) -> str:
-        amount = ticks.base.words(measure(schedule))
-        return f"{schedule.num_batches:,} batches, {total} {what} {amount}"
-
-    rows = {own.method: describe(own) + (f", {len(own.late):,} late" if len(own.late) else "")}
-    for same, best, other, size in (
-        ("batches", comparison.same_batches, what, measure),
-        (what, comparison.same_wait, "batches", attrgetter("num_batches")),
-    ):
-        rows[name := f"{kind}, same {same}"] = "none that meets every deadline"
-        if best is not None:
-            rows[name] = (
-                f"{describe(best)} ({other} "
-                f"{float((size(best) - size(own)) / (size(own) or 1)):+.1%})"
-            )
-    caveat = "\nThese are lower bounds, for batches that are all as quick as the quickest."
-    return aligned(rows) + caveat * comparison.is_bound
+def change(before: Fraction | int, after: Fraction | int) -> str:
+    return f"{float((after - before) / (before or 1)):+.1%}"
 
 
 def compare(
     problem: Problem,
     schedule: Schedule,
     *,
-    backend: str | None = None,
+    backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
@@ -103,60 +128,61 @@ def compare(
     The optimum knows every arrival in advance: it is a plan for booked work, and a bound for
     live traffic. If the schedule drops jobs, the optima serve, and number, only the rest.
     """
-    model = model_of(problem)
+    ticks = tick_problem(problem)
     if not isinstance(schedule, Schedule):
         raise InputError(
             f"schedule is a {type(schedule).__name__}; make a Schedule with verify or a policy."
         )
-    if (num_jobs := len(schedule.served) + len(schedule.dropped)) != len(problem):
+    if len(made_for := tick_schedule(schedule).problem) != len(ticks):
         raise InputError(
-            f"The schedule is for {num_jobs} jobs, but the problem has {len(problem)}; "
+            f"The schedule is for {len(made_for)} jobs, but the problem has {len(ticks)}; "
             "pass the problem that it was made for."
         )
-    if (
-        exact(schedule).ticks.weight is not model.ticks.weight
-    ):  # count its waits as this problem does
-        schedule = reweighted(schedule, model.ticks.weight)
+    if made_for.weight is not ticks.weight:  # count its waits as this problem does
+        schedule = with_ticks(schedule, problem=replace(made_for, weight=ticks.weight), goal=None)
     if len(schedule.dropped):
-        model = model.subset(schedule.served)
-    backend = choose_backend(backend, len(model))
+        ticks = ticks.subset(schedule.served)
+    chosen, own = choose_backend(backend, len(ticks)), tick_schedule(schedule)
 
-    same_batches = same_wait = None
-    allowed, is_bound = exact(schedule).weighted_wait, model.ticks.takes is not None
-    if is_bound and not beyond_one_plain_machine(model):
-        return by_labels(Labelled(model, backend, WorkerPool(None, progress)), schedule)
+    allowed, is_bound = own.weighted_wait, ticks.duration_by_size is not None
+    if is_bound and not beyond_one_plain_machine(ticks):
+        return by_labels(LabelSolver(ticks, chosen, WorkerPool(None, progress)), schedule)
     if is_bound:
-        model = model.at_least()
-        own = exact(schedule)
-        longer = own.durations[schedule.batch] - own.ticks.duration
-        allowed += own.weighted(longer)
-    with worker_pool(None, threads, progress, len(model), backend) as workers:
-        priced_problem = PricedProblem([model], backend, workers)
-        try:
-            (same_batches,) = priced(priced_problem, schedule.num_batches, Fraction(0))
-        except InfeasibleError as error:
-            if error.min_batches is None:
-                raise
+        ticks = replace(ticks, duration_by_size=None, deadline=None)
+        allowed += own.weighted(own.durations[own.batch] - own.problem.duration)
+    same_batches = same_wait = None
+    with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
+        priced = PricedProblem([ticks], chosen, workers)
+        with unless_over_budget():
+            (same_batches,) = least_wait(priced, schedule.num_batches, Fraction(0))
         with suppress(InfeasibleError):
-            same_wait = fewest_within(priced_problem, allowed)
+            same_wait = fewest_within(priced, allowed)
     return Comparison(schedule, same_batches, same_wait, is_bound)
 
 
-def by_labels(labelled: Labelled, schedule: Schedule) -> Comparison:
+@contextmanager
+def unless_over_budget() -> Iterator[None]:
+    """Pass over a budget that is too small, but not over deadlines that no budget meets."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if error.min_batches is None:
+            raise
+
+
+def by_labels(solver: LabelSolver, schedule: Schedule) -> Comparison:
+    allowed = tick_schedule(schedule).flow_time
+
     @cache
     def best(budget: int) -> Schedule | None:
-        try:
-            return labelled.solve(budget)
-        except InfeasibleError as error:
-            if error.min_batches is None:
-                raise
+        with unless_over_budget():
+            return solver.solve(budget)
         return None
 
     def is_as_good(budget: int) -> bool:
-        return (found := best(budget)) is not None and exact(found).flow <= exact(schedule).flow
+        return (found := best(budget)) is not None and tick_schedule(found).flow_time <= allowed
 
-    most = schedule.num_batches if is_as_good(schedule.num_batches) else len(labelled.model)
+    most = schedule.num_batches if is_as_good(schedule.num_batches) else len(solver.problem)
     fewest = bisect_left(range(most + 1), True, key=is_as_good)
-    return Comparison(
-        schedule, best(schedule.num_batches), best(fewest) if fewest <= most else None
-    )
+    same_wait = best(fewest) if fewest <= most else None
+    return Comparison(schedule, best(schedule.num_batches), same_wait)

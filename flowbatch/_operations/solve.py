@@ -1,39 +1,35 @@
 """The least total flow time for a budget of batches, or for a price on each."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from fractions import Fraction
-from functools import partial
-from typing import Any
-
-import numpy as np
 
 from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.conflict import no_schedule, over_budget
+from flowbatch._engine.labels.schedules import LabelSolver
 from flowbatch._engine.pricing.corners import PricedProblem
-from flowbatch._engine.pricing.search import for_budget
-from flowbatch._engine.recurrences.tables import by_table
-from flowbatch._engine.routing import check_one_duration, choose_engine
-from flowbatch._engine.seating import seat
-from flowbatch._engine.workers import Progress, WorkerPool, worker_pool
-from flowbatch._model.model import Model
-from flowbatch._model.problem import Problem, model_of
-from flowbatch._model.schedule import Schedule, exact, with_cost
-from flowbatch._operations.labelled import Labelled
+from flowbatch._engine.pricing.schedules import least_wait
+from flowbatch._engine.recurrences.schedules import by_recurrence
+from flowbatch._engine.routing import Dropping, check_one_duration, choose_engine
+from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._model.problem import Problem, tick_problem
+from flowbatch._model.schedule import Schedule, tick_schedule, with_cost
+from flowbatch._model.tick_schedule import Goal
+from flowbatch._model.ticks import TickProblem
 from flowbatch._options import optional_number
 from flowbatch._time.tariff import Tariff, read_cost
 from flowbatch.errors import InputError, TooLargeError
+from flowbatch.typing import Backend, BatchCost, Method, Progress, Span
 
 
 def solve(
     problem: Problem,
     *,
     max_batches: int | None = None,
-    batch_cost: Any = None,
+    batch_cost: BatchCost | None = None,
     serve: int | None = None,
-    drop_cost: Any = None,
-    method: str = "auto",
-    backend: str | None = None,
+    drop_cost: Span | None = None,
+    method: Method = "auto",
+    backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Schedule:
@@ -67,50 +63,34 @@ def solve(
     InfeasibleError
         With `min_batches` if the budget is too small, or `jobs` if no budget would do.
     """
-    model = model_of(problem)
-    budget, cost = (
-        optional_number(max_batches, "max_batches", 0),
-        read_cost(batch_cost, model.ticks.base),
-    )
-    model = model.under(cost)
-    serve = optional_number(serve, "serve", 0)
-    if serve is not None and serve > len(problem):
-        raise InputError(
-            f"serve is {serve}, but there are only {len(problem)} jobs; ask for fewer."
-        )
+    given = tick_problem(problem)
+    budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(batch_cost, given.base)
+    ticks, serve = given.with_tariff(cost), optional_number(serve, "serve", 0)
+    if serve is not None and serve > len(ticks):
+        raise InputError(f"serve is {serve}, but there are only {len(ticks)} jobs; ask for fewer.")
+    per_drop = None if drop_cost is None else ticks.base.read_span(drop_cost, "drop_cost")
+    dropping: Dropping | None = None if serve is None else "serve"
+    if per_drop is not None:
+        dropping = "drop_cost"
 
-    dropping = None if drop_cost is None else model.ticks.base.read_span(drop_cost, "drop_cost")
-
-    engine = choose_engine(model, method, serve=serve is not None, drop_cost=dropping is not None)
-    if engine == "priced":
-        backend = choose_backend(backend, len(problem))
-        with worker_pool(None, threads, progress, len(problem), backend) as workers:
-            return at_cost(
-                [model], budget, [cost], partial(PricedProblem, backend=backend, workers=workers)
-            )[0]
-    assert isinstance(cost, Fraction)
-    if engine == "labels":
-        backend = choose_backend(backend, 100 * len(problem))
-        try:
-            labelled = Labelled(model, backend, WorkerPool(None, progress))
-            return with_cost(labelled.solve(budget, cost, serve, dropping), cost)
-        except (TooLargeError, InputError):
-            if method != "auto" or dropping is not None or model.ticks.takes is not None:
-                raise  # or else the paper's table may still fit, if few jobs are dropped
-    serve = len(problem) if serve is None else serve
-    cells = len(problem) * min(budget or 1, serve) * (len(problem) - serve + 1)
-    return with_cost(
-        tabled(model, method, budget, cost, serve, choose_backend(backend, cells)), cost
-    )
+    if choose_engine(ticks, method, dropping) == "priced":
+        chosen = choose_backend(backend, len(ticks))
+        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
+            (schedule,) = by_prices([ticks], budget, cost, chosen, workers)
+    else:
+        assert isinstance(cost, Fraction)
+        workers = WorkerPool(None, progress)
+        schedule = on_one_machine(ticks, method, budget, cost, serve, per_drop, backend, workers)
+    return with_cost(schedule, cost, None if dropping else Goal(given, budget, cost))
 
 
 def solve_many(
     problems: Iterable[Problem],
     *,
     max_batches: int | None = None,
-    batch_cost: Any = None,
+    batch_cost: BatchCost | None = None,
     executor: Executor | None = None,
-    backend: str | None = None,
+    backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> list[Schedule]:
@@ -121,87 +101,65 @@ def solve_many(
     """
     if isinstance(problems, Mapping | Problem) or not isinstance(problems, Iterable):
         raise InputError(f"problems is a {type(problems).__name__}; give a list of Problems.")
-    models = [model_of(problem, f"queue {queue}") for queue, problem in enumerate(problems)]
-    for model in models:
-        check_one_duration(model, "Sharing among queues")
-    busy = [model for model in models if len(model)] or models
-    if len({model.ticks.base.kind == "number" for model in busy}) > 1:
+    queues = [tick_problem(problem, f"queue {queue}") for queue, problem in enumerate(problems)]
+    for queue in queues:
+        check_one_duration(queue, "Sharing among queues")
+    busy = [queue for queue in queues if len(queue)] or queues
+    if len({queue.base.kind == "number" for queue in busy}) > 1:
         raise InputError(
             "Some queues have plain numbers for times and others have clock times or spans, so "
             "their waits cannot be added. Use one kind for all."
         )
     budget = optional_number(max_batches, "max_batches", 0)
-    costs = [
-        read_cost(batch_cost, (model if len(model) else busy[0]).ticks.base) for model in models
-    ]
-    models = [model.under(cost) for model, cost in zip(models, costs, strict=True)]
-    num_jobs = sum(map(len, models))
-    backend = choose_backend(backend, num_jobs)
-    with worker_pool(executor, threads, progress, num_jobs, backend) as workers:
-        return at_cost(
-            models,
-            budget,
-            costs,
-            partial(PricedProblem, backend=backend, workers=workers, name_queues=True),
-        )
+    costs = [read_cost(batch_cost, (queue if len(queue) else busy[0]).base) for queue in queues]
+    queues = [queue.with_tariff(cost) for queue, cost in zip(queues, costs, strict=True)]
+    num_jobs = sum(map(len, queues))
+    chosen, cost = choose_backend(backend, num_jobs), costs[0] if costs else Fraction(0)
+    with worker_pool(executor, threads, progress, num_jobs, chosen) as workers:
+        schedules = by_prices(queues, budget, cost, chosen, workers, name_queues=True)
+    return [*map(with_cost, schedules, costs)]
 
 
-def at_cost(
-    models: list[Model],
+def by_prices(
+    queues: list[TickProblem],
     budget: int | None,
-    costs: list[Fraction | Tariff],
-    make: Callable[[list[Model]], PricedProblem],
+    cost: Fraction | Tariff,
+    backend: str,
+    workers: WorkerPool,
+    *,
+    name_queues: bool = False,
 ) -> list[Schedule]:
     """Solve, looking further ahead for as long as a tariff draws batches to the edge."""
-    flat = next((cost for cost in costs if isinstance(cost, Fraction)), Fraction(0))
+    flat_cost = cost if isinstance(cost, Fraction) else Fraction(0)
     while True:
-        found = priced(make(models), budget, flat)
-        further = [m.reaching(exact(one).starts) for m, one in zip(models, found, strict=True)]
-        if further == models:
-            return [*map(with_cost, found, costs)]
-        models = further
+        priced = PricedProblem(queues, backend, workers, name_queues=name_queues)
+        schedules = least_wait(priced, budget, flat_cost)
+        starts = (tick_schedule(schedule).starts for schedule in schedules)
+        further = [*map(TickProblem.looking_past, queues, starts)]
+        if further == queues:
+            return schedules
+        queues = further
 
 
-def priced(priced_problem: PricedProblem, budget: int | None, cost: Fraction) -> list[Schedule]:
-    # A batch saves a whole number of ticks, so it is worth its cost exactly when it is worth
-    # the cost rounded down.
-    price = min(cost // priced_problem.unit, priced_problem.top_price)
-    few = many = priced_problem.corner(price) if price or budget is None else None
-    if budget is not None and (few is None or few.batches > budget):
-        few, many = for_budget(priced_problem, budget, many)
-        if few is None:
-            assert many is not None
-            raise over_budget(budget, many.batches)
-    assert few is not None
-    many = many or few
-    starts = priced_problem.starts(
-        few, many, many.batches if budget is None else min(budget, many.batches)
-    )
-    return [
-        seat(model, own, "priced", priced_problem.backend)
-        for model, own in zip(priced_problem.models, starts, strict=True)
-    ]
-
-
-def tabled(
-    model: Model, method: str, budget: int | None, cost: Fraction, serve: int, backend: str
+def on_one_machine(
+    problem: TickProblem,
+    method: str,
+    budget: int | None,
+    cost: Fraction,
+    serve: int | None,
+    drop_cost: Fraction | None,
+    backend: str | None,
+    workers: WorkerPool,
 ) -> Schedule:
-    jobs = model.jobs
-    if serve == 0:
-        name = "uniform" if method == "auto" else method
-        return seat(model, np.arange(0), name, backend, np.zeros(len(jobs), np.bool_))
-    if found := by_table(jobs, method, budget, cost // model.unit, serve, backend):
-        return seat(model, found[0], found[2], backend, found[1])
-
-    if serve == len(jobs):
-        priced_problem = PricedProblem([model], backend, WorkerPool())
-        least = priced_problem.corner(
-            priced_problem.top_price
-        ).batches  # raises if no budget would do
-    elif found := by_table(jobs, "uniform", None, jobs.top_price, serve, backend):
-        least = len(found[0])
-    else:
-        lead = f"No budget serves {serve} of the {len(jobs)} jobs on time. One conflict"
-        raise no_schedule(model, backend, np.arange(len(jobs)), lead=lead)
-    assert budget is not None
-    raise over_budget(budget, least)
+    """By labels, or by one of the paper's tables."""
+    num_jobs = len(problem)
+    if method in ("auto", "labels"):
+        backend = choose_backend(backend, 100 * num_jobs)
+        try:
+            return LabelSolver(problem, backend, workers).solve(budget, cost, serve, drop_cost)
+        except (TooLargeError, InputError):
+            if method != "auto" or drop_cost is not None or problem.duration_by_size is not None:
+                raise  # or else the paper's table may still fit, if few jobs are dropped
+    serve = num_jobs if serve is None else serve
+    cells = num_jobs * min(budget or 1, serve) * (num_jobs - serve + 1)
+    return by_recurrence(problem, method, budget, cost, serve, choose_backend(backend, cells))

@@ -9,20 +9,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._engine.backend import choose_backend, load_kernels
-from flowbatch._engine.descent.cycle import obeying
-from flowbatch._engine.descent.slots import Slots, joined
-from flowbatch._engine.replay.play import by_timetable
+from flowbatch._engine.descent.cycle import CycleRows, feasible_counts
+from flowbatch._engine.descent.slots import Slots
+from flowbatch._engine.replay.play import by_wall_clock
 from flowbatch._engine.routing import check_one_duration
-from flowbatch._engine.workers import Progress, WorkerPool
+from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
-from flowbatch._model.model import Model
-from flowbatch._model.problem import Problem, model_of
-from flowbatch._model.schedule import Schedule, columns, exact, lowest_free, made_by
-from flowbatch._model.wall_clock import Dial, read_offsets, read_positive
+from flowbatch._model.problem import Problem, tick_problem
+from flowbatch._model.schedule import Schedule, tick_schedule
+from flowbatch._model.tick_schedule import lowest_free
+from flowbatch._model.ticks import TickProblem
 from flowbatch._options import require, whole_number
+from flowbatch._time.clock_text import DAY, WEEK
 from flowbatch._time.units import common_unit
+from flowbatch._time.wall_clock import WallClock, read_offsets
 from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.typing import Backend, Figures, Offsets, Progress, ResultSpan, Span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,70 +44,90 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Timetable:
+class Timetable(Displayed):
     """`times` are offsets into each `period`, and `schedule` is what they do on their own log.
 
     A period begins at midnight, on Monday for a week, or at 0.
     """
 
     times: NDArray[Any]
-    period: Any
+    period: ResultSpan
     schedule: Schedule
-    _dial: Dial = field(kw_only=True)
+    _clock: WallClock = field(kw_only=True)
     _runs: list[Run] = field(kw_only=True)
 
     def apply(self, problem: Problem) -> Schedule:
         """Keep these times on another log, as `policies.timetable` does."""
-        model, own = model_of(problem), self._dial.ticks.base
-        if (own.kind == "number") != (model.ticks.base.kind == "number"):
+        ticks = tick_problem(problem)
+        if (self._clock.base.kind == "number") != (ticks.base.kind == "number"):
             raise InputError(
                 "Only one of the timetable and the problem has plain numbers for times; use one "
                 "kind."
             )
-        return keep_to(model, self._dial.length * own.unit, [run.offset for run in self._runs])
+        offsets = [run.offset for run in self._runs]
+        return keep_to(ticks, self._clock.length, offsets, choose_backend(None))
+
+    def figures(self) -> Figures:
+        """The `times` and `period`, exactly, and the `runs` as the command's file has them."""
+        period = self._clock.length
+        written: object = period
+        if self._clock.base.kind != "number":
+            seconds = period if period.denominator == 1 else float(period)
+            written = {Fraction(DAY): "1d", Fraction(WEEK): "1w"}.get(period, f"{seconds}s")
+        runs = [
+            {
+                "time": run.time,
+                "machine": run.machine,
+                "mean_load": round(run.mean_load, 2),
+                "full": round(run.full, 4),
+                "mean_wait": Fraction(f"{float(run.mean_wait):.6g}"),
+                "period": written,
+            }
+            for run in self._runs
+        ]
+        return {"times": [run.offset for run in self._runs], "period": period, "runs": runs}
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each run: time, machine, mean_load, full and mean_wait."""
-        frame: pd.DataFrame = (
-            require("pandas", "pandas").DataFrame(self._runs).drop(columns="offset")
-        )
-        base = self._dial.ticks.base
-        frame["mean_wait"] = [
-            base.mean(1, base.unit / run.mean_wait) if run.mean_wait else base.mean(0, 1)
-            for run in self._runs
-        ]
-        return frame
+        frame: pd.DataFrame = require("pandas", "pandas").DataFrame(self._runs)
+        frame["mean_wait"] = [self._clock.base.mean(run.mean_wait, 1) for run in self._runs]
+        return frame.drop(columns="offset")
 
     def __len__(self) -> int:
         return len(self.times)
 
-    def __str__(self) -> str:
-        words = self._dial.ticks.base.words
+    def _blocks(self) -> list[Block]:
         rows = [("time", "machine", "mean load", "full", "mean wait")]
-        for time, _, machine, load, full, wait in self._runs:
-            rows.append(
-                (
-                    time,
-                    "in turn" if machine is None else str(machine),
-                    f"{load:.1f}",
-                    f"{full:.0%}",
-                    words(wait),
-                )
-            )
-        return columns(rows)
+        for run in self._runs:
+            machine = "in turn" if run.machine is None else str(run.machine)
+            wait = self._clock.base.words(run.mean_wait)
+            rows.append((run.time, machine, f"{run.mean_load:.1f}", f"{run.full:.0%}", wait))
+        return [TableBlock(rows)]
 
     def __repr__(self) -> str:
-        period = self._dial.ticks.base.words(self._dial.length * self._dial.ticks.base.unit)
-        return f"<Timetable: {len(self):,} runs in {period}>"
+        return f"<Timetable: {len(self):,} runs in {self._clock.base.words(self._clock.length)}>"
 
 
-def runs_of(timetable: Timetable) -> tuple[Dial, list[Run]]:
-    return timetable._dial, timetable._runs
+def runs_of(timetable: Timetable) -> tuple[WallClock, list[Run]]:
+    return timetable._clock, timetable._runs
 
 
-def keep_to(model: Model, period: Fraction, offsets: list[Fraction]) -> Schedule:
-    dial = Dial.of(model.ticks, period, *offsets)
-    return by_timetable(model, dial, np.array([int(o / dial.ticks.base.unit) for o in offsets]))[0]
+def with_clock(
+    problem: TickProblem, period: Fraction, *amounts: Fraction
+) -> tuple[TickProblem, WallClock]:
+    """The problem on a grid that holds a repeating period and these amounts, and its clock."""
+    problem = problem.including(*WallClock.amounts(problem.base, period), *amounts)
+    return problem, WallClock.of(problem.base, period)
+
+
+def keep_to(
+    problem: TickProblem, period: Fraction, offsets: list[Fraction], backend: str
+) -> Schedule:
+    problem, clock = with_clock(problem, period, *offsets)
+    schedule, _ = by_wall_clock(
+        problem, clock, np.array([*map(clock.base.ticks_in, offsets)]), backend
+    )
+    return schedule
 
 
 class TimetableRequest(NamedTuple):
@@ -115,25 +139,25 @@ class TimetableRequest(NamedTuple):
     keep: list[Fraction]
     max_gap: Fraction | None
 
-    def slots(self, model: Model) -> Slots:
-        if not len(model):
+    def slots(self, problem: TickProblem) -> Slots:
+        if not len(problem):
             raise InputError("There are no jobs to fit a timetable to; give a log with some.")
-        dial = Dial.of(model.ticks, self.period, self.step, *self.keep)
-        return Slots(model, dial, int(self.step / dial.ticks.base.unit), self.runs)
+        problem, clock = with_clock(problem, self.period, self.step, *self.keep)
+        return Slots(problem, clock, clock.base.ticks_in(self.step), self.runs)
 
 
 def read_request(
-    model: Model, runs: Any, period: Any, step: Any, keep: Any, max_gap: Any
+    problem: TickProblem, runs: Any, period: Any, step: Any, keep: Any, max_gap: Any
 ) -> TimetableRequest:
-    base = model.ticks.base
-    check_one_duration(model, "A fitted timetable")
+    base = problem.base
+    check_one_duration(problem, "A fitted timetable")
     if base.kind == "number":
         if isinstance(period, str) and period == "1d":
             raise InputError(
                 "The times are plain numbers, so give ", ArgumentRef("period"), " as one too."
             )
         step = 1 if isinstance(step, str) and step == "1min" else step
-    period, step = read_positive(period, "period", base), read_positive(step, "step", base)
+    period, step = base.read_positive_span(period, "period"), base.read_positive_span(step, "step")
     if period % step:
         unit = common_unit(period, step)
         count, asked = int(period / unit), int(step / unit)
@@ -156,11 +180,11 @@ def fit_timetable(
     problem: Problem,
     *,
     runs: int,
-    period: Any = "1d",
-    step: Any = "1min",
-    keep: Any = (),
-    max_gap: Any = None,
-    backend: str | None = None,
+    period: Span = "1d",
+    step: Span = "1min",
+    keep: Offsets = (),
+    max_gap: Span | None = None,
+    backend: Backend | None = None,
     progress: Progress | None = None,
 ) -> Timetable:
     """Return the `runs` times in a period that give the least total wait over the whole log.
@@ -177,59 +201,61 @@ def fit_timetable(
     max_gap
         The longest time without a run, within open hours.
     """
-    model = model_of(problem)
-    request = read_request(model, runs, period, step, keep, max_gap)
-    backend = choose_backend(backend, len(model))
-    return fitted(model, request, request.slots(model), backend, WorkerPool(None, progress))
+    ticks = tick_problem(problem)
+    request = read_request(ticks, runs, period, step, keep, max_gap)
+    chosen = choose_backend(backend, len(ticks))
+    return fitted(request, request.slots(ticks), chosen, WorkerPool(None, progress))
 
 
 def best_offsets(
     slots: Slots, request: TimetableRequest, backend: str, workers: WorkerPool
 ) -> Ints:
-    unit, groups = slots.dial.ticks.base.unit, slots.limit_rows()
-    groups["keep"] = slots.kept_rows(
-        np.array([int(time / unit) for time in request.keep], np.int64)
-    )
+    base, groups = slots.clock.base, slots.limit_rows()
+    groups["keep"] = slots.kept_rows(np.array([*map(base.ticks_in, request.keep)], np.int64))
     if request.max_gap is not None:
-        groups["max_gap"] = slots.gap_rows(request.max_gap // unit)
-    rows, cycle = joined([*groups.values()]), slots.cycle()
-    if (counts := obeying(cycle.equal_loads(request.runs), request.runs, rows)) is None:
+        groups["max_gap"] = slots.gap_rows(request.max_gap // base.unit)
+    rows, cycle = CycleRows.joined(groups.values()), slots.cycle()
+    if (counts := feasible_counts(cycle.equal_loads(request.runs), request.runs, rows)) is None:
         raise slots.explain(request.runs, groups)
     return slots.offsets[
         cycle.best_places(counts, request.runs, rows, load_kernels(backend), workers)
     ]
 
 
-def fitted(
-    model: Model, request: TimetableRequest, slots: Slots, backend: str, workers: WorkerPool
-) -> Timetable:
-    dial, offsets = slots.dial, best_offsets(slots, request, backend, workers)
-    schedule, run = by_timetable(model, dial, offsets)
-    base, own, count = dial.ticks.base, exact(schedule), len(offsets)
+def fitted(request: TimetableRequest, slots: Slots, backend: str, workers: WorkerPool) -> Timetable:
+    problem, clock, offsets = (
+        slots.problem,
+        slots.clock,
+        best_offsets(slots, request, backend, workers),
+    )
+    schedule, run = by_wall_clock(problem, clock, offsets, backend)
+    base, count = clock.base, len(offsets)
 
-    periods = int(slots.open_periods.searchsorted(slots.last_period, "right"))
-    departures = np.maximum(np.bincount(run, minlength=count), max(periods, 1))
+    departures = np.maximum(np.bincount(run, minlength=count), slots.periods_in_log)
     loads = np.bincount(run, schedule.batch_size, count)
-    full = np.bincount(run, schedule.batch_size == model.capacity, count)
-    waits = np.bincount(run[schedule.batch], own.waits, count) / np.maximum(loads, 1)
-    laps = (np.arange(4)[:, None] * dial.length + offsets).ravel()
-    machines = lowest_free(laps, laps + dial.ticks.duration).reshape(4, -1)
-    steady = np.array_equal(machines[2], machines[3])
-    lines = [
+    full = np.bincount(run, schedule.batch_size == problem.capacity, count)
+    waits = np.bincount(run[schedule.batch], tick_schedule(schedule).waits, count) / np.maximum(
+        loads, 1
+    )
+    machines = steady_machines(offsets, clock.period, problem.duration)
+    runs = [
         Run(
-            dial.words(offset),
-            offset * base.unit,
-            int(machines[3, at]) if steady else None,
-            float(loads[at] / departures[at]),
-            float(full[at] / departures[at]),
-            Fraction(waits[at]) * base.unit,
+            time=clock.words(offset),
+            offset=offset * base.unit,
+            machine=None if machines is None else int(machines[at]),
+            mean_load=float(loads[at] / departures[at]),
+            full=float(full[at] / departures[at]),
+            mean_wait=Fraction(waits[at]) * base.unit,
         )
         for at, offset in enumerate(offsets.tolist())
     ]
     return Timetable(
-        base.spans(offsets),
-        base.total(dial.length),
-        made_by(schedule, backend),
-        _dial=dial,
-        _runs=lines,
+        base.spans(offsets), base.total(clock.period), schedule, _clock=clock, _runs=runs
     )
+
+
+def steady_machines(offsets: Ints, period: int, duration: int) -> Ints | None:
+    """Each run's machine, if that is the same in every period once the first have passed."""
+    starts = (np.arange(4)[:, None] * period + offsets).ravel()
+    *_, third, fourth = lowest_free(starts, starts + duration).reshape(4, -1)
+    return np.asarray(fourth) if np.array_equal(third, fourth) else None

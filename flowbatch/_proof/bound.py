@@ -1,7 +1,7 @@
 """A lower bound from a certificate, in exact integers and with no solver code.
 
 Take any valid schedule. Each row of the certificate counts its starts in an interval, and the
-problem limits that count: above, for machines and paces, and below, for deadlines. So adding
+problem limits that count: above, for the rules of the machines, and below, for deadlines. So adding
 price x (count - limit) for the first kind, and price x (limit - count) for the second, adds nothing
 positive to its cost. The budget is one more such row.
 
@@ -24,18 +24,17 @@ from fractions import Fraction
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.model import Model
+from flowbatch._model.ticks import TickProblem
 from flowbatch._proof.certificate import Certificate, Row
-from flowbatch._time.periods import StepFunction
+from flowbatch._time.steps import StepFunction
 from flowbatch._time.units import common_unit
-from flowbatch.errors import InputError, InvalidScheduleError
+from flowbatch.errors import InvalidScheduleError
 
 
-def lower_bound(model: Model, certificate: Certificate) -> Fraction:
+def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
     """No schedule within the certificate's budget has less total wait + cost of batches."""
-    check_provable(model)
-    ticks, base, tariff = model.ticks, model.ticks.base, model.tariff
-    if not len(model):
+    base, tariff = problem.base, problem.tariff
+    if not len(problem):
         return Fraction(0)
     proof = on_grid(certificate, base.unit)
     flat, budget = proof.batch_cost or Fraction(0), proof.max_batches
@@ -44,16 +43,12 @@ def lower_bound(model: Model, certificate: Certificate) -> Fraction:
 
     # Past the horizon, all time counts as open and at its cheapest, which only lowers the bound.
     beyond = proof.horizon + 1
-    usable = ticks.calendar.usable(ticks.duration, base, proof.horizon)
-    costs = (
-        tariff.steps(base, proof.horizon)
-        if tariff
-        else StepFunction(np.array([-NEVER]), np.array([0]))
-    )
-    first, last = np.array([row[1:3] for row in proof.rows], np.int64).reshape(-1, 2).T
+    usable = problem.usable(proof.horizon)
+    costs = tariff.steps(base, proof.horizon) if tariff else StepFunction.constant(0)
+    first, last = np.array([(row.first, row.last) for row in proof.rows], np.int64).reshape(-1, 2).T
     # A start costs more with every tick, except where its price or the calendar changes.
     times = np.concatenate(
-        [ticks.release, first, last + 1, usable.changes, costs.changes, [beyond]]
+        [problem.release, first, last + 1, usable.changes, costs.changes, [beyond]]
     )
     times = np.unique(times[(times >= 0) & (times < NEVER)])
     times = times[usable.at(times) | (times >= beyond)]
@@ -68,44 +63,43 @@ def lower_bound(model: Model, certificate: Certificate) -> Fraction:
         paid = np.where(times < beyond, costs.at(times), tariff.costs.clip(0).min())
         price += paid.astype(object) * int(tariff.unit / unit)
 
-    allowed = sum(map(int.__mul__, signed, limits_of(model, proof.rows))) + charge * (budget or 0)
-    best = best_split(model, times, tick, price.tolist()) - tick * sum(ticks.release.tolist())
+    allowed = sum(map(int.__mul__, signed, row_counts(problem, proof.rows))) + charge * (
+        budget or 0
+    )
+    best = best_split(problem, times, tick, price.tolist()) - tick * sum(problem.release.tolist())
     return (best - allowed) * unit
 
 
-def limits_of(model: Model, rows: tuple[Row, ...]) -> list[int]:
+def row_counts(problem: TickProblem, rows: tuple[Row, ...]) -> list[int]:
     """The most starts that the problem allows in each row or, for deadlines, the fewest."""
-    ticks, base, limits = model.ticks, model.ticks.base, []
-    until = max((row.last for row in rows if row.rule == "machines"), default=0)
-    staffed = ticks.calendar.staffed(model.machines, base, until)
-    order = np.argsort(ticks.release)
-    release, latest = ticks.release[order], ticks.latest[order]
+    limits = problem.limits(max((row.last for row in rows if row.rule != "deadline"), default=0))
+    order = np.argsort(problem.release)
+    release, latest, counts = problem.release[order], problem.latest[order], []
     for rule, first, last, _ in rows:
-        count, span = ticks.calendar.paces.get(rule, (0, Fraction(0)))
         if rule == "deadline":  # the jobs that can start nowhere else need seats
             inside = latest[release.searchsorted(first) : release.searchsorted(last, "right")]
-            limits.append(-(-int((inside <= last).sum()) // (model.capacity or len(model))))
-        elif rule == "machines" and last - first < ticks.duration:  # all are under way at `last`
-            limits.append(int(staffed.at(last)))
-        elif (last - first + 1) * base.unit <= span:
-            limits.append(count)
-        else:
+            counts.append(-(-int((inside <= last).sum()) // (problem.capacity or len(problem))))
+            continue
+        # A limit counts every start in the span that ends at `last`.
+        covering = [limit for limit in limits if limit.rule == rule and last - first < limit.span]
+        if not covering:
             raise InvalidScheduleError(
-                f"The certificate prices {rule} from {base.time_words(first)}, in a way that this "
-                "problem does not imply. Give the options that it was made with.",
+                f"The certificate prices {rule} from {problem.base.time_words(first)}, in a way "
+                "that this problem does not imply. Give the options that it was made with.",
                 rule="optimal",
             )
-    return limits
+        counts.append(min(int(limit.counts.at(last)) for limit in covering))
+    return counts
 
 
-def best_split(model: Model, times: Ints, tick: int, price: list[int]) -> int:
+def best_split(problem: TickProblem, times: Ints, tick: int, price: list[int]) -> int:
     """The least total of size x start + price, over the splits of the sorted jobs into groups."""
-    n, seats = len(model), min(model.capacity or len(model), len(model))
+    n, seats = len(problem), min(problem.capacity or len(problem), len(problem))
     when = [time * tick for time in (*times.tolist(), NEVER)]
     never = 3 * n * (when[-1] + max(map(abs, price)))  # a lower one could only lower the bound
     # The c-th job to leave may do so at when[soonest[c] : too_late[c]].
-    soonest = times.searchsorted(np.sort(model.ticks.release)).tolist() + [len(times)] * seats
-    too_late = times.searchsorted(np.sort(model.ticks.latest), "right").tolist()
+    soonest = times.searchsorted(np.sort(problem.release)).tolist() + [len(times)] * seats
+    too_late = times.searchsorted(np.sort(problem.latest), "right").tolist()
     if_full = [seats * time + amount for time, amount in zip(when, price, strict=False)]
     full = sliding_least(if_full, zip(soonest[seats - 1 :], too_late, strict=False), never)
 
@@ -168,12 +162,3 @@ def on_grid(certificate: Certificate, tick: Fraction) -> Certificate:
         certificate = replace(certificate, tick=tick, horizon=moved(certificate.horizon), rows=rows)
     # The time past the horizon must be among those tried.
     return replace(certificate, horizon=min(certificate.horizon, NEVER - 2))
-
-
-def check_provable(model: Model) -> None:
-    if model.ticks.weight is not None or model.ticks.takes is not None:
-        what = "weights" if model.ticks.takes is None else "durations by size"
-        raise InputError(
-            f"A certificate counts all jobs alike, in batches of one duration, so it cannot "
-            f"cover {what}. Leave them out, or do without the proof."
-        )

@@ -7,12 +7,17 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
+from flowbatch._display import TableBlock, as_html
 from flowbatch._kernel import NEVER
-from flowbatch._time.timebase import Timebase
+from flowbatch._model.problem import Problem, tick_problem
+from flowbatch._model.rules import RULES, Rule
+from flowbatch._time.column import read_column
+from flowbatch._time.units import span_in_words
 from flowbatch.errors import InputError
+from flowbatch.typing import ResultSpan
 
 FORMAT_VERSION = 1
-RULES = ("deadline", "machines", "headway", "rate_limit")
+PRICED_RULES = ("deadline", *(rule.name for rule in RULES if rule.limits is not Rule.limits))
 
 
 class Row(NamedTuple):
@@ -24,7 +29,7 @@ class Row(NamedTuple):
     price: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Certificate:
     """A goal, and prices from which `verify` works out a lower bound for it.
 
@@ -39,18 +44,63 @@ class Certificate:
     budget_price: int
     horizon: int  # how far to lay out hours and tariffs
     rows: tuple[Row, ...] = field(repr=False)
-    gap: Any = field(default=None, compare=False)
+    gap: ResultSpan = field(default=None, compare=False)
     _explain: Callable[[], str] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         numbers = [self.max_batches or 0, self.budget_price, self.horizon]
-        numbers += (number for row in self.rows for number in row[1:])
+        numbers += (number for _, *own in self.rows for number in own)
         if any(type(number) is not int or number < 0 for number in numbers):
             raise InputError("A certificate's counts, times and prices are whole, and 0 or more.")
         if min(self.tick, self.unit) <= 0 or (self.batch_cost or 0) < 0:
             raise InputError("A certificate's tick and unit are above 0, and its cost not below.")
-        if any(row.rule not in RULES or not row.first <= row.last <= NEVER for row in self.rows):
-            raise InputError(f"A certificate's rows run forwards, for one of {', '.join(RULES)}.")
+        if any(
+            row.rule not in PRICED_RULES or not row.first <= row.last <= NEVER for row in self.rows
+        ):
+            raise InputError(
+                f"A certificate's rows run forwards, for one of {', '.join(PRICED_RULES)}."
+            )
+
+    @staticmethod
+    def check_covers(problem: Problem) -> None:
+        """Raise an InputError if no certificate can be made for this problem."""
+        ticks = tick_problem(problem)
+        if ticks.weight is not None or ticks.duration_by_size is not None:
+            what = "weights" if ticks.duration_by_size is None else "durations by size"
+            raise InputError(
+                f"A certificate counts all jobs alike, in batches of one duration, so it cannot "
+                f"cover {what}. Leave them out, or do without the proof."
+            )
+
+    def goal(self, problem: Problem) -> str:
+        """The budget and the cost of a batch that it is for, in words."""
+        if self.batch_cost is None:
+            return f"{self._budget}, under this tariff"
+        if self.batch_cost:
+            return f"{self._budget}, at a cost of {problem.format_span(self.batch_cost)} a batch"
+        return self._budget
+
+    @property
+    def _budget(self) -> str:
+        if self.max_batches is None:
+            return "any number of batches"
+        return f"a budget of {self.max_batches:,}"
+
+    def _summary(self) -> dict[str, str]:
+        rows = {"for": self._budget, "priced rows": f"{len(self.rows):,}"}
+        if self.gap is not None:
+            gap = read_column(self.gap, "gap")
+            is_span = gap.kind == "span"
+            rows["gap"] = (
+                span_in_words(int(gap.values[0]) * gap.unit) if is_span else f"{self.gap:,}"
+            )
+        return rows
+
+    def __repr__(self) -> str:
+        return f"<Certificate: {', '.join(map(' '.join, self._summary().items()))}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(TableBlock.of(self._summary()))
 
     def explain(self) -> str:
         """The rules and periods that hold the optimum back most, and what a batch is worth."""
@@ -81,11 +131,3 @@ class Certificate:
 
 
 STORED = ("max_batches", "batch_cost", "tick", "unit", "budget_price", "horizon", "rows")
-
-
-def goal_in_words(certificate: Certificate, base: Timebase) -> str:
-    budget, cost = certificate.max_batches, certificate.batch_cost
-    batches = "any number of batches" if budget is None else f"a budget of {budget:,}"
-    if cost is None:
-        return f"{batches}, under this tariff"
-    return batches + f", at a cost of {base.words(cost)} a batch" * (cost > 0)

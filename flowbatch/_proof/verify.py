@@ -1,38 +1,33 @@
 """Check anybody's start times against a problem. No solver code is used."""
 
-from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowbatch._kernel import Ints
-from flowbatch._model.model import Model
-from flowbatch._model.problem import Problem, model_of
-from flowbatch._model.schedule import Schedule, exact, make_schedule, with_cost
-from flowbatch._model.ticks import Ticks, check_length, check_range
+from flowbatch._model.arguments import check_length
+from flowbatch._model.problem import Problem, tick_problem
+from flowbatch._model.schedule import Schedule, make_schedule, tick_schedule, with_cost
+from flowbatch._model.ticks import TickProblem
 from flowbatch._options import optional_number
 from flowbatch._proof.bound import lower_bound
-from flowbatch._proof.certificate import Certificate, goal_in_words
+from flowbatch._proof.certificate import Certificate
 from flowbatch._time.column import read_column
+from flowbatch._time.containers import check_same_order
 from flowbatch._time.grid import count, min_and_max
 from flowbatch._time.tariff import Tariff, read_cost
 from flowbatch._time.timebase import check_kind
-from flowbatch.errors import (
-    ArgumentRef,
-    InputError,
-    InvalidScheduleError,
-    Message,
-    job_ref,
-)
+from flowbatch.errors import ArgumentRef, InputError, InvalidScheduleError, Message, job_ref
+from flowbatch.typing import BatchCost, TimeColumn
 
 
 def verify(
     problem: Problem,
-    start: Any,
+    start: TimeColumn,
     *,
     serve: int | None = None,
-    batch_cost: Any = None,
+    batch_cost: BatchCost | None = None,
     certificate: Certificate | None = None,
 ) -> Schedule:
     """Return the schedule in which each job starts at the given time, if that is valid.
@@ -49,66 +44,98 @@ def verify(
         "hours", "machines", "headway" and "rate_limit" in that order, and
         the first job that breaks it.
     """
-    model = model_of(problem)
-    cost = read_cost(batch_cost, model.ticks.base)
+    ticks = tick_problem(problem)
+    cost = read_cost(batch_cost, ticks.base)
     if certificate is not None:
         cost = cost_in(certificate, None if batch_cost is None else cost, serve)
-    model = model.under(cost)
-    ticks, served, times = read_starts(model, start, optional_number(serve, "serve", 0))
-    when = ticks.base.time_words
+    ticks = ticks.with_tariff(cost)
+    schedule = with_cost(checked(ticks, start, optional_number(serve, "serve", 0)), cost)
+    if certificate is not None:
+        check_optimal(problem, ticks, schedule, certificate)
+    return schedule
+
+
+class Batches(NamedTuple):
+    """The batches that some start times make, in time order."""
+
+    starts: Ints
+    sizes: Ints
+    ends: Ints
+    jobs: Ints  # batch after batch
+
+    def first_job(self, batch: int) -> int:
+        return int(self.jobs[self.sizes[:batch].sum()])
+
+
+def checked(problem: TickProblem, start: Any, serve: int | None) -> Schedule:
+    problem, served, times = read_starts(problem, start, serve)
+    check_windows(problem, served, times)
+    batches = batches_of(problem, served, times)
+    check_finishes(problem, batches)
+    if problem.duration:
+        check_machines(problem, batches)
+    for rule in problem.rules:
+        if broken := rule.first_fault(problem, batches.starts):
+            when = problem.base.day_words(batches.starts[broken.batch])
+            job = batches.first_job(broken.batch)
+            raise fault(rule.name, job, f" starts at {when}, but {broken.reason}.")
+    batch = np.empty(len(problem), np.int64)
+    batch[batches.jobs] = np.arange(len(batches.sizes)).repeat(batches.sizes)
+    return make_schedule(problem, batches.starts, batch[served], "verified", "python", served)
+
+
+def check_windows(problem: TickProblem, served: Ints, times: Ints) -> None:
+    when = problem.base.time_words
     for rule, limits, broken, text in (
-        ("release", ticks.release, np.less, "before its release at"),
-        ("deadline", ticks.latest, np.greater, "but to be on time it must start by"),
+        ("release", problem.release, np.less, "before its release at"),
+        ("deadline", problem.latest, np.greater, "but to be on time it must start by"),
     ):
         if np.any(wrong := broken(times, limits[served])):
             at = int(np.argmax(wrong))
             job = int(served[at])
             raise fault(rule, job, f" starts at {when(times[at])}, {text} {when(limits[job])}.")
 
-    # In time order, a new batch opens at each new time, and whenever the last is full.
+
+def batches_of(problem: TickProblem, served: Ints, times: Ints) -> Batches:
+    """A new batch opens at each new time, and whenever the last is full."""
     order = np.argsort(times, kind="stable")
-    times, jobs = times[order], served[order]
-    capacity = min(model.capacity or len(model), len(model)) or 1
-    ahead = np.arange(len(times)) - np.searchsorted(times, times)
-    opens = ahead % capacity == 0
-    starts = times[opens]
-    ends = starts + ticks.durations(sizes := np.diff(np.flatnonzero(opens), append=len(opens)))
-    if ticks.finish is not None and np.any(wrong := ends.repeat(sizes) > ticks.finish[jobs]):
-        at = int(np.argmax(wrong))
-        end, due = when(ends.repeat(sizes)[at]), when(ticks.finish[jobs[at]])
-        raise fault("deadline", int(jobs[at]), f" finishes at {end}, after its deadline at {due}.")
-    if ticks.duration:
-        machines = min(model.machines, len(model)) or 1
-        if np.any(wrong := ahead >= capacity * machines):
-            at = int(np.argmax(wrong))
-            raise fault(
-                "capacity",
-                int(jobs[at]),
-                f" has no seat: {np.sum(times == times[at])} jobs start at "
-                f"{when(times[at])}, on {machines} machine(s) with capacity {capacity}.",
-            )
-        ends.sort()  # a batch needs all but machines - 1 of those before it to have ended
-        if np.any(wrong := starts[machines:] < ends[:-machines]):
-            at = int(np.argmax(wrong))
-            job = int(jobs[opens][at + machines])
-            raise fault(
-                "overlap",
-                job,
-                f" starts at {when(starts[at + machines])}, but batches would overlap: "
-                f"no machine is free until {when(ends[at])}.",
-            )
-    batch = np.empty_like(order)
-    batch[order] = np.cumsum(opens) - 1
-    for rule, at, text in calendar_faults(ticks, starts):
+    times = times[order]
+    capacity = min(problem.capacity or len(problem), len(problem)) or 1
+    firsts = np.flatnonzero((np.arange(len(times)) - times.searchsorted(times)) % capacity == 0)
+    starts, sizes = times[firsts], np.diff(firsts, append=len(times))
+    return Batches(starts, sizes, starts + problem.durations(sizes), served[order])
+
+
+def check_finishes(problem: TickProblem, batches: Batches) -> None:
+    if problem.deadline is None:
+        return
+    finish, deadline = batches.ends.repeat(batches.sizes), problem.deadline[batches.jobs]
+    if np.any(late := finish > deadline):
+        at, when = int(np.argmax(late)), problem.base.time_words
+        text = f" finishes at {when(finish[at])}, after its deadline at {when(deadline[at])}."
+        raise fault("deadline", int(batches.jobs[at]), text)
+
+
+def check_machines(problem: TickProblem, batches: Batches) -> None:
+    starts, when = batches.starts, problem.base.time_words
+    machines = min(problem.machines, len(problem)) or 1
+    if np.any(together := starts[machines:] == starts[:-machines]):
+        at = int(np.argmax(together)) + machines
         raise fault(
-            rule,
-            int(jobs[opens][at]),
-            f" starts at {ticks.base.day_words(starts[at])}, but {text}.",
+            "capacity",
+            batches.first_job(at),
+            f" has no seat: {batches.sizes[starts == starts[at]].sum()} jobs start at "
+            f"{when(starts[at])}, on {machines} machine(s) with capacity {problem.capacity}.",
         )
-    schedule = with_cost(make_schedule(ticks, starts, batch, "verified", "python", served), cost)
-    if certificate is not None:
-        check_optimal(model, schedule, certificate)
-    return schedule
+    ends = np.sort(batches.ends)  # a batch needs all but machines - 1 of those before to have ended
+    if np.any(early := starts[machines:] < ends[:-machines]):
+        at = int(np.argmax(early))
+        raise fault(
+            "overlap",
+            batches.first_job(at + machines),
+            f" starts at {when(starts[at + machines])}, but batches would overlap: "
+            f"no machine is free until {when(ends[at])}.",
+        )
 
 
 def cost_in(
@@ -139,62 +166,41 @@ def check_budget(schedule: Schedule, budget: int | None) -> None:
         raise InvalidScheduleError(message, rule="budget")
 
 
-def check_optimal(model: Model, schedule: Schedule, certificate: Certificate) -> None:
+def check_optimal(
+    problem: Problem, ticks: TickProblem, schedule: Schedule, certificate: Certificate
+) -> None:
     check_budget(schedule, certificate.max_batches)
-    own = exact(schedule)
-    if gap := own.wait_and_cost - lower_bound(model, certificate):
-        base = own.ticks.base
+    Certificate.check_covers(problem)
+    if gap := tick_schedule(schedule).wait_and_cost - lower_bound(ticks, certificate):
         raise InvalidScheduleError(
-            "The schedule is valid, but not proven optimal for "
-            f"{goal_in_words(certificate, base)}: it is {base.words(gap)} above the certificate's "
-            "lower bound.",
+            f"The schedule is valid, but not proven optimal for {certificate.goal(problem)}: it is "
+            f"{problem.format_span(gap)} above the certificate's lower bound.",
             rule="optimal",
             gap=gap,
         )
-
-
-def calendar_faults(ticks: Ticks, starts: Ints) -> Iterator[tuple[str, int, str]]:
-    """Each rule of the calendar that is broken, the first batch to break it, and how."""
-    calendar, base, last = ticks.calendar, ticks.base, int(starts.max(initial=0))
-    for at in np.flatnonzero(~calendar.open(base, last).at(starts))[:1]:
-        yield "hours", at, "that is outside the hours"
-    if calendar.machines is not None:
-        # The batches under way can outnumber the machines only at a start or a change of shift.
-        staffed = calendar.staffed(0, base, last + ticks.duration)
-        moments = np.union1d(starts, staffed.changes[1:])
-        begun, there = starts.searchsorted(moments, "right"), staffed.at(moments)
-        running = begun - starts.searchsorted(moments - max(ticks.duration, 1), "right")
-        for at in np.flatnonzero((running > there) & ((ticks.duration > 0) | (there == 0)))[:1]:
-            when = base.day_words(moments[at])
-            yield (
-                "machines",
-                begun[at] - 1,
-                f"at {when} the shifts have {there[at]} machine(s) for {running[at]} batch(es)",
-            )
-    for rule, (most, span) in calendar.paces.items():
-        most = min(most, len(starts) + 1)
-        for at in np.flatnonzero(starts[most:] - starts[:-most] < int(span / base.unit))[:1]:
-            since = f"counting from {base.day_words(starts[at])}"
-            yield rule, at + most, f"{rule} allows {most} start(s) in {base.words(span)}, {since}"
 
 
 def fault(rule: str, job: int, text: Message) -> InvalidScheduleError:
     return InvalidScheduleError((job_ref(job, "Job "), text), rule=rule, job=job)
 
 
-def read_starts(model: Model, start: Any, serve: int | None) -> tuple[Ticks, Ints, Ints]:
+def read_starts(
+    problem: TickProblem, start: Any, serve: int | None
+) -> tuple[TickProblem, Ints, Ints]:
     """Return a grid that holds the starts exactly, the jobs that have one, and their ticks."""
     column = read_column(start, "start")
     if column.scalar:
         raise InputError(f"start is {start!r}; give a sequence, with one time for each job.")
-    check_length(column, len(model))
+    check_length(column, len(problem))
     served = np.flatnonzero(~column.missing)
     if len(served):
-        check_kind(column, model.ticks.base.kind)
-        if column.zone is not None and model.ticks.base.zone is None:
+        check_kind(column, problem.base.kind)
+        if column.zone is not None and problem.base.zone is None:
             raise InputError("start has a time zone, but release has none; give both one.")
+        problem.base.warn_if_read_as_utc(start, column)
+    check_same_order(start, "start", problem.index)
     column.require_exact()
-    if serve is None and len(served) < len(model):
+    if serve is None and len(served) < len(problem):
         job = int(np.argmax(column.missing))
         way_out = (" has no start. If jobs may be dropped, say with ", ArgumentRef("serve"))
         raise fault("served", job, (way_out, " how many are not."))
@@ -202,7 +208,7 @@ def read_starts(model: Model, start: Any, serve: int | None) -> tuple[Ticks, Int
         message = f"{len(served)} jobs have a start, but serve is {serve}."
         raise InvalidScheduleError(message, rule="served")
 
-    ticks = model.ticks.including(column.unit)
-    times = count(column, ticks.base.unit, ticks.base.origin)[served]
-    check_range(max(map(abs, min_and_max(times))), ticks.base)
-    return ticks, served, times.astype(np.int64)
+    problem = problem.including(column.unit)
+    times = count(column, problem.base.unit, problem.base.origin)[served]
+    problem.base.check_range(max(map(abs, min_and_max(times))))
+    return problem, served, times.astype(np.int64)

@@ -42,6 +42,7 @@ class Column:
     floats: bool = False
     objects: bool = False  # given as datetime or timedelta objects
     zone: dt.tzinfo | str | None = None
+    mixed_offsets: bool = False  # whether `zone` is only that of the first time
 
     @property
     def exact(self) -> bool:
@@ -142,8 +143,8 @@ def read_objects(blank: Column) -> Column:
     if not given:
         return replace(blank, values=np.zeros(len(items), np.int64), missing=missing)
     first = next(iter(given))
-    for index, (kind, _) in given.items():
-        if kind != given[first][0]:
+    for index, (sort, _) in given.items():
+        if sort != given[first][0]:
             refuse(
                 blank,
                 index,
@@ -160,9 +161,18 @@ def read_objects(blank: Column) -> Column:
         ]
         divisor = int(unit / nanosecond)
         values = pack([amount // divisor for amount in amounts])
-        zone = originals[0].tzinfo if sort == "zoned" else None
-        family: Kind = "span" if sort == "span" else "clock"
-        return Column(blank.name, family, values, unit, missing, blank.scalar, False, objects, zone)
+        kind: Kind = "span" if sort == "span" else "clock"
+        column = replace(
+            blank, kind=kind, values=values, unit=unit, missing=missing, objects=objects
+        )
+        if sort != "zoned":
+            return column
+        zone = originals[0].tzinfo
+        mixed = any(
+            time.tzinfo is not zone and time.astimezone(zone).utcoffset() != time.utcoffset()
+            for time in originals
+        )
+        return replace(column, zone=zone, mixed_offsets=mixed)
 
     floats = not all(isinstance(value, numbers.Integral) for value in originals)
     unit = common_unit(Fraction(1), *(Fraction(a) for a in amounts if not isinstance(a, int)))

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch.errors import InputError
+from flowbatch.errors import InputError, warn
 
 Converted: TypeAlias = tuple[NDArray[Any], dt.tzinfo | str | None]
 
@@ -82,3 +82,25 @@ ADAPTERS: list[tuple[str, Callable[[Any], Any], Callable[[Any], Converted]]] = [
     ("pandas", lambda pd: (pd.Series, pd.Index, pd.api.extensions.ExtensionArray), from_pandas),
     ("polars", lambda polars: polars.Series, from_polars),
 ]
+
+
+def index_of(source: Any) -> Any:
+    """The labels of a pandas Series, as a range if they are its positions; otherwise None."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(source, pandas.Series):
+        return None
+    return (
+        range(len(source)) if source.index.equals(pandas.RangeIndex(len(source))) else source.index
+    )
+
+
+def check_same_order(source: Any, name: str, index: Any) -> None:
+    """Warn if a Series has the labels of the releases in another order."""
+    if index is None or index_of(source) is None or len(source) != len(index):
+        return
+    labels = sys.modules["pandas"].Index(index)
+    if not source.index.equals(labels) and source.index.isin(labels).all():
+        warn(
+            f"{name} has the index of release in another order, but jobs are matched by position. "
+            "Reindex it like release, or pass its .to_numpy() if the positions are right."
+        )

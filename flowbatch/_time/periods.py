@@ -2,28 +2,32 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._time.clock_text import (
+    DAY,
+    MONDAY,
+    TIME_OF_DAY,
+    WEEK,
+    parse_time_of_day,
+    parse_weekday,
+)
 from flowbatch._time.column import read_column
 from flowbatch._time.grid import affine, saturate
+from flowbatch._time.steps import StepFunction, covering
 from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError
 
-DAY, WEEK = 86_400, 7 * 86_400
-MONDAY = 4 * DAY  # the first after 1 January 1970
 MOST_WEEKS = 60_000
-DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-CLOCK = r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d))?"
-RANGE = re.compile(rf"{CLOCK}\s*-\s*{CLOCK}")
+RANGE = re.compile(rf"({TIME_OF_DAY})\s*-\s*({TIME_OF_DAY})")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,12 @@ class Period:
     name: str
     weekly: tuple[tuple[int, int], ...] = ()
     once: tuple[Fraction | None, Fraction | None] | None = None  # None is no end
+
+    @classmethod
+    def between(cls, first: int, last: int, base: Timebase) -> "Period":
+        """From one tick to another. NEVER is no end."""
+        begins, ends = (None if abs(t) >= NEVER else base.time_of(t) for t in (first, last))
+        return cls("", once=(begins, ends))
 
     def amounts(self, base: Timebase) -> list[Fraction]:
         """What a grid must count exactly to hold this period."""
@@ -46,12 +56,9 @@ class Period:
     ) -> tuple[Ints, Ints]:
         """Each interval that touches since..until: its first tick, and the one after its last."""
         if self.once is not None:
-            first, last = (
-                sign * NEVER
-                if time is None
-                else min(max(int(time / base.unit) - base.origin, -NEVER), NEVER)
-                for sign, time in zip((-1, 1), self.once, strict=True)
-            )
+            begins, ends = self.once
+            first = -NEVER if begins is None else base.tick_of(begins)
+            last = NEVER if ends is None else base.tick_of(ends)
             return np.array([first]), np.array([min(last + closed, NEVER)])
 
         def as_ticks(seconds: Any) -> Ints:
@@ -133,10 +140,10 @@ def read_period(source: Any, name: str, base: Timebase) -> Period:
             raise InputError(f"{name} has the period {period.name}, which ends before it begins.")
         return period
     if not isinstance(source, str) or base.kind == "number":
-        text = "" if base.kind == "number" else "text such as 'Mon-Fri 08:00-17:00', or "
-        raise InputError(
-            f"{name} has the period {source!r}; give {text}a pair of times (from, to)."
-        )
+        forms = "a pair of times (from, to)"
+        if base.kind != "number":
+            forms = f"text such as 'Mon-Fri 08:00-17:00', or {forms}"
+        raise InputError(f"{name} has the period {source!r}; give {forms}.")
     parts = source.replace("\N{EN DASH}", "-").lower().split(";")
     try:
         weekly = tuple(
@@ -153,66 +160,26 @@ def read_period(source: Any, name: str, base: Timebase) -> Period:
         raise InputError(
             f"{name} has the period {source!r}, but the releases have no dates; leave the days out."
         )
+    base.check_wall_clock(name)
     return Period(repr(source), weekly)
 
 
 def read_weekly(text: str) -> Iterator[tuple[int, int]]:
     """Days, then ranges of times, of which either may be left out. Raises ValueError."""
-
-    def day(word: str) -> int:
-        return [len(word) >= 2 and name.startswith(word) for name in DAY_NAMES].index(True)
-
     days: list[int] = []
-    for group in filter(None, re.split(r"[,\s]+", re.sub(r"\s*-\s*", "-", RANGE.sub("", text)))):
-        first, last = map(day, group.split("-") if "-" in group else (group, group))
-        days += (one % 7 for one in range(first, first + (last - first) % 7 + 1))
-    ranges = [
-        [3600 * int(h) + 60 * int(m) + int(s or 0) for h, m, s in (found[:3], found[3:])]
-        for found in RANGE.findall(text)
-    ]
-    for opens, closes in ranges or [[0, DAY]] * bool(days):
+    day_ranges = re.sub(r"\s*-\s*", "-", RANGE.sub("", text))
+    for group in filter(None, re.split(r"[,\s]+", day_ranges)):
+        first, last = map(parse_weekday, group.split("-") if "-" in group else (group, group))
+        days += (day % 7 for day in range(first, first + (last - first) % 7 + 1))
+    ranges = [tuple(map(parse_time_of_day, ends)) for ends in RANGE.findall(text)]
+    if days and not ranges:
+        ranges = [(0, DAY)]
+    for opens, closes in ranges:
         if opens == closes or max(opens, closes) > DAY:
             raise ValueError
-        yield from (
-            (d * DAY + opens, d * DAY + closes + DAY * (closes < opens)) for d in days or range(7)
-        )
-
-
-class StepFunction(NamedTuple):
-    """A value for each tick: values[i] holds from changes[i], and the first from -NEVER."""
-
-    changes: Ints
-    values: NDArray[Any]
-
-    def at(self, ticks: Any) -> Any:
-        return self.values[self.changes.searchsorted(ticks, "right") - 1]
-
-    def merged(self) -> "StepFunction":
-        """With no change that changes nothing, or that another at the same tick overrules."""
-        last = np.append(self.changes[1:] > self.changes[:-1], True) & (self.changes < NEVER)
-        changes, values = self.changes[last], self.values[last]
-        new = np.append(True, values[1:] != values[:-1])
-        return StepFunction(changes[new], values[new])
-
-    def intervals(self) -> tuple[Ints, Ints]:
-        """The first and last ticks of each stretch with a true value."""
-        changes, values = StepFunction(self.changes, self.values.astype(np.bool_)).merged()
-        return changes[values], np.append(changes[1:] - 1, NEVER)[values]
-
-    def coarser(self, step: int) -> "StepFunction":
-        """The value at each multiple of `step`."""
-        return StepFunction(
-            np.where(self.changes > -NEVER, -(-self.changes // step), -NEVER), self.values
-        ).merged()
-
-
-def covering(intervals: Iterable[tuple[Ints, Ints]]) -> StepFunction:
-    """Whether any of these half-open intervals holds each tick."""
-    opens, closes = (np.sort(np.concatenate(ends)) for ends in zip(*intervals, strict=True))
-    changes = np.unique(np.concatenate([[-NEVER], opens, closes]))
-    return StepFunction(
-        changes, opens.searchsorted(changes, "right") > closes.searchsorted(changes, "right")
-    ).merged()
+        if closes < opens:  # past midnight
+            closes += DAY
+        yield from ((day * DAY + opens, day * DAY + closes) for day in days or range(7))
 
 
 def lay_out(

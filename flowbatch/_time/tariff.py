@@ -1,7 +1,8 @@
 """What a batch costs, by the time at which it starts."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NoReturn
 
@@ -11,10 +12,11 @@ from flowbatch import _limits
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.column import Column, as_written, read_column
 from flowbatch._time.grid import count, saturate
-from flowbatch._time.periods import Period, StepFunction, is_pair, lay_out, read_period
+from flowbatch._time.periods import Period, is_pair, lay_out, read_period
+from flowbatch._time.steps import StepFunction
 from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import common_unit, parse_span
-from flowbatch.errors import InputError
+from flowbatch.errors import InputError, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Tariff:
     when: tuple[Period, ...] | Column
     costs: Ints
     unit: Fraction
+    expires: Fraction | None = None  # from then on, the last value of a series is only assumed
 
     def amounts(self, base: Timebase) -> list[Fraction]:
         if isinstance(self.when, Column):
@@ -34,6 +37,13 @@ class Tariff:
     def periods(self) -> tuple[Period, ...]:
         return () if isinstance(self.when, Column) else self.when
 
+    def is_same(self, other: object) -> bool:
+        """Whether another was surely read from the same argument."""
+        if not isinstance(other, Tariff):
+            return False
+        same_times = self.when is other.when or bool(self.periods and self.periods == other.periods)
+        return same_times and self.unit == other.unit and np.array_equal(self.costs, other.costs)
+
     def given(self, base: Timebase, until: int) -> StepFunction:
         """The cost at each tick up to `until`, and -1 where there is none."""
         if not isinstance(self.when, Column):
@@ -42,7 +52,7 @@ class Tariff:
         return StepFunction(np.append(-NEVER, changes), np.append(-1, self.costs)).merged()
 
     def steps(self, base: Timebase, until: int) -> StepFunction:
-        """As given, but a cost holds on where there is none: so it covers its period's end."""
+        """As `given`, but where there is no cost the one before holds, as at a period's end."""
         changes, costs = self.given(base, until)
         held = np.maximum.accumulate(np.arange(len(costs)) * (costs >= 0))
         return StepFunction(changes, costs[held].clip(0)).merged()
@@ -50,12 +60,23 @@ class Tariff:
     def check_covers(self, first: Ints, last: Ints, base: Timebase) -> None:
         """Refuse if any tick of these ascending intervals has no cost."""
         changes, costs = self.given(base, int(last.max(initial=0)))
-        for opens, closes in zip(*StepFunction(changes, costs < 0).intervals(), strict=True):
+        for opens, closes in zip(*StepFunction(changes, costs >= 0).gaps(), strict=True):
             at = last.searchsorted(opens + 1)
             if at < len(last) and max(first[at], opens + 1) <= closes:
                 raise InputError(
                     f"batch_cost has no value at {base.day_words(max(first[at], opens))}, when a "
                     "batch could start. Give it one, or close that time with hours."
+                )
+
+    def check_plan(self, starts: Ints, base: Timebase) -> None:
+        """Refuse starts that have no cost, and warn of any that are past the end of a series."""
+        self.check_covers(starts, starts, base)
+        if self.expires is not None:
+            end = math.ceil(self.expires / base.unit) - base.origin
+            if beyond := int(np.sum(starts >= min(end, NEVER))):
+                warn(
+                    f"batch_cost seems to end at {base.time_words(end)}, but {beyond:,} batch(es) "
+                    "start then or later, and pay its last value. Extend it to cover the plan."
                 )
 
     def total(self, starts: Ints, base: Timebase) -> Fraction:
@@ -87,7 +108,27 @@ def read_cost(source: Any, base: Timebase) -> Fraction | Tariff:
     )
     if is_pair(keys[0]) or (isinstance(keys[0], str) and parse_span(keys[0]) is None):
         return make_tariff(tuple(read_period(key, "batch_cost", base) for key in keys), spans, base)
-    return make_series(read_column(keys, "the times of batch_cost"), spans, base)
+    tariff = make_series(read_column(keys, "the times of batch_cost"), spans, base)
+    return with_expiry(tariff, is_series=not isinstance(source, Mapping))
+
+
+def usual_step(times: Column) -> int | None:
+    """The gap between most of some ascending times, or None if they are a list of changes."""
+    steps = np.diff(times.values)
+    lengths, counts = np.unique(steps[steps > 0], return_counts=True)
+    if len(steps) < 3 or 3 * counts.max(initial=0) < 2 * len(steps):
+        return None
+    return int(lengths[np.argmax(counts)])
+
+
+def with_expiry(tariff: Tariff, *, is_series: bool) -> Tariff:
+    """Evenly spaced values run out a step after the last. So does any Series, at its longest."""
+    times = tariff.when
+    assert isinstance(times, Column)
+    step = usual_step(times)
+    if step is None and is_series:
+        step = int(np.diff(times.values).max(initial=0))
+    return replace(tariff, expires=(int(times.values[-1]) + step) * times.unit) if step else tariff
 
 
 def make_series(times: Column, spans: Column, base: Timebase) -> Tariff:

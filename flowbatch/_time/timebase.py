@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._kernel import Ints
+from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._time.column import (
     DECIMAL_LIMIT,
     EPOCH,
@@ -24,10 +24,16 @@ from flowbatch._time.column import (
 )
 from flowbatch._time.grid import affine, min_and_max
 from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, span_in_words, span_text
-from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.errors import ArgumentRef, InputError, warn
 
 KIND_NAMES = {"number": "a plain number", "clock": "a clock time", "span": "a span of time"}
 KIND_EXAMPLES = {"number": "a number", "clock": "a datetime", "span": "a timedelta or, say, '5min'"}
+
+
+def is_datetime64(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return all(one is None or is_datetime64(one) for one in value.flat)
+    return isinstance(value, np.datetime64 | np.ndarray)
 
 
 def check_kind(column: Column, kind: Kind) -> None:
@@ -51,6 +57,58 @@ class Timebase:
     floats: bool = False
     objects: bool = False
     zone: dt.tzinfo | str | None = None
+    mixed_offsets: bool = False  # whether `zone` is only that of the first release
+
+    @classmethod
+    def of(cls, release: Column, kind: Kind) -> "Timebase":
+        """The releases' own unit, counted from zero."""
+        unit, zone = release.unit, release.zone
+        return cls(
+            kind, unit, 0, unit, release.floats, release.objects, zone, release.mixed_offsets
+        )
+
+    def tick_of(self, time: Fraction) -> int:
+        """The tick of a time on this grid. One too far away to count is NEVER or -NEVER."""
+        return min(max(int(time / self.unit) - self.origin, -NEVER), NEVER)
+
+    def time_of(self, tick: int) -> Fraction:
+        return (self.origin + int(tick)) * self.unit
+
+    def ticks_in(self, span: Fraction) -> int:
+        return int(span / self.unit)
+
+    def check_range(self, ticks: int) -> None:
+        if ticks >= NEVER:
+            raise InputError(
+                f"The times span {self.words(ticks * self.unit)}, which is 2**62 or more steps of "
+                f"{self.words(self.unit)}. Use fewer digits, or a coarser ",
+                ArgumentRef("resolution"),
+                ".",
+            )
+
+    def check_wall_clock(self, what: str) -> None:
+        if self.mixed_offsets:
+            raise InputError(
+                f"{what} goes by the wall clock, but the releases' offsets change. Name their "
+                "time zone, as in ",
+                ArgumentRef("zone", "Europe/London"),
+                ".",
+            )
+
+    def warn_if_read_as_utc(self, source: Any, column: Column) -> None:
+        """Warn if only one of these times and the releases has a zone.
+
+        NumPy's datetime64 has none, and is how zoned results are returned, so it is UTC by right.
+        """
+        if self.kind != "clock" or (column.zone is None) == (self.zone is None):
+            return
+        values = source if isinstance(source, list | tuple) else [source]
+        if not all(is_datetime64(value) for value in values if value is not None):
+            without = column.name if column.zone is None else "release"
+            warn(
+                f"Only one of release and {column.name} has a time zone, so {without} is read as "
+                "UTC. If those are local times, give them their zone."
+            )
 
     def finer(self, factor: int) -> "Timebase":
         return replace(self, unit=self.unit / factor, origin=self.origin * factor)
@@ -75,6 +133,11 @@ class Timebase:
             raise InputError(f"{name} is {source!r}; give one finite value.")
         return as_written(column.values[0]) * column.unit
 
+    def read_positive_span(self, source: Any, name: str) -> Fraction:
+        if not (span := self.read_span(source, name, countable=True)):
+            raise InputError(f"{name} is {source!r}; it must be more than zero.")
+        return span
+
     def times(self, ticks: Ints) -> NDArray[Any]:
         unit = self.result_unit
         scale = int(self.unit / unit)
@@ -84,6 +147,16 @@ class Timebase:
         if self.gives_floats and max(map(abs, min_and_max(counts))) >= self.float_limit:
             self.refuse(counts)
         return self.in_given_type(counts, unit, "M" if self.kind == "clock" else "m")
+
+    def times_with_gaps(self, ticks: Ints, known: Mask) -> NDArray[Any]:
+        """Like `times`, with NaN, NaT or None where a tick is not known."""
+        times = self.times(np.where(known, ticks, 0))
+        if known.all():
+            return times
+        gap = {"f": np.nan, "M": "NaT", "m": "NaT"}.get(times.dtype.kind)
+        times = times.astype(object) if gap is None else times
+        times[~known] = gap
+        return times
 
     def spans(self, ticks: Ints) -> NDArray[Any]:
         unit = self.result_unit
@@ -104,28 +177,27 @@ class Timebase:
         totals = self.totals([ticks])
         return totals.tolist()[0] if self.kind == "number" else totals[0]
 
-    def amounts(self, counts: list[int], unit: Fraction) -> NDArray[Any]:
+    def amounts(self, spans: list[Fraction], unit: Fraction) -> NDArray[Any]:
         """Totals in a unit of their own. Past nine decimals of a second, they are rounded up."""
         fine = common_unit(self.unit, unit)
         if self.kind != "number" and fine % NUMPY_UNITS["ns"]:
             fine = NUMPY_UNITS["ns"]
-        top, bottom = (unit / fine).as_integer_ratio()
-        return replace(self, unit=fine).totals([-(-count * top // bottom) for count in counts])
+        return replace(self, unit=fine).totals([math.ceil(span / fine) for span in spans])
 
     def amount(self, amount: Fraction) -> Any:
-        totals = self.amounts([1 if amount else 0], amount or self.unit)
+        totals = self.amounts([amount], amount or self.unit)
         return totals.tolist()[0] if self.kind == "number" else totals[0]
 
-    def means(self, ticks: list[int], count: int | Fraction) -> NDArray[Any]:
+    def means(self, totals: list[Fraction], count: int | Fraction) -> NDArray[Any]:
         """Totals shared among `count` jobs: the nearest float, or rounded up to a fine unit."""
-        means = [tick * self.unit / (count or 1) for tick in ticks]
+        means = [total / (count or 1) for total in totals]
         if self.kind == "number":
             return np.array(means, np.float64)
         unit = NUMPY_UNITS["us" if self.gives_objects or max(means) * 10**9 >= 2**63 else "ns"]
         return self.in_given_type(pack([math.ceil(mean / unit) for mean in means]), unit, "m")
 
-    def mean(self, ticks: int, count: int | Fraction) -> Any:
-        mean = self.means([ticks], count)[0]
+    def mean(self, total: Fraction, count: int | Fraction) -> Any:
+        mean = self.means([total], count)[0]
         return float(mean) if self.kind == "number" else mean
 
     def words(self, span: Fraction) -> str:
@@ -137,6 +209,10 @@ class Timebase:
         if span.denominator == 1:
             return f"{span.numerator:,}"
         return f"{float(span):,.2f}" if abs(span) >= 1000 else f"{float(span):.6g}"
+
+    def tick_words(self, ticks: int) -> str:
+        """A span in ticks, for people to read."""
+        return self.words(ticks * self.unit)
 
     def time_words(self, tick: int | Fraction) -> str:
         """A time for people to read, unrounded."""

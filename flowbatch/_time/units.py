@@ -31,7 +31,10 @@ UNIT_NAMES = {
 
 TERM = r"\s*(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})\s*([^\W\d]+)\s*"
 AMOUNT = r"(\d{1,30}(?:\.\d{1,30})?)"
-DAYS_AND_CLOCK = re.compile(r"(\d{1,30}) days?,? \+?(\d\d?):([0-5]\d):([0-5]\d(?:\.\d{1,30})?)")
+# A bare "5:00" could be hours or minutes, so it is no span.
+CLOCK_SPAN = re.compile(
+    r"\s*(?:(\d{1,30}) days?,? \+?)?(\d{1,30}):([0-5]\d):([0-5]\d(?:[.,]\d{1,30})?)\s*"
+)
 ISO_SPAN = re.compile(rf"P(?=.)(?:{AMOUNT}D)?(?:T(?=.)(?:{AMOUNT}H)?(?:{AMOUNT}M)?(?:{AMOUNT}S)?)?")
 
 
@@ -41,9 +44,9 @@ def unit_named(name: str) -> Fraction | None:
 
 
 def parse_span(text: str) -> Fraction | None:
-    """Read "500ms", "1h 30min", "PT5M" or "0 days 00:05:00" as seconds."""
-    if match := DAYS_AND_CLOCK.fullmatch(text) or ISO_SPAN.fullmatch(text):
-        text = " ".join(map(str.__add__, match.groups("0"), "dhms"))
+    """Read "500ms", "1h 30min", "PT5M", "00:05:00" or "0 days 00:05:00" as seconds."""
+    if match := CLOCK_SPAN.fullmatch(text) or ISO_SPAN.fullmatch(text):
+        text = " ".join(map(str.__add__, match.groups("0"), "dhms")).replace(",", ".")
     total = Fraction(0)
     for amount, name in (terms := re.findall(TERM, text)):
         if (unit := unit_named(name)) is None:

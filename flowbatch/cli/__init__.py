@@ -1,23 +1,26 @@
-"""The `flowbatch` command. Its libraries come with the `cli` extra."""
+"""The `flowbatch` command: from options, to calls of the public interface, to text.
+
+It imports nothing private from the rest of the package. Its libraries come with the `cli` extra.
+"""
 
 import errno
 import os
 import sys
 from collections.abc import Sequence
 
-from flowbatch._options import require
 from flowbatch.cli.arguments import make_parser
 from flowbatch.cli.terminal import as_flag, note
 from flowbatch.errors import FlowbatchError, InfeasibleError, InvalidScheduleError
 
 __all__ = ["main"]
 
+CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the latter on Windows
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if done, 1 for an infeasible problem or invalid schedule, 2 for bad input."""
     try:
         options = make_parser().parse_args(argv)
-        require("pyarrow", "cli")
         from flowbatch.cli.commands import run  # late, so that --help needs no extra
 
         run(options)
@@ -26,16 +29,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(error.worded(as_flag))
         return 1 if isinstance(error, InfeasibleError | InvalidScheduleError) else 2
     except ImportError as error:
-        note(str(error))
+        advice = 'pip install "flowbatch[cli]" (or ".[cli]" in a checkout)'
+        note(f"This needs {error.name}: {advice}." if error.name else str(error))
         return 2
     except MemoryError:
         note("Out of memory. Split the input, or use a machine with more.")
         return 2
     except OSError as error:
-        if error.errno not in (
-            errno.EPIPE,
-            errno.EINVAL,
-        ):  # a closed pipe gives the latter on Windows
+        if error.errno not in CLOSED_PIPE:
             note(f"Cannot write the output: {error.strerror or error}.")
             return 2
         # The reader has seen enough. Keep Python from flushing again.

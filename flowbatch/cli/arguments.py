@@ -1,11 +1,14 @@
 """The command's options and help."""
 
 import argparse
-from typing import Any
+import re
+import sys
+from difflib import get_close_matches
+from itertools import takewhile
+from typing import Any, get_args
 
 import flowbatch
-from flowbatch._engine.routing import METHODS
-from flowbatch._operations.timeouts import TIMERS
+from flowbatch.typing import Backend, Method, Timer
 
 COMMANDS = {
     "solve": (
@@ -39,6 +42,7 @@ COMMANDS = {
         "flowbatch verify plan.xlsx --capacity 12 --duration 10min",
     ),
 }
+FLAG = re.compile(r"--[\w-]+")
 TABLES = {"frontier": "every point", "timetable": "each run"}  # what -o writes, if not the jobs
 TIMER_HELP = "count the delay from the oldest job's arrival (default), or its pickup by a worker"
 EPILOG = (
@@ -46,6 +50,28 @@ EPILOG = (
     "A PERIOD is text such as 06:00-14:00 or 'Mon-Fri 08:00-17:00; Sat 09:00-12:00', or FROM..TO.\n"
     "Exit status: 0 done, 1 infeasible or invalid schedule, 2 bad input or usage."
 )
+
+
+class Parser(argparse.ArgumentParser):
+    """It suggests what a mistyped command or flag was meant to be."""
+
+    commands: tuple[str, ...] = ()
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        words = sys.argv[1:] if args is None else list(args)
+        if not self.commands:
+            flags = [word.partition("=")[0] for word in takewhile("--".__ne__, words)]
+            for flag in filter(FLAG.fullmatch, flags):
+                self.check_known(flag, "option", [*self._option_string_actions])
+        elif words and not words[0].startswith("-"):
+            self.check_known(words[0], "command", [*self.commands])
+        return super().parse_known_args(words, namespace)
+
+    def check_known(self, word: str, kind: str, known: list[str]) -> None:
+        if word not in known:
+            begun = [name for name in known if name.startswith(word)]
+            if close := begun or get_close_matches(word.lower(), known, 1, 0.7):
+                self.error(f"there is no {kind} {word}; did you mean {' or '.join(close)}?")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -59,7 +85,8 @@ def make_parser() -> argparse.ArgumentParser:
         }
 
     firsts = "\n".join(examples.splitlines()[0] for _, examples in COMMANDS.values())
-    parser = argparse.ArgumentParser("flowbatch", **described(str(flowbatch.__doc__), firsts))
+    parser = Parser("flowbatch", **described(str(flowbatch.__doc__), firsts))
+    parser.commands = tuple(COMMANDS)
     version = f"flowbatch {flowbatch.__version__} ({flowbatch.get_backend()} backend)"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True)
@@ -116,7 +143,7 @@ def add_solve(parser: argparse.ArgumentParser) -> None:
     add("--max-mean-wait", metavar="SPAN", help="use the fewest batches with this mean wait")
     add("--serve", type=int, metavar="M", help="serve only the best M jobs")
     add("--drop-cost", metavar="SPAN", help="a job may be dropped, and counts as this flow time")
-    add("--method", choices=METHODS, help="the algorithm; all are exact (default: auto)")
+    add("--method", choices=get_args(Method), help="the algorithm; all are exact (default: auto)")
     add_cost(parser)
     add = parser.add_argument_group("the proof").add_argument
     add("--proof", metavar="FILE", help="write a certificate that verify can check, as .json")
@@ -156,7 +183,7 @@ def add_compare(parser: argparse.ArgumentParser) -> None:
     add("--lazy-activation", action="store_true", help="send unit jobs as late as possible")
     add("--start", metavar="COLUMN", help="the start times that were really used")
     group.add_argument("--send-at", type=int, metavar="N", help="with --timeout, send once N wait")
-    group.add_argument("--timer", choices=TIMERS, help=TIMER_HELP)
+    group.add_argument("--timer", choices=get_args(Timer), help=TIMER_HELP)
     group.add_argument("--first", metavar="TIME", help="with --timetable, the first departure")
     group.add_argument("--period", metavar="SPAN", help="when its times repeat (default: 1d or 1w)")
 
@@ -181,7 +208,7 @@ def add_tune(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group(required=True).add_argument
     add("--max-batches", type=int, metavar="K", help="the least flow time found within K batches")
     add("--max-p95-wait", metavar="SPAN", help="the fewest batches found with this 95th percentile")
-    group.add_argument("--timer", choices=TIMERS, help=TIMER_HELP)
+    group.add_argument("--timer", choices=get_args(Timer), help=TIMER_HELP)
 
 
 def add_verify(parser: argparse.ArgumentParser) -> None:
@@ -244,5 +271,5 @@ def add_output(parser: argparse.ArgumentParser, table: str | None) -> None:
     add("--plot", metavar="FILE", help="draw a picture (.png, .svg or .pdf)")
     add("--json", action="store_true", help="print one JSON object instead of a summary")
     add = parser.add_argument_group("running").add_argument
-    add("--backend", choices=("compiled", "python"), help="default: compiled if it is installed")
+    add("--backend", choices=get_args(Backend), help="default: compiled if it is installed")
     add("--threads", type=int, metavar="N", help="default: one for each core")

@@ -1,158 +1,112 @@
 """The commands. Each calls the library, and returns what there is to print or write."""
 
-import json
 from argparse import Namespace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import flowbatch as fb
-from flowbatch._engine.routing import choose_engine
-from flowbatch._model.problem import model_of
-from flowbatch._model.schedule import exact
-from flowbatch._operations.certify import proof_of
-from flowbatch._operations.timeouts import NOT_EXACT, tuning_report
-from flowbatch._options import require
-from flowbatch._proof.bound import check_provable
-from flowbatch._proof.certificate import goal_in_words
-from flowbatch.cli import results
-from flowbatch.cli.report import Report, as_columns, check_apart
-from flowbatch.cli.terminal import printable, progress_bar, show
+from flowbatch import io
+from flowbatch.cli import results, values
+from flowbatch.cli.report import Panel, Report, check_targets, plain
+from flowbatch.cli.results import schedule_report
+from flowbatch.cli.terminal import progress_bar
 from flowbatch.cli.timetables import keep_timetable, timetable
+from flowbatch.cli.values import check_apart
 from flowbatch.cli.workload import Workload
-from flowbatch.io._log import Queue
-from flowbatch.io._plans import batch_columns, job_columns
-from flowbatch.io._writing import check_targets, replacing, write_table
+from flowbatch.typing import BatchCost, Timer
 
 PLOT_POINTS = 60
 PLOT_QUEUES = 12
 
 
 def run(options: Namespace) -> None:
-    inputs = [*options.file, *filter(None, [options.tariff, options.duration])]
-    targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
-    if options.command == "solve":
-        targets["--proof"] = options.proof
-    elif options.command == "verify" and options.proof:
-        inputs.append(options.proof)
-    check_targets(targets, inputs)
+    check_targets(options)
     if options.plot:
-        require("matplotlib", "cli")
+        import_module("matplotlib")  # if it is missing, say so before the work
     with progress_bar(options.command) as progress:
-        work = Workload(options)
+        work = Workload(options, progress)
         if options.plot and not 1 <= len(work.queues) <= PLOT_QUEUES:
             raise fb.InputError(
                 f"--plot draws 1 to {PLOT_QUEUES} queues, and --by makes {len(work.queues)}; "
                 "leave one of them out."
             )
-        running = {"backend": options.backend, "threads": options.threads, "progress": progress}
-        report = COMMANDS[options.command](work, running)
-        for name, columns in ((options.output, report.rows), (options.batches, report.batches)):
-            if name:
-                write_table(name, columns(), work.log)
-        if options.plot:
-            draw(options.plot, report)
-    if options.json:
-        show(json.dumps({"format_version": results.FORMAT_VERSION, **report.json()}, indent=2))
-    else:
-        show(report.text())
+        report = COMMANDS[options.command](work)
+        report.write_files(options)
+    report.show(options)
 
 
-def draw(name: str, report: Report) -> None:
-    size = (8, 1.5 + 3 * len(report.panels))
-    figure = require("matplotlib.figure", "cli").Figure(size, layout="constrained")
-    axes = figure.subplots(len(report.panels), squeeze=False)[:, 0]
-    for ax, (title, panel) in zip(axes, report.panels, strict=True):
-        panel(ax=ax)
-        ax.set_title(printable(title or ""), parse_math=False)
-    with replacing(name) as path:
-        figure.savefig(path, dpi=120)
-
-
-def schedule_report(work: Workload, schedules: list[fb.Schedule], ending: str = "") -> Report:
-    pairs = zip(work.queues, schedules, strict=True)
-    return Report(
-        lambda: results.describe(work, schedules) + ending,
-        partial(results.schedule_json, work, schedules),
-        partial(job_columns, work.log, schedules),
-        [(queue.name, partial(fb.plot.schedule, schedule)) for queue, schedule in pairs],
-        partial(batch_columns, work.log, schedules),
-    )
-
-
-def solve(work: Workload, running: dict[str, Any]) -> Report:
-    options, span = work.options, work.notation.span_option
+def solve(work: Workload) -> Report:
+    options, choosing = work.options, ["serve", "drop_cost", "method"]
     check_apart(
-        options,
-        ["fewest", "max_mean_wait"],
-        ["max_batches", "batch_cost", "tariff", "serve", "drop_cost", "method"],
+        options, ["fewest", "max_mean_wait"], ["max_batches", "batch_cost", "tariff", *choosing]
     )
-    check_apart(options, ["by"], ["fewest", "max_mean_wait", "serve", "drop_cost", "method"])
+    check_apart(options, ["by"], ["fewest", "max_mean_wait", *choosing])
     check_apart(options, ["proof", "explain"], ["by", "serve", "drop_cost"])
-    goal = {
-        "max_batches": options.max_batches,
-        "batch_cost": work.batch_cost(),
-    }
-    mean_wait = span(options.max_mean_wait, "--max-mean-wait")
-    fewest = options.fewest or mean_wait is not None
-    problems, dropping = work.problems, span(options.drop_cost, "--drop-cost")
-    with work.in_file_terms(work.queues):
-        if proving := options.proof or options.explain:
-            check_provable(model_of(problems[0]))  # before a solve that may be long
+    cost = values.batch_cost(options, work.log)
+    with work.log.naming_rows():
         if options.by is not None:
-            schedules = fb.solve_many(problems, **goal, **running)
-        elif fewest:
-            schedules = [fb.fewest_batches(problems[0], max_mean_wait=mean_wait, **running)]
-        else:
-            method = options.method or "auto"
-            schedules = [
-                fb.solve(
-                    problems[0],
-                    serve=options.serve,
-                    drop_cost=dropping,
-                    method=method,
-                    **goal,
-                    **running,
-                )
-            ]
-        if not proving:
+            budget = options.max_batches
+            schedules = fb.solve_many(
+                work.problems, max_batches=budget, batch_cost=cost, **work.running
+            )
             return schedule_report(work, schedules)
-        budget = schedules[0].num_batches if fewest else options.max_batches
-        certificate = proof_of(problems[0], schedules[0], budget, goal["batch_cost"], running)
+        if options.proof or options.explain:
+            return proven_report(work, cost)
+        return schedule_report(work, [best_schedule(work, cost)])
+
+
+def wants_fewest(options: Namespace) -> bool:
+    return options.fewest or options.max_mean_wait is not None
+
+
+def best_schedule(work: Workload, cost: BatchCost | None) -> fb.Schedule:
+    options, (problem,) = work.options, work.problems
+    if wants_fewest(options):
+        mean_wait = work.log.span(options.max_mean_wait, "--max-mean-wait")
+        return fb.fewest_batches(problem, max_mean_wait=mean_wait, **work.running)
+    return fb.solve(
+        problem,
+        max_batches=options.max_batches,
+        batch_cost=cost,
+        serve=options.serve,
+        drop_cost=work.log.span(options.drop_cost, "--drop-cost"),
+        method=options.method or "auto",
+        **work.running,
+    )
+
+
+def proven_report(work: Workload, cost: BatchCost | None) -> Report:
+    options, (problem,) = work.options, work.problems
+    fb.Certificate.check_covers(problem)  # before a solve that may be long
+    schedule = best_schedule(work, cost)
+    budget = schedule.num_batches if wants_fewest(options) else options.max_batches
+    certificate = fb.certify(problem, schedule, max_batches=budget, batch_cost=cost, **work.running)
     if options.proof:
-        with replacing(options.proof) as path:
+        with io.replacing(options.proof) as path:
             path.write_text(certificate.to_json())
     if not options.explain:
-        return schedule_report(work, schedules)
-    report = schedule_report(work, schedules, f"\n\n{certificate.explain()}")
-    report.json = lambda: (
-        results.schedule_json(work, schedules) | {"explanation": certificate.explain()}
+        return schedule_report(work, [schedule])
+    return schedule_report(
+        work, [schedule], certificate.explain(), explanation=certificate.explain()
     )
-    return report
 
 
-def frontier(work: Workload, running: dict[str, Any]) -> Report:
+def frontier(work: Workload) -> Report:
     (problem,) = work.problems
-    with work.in_file_terms(work.queues):
-        curve = fb.frontier(problem, max_points=work.options.max_points, **running)
-    points = results.frontier_points(curve)
+    with work.log.naming_rows():
+        curve = fb.frontier(problem, max_points=work.options.max_points, **work.running)
     return Report(
-        lambda: f"{results.heading(work)}\n{curve}",
-        lambda: {
-            "num_jobs": len(problem),
-            "method": choose_engine(model_of(problem)),
-            "backend": curve.backend,
-            "points": points,
-        },
-        partial(as_columns, points),
-        [(None, partial(fb.plot.frontier, curve))],
+        text=lambda: f"{results.heading(work)}\n{curve}",
+        figures=curve.figures,
+        panels=[Panel(None, partial(fb.plot.frontier, curve))],
+        write_output=lambda name: work.log.write_records(name, plain(curve.figures()["points"])),
     )
 
 
-def todays_schedule(
-    work: Workload, queue: Queue, problem: fb.Problem, running: dict[str, Any]
-) -> fb.Schedule:
-    options, notation = work.options, work.notation
+def todays_schedule(work: Workload, queue: io.Queue, problem: fb.Problem) -> fb.Schedule:
+    options = work.options
     if options.timetable is None and (options.first, options.period) != (None, None):
         raise fb.InputError(
             "--first and --period describe --timetable; give it, or leave them out."
@@ -160,97 +114,73 @@ def todays_schedule(
     if options.timeout is None and (options.send_at, options.timer) != (None, None):
         raise fb.InputError("--send-at and --timer describe --timeout; give it, or leave them out.")
     if options.timeout is not None:
-        delay = (
-            "inf"
-            if options.timeout == "inf"
-            else notation.span_option(options.timeout, "--timeout")
-        )
-        return fb.policies.timeout(
-            problem, delay, send_at=options.send_at, timer=options.timer or "arrival"
-        )
+        delay = None if options.timeout == "inf" else work.log.span(options.timeout, "--timeout")
+        timer: Timer = options.timer or "arrival"
+        return fb.policies.timeout(problem, delay or "inf", send_at=options.send_at, timer=timer)
     if options.best_timeout is not None:
-        budget, progress = options.best_timeout, running["progress"]
+        budget, progress = options.best_timeout, work.running["progress"]
         return fb.policies.best_timeout(problem, max_batches=budget, progress=progress)
     if options.timetable is not None:
         return keep_timetable(work, queue, problem)
     if options.lazy_activation:
         return fb.policies.lazy_activation(problem)
+    assert queue.start is not None
     return fb.verify(problem, queue.start)
 
 
-def compare(work: Workload, running: dict[str, Any]) -> Report:
+def compare(work: Workload) -> Report:
     check_apart(work.options, ["by"], ["best_timeout"])
-    found = []
+
+    def draw(problem: fb.Problem, today: fb.Schedule, ax: Any) -> None:
+        curve = fb.frontier(problem, max_points=PLOT_POINTS, **work.running)
+        fb.plot.frontier(curve, mark=today, ax=ax)
+
+    found, tables, panels = [], [], []
     for queue, problem in zip(work.queues, work.problems, strict=True):
-        with work.in_file_terms([queue]):
-            found.append(
-                fb.compare(problem, todays_schedule(work, queue, problem, running), **running)
-            )
-
-    def panel(problem: fb.Problem, today: fb.Schedule, ax: Any) -> None:
-        fb.plot.frontier(fb.frontier(problem, max_points=PLOT_POINTS, **running), mark=today, ax=ax)
-
-    todays = [comparison.schedule for comparison in found]
-    report = schedule_report(work, todays, results.comparisons_text(work, found))
-    report.json = partial(
-        results.comparison_json, work, found, running["backend"] or fb.get_backend()
-    )
-    pairs = zip(work.queues, work.problems, todays, strict=True)
-    report.panels = [
-        (queue.name, partial(panel, problem, today)) for queue, problem, today in pairs
-    ]
+        with work.log.naming_rows([queue]):
+            today = todays_schedule(work, queue, problem)
+            found.append(fb.compare(problem, today, **work.running))
+        tables.append(work.title(queue) + found[-1].table())
+        panels.append(Panel(queue.name, partial(draw, problem, today)))
+    report = schedule_report(work, [one.schedule for one in found], *tables, fb.Comparison.CAUTION)
+    report.figures, report.panels = partial(results.comparison_figures, work, found), panels
     return report
 
 
-def tune(work: Workload, running: dict[str, Any]) -> Report:
+def tune(work: Workload) -> Report:
     options, (problem,) = work.options, work.problems
-    p95 = work.notation.span_option(options.max_p95_wait, "--max-p95-wait")
-    with work.in_file_terms(work.queues):
+    with work.log.naming_rows():
         tuned = fb.tune(
             problem,
             max_batches=options.max_batches,
-            max_p95_wait=p95,
+            max_p95_wait=work.log.span(options.max_p95_wait, "--max-p95-wait"),
             timer=options.timer or "arrival",
-            **running,
+            **work.running,
         )
-
-    def as_json() -> dict[str, Any]:
-        found, later = [tuned.comparison or fb.Comparison(tuned, None, None)], tuned.held_out
-        return results.comparison_json(work, found, running["backend"] or fb.get_backend()) | {
-            "p95_wait": results.number(exact(tuned).percentile(95)),
-            "held_out": later and results.figures([later]) | results.setting(later),
-            "configuration": tuned.configuration,
-            "note": NOT_EXACT,
-        }
-
-    report = schedule_report(work, [tuned], f"\n\n{tuning_report(tuned)}")
-    report.json = as_json
+    report = schedule_report(work, [tuned], tuned.findings())
+    comparison = tuned.comparison or fb.Comparison(tuned, None, None)
+    report.figures = lambda: tuned.figures() | comparison.figures()
     return report
 
 
-def verify(work: Workload, running: dict[str, Any]) -> Report:
-    check_apart(work.options, ["by"], ["serve", "proof"])
-    schedules, cost = [], work.batch_cost()
-    proof = read_proof(work.options.proof) if work.options.proof else None
+def verify(work: Workload) -> Report:
+    options = work.options
+    check_apart(options, ["by"], ["serve", "proof"])
+    schedules, cost = [], values.batch_cost(options, work.log)
+    proof = read_proof(options.proof) if options.proof else None
     for queue, problem in zip(work.queues, work.problems, strict=True):
-        with work.in_file_terms([queue]):
+        assert queue.start is not None
+        with work.log.naming_rows([queue]):
             schedules.append(
                 fb.verify(
-                    problem,
-                    queue.start,
-                    serve=work.options.serve,
-                    batch_cost=cost,
-                    certificate=proof,
+                    problem, queue.start, serve=options.serve, batch_cost=cost, certificate=proof
                 )
             )
     if proof is None:
-        return schedule_report(work, schedules, "\n\nThe schedule is valid.")
-    goal = goal_in_words(proof, exact(schedules[0]).ticks.base)
-    report = schedule_report(
-        work, schedules, f"\n\nThe schedule is valid, and proven optimal for {goal}."
-    )
-    report.json = lambda: results.schedule_json(work, schedules) | {"proven_optimal_for": goal}
-    return report
+        return schedule_report(work, schedules, "The schedule is valid.")
+    goal = proof.goal(work.problems[0])
+    verdict = f"The schedule is valid, and proven optimal for {goal}."
+    return schedule_report(work, schedules, verdict, proven_optimal_for=goal)
 
 
 def read_proof(name: str) -> fb.Certificate:

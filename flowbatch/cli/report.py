@@ -1,12 +1,29 @@
-"""What a command has to print, write and draw."""
+"""What a command has to print, write and draw, and the doing of it."""
 
+import json
+import os
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from flowbatch import io
+from flowbatch.cli.terminal import show
 from flowbatch.errors import InputError
-from flowbatch.io._writing import OutputColumn
+from flowbatch.text import printable
+from flowbatch.typing import Figures
+
+FORMAT_VERSION = 1
+"""Of the JSON. Keys may be added, but those of a version keep their names and meanings."""
+
+ENDINGS = {"--plot": (".png", ".svg", ".pdf"), "--proof": (".json",)}
+
+
+class Panel(NamedTuple):
+    title: str | None
+    draw: Callable[..., object]  # on `ax`
 
 
 @dataclass
@@ -14,22 +31,66 @@ class Report:
     """Each part is made only if it is asked for."""
 
     text: Callable[[], str]
-    json: Callable[[], dict[str, Any]]
-    rows: Callable[[], list[OutputColumn]]
-    panels: list[tuple[str | None, Callable[..., object]]]  # a title, and what draws on `ax`
-    batches: Callable[[], list[OutputColumn]] = list
+    figures: Callable[[], Figures]
+    panels: list[Panel]
+    write_output: Callable[[str], None]
+    write_batches: Callable[[str], None] | None = None
+
+    def write_files(self, options: Namespace) -> None:
+        if options.output:
+            self.write_output(options.output)
+        if options.batches and self.write_batches:
+            self.write_batches(options.batches)
+        if options.plot:
+            draw(options.plot, self.panels)
+
+    def show(self, options: Namespace) -> None:
+        if options.json:
+            show(json.dumps({"format_version": FORMAT_VERSION, **plain(self.figures())}, indent=2))
+        else:
+            show(self.text())
 
 
-def as_columns(records: list[dict[str, Any]]) -> list[OutputColumn]:
-    return [OutputColumn(name, [record[name] for record in records]) for name in records[0]]
+def plain(value: Any) -> Any:
+    """The same figures, with an int or the nearest float in place of each Fraction."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [*map(plain, value)]
+    if isinstance(value, Fraction):
+        return value.numerator if value.denominator == 1 else float(value)
+    return value
 
 
-def check_apart(options: Namespace, these: list[str], those: list[str]) -> None:
-    def given(names: list[str]) -> list[str]:
-        chosen = (
-            n for n in names if getattr(options, n) is not None and getattr(options, n) is not False
-        )
-        return [f"--{name.replace('_', '-')}" for name in chosen]
+def draw(name: str, panels: list[Panel]) -> None:
+    from matplotlib.figure import Figure
 
-    if (one := given(these)) and (other := given(those)):
-        raise InputError(f"{one[0]} does not go with {other[0]}; leave one out.")
+    figure = Figure((8, 1.5 + 3 * len(panels)), layout="constrained")
+    for ax, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
+        panel.draw(ax=ax)
+        ax.set_title(printable(panel.title or ""), parse_math=False)
+    with io.replacing(name) as path:
+        figure.savefig(path, dpi=120)
+
+
+def check_targets(options: Namespace) -> None:
+    """Refuse bad output paths before any work is done."""
+    inputs = [*options.file, *filter(None, [options.tariff, options.duration])]
+    targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
+    if options.command == "solve":
+        targets["--proof"] = options.proof
+    elif options.command == "verify" and options.proof:
+        inputs.append(options.proof)
+    seen: dict[Path, str] = {}
+    for option, name in targets.items():
+        if name is None:
+            continue
+        path, endings = Path(os.path.realpath(name)), ENDINGS.get(option, io.TABLE_ENDINGS)
+        if Path(name).suffix.lower() not in endings:
+            raise InputError(f"{option} is {name!r}; end it in {', '.join(endings)}.")
+        if not os.path.isdir(path.parent):
+            raise InputError(f"{option}: the folder {path.parent} does not exist; create it first.")
+        if seen.setdefault(path, option) != option:
+            raise InputError(f"{option} and {seen[path]} are both {name!r}; use two files.")
+        if any(io.is_same_file(name, source) for source in inputs):
+            raise InputError(f"{option} would overwrite the input, {name!r}; choose another name.")

@@ -127,7 +127,7 @@ def unmarked(cell: Any) -> str:
     """As text, but a typed number as 15e-1, which reads the same under either decimal mark."""
     if isinstance(cell, float | Decimal) and math.isfinite(cell):
         sign, digits, exponent = Decimal(str(cell)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
     return as_text(cell)
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._kernel import Ints
+from flowbatch._time.clock_text import DAY, in_seconds
 from flowbatch._time.grid import affine
 from flowbatch._time.units import span_text
 from flowbatch.errors import InputError
 from flowbatch.io._cells import Array, Shape, concatenated, distinct_texts, strings, take, to_arrow
 from flowbatch.io._numerals import Piece, decimals_text, in_billionths
 
-DAY = 86_400
 EPOCH = dt.date(1970, 1, 1)
 
 # These match shapes, and only say where the fields are; the standard library reads the dates. No
@@ -115,8 +115,8 @@ def read_stamps(shape: Shape, order: str) -> tuple[Piece, Ints]:
     offset = np.zeros(size, np.int64)
     if match and match["east"]:
         sound &= ((hours := number("hours")) < 20) & ((minutes := number("minutes")) < 60)
-        offset = int(f"{match['east']}60") * (60 * hours + minutes)
-    values: NDArray[Any] = days * DAY + hour * 3600 + minute * 60 + second - offset
+        offset = int(f"{match['east']}1") * in_seconds(hours, minutes)
+    values: NDArray[Any] = days * DAY + in_seconds(hour, minute, second) - offset
     if places := len((match and match["decimals"]) or ""):
         decimals, beyond = np.divmod(number("decimals"), 10 ** max(places - 9, 0))
         sound, places = sound & (beyond == 0), min(places, 9)
@@ -171,36 +171,43 @@ def settle_order(dates: Iterable[str], notify: Callable[[str], None]) -> str:
 
 
 def reformatted(texts: list[str], layout: str, notify: Callable[[str], None]) -> list[str]:
-    """What strptime reads, in a form of ours. The rest is spoilt, unless -o could have made it."""
+    """What strptime reads, in a form of ours. The rest is made unreadable, unless -o wrote it."""
     codes = set(re.findall("%(.)", layout))
     dated, yearless = codes & set("djcx"), not codes & set("yYcxG")
     width = {"%H%M": 4, "%H%M%S": 6}.get(re.split(r"[^%HMS]", layout)[-1], 0)
 
     def read(text: str) -> dt.datetime | None:
         text = re.sub(r"\d+$", lambda digits: digits[0].zfill(width), text)  # 5 is 00:05
-        try:  # a leap year, so that 29 February exists
-            return dt.datetime.strptime("2000 " * yearless + text, "%Y " * yearless + layout)
+        try:
+            if yearless:  # a leap year, so that 29 February exists
+                return dt.datetime.strptime(f"2000 {text}", f"%Y {layout}")
+            return dt.datetime.strptime(text, layout)
         except (ValueError, re.error):
             return None
 
     times = [*map(read, texts)]
     if dated and yearless:
-        days = {(time.month, time.day) for time in times if time}
-        year = 2000 if (2, 29) in days else 2001
-        # Months on both sides of the new year, with a longer gap in the summer, are one winter.
-        months = sorted({month for month, _ in days}) or [1]
-        first = max(zip(np.diff([months[-1] - 12, *months]), [-m for m in months], strict=True))[1]
-        times = [
-            time and time.replace(year=year - (time.month >= -first > max(months[0], 2)))
-            for time in times
-        ]
-        notify(f"--time-format has no year, so the dates are taken to end in {year}.")
-    return [
-        (text if not text or OWN_FORMS.fullmatch(text) else f"{text}?")
-        if time is None
-        else str(time if dated else time.time())
-        for text, time in zip(texts, times, strict=True)
-    ]
+        times = with_years(times, notify)
+
+    def rewritten(text: str, time: dt.datetime | None) -> str:
+        if time is not None:
+            return str(time if dated else time.time())
+        return text if not text or OWN_FORMS.fullmatch(text) else f"{text}?"
+
+    return [*map(rewritten, texts, times)]
+
+
+def with_years(
+    times: list[dt.datetime | None], notify: Callable[[str], None]
+) -> list[dt.datetime | None]:
+    """Months on both sides of the new year, with a longer gap in the summer, are one winter."""
+    days = {(time.month, time.day) for time in times if time}
+    year = 2000 if (2, 29) in days else 2001
+    months = sorted({month for month, _ in days}) or [1]
+    first = months[int(np.argmax(np.diff([months[-1] - 12, *months])))]  # after the longest gap
+    notify(f"--time-format has no year, so the dates are taken to end in {year}.")
+    wraps = first > max(months[0], 2)
+    return [time and time.replace(year=year - (wraps and time.month >= first)) for time in times]
 
 
 def stamps_text(values: NDArray[Any], unit: Fraction, offsets: Ints | None) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
+from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column
 from flowbatch._time.grid import as_floats
 from flowbatch._time.units import span_text, unit_named
@@ -223,9 +224,7 @@ class ColumnFinder:
         least, most = np.full(dates.max() + 1, np.inf), np.full(dates.max() + 1, -np.inf)
         np.minimum.at(least, dates, values)
         np.maximum.at(most, dates, values)
-        day = clock.DAY / (
-            unit_named(self.settings.unit or "") or Fraction(36)
-        )  # 2400 with no unit
+        day = DAY / (unit_named(self.settings.unit or "") or Fraction(36))  # 2400 with no unit
         small = len(least) < values.max() <= 2 * day and self.called(column, names.TIME_OF_DAY)
         order = np.argsort(least)
         overlap = bool(np.any(least[order][1:] < most[order][:-1]) or len({*least}) < len(least))
@@ -256,6 +255,6 @@ class ColumnFinder:
         if number is None or (unit is None and not 0 <= number < 1):
             return text
         if unit is None:
-            return span_text(round(Fraction(number) * clock.DAY * 1000) * 10**6)
+            return span_text(round(Fraction(number) * DAY * 1000) * 10**6)
         nanoseconds = Fraction(number) * unit * 10**9
         return span_text(int(nanoseconds)) if nanoseconds.denominator == 1 else text

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from flowbatch._kernel import Mask
+from flowbatch._time.clock_text import DAY
 from flowbatch._time.grid import affine, count
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
 from flowbatch.io._cells import Texts, as_texts, distinct_texts
-from flowbatch.io._clock import DAY
 from flowbatch.io._notation import FORM_NAMES, Notation, form_of, usual_form
 from flowbatch.io._settings import Settings
 from flowbatch.io._table import Table
@@ -23,7 +23,11 @@ TESTS = {
     "=": operator.eq, "==": operator.eq, "!=": operator.ne,
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
 }  # fmt: skip
-COMPARABLE = {"stamp": ("stamp", "date", "time"), "zoned": ("zoned", "stamp", "date", "time")}
+COMPARABLE = {
+    "date": ("stamp", "date"),
+    "stamp": ("stamp", "date", "time"),
+    "zoned": ("zoned", "stamp", "date", "time"),
+}
 
 
 def meeting(condition: str, table: Table, settings: Settings) -> Mask:
@@ -39,9 +43,9 @@ def meeting(condition: str, table: Table, settings: Settings) -> Mask:
         return np.asarray(test(texts.filled, False))
     own, form = usual_form(texts), form_of(wanted)
     if own is not None and form is not None:
-        if form not in COMPARABLE.get(own, COMPARABLE["stamp"][:2] if own == "date" else (own,)):
+        if form not in COMPARABLE.get(own, (own,)):
             raise InputError(f"--where {condition!r}: give {FORM_NAMES[own]}, like the column.")
-        plain = replace(settings, unit=None, duration=None, zone=None)
+        plain = replace(settings, unit=None, zone=None)
         values, target, known = comparable(texts, wanted, plain, table.delimiter)
         if ordered and (unread := texts.filled & ~known).any():
             table.refuse([column], int(np.argmax(unread)), f"--where needs {FORM_NAMES[own]}")

@@ -1,264 +1,232 @@
-"""From a table to the jobs of each queue, remembering which row each came from."""
+"""A log of jobs: read from files, made into problems, and written back with its plan."""
 
-import re
-from dataclasses import replace
-from typing import NamedTuple, NoReturn
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, TypeAlias
 
-import numpy as np
-import pyarrow.compute as pc
-
-from flowbatch import _limits
-from flowbatch._kernel import Ints, Mask
+from flowbatch._display import TableBlock, as_html
+from flowbatch._model.problem import Problem
+from flowbatch._model.schedule import Schedule
+from flowbatch._time.clock_text import TIME_OF_WEEK
 from flowbatch._time.column import Column
-from flowbatch._time.grid import add, as_floats
-from flowbatch._time.units import NUMPY_UNITS
-from flowbatch.errors import InputError, listed
-from flowbatch.io._cells import Texts, as_texts, distinct_texts
-from flowbatch.io._clock import DAY
-from flowbatch.io._columns import ColumnFinder, Source
-from flowbatch.io._conditions import meeting
-from flowbatch.io._notation import FORM_NAMES, Notation, form_of, is_temporal
-from flowbatch.io._numerals import assemble, read_numbers
-from flowbatch.io._settings import Settings, pairs_in
-from flowbatch.io._table import Table
+from flowbatch.errors import (
+    FlowbatchError,
+    InputError,
+    JobRef,
+    MessagePart,
+    QueueRef,
+    listed,
+    reword,
+)
+from flowbatch.io._parsing import ParsedLog, Queue
+from flowbatch.io._plans import batch_columns, job_columns
+from flowbatch.io._reading import read_table
+from flowbatch.io._settings import Settings, naming_arguments, warn_of
+from flowbatch.io._writing import OutputColumn, write_table
+from flowbatch.typing import Period
 
-TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
-HOUR = 3600
+File: TypeAlias = str | os.PathLike[str]
 
-
-class Queue(NamedTuple):
-    name: str | None  # its value in the --by column
-    rows: Ints  # for each job, its position in the log's table
-    release: Column
-    deadline: Column | None
-    max_wait: Column | None
-    start: Column | None
-    weight: Column | None
-
-    def take(self, jobs: Ints) -> "Queue":
-        others = (column and column.take(jobs) for column in self[3:])
-        return Queue(self.name, self.rows[jobs], self.release.take(jobs), *others)
+ROW_NOUNS = {"job ": "the job in row ", "Job ": "The job in row ", "": "rows "}
 
 
 class Log:
-    """`table` has the rows of `whole` that --where keeps, which stand there at `kept`."""
+    """The jobs in some files, as one queue or as one for each value of `by`."""
 
-    def __init__(self, whole: Table, settings: Settings) -> None:
-        self.whole, self.settings, self.kept = whole, settings, np.arange(len(whole))
-        for condition in settings.where:
-            self.kept = self.kept[meeting(condition, whole.take(self.kept), settings)]
-            if len(whole) and not len(self.kept):
-                raise InputError(f"No row is left after --where {condition!r}; check the value.")
-        if settings.where:
-            settings.notify(
-                f"--where left out {len(whole) - len(self.kept):,} of {len(whole):,} rows."
-            )
-        self.table = table = whole.take(self.kept)
-        self.finder = finder = ColumnFinder(table, settings)
-        self.sources = sources = finder.sources()
-        texts = [s and finder.texts(s, spans=s is sources.max_wait) for s in sources]
-        self.notation = notation = Notation(
-            [t for t in texts if t is not None], settings, table.delimiter
-        )
-        assert texts[0] is not None
+    def __init__(self, parsed: ParsedLog) -> None:
+        self._parsed = parsed
 
-        release, self.offsets = notation.read_times(texts[0], up=True)
-        self.used = self.rows_in_use(release, texts[0])
-        notation.check_range(release)
-        columns = [release, *map(self.read, sources[1:], texts[1:]), self.read_weights()]
-        self.count_column = table.find(settings.count, "--count") if settings.count else None
-        self.lead = np.arange(len(table))  # for each row, the one whose job it shares
-        counts = self.read_counts()
-        self.queues = [
-            self.queue(name, rows, columns, counts) for name, rows in self.groups().items()
-        ]
+    @property
+    def queues(self) -> list[Queue]:
+        return self._parsed.queues
 
-    def rows_in_use(self, release: Column, texts: Texts) -> Mask:
-        table, used, skip = self.table, ~release.missing, self.settings.skip_bad_rows
-        if len(table) and TOTAL.fullmatch(table.cell(0, len(table) - 1)):
-            used[-1] = False
-            if not skip:
-                table.refuse([0], len(table) - 1, "delete a row of totals, or pass --skip-bad-rows")
-        if len(bad := np.flatnonzero(~used)):
-            if not skip or not used.any():
-                more = (
-                    ", since no row is readable"
-                    if skip
-                    else ", or pass --skip-bad-rows" * used.any().item()
-                )
-                self.refuse_time(self.sources.release, texts, int(bad[0]), more)
-            self.settings.notify(
-                f"Skipped {len(bad):,} row(s) with no readable release: "
-                f"{listed(map(table.row, bad.tolist()))}."
-            )
-        return used
+    @property
+    def columns(self) -> dict[str, str]:
+        """For each role that a column was found for, such as "release", the column's name."""
+        sources = self._parsed.sources._asdict()
+        return {role: found.name(self._parsed.table) for role, found in sources.items() if found}
 
-    def refuse_time(self, source: Source, texts: Texts, at: int, more: str) -> NoReturn:
-        notation, text = self.notation, texts.array[at].as_py()
-        wanted = f"write {FORM_NAMES[notation.form]}, like the other releases"
-        if self.settings.time_format and text:
-            wanted = f"make it fit --time-format {self.settings.time_format!r}"
-        elif not notation.known or (form_of(text) is None and texts.filled[at]):
-            wanted = "give a time, or say how it is written with --time-format"
-            if len(self.table.header) == 1 and len(text.split()) > 1:
-                wanted += " (or, if spaces set the columns apart, use commas or tabs)"
-        elif form_of(text) == notation.form == "number":
-            wanted = f"write it with a decimal {notation.mark}"
-            wanted += ", or round it to nanoseconds with --resolution" * (not notation.is_plain)
-        elif form_of(text) == notation.form:
-            wanted = "write a time that exists" + f", in {notation.order} order" * (
-                notation.form != "time" and not text[:4].isdecimal()
-            )
-        self.table.refuse(source.columns, at, wanted + more)
+    @property
+    def has_plain_numbers(self) -> bool:
+        """Whether the times are numbers with no unit, so that spans are such numbers too."""
+        return self._parsed.notation.is_plain
 
-    def read(self, source: Source | None, texts: Texts | None) -> Column | None:
-        if source is None or texts is None:
-            return None
-        spans = source is self.sources.max_wait
-        column = (
-            self.notation.read_spans(texts)
-            if spans
-            else self.notation.read_times(texts, up=False).column
-        )
-        whole = is_temporal(texts) and column.missing.sum() == texts.cells.null_count
-        if not whole and (unread := column.missing & texts.filled & self.used).any():
-            if spans:
-                self.table.refuse(source.columns, int(np.argmax(unread)), self.notation.span_advice)
-            self.refuse_time(source, texts, int(np.argmax(unread)), ", or leave it empty")
-        return column
-
-    def read_counts(self) -> Ints:
-        if self.count_column is None:
-            return self.used.astype(np.int64)
-        if self.settings.distinct:
-            raise InputError("--distinct does not go with --count; leave one out.")
-        column = self.finder.numbers(self.count_column)
-        counts, rest = (
-            column.values // column.unit.denominator,
-            column.values % column.unit.denominator,
-        )
-        if (wrong := self.used & (column.missing | (rest != 0) | (counts < 0))).any():
-            way_out = "write a whole number, 0 or more, or leave such rows out with --where"
-            self.table.refuse([self.count_column], int(np.argmax(wrong)), way_out)
-        if (total := sum(counts[self.used].tolist())) > _limits.FILE_JOBS:
-            raise InputError(
-                f"--count adds up to {total:,} jobs, and the limit is {_limits.FILE_JOBS:,}. "
-                "Check the column, or split the input."
-            )
-        return np.where(self.used, counts, 0).astype(np.int64)
-
-    def read_weights(self) -> Column | None:
-        name, table = self.settings.weight, self.settings.weights
-        if name is None:
-            if table is not None:
-                raise InputError(
-                    "--weights gives the weights of labels; name their column with --weight."
-                )
-            return None
-        at = self.table.find(name, "--weight")
-        if table is None:
-            column = self.finder.numbers(at)
-            if (wrong := self.used & (column.missing | (column.values <= 0))).any():
-                way_out = "write a number above 0, or give each label one, as in --weights STAT=5"
-                self.table.refuse([at], int(np.argmax(wrong)), way_out)
-            return column
-        labels, codes = distinct_texts(pc.utf8_trim_whitespace(as_texts(self.table.columns[at])))
-        given = dict(pairs_in(table, "--weights", "STAT=5,routine=1"))
-        if unknown := given.keys() - {*labels}:
-            raise InputError(
-                f"--weights names {listed(map(repr, sorted(unknown)))}, but {name!r} has "
-                f"{listed(map(repr, sorted(labels)))}; use those."
-            )
-        if others := {*labels} - given.keys():
-            self.settings.notify(
-                f"--weights does not name {listed(map(repr, sorted(others)))}, which weigh 1."
-            )
-        texts = Texts([given.get(label, "1") for label in labels])
-        column = assemble(len(texts), read_numbers(texts.shapes, "point"), "number")
-        if np.any(column.missing | (column.values <= 0)):
-            raise InputError(f"--weights is {table!r}; give each label a number above 0.")
-        return column.take(codes)
-
-    def labels(self, name: str, option: str, way_out: str) -> tuple[list[str], Ints]:
-        column = self.table.find(name, option)
-        labels, codes = distinct_texts(
-            pc.utf8_trim_whitespace(as_texts(self.table.columns[column]))
-        )
-        if "" in labels and (blank := self.used & (codes == labels.index(""))).any():
-            self.table.refuse([column], int(np.argmax(blank)), way_out)
-        return labels, codes
-
-    def groups(self) -> dict[str | None, Ints]:
-        rows = np.flatnonzero(self.used)
-        if self.settings.by is None:
-            return {None: rows}
-        labels, codes = self.labels(self.settings.by, "--by", "say which queue the row belongs to")
-        rows = rows[np.argsort(codes[rows], kind="stable")]
-        parts = np.split(rows, np.bincount(codes[rows], minlength=len(labels)).cumsum())
-        return {
-            label: part for label, part in sorted(zip(labels, parts, strict=False)) if len(part)
+    def problem(self, queue: Queue | None = None, **options: Any) -> Problem:
+        """The Problem of a queue, or of the only one. `options` are its other arguments."""
+        settings = self._parsed.settings
+        if queue is None:
+            if len(self.queues) != 1:
+                raise InputError(f"This log has {len(self.queues)} queues; pass one of log.queues.")
+            (queue,) = self.queues
+        from_file = {
+            "deadline": queue.deadline,
+            "max_wait": queue.max_wait or self.span(settings.max_wait, "--max-wait"),
+            "resolution": self.span(settings.resolution, "--resolution"),
+            "weight": queue.weight,
         }
+        for name, value in from_file.items():
+            if value is not None and options.get(name) is not None:
+                raise InputError(f"{name} is given here and by the log too; leave one out.")
+            options[name] = value or options.get(name)
+        with self.naming_rows([queue]):
+            return Problem(queue.release, **options)
 
-    def queue(
-        self, name: str | None, rows: Ints, columns: list[Column | None], counts: Ints
-    ) -> Queue:
-        release, deadline, max_wait, start, weight = (c and c.take(rows) for c in columns)
-        assert release is not None
-        if self.notation.form == "time":
-            release, deadline, start = self.past_midnight(rows, release, deadline, start)
-        elif self.settings.overnight:
-            raise InputError("--overnight is for times of day with no dates; leave it out.")
-        queue = Queue(name, rows, release, deadline, max_wait, start, weight)
-        if self.settings.distinct:
-            return self.one_for_each_key(queue, self.settings.distinct)
-        if self.count_column is None:
-            return queue
-        return queue.take(np.arange(len(rows)).repeat(counts[rows]))
+    @contextmanager
+    def naming_rows(self, queues: Sequence[Queue] | None = None) -> Iterator[None]:
+        """Have errors about these queues, or all, speak of rows in the file, not of jobs."""
+        queues = self.queues if queues is None else queues
+        try:
+            yield
+        except FlowbatchError as error:
+            if (at := 0 if len(queues) == 1 else error.queue) is not None:
+                queue = queues[at]
+                lead = "" if queue.name is None else f"{self._parsed.settings.by} {queue.name!r}: "
+                reword(error, (lead, *(self._in_rows(part, queue) for part in error.parts)))
+            raise
 
-    def one_for_each_key(self, queue: Queue, column: str) -> Queue:
-        rows = queue.rows
-        keys = self.labels(column, "--distinct", "say which job the row belongs to")[1][rows]
-        jobs = first_of_each(keys, queue.release)
-        self.lead[rows] = rows[jobs][np.searchsorted(keys[jobs], keys)]
-        self.settings.notify(
-            f"--distinct made {len(jobs):,} jobs of {len(rows):,} rows, each with its earliest "
-            "release and deadline."
-        )
-        deadline, max_wait = (c and c.take(first_of_each(keys, c)) for c in queue[3:5])
-        weight = queue.weight and queue.weight.take(
-            first_of_each(keys, replace(queue.weight, values=-queue.weight.values))
-        )
-        return queue.take(jobs)._replace(deadline=deadline, max_wait=max_wait, weight=weight)
+    def _in_rows(self, part: MessagePart, queue: Queue) -> MessagePart:
+        if isinstance(part, JobRef):
+            rows = sorted({*queue.rows[list(part.jobs)].tolist()})
+            return ROW_NOUNS[part.noun] + listed(map(self._parsed.table.row, rows))
+        return "" if isinstance(part, QueueRef) else part
 
-    def past_midnight(
-        self, rows: Ints, release: Column, deadline: Column | None, start: Column | None
-    ) -> tuple[Column, Column | None, Column | None]:
-        """With --overnight, a long step back in file order is a new day."""
-        steps = np.diff(as_floats(release), prepend=as_floats(release)[:1])
-        if not self.settings.overnight:
-            wraps, back = steps < -12 * HOUR, steps < 0
-            if wraps.any() and back.sum() <= wraps.sum() + len(steps) // 5:
-                self.settings.notify(
-                    "The times step back past midnight in row "
-                    f"{self.table.row(rows[np.argmax(wraps)])}, but are all read as one day. Pass "
-                    "--overnight if a new day begins there."
-                )
-            return release, deadline, start
+    # Text in the file's own notation, as the library takes it. Errors call the text `name`.
 
-        def later(column: Column, days: Ints) -> Column:
-            return add(replace(column, values=days, unit=NUMPY_UNITS["D"]), column)
+    @naming_arguments()
+    def span(self, text: str | None, name: str = "span") -> Column | None:
+        return None if text is None else self._parsed.notation.span_option(text, name)
 
-        # A row that is a little out of order around midnight goes back a day.
-        release = later(release, np.cumsum(1 * (steps < -HOUR) - (steps > 23 * HOUR)).clip(0))
-        due = as_floats(release) - HOUR
-        deadline, start = (
-            c and later(c, np.ceil((due - as_floats(c)) / DAY).clip(0).astype(np.int64))
-            for c in (deadline, start)
-        )
-        return release, deadline, start
+    @naming_arguments()
+    def time(self, text: str | None, name: str = "time") -> Column | None:
+        return None if text is None else self._parsed.notation.time_option(text, name)
+
+    def period(self, text: str, name: str = "period") -> Period:
+        """Text by the wall clock, or FROM..TO in the file's own times."""
+        if ".." in text:
+            first, last = (self.time(end.strip() or None, name) for end in text.split("..", 1))
+            return first, last
+        if self._parsed.notation.suited_to(text).is_plain:
+            raise InputError(f"{name} has the period {text!r}; with plain numbers, write FROM..TO.")
+        return text
+
+    def offset(self, text: str, name: str = "offset") -> Column | str:
+        """A time within a repeating period: as on a clock, or as a span from its beginning."""
+        return text if TIME_OF_WEEK.fullmatch(text) else self.span(text, name) or text
+
+    # Each file is written whole or not at all, in the format that its name ends with.
+
+    @naming_arguments()
+    def write_plan(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
+        """Write the log's rows with batch, machine, start and wait. Give one schedule a queue."""
+        self._write(path, job_columns(self._parsed, self._one_each(schedules)))
+
+    @naming_arguments()
+    def write_batches(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
+        """Write a row for each batch."""
+        self._write(path, batch_columns(self._parsed, self._one_each(schedules)))
+
+    @naming_arguments()
+    def write_records(self, path: File, records: Sequence[Mapping[str, Any]]) -> None:
+        """Write any rows, with the log's own delimiter and decimal mark."""
+        self._write(path, [OutputColumn(key, [row[key] for row in records]) for key in records[0]])
+
+    def _one_each(self, schedules: Schedule | Sequence[Schedule]) -> Sequence[Schedule]:
+        schedules = [schedules] if isinstance(schedules, Schedule) else schedules
+        sizes = [len(one.served) + len(one.dropped) for one in schedules]
+        if sizes != (wanted := [len(queue.rows) for queue in self.queues]):
+            raise InputError(
+                f"The schedules are for {listed(sizes)} jobs, but the log's queues have "
+                f"{listed(wanted)}; give one for each queue, in order."
+            )
+        return schedules
+
+    def _write(self, path: File, columns: list[OutputColumn]) -> None:
+        write_table(os.fspath(path), columns, self._parsed)
+
+    def _summary(self) -> dict[str, str]:
+        rows = {"jobs": f"{sum(len(queue.rows) for queue in self.queues):,}"}
+        if self._parsed.settings.by is not None:
+            rows["queues"] = f"{len(self.queues):,}"
+        return rows | {f"{role} from": repr(name) for role, name in self.columns.items()}
+
+    def __repr__(self) -> str:
+        return f"<Log: {', '.join(map(' '.join, self._summary().items()))}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(TableBlock.of(self._summary()))
 
 
-def first_of_each(keys: Ints, column: Column) -> Ints:
-    """For each key, ascending, the position of its least value."""
-    order = np.lexsort((np.argsort(np.argsort(column.values, kind="stable")), column.missing, keys))
-    return order[np.diff(keys[order], prepend=-1) > 0]
+def parsed_log(log: Log) -> ParsedLog:
+    return log._parsed
+
+
+@naming_arguments()
+def read_log(
+    path: File | Sequence[File],
+    *,
+    release: str | None = None,
+    deadline: str | None = None,
+    no_deadline: bool = False,
+    max_wait: str | None = None,
+    start: str | None = None,
+    count: str | None = None,
+    weight: str | None = None,
+    weights: Mapping[str, float | str] | None = None,
+    by: str | None = None,
+    distinct: str | None = None,
+    where: str | Sequence[str] = (),
+    unit: str | None = None,
+    time_format: str | None = None,
+    zone: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    overnight: bool = False,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    skip_bad_rows: bool = False,
+    resolution: str | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> Log:
+    """Read one file, or several with the same columns, as the command does.
+
+    Each argument is the command's option of that name; see docs/cli.md. `start=""` finds the
+    column that `write_plan` wrote. Whatever is assumed or left out is told to `notify`, in the
+    command's words, or by default gives a FlowbatchWarning.
+    """
+    for name, value, choices in (
+        ("date_order", date_order, ("dmy", "mdy", "ymd")),
+        ("decimal", decimal, ("point", "comma")),
+    ):
+        if value not in (None, *choices):
+            raise InputError(f"{name} is {value!r}; use one of {', '.join(map(repr, choices))}.")
+    settings = Settings(
+        notify or warn_of,
+        release=release,
+        deadline=deadline,
+        no_deadline=no_deadline,
+        max_wait=max_wait,
+        start=start,
+        count=count,
+        weight=weight,
+        weights=None if weights is None else {str(k): str(v) for k, v in weights.items()},
+        by=by,
+        distinct=distinct,
+        where=[where] if isinstance(where, str) else where,
+        unit=unit,
+        time_format=time_format,
+        zone=zone,
+        date_order=date_order,
+        overnight=overnight,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        header_row=header_row,
+        skip_bad_rows=skip_bad_rows,
+        resolution=resolution,
+    )
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    if not paths:
+        raise InputError("path is empty; name a file.")
+    return Log(ParsedLog(read_table([os.fspath(one) for one in paths], settings), settings))

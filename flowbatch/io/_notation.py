@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from flowbatch._kernel import Ints
+from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column, Kind
 from flowbatch._time.grid import affine, as_floats, min_and_max, snap
 from flowbatch._time.units import NUMPY_UNITS, parse_span, span_text, unit_named
@@ -48,7 +50,9 @@ def form_of(text: str) -> Form | None:
         return "number"
     if (match := clock.fields(pattern)) is None:
         return "date" if "1" in pattern and len(pattern) < 40 and clock.is_date(pattern) else None
-    return "time" if not match["date"] else "zoned" if match["utc"] or match["east"] else "stamp"
+    if not match["date"]:
+        return "time"
+    return "zoned" if match["utc"] or match["east"] else "stamp"
 
 
 def is_temporal(texts: Texts) -> bool:
@@ -59,13 +63,9 @@ def is_temporal(texts: Texts) -> bool:
 def usual_form(texts: Texts) -> Form | None:
     """The form of most of a column's filled cells, if that is a fair share of them."""
     if is_temporal(texts):
-        return (
-            "time"
-            if pa.types.is_duration(texts.cells.type)
-            else "zoned"
-            if texts.cells.type.tz
-            else "stamp"
-        )
+        if pa.types.is_duration(texts.cells.type):
+            return "time"
+        return "zoned" if texts.cells.type.tz else "stamp"
     forms: Counter[Form | None] = Counter()
     for shape in sorted(texts.shapes, key=lambda shape: -len(shape.rows))[:SAMPLE_ROWS]:
         forms[form_of(shape.pattern)] += len(shape.rows)
@@ -79,47 +79,62 @@ class Times(NamedTuple):
     offsets: Ints | None = None  # seconds east of UTC
 
 
+def read_unit(name: str | None) -> Fraction | None:
+    """The seconds in one of a file's numbers."""
+    unit = unit_named(name or "")
+    if name is not None and not 0 < (unit or 0) <= DAY:
+        raise InputError(f"--unit is {name!r}; use ns, us, ms, s, min, h or d.")
+    return unit
+
+
+def unclear_dates(shapes: list[Shape]) -> Iterator[str]:
+    """The dates that do not begin with their year."""
+    for shape in shapes:
+        if form_of(shape.pattern) != "time" and not shape.pattern.startswith("1111"):
+            yield from clock.dates_in(shape)[0]
+
+
+def check_one_zone_name(shapes: list[Shape]) -> None:
+    found = (clock.fields(shape.pattern) for shape in shapes)
+    zones = {match["zone"] for match in found if match and match["zone"] and not match["east"]}
+    if len(zones) > 1:
+        raise InputError(
+            f"The times name several zones ({', '.join(sorted(zones))}), and such a name can "
+            "mean several offsets. Write offsets instead, as in -05:00."
+        )
+
+
 class Notation:
     """How one file writes its times. The first column sets the form, and all settle the rest."""
 
     def __init__(self, columns: list[Texts], settings: Settings, delimiter: str) -> None:
         form = usual_form(columns[0])
         self.form: Form = "stamp" if form == "date" else form or "number"
-        self.known, self.rounds = form is not None, settings.resolution is not None
-        self.unit = unit_named(settings.unit or "")  # seconds in one of the file's numbers
-        if settings.unit is not None and not 0 < (self.unit or 0) <= clock.DAY:
-            raise InputError(f"--unit is {settings.unit!r}; use ns, us, ms, s, min, h or d.")
-        self.zone = settings.zone
+        self.is_recognised, self.is_empty = form is not None, not len(columns[0])
+        self.rounds = settings.resolution is not None
+        self.unit, self.zone = read_unit(settings.unit), settings.zone
         if self.zone is not None and (self.is_plain or self.form in ("time", "stamp")):
             raise InputError(
                 "--zone needs times with an offset, or numbers with --unit that count from 1970; "
                 "leave it out."
             )
-        if not len(columns[0]) and self.unit is None and parse_span(settings.duration or ""):
-            self.form = "time"  # with no jobs, any form that suits the duration will do
-
         shapes = [shape for texts in columns if not texts.typed for shape in texts.shapes]
         self.mark = settle_mark(shapes, settings.decimal, delimiter)
-        dated = [
-            s
-            for s in shapes
-            if self.form != "number" and form_of(s.pattern) not in (None, "number")
-        ]
-        dates = (
-            date
-            for shape in dated
-            if form_of(shape.pattern) != "time" and not shape.pattern.startswith("1111")
-            for date in clock.dates_in(shape)[0]
+        times = []
+        if self.form != "number":
+            times = [shape for shape in shapes if form_of(shape.pattern) not in (None, "number")]
+        self.order = settings.date_order or clock.settle_order(
+            unclear_dates(times), settings.notify
         )
-        self.order = settings.date_order or clock.settle_order(dates, settings.notify)
-        zones = {
-            m["zone"] for shape in dated if (m := clock.fields(shape.pattern)) and not m["east"]
-        }
-        if len(zones := zones - {None}) > 1:
-            raise InputError(
-                f"The times name several zones ({', '.join(sorted(zones))}), and such a name can "
-                "mean several offsets. Write offsets instead, as in -05:00."
-            )
+        check_one_zone_name(times)
+
+    def suited_to(self, text: str) -> "Notation":
+        """A file with no rows shows no form, so an option's own text decides."""
+        if not (self.is_empty and self.is_plain) or is_number(text):
+            return self
+        with_units = copy(self)
+        with_units.form = "time"
+        return with_units
 
     @property
     def is_plain(self) -> bool:
@@ -143,10 +158,8 @@ class Notation:
             return Times(self.finished(len(texts), [*self.numbers(texts)], self.kind, up=up))
         pieces, offsets = [], np.zeros(len(texts), np.int64)
         for shape in texts.shapes:
-            if (form := form_of(shape.pattern)) == self.form or (form, self.form) == (
-                "date",
-                "stamp",
-            ):
+            form = form_of(shape.pattern)
+            if form == self.form or (form == "date" and self.form == "stamp"):
                 piece, east = clock.read_stamps(shape, self.order)
                 pieces.append(piece)
                 offsets[piece[0]] = east
@@ -184,15 +197,9 @@ class Notation:
             return typed_times(texts.cells).column
         pieces = [*self.numbers(texts)]
         for shape in texts.shapes:
-            pieces += self.worded_spans(shape)
+            if parse_span(shape.pattern) is not None:
+                pieces += one_by_one(shape, parse_span)
         return self.finished(len(texts), pieces, "span", up=False)
-
-    def worded_spans(self, shape: Shape) -> Iterator[Piece]:
-        if form_of(shape.pattern) == "time":
-            if shape.pattern.count(":") == 2:  # a bare 5:00 could be hours or minutes
-                yield clock.read_stamps(shape, self.order)[0]
-        elif parse_span(shape.pattern) is not None:
-            yield from one_by_one(shape, parse_span)
 
     @property
     def span_advice(self) -> str:
@@ -206,22 +213,18 @@ class Notation:
         # Whatever the file does, a point on the command line is a decimal point.
         return Texts([text.replace(".", ",") if self.mark == "comma" and is_number(text) else text])
 
-    def span_option(self, text: str | None, option: str) -> Any:
+    def span_option(self, text: str, option: str) -> Column:
         """An option's span, as the library takes it."""
-        if text is None:
-            return None
         if "," in text and self.mark == "point":
             raise InputError(f"{option} is {text!r}; write it with no comma, as in 1500 or 1.5.")
-        span = self.read_spans(self.option(text))
+        span = self.suited_to(text).read_spans(self.option(text))
         if span.missing[0] or span.values[0] < 0:
             advice = self.span_advice if span.missing[0] else "it must be zero or more"
             raise InputError(f"{option} is {text!r}; {advice}.")
         return replace(span, scalar=True)
 
-    def time_option(self, text: str | None, option: str) -> Any:
-        if text is None:
-            return None
-        time = self.read_times(self.option(text), up=True).column
+    def time_option(self, text: str, option: str) -> Column:
+        time = self.suited_to(text).read_times(self.option(text), up=True).column
         if time.missing[0]:
             raise InputError(
                 f"{option} is {text!r}; give {FORM_NAMES[self.form]}, like the releases."
@@ -234,8 +237,7 @@ class Notation:
             and (far := max(map(abs, min_and_max(column.values))) * column.unit) * 10**6 >= 2**63
         ):
             raise InputError(
-                f"A time lies {far // clock.DAY // 365:,} years from zero; check it, and any "
-                "--unit."
+                f"A time lies {far // DAY // 365:,} years from zero; check it, and any --unit."
             )
 
     def write_times(self, values: NDArray[Any], unit: Fraction, offsets: Ints | None) -> Array:

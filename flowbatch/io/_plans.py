@@ -9,30 +9,32 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flowbatch._kernel import Ints
-from flowbatch._model.schedule import Schedule, exact
+from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._time.grid import affine
 from flowbatch.io import _names as names
 from flowbatch.io._cells import Array, as_list, strings, take, to_arrow
-from flowbatch.io._log import Log, Queue
+from flowbatch.io._parsing import ParsedLog, Queue
 from flowbatch.io._writing import OutputColumn
 
 
-def written_starts(log: Log, queue: Queue, schedule: Schedule) -> Array:
+def written_starts(log: ParsedLog, queue: Queue, schedule: Schedule) -> Array:
     """Each batch's start, with the UTC offset of the last job to join it."""
-    _, ticks, starts, _ = exact(schedule)
+    problem, starts = tick_schedule(schedule).problem, tick_schedule(schedule).starts
     offsets = None
     if log.offsets is not None:
-        order = np.argsort(ticks.release[schedule.served], kind="stable")
+        order = np.argsort(problem.release[schedule.served], kind="stable")
         offsets = np.zeros(len(starts), np.int64)
         offsets[schedule.batch[order]] = log.offsets[queue.rows[schedule.served[order]]]
-    return log.notation.write_times(affine(starts, 1, ticks.base.origin), ticks.base.unit, offsets)
+    return log.notation.write_times(
+        affine(starts, 1, problem.base.origin), problem.base.unit, offsets
+    )
 
 
-def job_columns(log: Log, schedules: Sequence[Schedule]) -> list[OutputColumn]:
+def job_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputColumn]:
     """The input rows, with batch, machine, start and wait. A row that is split is repeated."""
     parts, waits, before = [np.empty((3, 0), np.int64)], [strings([])], 0
     for queue, schedule in zip(log.queues, schedules, strict=True):
-        _, ticks, starts, _ = exact(schedule)
+        problem, starts = tick_schedule(schedule).problem, tick_schedule(schedule).starts
         batch = np.full(len(queue.rows), len(starts))  # one past the last is "dropped"
         batch[schedule.served] = schedule.batch
         jobs: Ints | slice = slice(None)
@@ -41,8 +43,8 @@ def job_columns(log: Log, schedules: Sequence[Schedule]) -> list[OutputColumn]:
             keys = queue.rows * (len(starts) + 1) + batch
             _, jobs, share = np.unique(keys, return_index=True, return_counts=True)
         batch, served = batch[jobs], batch[jobs] < len(starts)
-        wait = (np.append(starts, 0)[batch] - ticks.release[jobs]) * served
-        waits.append(log.notation.write_spans(wait, ticks.base.unit))
+        wait = (np.append(starts, 0)[batch] - problem.release[jobs]) * served
+        waits.append(log.notation.write_spans(wait, problem.base.unit))
         parts.append(np.array([queue.rows[jobs], np.where(served, before + batch, -1), share]))
         before += len(starts)
     own, batch, share = np.concatenate([*parts, [[0], [-1], [0]]], axis=1)  # the last is no part
@@ -66,11 +68,11 @@ def job_columns(log: Log, schedules: Sequence[Schedule]) -> list[OutputColumn]:
     ]
 
 
-def parts_by_row(log: Log, own: Ints) -> tuple[Ints, Ints, Ints]:
+def parts_by_row(log: ParsedLog, own: Ints) -> tuple[Ints, Ints, Ints]:
     """For each line, its input row and its part or -1; and the lines of rows that are split."""
     counts = np.bincount(own, minlength=len(log.table))
     first, parts = np.zeros((2, len(log.whole)), np.int64)
-    first[log.kept], parts[log.kept] = (counts.cumsum() - counts)[log.lead], counts[log.lead]
+    first[log.kept], parts[log.kept] = (counts.cumsum() - counts)[log.job_row], counts[log.job_row]
     repeats = np.maximum(parts, 1)
     row = np.arange(len(log.whole)).repeat(repeats)
     place = (first - repeats.cumsum() + repeats)[row] + np.arange(len(row))
@@ -84,7 +86,7 @@ def gaps(values: Ints, known: np.ndarray) -> Array:
     )
 
 
-def batch_columns(log: Log, schedules: Sequence[Schedule]) -> list[OutputColumn]:
+def batch_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputColumn]:
     pairs = list(zip(log.queues, schedules, strict=True))
     starts = pa.concat_arrays([strings([]), *(written_starts(log, *pair) for pair in pairs)])
 

@@ -6,6 +6,7 @@ import io
 import sys
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -42,7 +43,7 @@ def read_table(files: Sequence[str], settings: Settings) -> Table:
             )
         except InputError as error:
             raise error if len(files) == 1 else InputError(f"{name}: {error}") from None
-    return stacked(tables)
+    return replace(stacked(tables), paths=files)
 
 
 def read_file(name: str, settings: Settings) -> Table:

@@ -72,33 +72,46 @@ def as_record(document: Any) -> dict[str, Any]:
 
 
 def records_in(document: Any) -> list[Any]:
-    """A list, an object that holds one, an object of columns, or any layout that pandas writes."""
-    if not isinstance(document, dict):
-        return document if isinstance(document, list) else [document]
-    lists = {key: value for key, value in document.items() if isinstance(value, list)}
-    nested = [key for key, value in lists.items() if value and isinstance(value[0], dict)]
-    if len(nested) > 1:
-        raise InputError(
-            f"The JSON holds several lists of records ({', '.join(nested)}); keep one."
-        )
-    if nested:
-        return lists[nested[0]]
-    if document and all(isinstance(value, dict) for value in document.values()):
-        labels = list(dict.fromkeys(label for column in document.values() for label in column))
-        if any(map(names.is_release, labels)) or all(map(str.isdecimal, document)):
-            return list(document.values())
-        return [{key: column.get(label) for key, column in document.items()} for label in labels]
+    """The rows of a whole document: a list, an object that holds one, or a layout of pandas."""
+    if isinstance(document, list):
+        return document
+    if not isinstance(document, dict) or not document:
+        return [document]
+    if (records := wrapped_records(document)) is not None:
+        return records
+    if all(isinstance(value, dict) for value in document.values()):
+        return records_by_label(document)
     try:
-        if {"columns", "data"} <= lists.keys() and all(
-            isinstance(row, list) for row in lists["data"]
-        ):
-            return [
-                dict(zip(map(str, lists["columns"]), row, strict=True)) for row in lists["data"]
-            ]
-        if lists and len(lists) == len(document):
-            return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+        if is_split_layout(document):
+            header = [*map(str, document["columns"])]
+            return [dict(zip(header, row, strict=True)) for row in document["data"]]
+        if all(isinstance(value, list) for value in document.values()):
+            rows = zip(*document.values(), strict=True)
+            return [dict(zip(document, row, strict=True)) for row in rows]
     except ValueError:
         raise InputError(
             "The JSON's columns differ in length; give each one value a job."
         ) from None
     return [document]
+
+
+def wrapped_records(document: dict[str, Any]) -> list[Any] | None:
+    """As in {"count": 2, "jobs": [{...}, {...}]}."""
+    keys = [k for k, v in document.items() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if len(keys) > 1:
+        raise InputError(f"The JSON holds several lists of records ({', '.join(keys)}); keep one.")
+    return list(document[keys[0]]) if keys else None
+
+
+def records_by_label(document: dict[str, dict[str, Any]]) -> list[Any]:
+    """Either {row: {column: cell}} or {column: {row: cell}}."""
+    inner = list(dict.fromkeys(key for value in document.values() for key in value))
+    if any(map(names.is_release, inner)) or all(map(str.isdecimal, document)):
+        return list(document.values())
+    return [{name: column.get(row) for name, column in document.items()} for row in inner]
+
+
+def is_split_layout(document: dict[str, Any]) -> bool:
+    """As in {"columns": [...], "data": [[...], [...]]}."""
+    has_both = all(isinstance(document.get(key), list) for key in ("columns", "data"))
+    return has_both and all(isinstance(row, list) for row in document["data"])

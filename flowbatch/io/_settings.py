@@ -1,23 +1,26 @@
-"""How to read a log. Each field is the command's option of the same name."""
+"""How to read a file, and how messages name those settings."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from flowbatch.errors import InputError
+from flowbatch.errors import ArgumentRef, InputError, MessagePart, reword, warn
 
 
 @dataclass(frozen=True)
 class Settings:
-    notify: Callable[[str], None]  # told of anything that was assumed or left out
+    """Each field is the argument of `read_log`."""
+
+    notify: Callable[[str], None]
     release: str | None = None
     deadline: str | None = None
     no_deadline: bool = False
     max_wait: str | None = None
-    start: str | None = None  # "" is the column that -o wrote
+    start: str | None = None
     count: str | None = None
     weight: str | None = None
-    weights: str | None = None
+    weights: Mapping[str, str] | None = None
     by: str | None = None
     distinct: str | None = None
     where: Sequence[str] = ()
@@ -32,15 +35,37 @@ class Settings:
     header_row: int | None = None
     skip_bad_rows: bool = False
     resolution: str | None = None
-    duration: str | None = None
 
 
-def pairs_in(text: str, option: str, example: str) -> list[tuple[str, str]]:
-    """Read "KEY=VALUE,KEY=VALUE". A key may hold commas and semicolons, as a period does."""
-    pair = r"([^=]+)=([^=,;]+)(?:[,;]|$)"
-    if not re.fullmatch(f"(?:{pair})+", text):
-        raise InputError(f"{option} is {text!r}; write it as in {example!r}.")
-    pairs = [(key.strip(), value.strip()) for key, value in re.findall(pair, text)]
-    if len(dict(pairs)) < len(pairs):
-        raise InputError(f"{option} is {text!r}; give each of its parts once.")
-    return pairs
+# The reader writes its messages as the command shows them. Text in quotes is the user's own.
+FLAG = re.compile(
+    r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--(?:tariff-)?(?P<name>[a-z][a-z-]+)"""
+    r"(?: (?:'(?P<quoted>[^']*)'|(?P<word>(?:dmy|mdy|ymd|point|comma|0)\b)))?"
+)
+
+
+def with_arguments(text: str) -> Iterator[MessagePart]:
+    """Split a message so that each flag is the library's argument, which remembers the flag."""
+    done = 0
+    for found in FLAG.finditer(text):
+        if found["name"]:
+            value = 0 if found["word"] == "0" else found["word"] or found["quoted"]
+            yield text[done : found.start()]
+            yield ArgumentRef(found["name"].replace("-", "_"), value, flag=found[0])
+            done = found.end()
+    yield text[done:]
+
+
+@contextmanager
+def naming_arguments() -> Iterator[None]:
+    """Have the reader's errors name the library's arguments, in place of the command's flags."""
+    try:
+        yield
+    except InputError as error:
+        parts = (tuple(with_arguments(p)) if isinstance(p, str) else p for p in error.parts)
+        reword(error, tuple(parts))
+        raise
+
+
+def warn_of(notice: str) -> None:
+    warn("".join(map(str, with_arguments(notice))))

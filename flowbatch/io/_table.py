@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
@@ -31,6 +32,7 @@ class Table:
     from_spreadsheet: bool = False
     files: list[str] = field(default_factory=list)  # if there are several
     file_of: Ints | None = None  # for each row
+    paths: Sequence[str] = ()  # as they were given
 
     def __len__(self) -> int:
         return len(self.numbers)

@@ -4,7 +4,8 @@ import datetime as dt
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import product
 from typing import Any
 
 from flowbatch._options import require
@@ -22,24 +23,12 @@ WORTH_A_LOOK = re.compile(rb'[<:]f[ >/]|hidden="|t="e"')
 def read_workbook(data: bytes, settings: Settings) -> Table:
     calamine = require("python_calamine", "cli")
     try:
-        xlsx = WorkbookXml(data)
+        xml = WorkbookXml(data)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
-        if settings.sheet is not None:
-            found = [s.name for s in sheets if s.name == settings.sheet]
-            found = found or [s.name for s in sheets if names.same(s.name, settings.sheet)]
-        shown = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
-        if settings.sheet is None:
-            found = [name for name in shown if xlsx.load(book, name).height] or shown[:1]
-        if len(found) != 1:
-            raise InputError(
-                f"Choose a worksheet with --sheet: {listed(map(repr, found or shown), 99)}."
-            )
-        sheet = xlsx.load(book, found[0])
-        grid = [
-            [xlsx.value(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)
-        ]
-        hidden, unknown = xlsx.hidden_and_unknown(found[0])
+        name = choose_sheet(book, xml, settings.sheet)
+        sheet = xml.load(book, name)
+        grid = [[*map(xml.value, row)] for row in sheet.to_python(skip_empty_area=False)]
+        hidden, unknown = xml.hidden_and_unknown(name)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
@@ -47,16 +36,8 @@ def read_workbook(data: bytes, settings: Settings) -> Table:
             f"Cannot read the file as xlsx, xls or ods ({error}); save it again."
         ) from None
 
-    width = max([*map(len, grid), *(column + 1 for _, column in unknown)], default=0)
-    height = max([len(grid), *(row + 1 for row, _ in unknown)])
-    check_size(cells=width * height)
-    grid = [row + [None] * (width - len(row)) for row in grid + [[]] * (height - len(grid))]
-    for (row, column), text in unknown.items():
-        grid[row][column] = text
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        # A merged cell holds for each of its rows. Across, it is a title or a wide cell.
-        for cells in grid[top + 1 : bottom + 1] if left <= min(right, width - 1) else ():
-            cells[left] = grid[top][left]
+    grid = with_cells(grid, unknown)
+    fill_merged(grid, sheet.merged_cell_ranges or ())
     table = from_grid(grid, list(range(1, len(grid) + 1)), settings)
     table.from_spreadsheet = True
     if hidden := sorted({*hidden} & {*table.numbers.tolist()}):
@@ -65,6 +46,41 @@ def read_workbook(data: bytes, settings: Settings) -> Table:
             "out."
         )
     return table
+
+
+def choose_sheet(book: Any, xml: "WorkbookXml", wanted: str | None) -> str:
+    """The sheet of that name, or else the only visible one that has cells."""
+    calamine = require("python_calamine", "cli")
+    sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+    shown = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
+    if wanted is None:
+        found = [name for name in shown if xml.load(book, name).height] or shown[:1]
+    else:
+        found = [s.name for s in sheets if s.name == wanted]
+        found = found or [s.name for s in sheets if names.same(s.name, wanted)]
+    if len(found) != 1:
+        choices = listed(map(repr, found or shown), 99)
+        raise InputError(f"Choose a worksheet with --sheet: {choices}.")
+    return str(found[0])
+
+
+def with_cells(grid: list[list[Any]], cells: dict[Place, str]) -> list[list[Any]]:
+    """The grid as a rectangle that is large enough for these cells too, and holds them."""
+    width = max([*map(len, grid), *(column + 1 for _, column in cells)], default=0)
+    height = max([len(grid), *(row + 1 for row, _ in cells)])
+    check_size(cells=width * height)
+    grid = [row + [None] * (width - len(row)) for row in grid + [[]] * (height - len(grid))]
+    for (row, column), text in cells.items():
+        grid[row][column] = text
+    return grid
+
+
+def fill_merged(grid: list[list[Any]], ranges: Iterable[tuple[Place, Place]]) -> None:
+    """A merged cell holds for each of its rows. Across, it is a title or a wide cell."""
+    for (top, left), (bottom, _) in ranges:
+        for row in grid[top + 1 : bottom + 1]:
+            if left < len(row):
+                row[left] = grid[top][left]
 
 
 class WorkbookXml:
@@ -121,7 +137,8 @@ class WorkbookXml:
         calculated = set()  # columns
         for row in self.rows(name):
             number = int(row.get("r", number + 1))
-            hidden += [number] * (row.get("hidden") in ("1", "true"))
+            if row.get("hidden") in ("1", "true"):
+                hidden.append(number)
             for column, cell in enumerate(row):
                 at = place(cell.get("r")) if cell.get("r") else (number - 1, column)
                 formula, value = cell.find("{*}f"), cell.findtext("{*}v")
@@ -130,15 +147,7 @@ class WorkbookXml:
                 elif formula is not None and value and value != "0":
                     calculated.add(at[1])
                 elif formula is not None and (self.stale or not (value or cell.get("t") == "str")):
-                    last = (
-                        place(formula.get("ref").split(":")[-1])
-                        if formula.get("t") == "array"
-                        else at
-                    )
-                    check_size(cells=(last[0] + 1) * (last[1] + 1))
-                    for spot in (
-                        (r, c) for r in range(at[0], last[0] + 1) for c in range(at[1], last[1] + 1)
-                    ):
+                    for spot in cells_of(formula, at):
                         (zeros if value else unknown)[spot] = f"={formula.text or '...'}"
         # Some writers store 0 for every result, and ask for all to be calculated on opening.
         return hidden, unknown | {at: text for at, text in zeros.items() if at[1] not in calculated}
@@ -149,6 +158,17 @@ class WorkbookXml:
                 if element.tag.endswith("}row"):
                     yield element
                     element.clear()
+
+
+def cells_of(formula: Any, first: Place) -> Iterator[Place]:
+    """An array formula fills a range from its own cell."""
+    is_array = formula.get("t") == "array"
+    (top, left), (bottom, right) = (
+        first,
+        place(formula.get("ref").split(":")[-1]) if is_array else first,
+    )
+    check_size(cells=(bottom + 1) * (right + 1))
+    return product(range(top, bottom + 1), range(left, right + 1))
 
 
 def place(reference: str) -> Place:

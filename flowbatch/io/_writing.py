@@ -1,12 +1,13 @@
 """Write files whole or not at all, and never over the input."""
 
+import codecs
 import datetime as dt
 import math
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
@@ -28,11 +29,10 @@ from flowbatch.io._cells import (
     concatenated,
     mapped,
 )
-from flowbatch.io._log import Log
 from flowbatch.io._numerals import is_number
+from flowbatch.io._parsing import ParsedLog
 
-TABLES = (".csv", ".tsv", ".xlsx", ".json")
-PICTURES = (".png", ".svg", ".pdf")
+TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".json")
 SHEET_ROWS, SHEET_COLUMNS, CELL_LENGTH = 1_048_576, 16_384, 32_767  # Excel's limits
 CHUNK_ROWS = 100_000
 THREE_DECIMALS = r"^(-?[1-9]\d{0,2}\.\d{3})$"  # these get a fourth, so as not to pass for thousands
@@ -52,32 +52,6 @@ class OutputColumn(NamedTuple):
         )
 
 
-def check_targets(targets: dict[str, str | None], inputs: Sequence[str]) -> None:
-    """Refuse bad output paths before any work is done."""
-    seen: dict[Path, str] = {}
-    for option, name in targets.items():
-        if name is None:
-            continue
-        path, endings = (
-            Path(os.path.realpath(name)),
-            {"--plot": PICTURES, "--proof": (".json",)}.get(option, TABLES),
-        )
-        if Path(name).suffix.lower() not in endings:
-            raise InputError(f"{option} is {name!r}; end it in {', '.join(endings)}.")
-        if not os.path.isdir(path.parent):
-            raise InputError(f"{option}: the folder {path.parent} does not exist; create it first.")
-        if seen.setdefault(path, option) != option:
-            raise InputError(f"{option} and {seen[path]} are both {name!r}; use two files.")
-        if any(is_input(path, source) for source in inputs):
-            raise InputError(f"{option} would overwrite the input, {name!r}; choose another name.")
-
-
-def is_input(path: Path, source: str) -> bool:
-    with suppress(OSError):
-        return os.path.samestat(path.stat(), os.stat(0 if source == "-" else source))
-    return False
-
-
 @contextmanager
 def replacing(name: str) -> Iterator[Path]:
     """Yield a temporary path that takes the target's place if all goes well."""
@@ -95,8 +69,19 @@ def replacing(name: str) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_table(name: str, columns: list[OutputColumn], log: Log) -> None:
+def is_same_file(name: str, source: str) -> bool:
+    """`source` may be "-", for standard input."""
+    with suppress(OSError):
+        return os.path.samestat(os.stat(name), os.stat(0 if source == "-" else source))
+    return False
+
+
+def write_table(name: str, columns: list[OutputColumn], log: ParsedLog) -> None:
     ending, mark = Path(name).suffix.lower(), log.notation.mark
+    if ending not in TABLE_ENDINGS:
+        raise InputError(f"Cannot write {name!r}; end it in {', '.join(TABLE_ENDINGS)}.")
+    if any(is_same_file(name, source) for source in log.whole.paths):
+        raise InputError(f"Writing {name!r} would overwrite the log; choose another name.")
     with replacing(name) as path:
         if ending == ".xlsx":
             write_workbook(path, columns, mark)
@@ -104,9 +89,12 @@ def write_table(name: str, columns: list[OutputColumn], log: Log) -> None:
             write_json(path, columns)
         else:
             # Keep the input's conventions, since they are the ones its spreadsheet expects.
-            delimiter = "\t" if ending == ".tsv" else ";" if log.table.delimiter == ";" else ","
+            delimiter = ";" if log.table.delimiter == ";" else ","
+            if ending == ".tsv":
+                delimiter = "\t"
             with path.open("wb") as file:
-                file.write(b"\xef\xbb\xbf" * log.table.from_spreadsheet)
+                if log.table.from_spreadsheet:
+                    file.write(codecs.BOM_UTF8)
                 file.write(
                     csv_lines(
                         [OutputColumn("", [column.name]) for column in columns], delimiter, mark

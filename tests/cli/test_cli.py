@@ -33,6 +33,8 @@ def test_json(flowbatch, backend):
         "total_wait": 1,
         "total_flow_time": 4,
         "mean_wait": 1 / 3,
+        "p50_wait": 0,
+        "p95_wait": 1,
         "max_wait": 1,
         "method": "priced",
         "backend": backend,
@@ -272,11 +274,25 @@ def test_a_closed_pipe_is_no_fault_and_a_full_disk_is(code, status, flowbatch):
     Path("in").write_text("t\n0\n")
     process = python(f"""
         import errno, sys
-        from flowbatch.cli import commands, main
+        from flowbatch.cli import main, report
         def show(text):
             raise OSError(errno.{code}, "cannot write")
-        commands.show = show
+        report.show = show
         sys.exit(main(["solve", "in"]))
     """)
     assert "Traceback" not in process.communicate()[0]
     assert process.returncode == status
+
+
+@pytest.mark.parametrize(
+    ("line", "meant"),
+    [
+        ("solve in --max-batchs=3", "--max-batches"),
+        ("solve in --cap 3", "--capacity"),
+        ("compare in --timeuot 3", "--timeout"),
+        ("slove in", "solve"),
+    ],
+)
+def test_a_mistyped_flag_or_command_gets_a_suggestion(line, meant, flowbatch):
+    outcome = flowbatch(line, "t\n0\n")
+    assert (outcome.status, f"did you mean {meant}?" in outcome.err) == (2, True)

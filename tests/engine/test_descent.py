@@ -14,22 +14,22 @@ from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.descent import windows as descent
 from flowbatch._engine.pricing import passes
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._model.problem import model_of
+from flowbatch._model.problem import tick_problem
 
 KINDS = [draw, draw_tangled, draw_two_classes, draw_busy]
 
 
 def by_descent(case, price, backend):
     """Descend from the densest schedule, with cuts over everything."""
-    model, kernels = model_of(case.problem()), load_kernels(backend)
-    jobs, price = model.jobs, min(price // model.step, model.jobs.top_price)
+    model, kernels = tick_problem(case.problem()), load_kernels(backend)
+    jobs, price = model.jobs, min(price // model.jobs.step, model.jobs.top_price)
     if (starts := passes.any_schedule(jobs, kernels)) is None:
         return None
     going = descent.Descent(jobs, price, descent.Plan(starts, 0, price), kernels, WorkerPool())
     going.prove()
     assert passes.on_time(jobs, going.starts, kernels)
     assert not jobs.limits.broken_by(going.starts)
-    return going.plan().wait * model.step, len(going.starts)
+    return going.plan().wait * model.jobs.step, len(going.starts)
 
 
 def solved(case, **options):
@@ -123,8 +123,8 @@ def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
 
     for seed in range(20):  # until a cut finds a move: a first guess may be the optimum
         case = draw_busy(seed, (600, 600), machines=(4,))
-        jobs = model_of(case.problem()).jobs.without_deadlines()
-        start = passes.fresh_starts(jobs, 3, kernels, WorkerPool())[-1]
+        jobs = tick_problem(case.problem()).jobs.without_deadlines()
+        start = passes.first_drafts(jobs, 3, kernels, WorkerPool())[-1]
         descent.Descent(jobs, 3, start, kernels._replace(min_cut=both), WorkerPool()).prove()
         if not all(compared):
             break

@@ -85,7 +85,9 @@ def long_calls(backend):
             10**8,
             10**9,
         ),
-        "timeout_replay": lambda: kernels.timeout_replay(r, np.arange(2), 1, 1, 0, False),
+        "replay": lambda: kernels.replay(
+            r, r[:0], np.arange(2), 1, *fleet_limits(1, 0), 2**61, 1, 0, False, r[:0], 0, 1
+        ),
         "unit_table": lambda: kernels.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
         "uniform_table": lambda: kernels.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
         "general_table": lambda: kernels.general_table(

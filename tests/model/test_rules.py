@@ -18,7 +18,7 @@ from helpers.running import once
 import flowbatch as fb
 from flowbatch import policies
 from flowbatch._engine.descent import windows as descent
-from flowbatch._model.problem import model_of
+from flowbatch._model.problem import tick_problem
 
 REFUSED = "refused"
 LONDON = ZoneInfo("Europe/London")
@@ -176,7 +176,7 @@ def test_nanosecond_stamps_make_the_same_problem_as_minutes():
     coarse, fine = (
         fb.Problem(minutes.astype(f"M8[{u}]"), machines=2, **rules) for u in ("m", "ns")
     )
-    assert model_of(fine).unit == model_of(coarse).unit == 60
+    assert tick_problem(fine).jobs.unit == tick_problem(coarse).jobs.unit == 60
     assert np.array_equal(*(fb.solve(p, batch_cost="1h").start for p in (coarse, fine)))
 
 
@@ -274,7 +274,7 @@ def test_bad_rules_get_a_way_out(options, goal, message):
 def test_weights_that_would_make_a_job_late_are_refused():
     problem = fb.Problem([0, 0], [1, None], capacity=1, weight=[1, 5])
     for operation in (fb.solve, fb.frontier):
-        with pytest.raises(fb.InputError, match="makes job 0 late"):
+        with pytest.raises(fb.InputError, match="job 0 .* misses its deadline"):
             operation(problem)
 
 
@@ -358,3 +358,10 @@ def test_windows_do_not_overlap_in_a_backlog_that_begins_with_the_first_batch(mo
     problem = draw_ruled(6_000_004 - FIRST_SEED, (40, 120)).problem()  # closed for half its jobs
     monkeypatch.setattr(descent, "WINDOW_JOBS", 1)
     assert fb.certify(problem, fb.solve(problem)).gap == 0
+
+
+def test_weights_against_deadlines_name_both_jobs_and_ways_out_that_work():
+    with pytest.raises(fb.InputError, match=r"job 1 \(weight 1\).*job 2 \(weight 2\).*late as 2"):
+        fb.solve(fb.Problem([0, 1, 1], [None, 2, None], capacity=1, weight=[1, 1, 2]))
+    for deadline, weight in (([None, 3, None], [1, 1, 2]), ([None, 2, None], [1, 2, 2])):
+        assert not len(fb.solve(fb.Problem([0, 1, 1], deadline, capacity=1, weight=weight)).late)

@@ -18,7 +18,7 @@ from helpers.ruled import RULES, Ruled, draw_ruled, time_indexed
 from helpers.running import once
 
 import flowbatch as fb
-from flowbatch._model.problem import model_of
+from flowbatch._model.problem import tick_problem
 from flowbatch._proof.bound import best_split, lower_bound
 from flowbatch._proof.certificate import Row
 
@@ -111,7 +111,7 @@ def test_no_tampering_lifts_the_bound_above_the_optimum(seed):
                 tick=rng.choice([honest.tick, honest.tick / 3, honest.tick * 2]),
             )
             with suppress(fb.InvalidScheduleError):  # a row that the problem does not imply
-                assert lower_bound(model_of(problem), false) <= optimum
+                assert lower_bound(tick_problem(problem), false) <= optimum
 
 
 @once
@@ -137,7 +137,7 @@ def test_the_best_split_matches_trying_every_group_at_every_time(seed):
                     default=math.inf,
                 )
             )
-        model = model_of(fb.Problem(release, latest, capacity=seats, duration=0))
+        model = tick_problem(fb.Problem(release, latest, capacity=seats, duration=0))
         assert best_split(model, np.array(times), 3, price) == best[-1]
 
 
@@ -320,3 +320,13 @@ def test_costs_are_proven_on_a_log_with_dates(flowbatch, goal):
     options = f"--capacity 2 --duration 10min {goal} --proof p.json"
     assert flowbatch(f"solve in {options} -o plan.csv --explain", log).status == 0
     assert "proven optimal for any number of batches" in flowbatch(f"verify plan.csv {options}").out
+
+
+@once
+def test_a_schedule_is_not_solved_again_for_its_own_goal_alone():
+    problem, steps = fb.Problem(RELEASE, **BUSY), []
+    best = fb.solve(problem, batch_cost=3)
+    fb.certify(problem, best, batch_cost=3, progress=lambda *step: steps.append(step))
+    assert not steps
+    few = fb.solve(problem, max_batches=4)
+    assert fb.certify(problem, few).gap == few.total_wait - fb.solve(problem).total_wait > 0

@@ -4,12 +4,14 @@ The log is laid over *slots*, which are the places on the grid, period after per
 the runs up to place g, and goes up by the number of runs in each period.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from flowbatch._engine.backend import Kernels
+from flowbatch._engine.descent.ring_network import RingNetwork, distinct_pairs
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints, Mask
 from flowbatch._model.jobs import Jobs, increments
@@ -18,7 +20,7 @@ COARSE_PLACES = 12  # for each run, on the first grid
 
 
 class CycleRows(NamedTuple):
-    """x[last] - x[first] + laps x runs <= most. A row for a need has its ends swapped."""
+    """x[last] - x[first] + laps x runs <= most. A row that asks for runs has its ends swapped."""
 
     first: Ints
     last: Ints
@@ -34,6 +36,10 @@ class CycleRows(NamedTuple):
         first, last = first[shapes], last[shapes]
         return cls(first % places, last % places, last // places - first // places, tightest)
 
+    @classmethod
+    def joined(cls, groups: Iterable["CycleRows"]) -> "CycleRows":
+        return cls(*np.concatenate([np.empty((4, 0), np.int64), *groups], axis=1))
+
     def only(self, kept: Ints) -> "CycleRows":
         """The same rows, if runs may go only at these places."""
         first, last = (kept.searchsorted(ends, "right") - 1 for ends in (self.first, self.last))
@@ -44,18 +50,7 @@ class CycleRows(NamedTuple):
         return self.most - self.laps * runs
 
 
-def distinct_pairs(one: Ints, other: Ints) -> tuple[Ints, Ints]:
-    """The position of each different pair, and which of those every pair is."""
-    other = other - other.min(initial=0)
-    keys = one * (other.max(initial=0) + 1) + other
-    if (size := int(keys.max(initial=0)) + 1) > 4 * len(keys):
-        return np.unique(keys, return_index=True, return_inverse=True)[1:]
-    table = np.full(size, -1)
-    table[keys] = np.arange(len(keys))
-    return table[table >= 0], (np.cumsum(table >= 0) - 1)[keys]
-
-
-def obeying(target: Ints, runs: int, rows: CycleRows) -> Ints | None:
+def feasible_counts(target: Ints, runs: int, rows: CycleRows) -> Ints | None:
     """The greatest counts under `target` that obey the rows, or None if no counts do.
 
     This is Bellman-Ford. Shortest paths leave some count as it was, unless a cycle is negative.
@@ -82,14 +77,15 @@ class Cycle:
         self.jobs, self.places, self.gaps = jobs, places, np.diff(times, append=times[-1])
         # The network has one gap for each place. A slot's own is a multiple of it, as at a weekend.
         self.times, unit = times, np.maximum(np.gcd.reduce(self.gaps.reshape(-1, places)), 1)
-        self.ring, self.stretch = (
-            np.cumsum([0, 1, *unit]),
-            (self.gaps.reshape(-1, places) // unit).ravel(),
-        )
+        self.ring = np.cumsum([0, 1, *unit])
+        self.multiple = (self.gaps.reshape(-1, places) // unit).ravel()
         # So a ramp is cut into pieces, each within one period and with one such multiple.
-        fresh = np.append(True, self.stretch[1:] != self.stretch[:-1])
-        fresh[::places] = True
-        self.piece, self.pieces = fresh.cumsum() - 1, np.append(np.flatnonzero(fresh), len(times))
+        begins_piece = np.append(True, self.multiple[1:] != self.multiple[:-1])
+        begins_piece[::places] = True
+        self.piece, self.pieces = (
+            begins_piece.cumsum() - 1,
+            np.append(np.flatnonzero(begins_piece), len(times)),
+        )
 
     def starts(self, places: Ints) -> Ints:
         return (np.arange(0, len(self.times), self.places)[:, None] + places).ravel()
@@ -98,8 +94,8 @@ class Cycle:
         """The weighted wait, but for a constant."""
         starts = self.starts(places)
         return sum(
-            extra * int(part.sizes(starts) @ self.times[starts])
-            for part, extra in self.jobs.classes
+            weight * int(layer.sizes(starts) @ self.times[starts])
+            for layer, weight in self.jobs.layers
         )
 
     def equal_loads(self, runs: int) -> Ints:
@@ -110,11 +106,8 @@ class Cycle:
         self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels, workers: WorkerPool
     ) -> Ints:
         """Descend from feasible counts. Cuts over a few places are cheap, so they do most of it."""
-        stride, places, grid = (
-            max(self.places // (COARSE_PLACES * runs), 1),
-            places_of(x, runs),
-            np.arange(self.places),
-        )
+        stride = max(self.places // (COARSE_PLACES * runs), 1)
+        places, grid = places_of(x, runs), np.arange(self.places)
         for near in (0, stride) if stride > 1 else ():
             around = (places[:, None] + np.arange(-near, near + 1)) % self.places
             kept = np.union1d(around, places if near else grid[::stride])
@@ -136,89 +129,69 @@ class Cycle:
         return places_of(x, runs)
 
     def best_move(self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels) -> Ints | None:
-        G, places = self.places, places_of(x, runs)
-        starts, size = self.starts(places), G + 1  # the last time only closes the last gap
+        """What the best move adds to each count, or None if no move gains."""
+        places = places_of(x, runs)
+        network = RingNetwork(self.places)
         tight = x[rows.last] - x[rows.first] == rows.room(runs)
-        ties = [
-            np.array([rows.last[tight], rows.first[tight]]),
-            np.array([[G - 1], [0]])[:, : int(places[0] > 0)],
-        ]
-        nodes, amounts, ramps = [], [], []
-        for part, weight in self.jobs.classes:
-            r, seats = part.release, part.capacity
-            batch = np.arange(len(starts)).repeat(part.sizes(starts))
-            enter, leave, end = np.maximum(r, starts[batch - 1]), starts[batch], starts[batch + 1]
-            np.clip(r[seats:], leave[:-seats], end[:-seats], out=end[:-seats])
-            slip, causes = self.slips(part, batch, r > starts[batch - 1], size)
-            ties += [np.array([cause, size + np.arange(len(cause))]) for cause in causes]
-            size += causes.shape[1]
+        network.tie(rows.last[tight], rows.first[tight])
+        if places[0] > 0:  # no run at the first place, so the link goes on round the ring
+            network.tie(np.array([self.places - 1]), np.array([0]))
+        for layer, weight in self.jobs.layers:
+            self.add_layer(network, layer, weight, self.starts(places))
+        return network.min_cut(self.ring, linked=increments(x)[1:] == 0, kernels=kernels)
 
-            waiting = np.bincount(enter, minlength=len(self.times)) - np.bincount(
-                leave, minlength=len(self.times)
-            )
-            nodes += [np.arange(G), slip]
-            amounts += [
-                weight * (waiting.cumsum() * self.gaps).reshape(-1, G).sum(axis=0),
-                weight * (self.times[enter] - self.times[leave]),
-            ]
-            ramps.append(self.in_pieces(slip, leave, end, weight))
+    def add_layer(self, network: RingNetwork, jobs: Jobs, weight: int, starts: Ints) -> None:
+        """The supply and ramps of some jobs, as in `move.layer_arcs` but added up by place."""
+        seats, slots = jobs.capacity, len(self.times)
+        batch = np.arange(len(starts)).repeat(jobs.sizes(starts))
+        before, leave, end = starts[batch - 1], starts[batch], starts[batch + 1]
+        enter = np.maximum(jobs.release, before)
+        np.clip(jobs.release[seats:], leave[:-seats], end[:-seats], out=end[:-seats])
+        slip = self.slip_nodes(network, jobs, batch, is_new=jobs.release > before)
 
-        # Ramps alike add up. A node has room for one, so the others get new nodes, tied to it.
-        tail, first, end, weights = np.concatenate(ramps, axis=1)
-        kept, which = distinct_pairs(distinct_pairs(first, end)[1], tail)
-        node = tail[kept]
-        others = np.delete(
-            np.arange(len(kept)), distinct_pairs(node, 0 * node)[0][np.unique(node) > G]
-        )
-        node[others] = size + np.arange(len(others))
-        ties.append(np.array([tail[kept[others]], node[others]]))
-        size += len(others)
-        merged = np.ones((3, size - G - 1), np.int64)
-        merged[:, node - G - 1] = first[kept], end[kept], 0 * node
-        np.add.at(merged[2], node[which] - G - 1, weights)
+        waiting = (
+            np.bincount(enter, minlength=slots) - np.bincount(leave, minlength=slots)
+        ).cumsum()
+        gains = (waiting * self.gaps).reshape(-1, self.places).sum(axis=0)
+        network.supply(np.arange(self.places), weight * gains)
+        network.supply(slip, weight * (self.times[enter] - self.times[leave]))
+        network.ramps.append(self.in_pieces(slip, leave, end, weight))
 
-        supply, linked = np.zeros(size, np.int64), np.zeros(size, np.bool_)
-        np.add.at(supply, np.concatenate(nodes), np.concatenate(amounts))
-        linked[: G - 1] = increments(x)[1:] == 0
-        # The kernel's ramps cannot begin at its first time, so every node moves up by one.
-        merged[:2] += 1
-        cut = kernels.min_cut(
-            np.append(0, supply), self.ring, np.append(False, linked),
-            np.ascontiguousarray(np.concatenate(ties, axis=1) + 1), merged, x[:0], False,
-        )  # fmt: skip
-        return None if cut is None else cut[1 : G + 1].astype(np.int64)
+    def slip_nodes(self, network: RingNetwork, jobs: Jobs, batch: Ints, is_new: Mask) -> Ints:
+        """For each job, the node that is in the cut if it slips to the next batch.
 
-    def slips(self, jobs: Jobs, batch: Ints, fresh: Mask, size: int) -> tuple[Ints, Ints]:
-        """The node that says if each job slips, and the two causes of each new node from `size`.
-
-        A job slips if its batch goes before it comes, or if one from the batch before takes its
-        seat. With one cause it is that node, and jobs with the same two share a node.
+        A job slips if its batch goes before it comes, which the node of the place before its
+        release says. It also slips if the job a full load ahead slips and takes its seat. A job
+        with one of these causes uses that cause's node. Jobs with both get a new node, tied to
+        each, and share it if their causes are the same.
         """
-        seats, slip = jobs.capacity, (jobs.release - 1) % self.places
-        bumped = np.append(np.zeros(seats, np.bool_), batch[:-seats] + 1 == batch[seats:])
-        own = np.pad(np.arange(len(jobs)) * fresh, (0, -len(jobs) % seats)).reshape(-1, seats)
-        source = np.maximum.accumulate(own).ravel()[: len(jobs)]  # the last fresh job in its seat
-        pending, causes = fresh & bumped, [np.empty((2, 0), np.int64)]
-        waiting = np.flatnonzero(pending)
-        while len(waiting):
-            ready = ~pending[source[waiting - seats]]
-            now, waiting = waiting[ready], waiting[~ready]
-            pairs = np.array([slip[now], slip[source[now - seats]]])
-            kept, which = distinct_pairs(*pairs)
-            slip[now], pending[now] = size + which, False
-            causes.append(pairs[:, kept])
-            size += len(kept)
-        return slip[source], np.concatenate(causes, axis=1)
+        seats, node = jobs.capacity, (jobs.release - 1) % self.places
+        can_be_bumped = np.append(np.zeros(seats, np.bool_), batch[:-seats] + 1 == batch[seats:])
+        # A job that was left behind slips just if the last new job in its seat does.
+        new_jobs = np.pad(np.arange(len(jobs)) * is_new, (0, -len(jobs) % seats))
+        follows = np.maximum.accumulate(new_jobs.reshape(-1, seats)).ravel()[: len(jobs)]
+
+        needs_node = is_new & can_be_bumped
+        remaining = np.flatnonzero(needs_node)
+        while len(remaining):
+            ahead = follows[remaining - seats]
+            ready = ~needs_node[ahead]
+            now, remaining = remaining[ready], remaining[~ready]
+            early, bumped = node[now], node[ahead[ready]]
+            pairs, pair_of = distinct_pairs(early, bumped)
+            added = network.add_nodes(len(pairs))
+            network.tie(early[pairs], added)
+            network.tie(bumped[pairs], added)
+            node[now], needs_node[now] = added[pair_of], False
+        return node[follows]
 
     def in_pieces(self, tail: Ints, first: Ints, end: Ints, weight: int) -> Ints:
         """Ramps between slots as ramps between places: tail, first, end and weight."""
         count = (self.piece[end - 1] + 1 - self.piece[first]) * (first < end)
         ramp = np.arange(len(first)).repeat(count)
         piece = (self.piece[first] - count.cumsum() + count)[ramp] + np.arange(len(ramp))
-        low, high = (
-            np.maximum(first[ramp], self.pieces[piece]),
-            np.minimum(end[ramp], self.pieces[piece + 1]),
-        )
-        place, stretch = low % self.places, self.stretch[low]
-        pieces = np.array([tail[ramp], place, place + high - low, weight * stretch])
-        return pieces if stretch.all() else pieces.compress(stretch > 0, axis=1)
+        low = np.maximum(first[ramp], self.pieces[piece])
+        high = np.minimum(end[ramp], self.pieces[piece + 1])
+        place, multiple = low % self.places, self.multiple[low]
+        pieces = np.array([tail[ramp], place, place + high - low, weight * multiple])
+        return pieces if multiple.all() else pieces.compress(multiple > 0, axis=1)

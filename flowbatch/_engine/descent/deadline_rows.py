@@ -44,7 +44,7 @@ NO_DEADLINE_ROWS = DeadlineRows(*np.empty((3, 0), np.int64))
 
 
 def first_deadline_rows(jobs: Jobs) -> DeadlineRows:
-    """One start for each job that no later one undercuts. In release order none is needed."""
+    """One start for each job that no later one undercuts. Agreeable deadlines need none."""
     if jobs.agreeable:
         return NO_DEADLINE_ROWS
     urgent = np.flatnonzero((jobs.latest == jobs.nearest) & (jobs.latest < NEVER))

@@ -13,14 +13,14 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.deadline_rows import DeadlineRows
-from flowbatch._kernel import NEVER, Exhausted, Ints, Mask
+from flowbatch._kernel import Exhausted, Ints, Mask
 from flowbatch._model.jobs import Jobs, increments, once_each
 from flowbatch._model.start_limits import StartLimits
 from flowbatch.errors import ArgumentRef, TooLargeError
 
 
 class LimitFlows(NamedTuple):
-    """The flow that a cut sent back through the limits. It gives the next cut a head start."""
+    """The flow that a cut sent through the ties of limits. It is a first flow for the next cut."""
 
     times: Ints  # ascending
     limits: Ints
@@ -29,15 +29,6 @@ class LimitFlows(NamedTuple):
     def within(self, first: int, last: int) -> "LimitFlows":
         low, high = self.times.searchsorted([first, last + 1])
         return LimitFlows(self.times[low:high], self.limits[low:high], self.flows[low:high])
-
-
-class RowPrices(NamedTuple):
-    """Twice the price of a start from `first` to `last`, for a limit or, if that is -1, a need."""
-
-    limits: Ints
-    first: Ints
-    last: Ints
-    flows: Ints
 
 
 @dataclass
@@ -55,174 +46,224 @@ class Window:
     limit_flows: LimitFlows
 
 
-class Queue(NamedTuple):
-    """One class of jobs, as the window's batches seat them in release order."""
+class Ties(NamedTuple):
+    """Arcs of endless capacity: if a tail is in the cut, so is its head."""
+
+    tails: Ints
+    heads: Ints
+
+
+class Layer(NamedTuple):
+    """A layer of weight, as the window's batches seat its jobs in release order."""
 
     jobs: Jobs
-    weight: int
+    weight: int  # doubled, like every supply, so that half a unit can break ties
     batch: Ints
-    fresh: Mask  # the others were left behind by the batch before
+    is_new: Mask  # whether a job came after the batch before its own had left
 
 
-class Part(NamedTuple):
-    """What a queue adds to the network. Its jobs are numbered from 0."""
+class LayerArcs(NamedTuple):
+    """What a layer adds to the network. Its jobs are numbered from 0."""
 
     gains: Ints  # for each time
     losses: Ints  # for each job
     ramps: Ints
     linked: Mask
-    slips: tuple[Ints, Ints]  # time -> job: a job slips if its batch goes before it comes,
-    bumps: tuple[Ints, Ints]  # job -> job: or if one from the batch before takes its seat,
-    dues: tuple[Ints, Ints]  # job -> time: and it must still leave on time
+    slips: Ties  # time -> job: a job slips if its batch goes before it comes,
+    bumps: Ties  # job -> job: or if one from the batch before takes its seat,
+    dues: Ties  # job -> time: and it must still leave on time
 
 
-def best_move(
-    window: Window,
-    price: int,
-    depth: int,
-    kernels: Kernels,
-    row_prices: list[RowPrices] | None = None,
-) -> Ints | None:
+class LimitTies(NamedTuple):
+    """The limits that are reached. Each ties a candidate to the time one span before it."""
+
+    limits: Ints
+    candidates: Ints
+    heads: Ints
+
+
+class Network(NamedTuple):
+    """The first nodes are `times`. The first ties are `limit_ties`, and then `tight_rows`."""
+
+    candidates: Ints  # `times`, and then some past the window, for which the last time stands
+    times: Ints
+    starts: Ints  # as positions in `times`
+    supply: Ints
+    linked: Mask
+    ties: Ints
+    ramps: Ints
+    limit_ties: LimitTies
+    tight_rows: DeadlineRows
+
+
+class Cut(NamedTuple):
+    network: Network
+    nodes: Mask | None  # None if no move gains
+    flows: Ints  # on the ties of limits, and then of deadline rows
+
+
+def best_move(window: Window, price: int, depth: int, kernels: Kernels) -> Ints | None:
     """The starts after the best move, or None if none lowers the cost or keeps it in fewer batches.
 
-    That is exact for the needs listed, unless `depth` stops candidates from being handed on. Given
-    `row_prices`, it only lowers the cost, and if it cannot, it adds to them the flow that shows so.
+    That is exact for the deadline rows listed, unless `depth` stops candidates from being added.
     """
-    starts, tariff = window.starts, window.jobs.tariff
-    edges = np.concatenate([[window.opens - 1], starts, [window.closes]])
-    tight, queues = window.deadline_rows.barely_met_by(starts), seated(window.jobs, edges)
-    given = [edges, tight.opens, *(queue.jobs.release[queue.fresh] for queue in queues)]
-    if tariff is not None:
-        given.append(
-            tariff.changes[slice(*tariff.changes.searchsorted([window.opens, window.closes]))]
-        )
-    points, held = candidate_times(
-        window, given, sum(len(queue.jobs) for queue in queues), depth, kernels
+    return starts_after(
+        min_cut(window, build_network(window, 2 * price + 1, depth, kernels), kernels)
     )
-    count = int(points.searchsorted(window.closes, "right"))  # the last stands for all later times
-    times = points[:count]
-    at = times.searchsorted(edges)
-    parts = [part_of(queue, times, at, queue is queues[0]) for queue in queues]
 
-    # The kernel wants the jobs in order of their batches.
-    ramps, losses, chains = parts[0].ramps, parts[0].losses, parts[0].linked
-    nodes = [np.arange(count, count + len(losses))]
-    if len(parts) > 1:
-        ramps = np.concatenate([part.ramps for part in parts], axis=1)
-        order = ramps[0].argsort(kind="stable")
-        ramps, losses = (
-            ramps.take(order, axis=1),
-            np.concatenate([part.losses for part in parts])[order],
-        )
-        chains = np.concatenate([part.linked for part in parts])[order]
-        nodes = np.split(
-            count + order.argsort(), np.cumsum([len(part.losses) for part in parts])[:-1]
-        )
 
-    # One more start at a time puts that time in the cut, and not the one before. The count changes
-    # by one at most, so half a unit on the price only breaks ties.
-    supply = np.concatenate([sum(part.gains for part in parts), [0], -losses])
-    if tariff is not None:
-        costs = 2 * tariff.at(times[1:])
-        supply[: count - 1] += costs
-        supply[1:count] -= costs
-    supply[0] += 2 * price + (row_prices is None)
-    supply[count - 1] -= 2 * price + (row_prices is None)
-    linked = np.concatenate([np.ones(count, np.bool_), chains])
+def build_network(window: Window, doubled_price: int, depth: int, kernels: Kernels) -> Network:
+    """A move changes the number of batches by one at most, so an odd price only breaks ties."""
+    bounds = np.concatenate([[window.opens - 1], window.starts, [window.closes]])
+    layers = seated_layers(window.jobs, bounds)
+    tight = window.deadline_rows.barely_met_by(window.starts)
+    candidates, heads = candidate_times(window, [bounds, tight.opens], layers, depth, kernels)
+    count = int(candidates.searchsorted(window.closes, "right"))
+    times = candidates[:count]
+    at = times.searchsorted(bounds)
+    arcs = [layer_arcs(layer, times, at, with_deadlines=layer is layers[0]) for layer in layers]
+    nodes, losses, ramps, linked_jobs = job_nodes(arcs, first=count)
+
+    supply = np.concatenate([sum(layer.gains for layer in arcs), [0], -losses])
+    add_batch_costs(supply, times, doubled_price, window.jobs)
+    linked = np.concatenate([np.ones(count, np.bool_), linked_jobs])
     linked[at[1:-1] - 1] = linked[count - 1] = False
 
     # A rule that is just met forbids one more start in its interval, or one fewer.
-    point, limit = np.nonzero(((held >= 0) & (held < count - 1)).T)
+    candidate, limit = np.nonzero(((heads >= 0) & (heads < count - 1)).T)
+    limit_ties = LimitTies(limit, candidate, heads[limit, candidate])
     ties = [
-        (np.minimum(point, count - 1), held[limit, point]),
-        (times.searchsorted(tight.opens) - 1, last_by(times, tight.closes)),
+        Ties(np.minimum(candidate, count - 1), limit_ties.heads),
+        Ties(times.searchsorted(tight.opens) - 1, last_by(times, tight.closes)),
     ]
-    for node, (*_, slips, bumps, dues) in zip(nodes, parts, strict=True):
+    for node, layer in zip(nodes, arcs, strict=True):
         ties += (
-            (slips[0], node[slips[1]]),
-            (node[bumps[0]], node[bumps[1]]),
-            (node[dues[0]], dues[1]),
+            Ties(layer.slips.tails, node[layer.slips.heads]),
+            Ties(node[layer.bumps.tails], node[layer.bumps.heads]),
+            Ties(node[layer.dues.tails], layer.dues.heads),
         )
-    ends = np.concatenate([tie[side] for side in (0, 1) for tie in ties]).reshape(2, -1)
+    ends = np.concatenate([*(t.tails for t in ties), *(t.heads for t in ties)]).reshape(2, -1)
+    return Network(candidates, times, at[1:-1], supply, linked, ends, ramps, limit_ties, tight)
 
-    guess, limit_flows = np.zeros_like(held), window.limit_flows
-    if limit_flows.flows.sum(dtype=np.float64) < 2**58:
-        np.add.at(guess, (limit_flows.limits, last_by(times, limit_flows.times)), limit_flows.flows)
-    flows = np.concatenate([guess[limit, point], np.zeros_like(tight.opens)])
-    cut = kernels.min_cut(supply, times, linked, ends, ramps, flows, True)
-    if cut is None and row_prices is not None:
-        # A gap's row is the one at its end, so that prices fall only at candidates.
-        spans, next_point = window.limits.spans[limit], np.append(points[1:], NEVER)
-        last = np.minimum(next_point[point], times[held[limit, point] + 1] + spans) - 1
-        deadline_rows = np.full_like(tight.opens, -1), tight.opens, tight.closes
-        rows = np.concatenate([(limit, last + 1 - spans, last), deadline_rows], axis=1)
-        row_prices.append(RowPrices(*np.vstack([rows, flows])[:, flows > 0]))
-    flows = flows[: len(point)]
-    used = np.flatnonzero((flows > 0) & (point < count))
-    window.limit_flows = LimitFlows(times[point[used]], limit[used], flows[used])
-    if cut is None:
+
+def job_nodes(arcs: list[LayerArcs], first: int) -> tuple[list[Ints], Ints, Ints, Mask]:
+    """Number all layers' jobs in order of their batches, as the kernel needs.
+
+    Return the nodes of each layer, and the losses, ramps and links in that order.
+    """
+    if len(arcs) == 1:
+        (only,) = arcs
+        return [np.arange(first, first + len(only.losses))], only.losses, only.ramps, only.linked
+    ramps = np.concatenate([layer.ramps for layer in arcs], axis=1)
+    order = ramps[0].argsort(kind="stable")
+    nodes = np.split(first + order.argsort(), np.cumsum([len(layer.losses) for layer in arcs])[:-1])
+    losses = np.concatenate([layer.losses for layer in arcs])[order]
+    linked = np.concatenate([layer.linked for layer in arcs])[order]
+    return nodes, losses, ramps.take(order, axis=1), linked
+
+
+def add_batch_costs(supply: Ints, times: Ints, doubled_price: int, jobs: Jobs) -> None:
+    """One more start at a time puts that time in the cut, and not the one before."""
+    last = len(times) - 1
+    if jobs.tariff is not None:
+        costs = 2 * jobs.tariff.at(times[1:])
+        supply[:last] += costs
+        supply[1 : last + 1] -= costs
+    supply[0] += doubled_price
+    supply[last] -= doubled_price
+
+
+def min_cut(window: Window, network: Network, kernels: Kernels) -> Cut:
+    """Cut, beginning from the window's flow through the limits, and keep the new flow there."""
+    times, (limit, candidate, _), before = network.times, network.limit_ties, window.limit_flows
+    guess = np.zeros((len(window.limits.spans), len(network.candidates)), np.int64)
+    if before.flows.sum(dtype=np.float64) < 2**58:
+        np.add.at(guess, (before.limits, last_by(times, before.times)), before.flows)
+    flows = np.concatenate([guess[limit, candidate], np.zeros_like(network.tight_rows.opens)])
+    nodes = kernels.min_cut(
+        network.supply, times, network.linked, network.ties, network.ramps, flows, True
+    )
+    used = np.flatnonzero((flows[: len(limit)] > 0) & (candidate < len(times)))
+    window.limit_flows = LimitFlows(times[candidate[used]], limit[used], flows[used])
+    return Cut(network, nodes, flows)
+
+
+def starts_after(cut: Cut) -> Ints | None:
+    if cut.nodes is None:
         return None
-    moved = np.bincount(at[1:-1], minlength=count) + increments(cut[:count].astype(np.int64))
-    return times[1:].repeat(moved[1:])
+    times = cut.network.times
+    change = increments(cut.nodes[: len(times)].astype(np.int64))
+    starts_at = np.bincount(cut.network.starts, minlength=len(times)) + change
+    return times[1:].repeat(starts_at[1:])
 
 
 def last_by(times: Ints, moments: Ints) -> Ints:
     return times.searchsorted(moments, "right") - 1
 
 
-def seated(jobs: Jobs, edges: Ints) -> list[Queue]:
-    queues, size = [], 0
-    for part, weight in jobs.classes:
-        if (size := size + len(part)) > _limits.MEMORY // _limits.NODE_BYTES:
+def seated_layers(jobs: Jobs, bounds: Ints) -> list[Layer]:
+    """`bounds` are the starts, between a time before the window and its end."""
+    layers, size = [], 0
+    for layer, weight in jobs.layers:
+        if (size := size + len(layer)) > _limits.MEMORY // _limits.NODE_BYTES:
             raise too_large(jobs)
-        batch = np.arange(len(edges) - 2).repeat(part.sizes(edges[1:-1]))
-        queues.append(Queue(part, 2 * weight, batch, part.release > edges[batch]))
-    return queues
+        batch = np.arange(len(bounds) - 2).repeat(layer.sizes(bounds[1:-1]))
+        layers.append(Layer(layer, 2 * weight, batch, layer.release > bounds[batch]))
+    return layers
 
 
-def part_of(queue: Queue, times: Ints, edges: Ints, with_deadlines: bool) -> Part:
-    """A job gains each gap from `enter` to `leave` that is in the cut. If it slips it gives all of
+def layer_arcs(layer: Layer, times: Ints, bounds: Ints, *, with_deadlines: bool) -> LayerArcs:
+    """The supply and arcs of a layer's jobs. `bounds` are positions in `times`.
+
+    A job gains each gap from `enter` to `leave` that is in the cut. If it slips it gives all of
     those back, and pays for each gap from `leave` to `end` that is not in the cut.
     """
-    jobs, weight, batch, fresh = queue
+    jobs, weight, batch, is_new = layer
     released, seats = times.searchsorted(jobs.release), jobs.capacity
-    enter, leave, end = np.maximum(released, edges[batch]), edges[1:][batch], edges[2:][batch]
+    enter, leave, end = np.maximum(released, bounds[batch]), bounds[1:][batch], bounds[2:][batch]
     waiting = np.bincount(enter, minlength=len(times)) - np.bincount(leave, minlength=len(times))
 
-    pressed = batch == len(edges) - 3  # only a spare batch comes after the last
+    must_leave = batch == len(bounds) - 3  # only a spare batch comes after the last
     if with_deadlines:
-        pressed |= jobs.due < times[end]
-        end[pressed] = last_by(times, jobs.due[pressed])
-    dues = pressed.nonzero()[0], end[pressed]
+        must_leave |= jobs.due < times[end]
+        end[must_leave] = last_by(times, jobs.due[must_leave])
+    dues = Ties(must_leave.nonzero()[0], end[must_leave])
     np.clip(released[seats:], leave[:-seats], end[:-seats], out=end[:-seats])
     bumping = (batch[:-seats] + 1 == batch[seats:]).nonzero()[0]
-    return Part(
+    return LayerArcs(
         gains=weight * waiting[:-1].cumsum() * np.diff(times),
         losses=weight * (times[leave] - times[enter]),
         ramps=np.array([leave, end, np.full_like(end, weight)]),
         linked=np.append(batch[1:] == batch[:-1], False),
-        slips=(enter[fresh] - 1, fresh.nonzero()[0]),
-        bumps=(bumping, bumping + seats),
+        slips=Ties(enter[is_new] - 1, is_new.nonzero()[0]),
+        bumps=Ties(bumping, bumping + seats),
         dues=dues,
     )
 
 
 def candidate_times(
-    window: Window, given: list[Ints], jobs: int, depth: int, kernels: Kernels
+    window: Window, given: list[Ints], layers: list[Layer], depth: int, kernels: Kernels
 ) -> tuple[Ints, Ints]:
-    """Some best move starts batches only at these times. Also, what each limit ties them to.
+    """The times at which some best move starts its batches, and what each limit ties them to.
 
     Moving a start earlier costs nothing until it meets another start, the release of a job that
-    it or a need holds, a change of limit or price, or the end of a limit's span from another
-    start or candidate.
+    it or a deadline row holds, a change of limit or price, or the end of a limit's span from
+    another start or candidate.
     """
+    given = [*given, *(layer.jobs.release[layer.is_new] for layer in layers)]
+    if (tariff := window.jobs.tariff) is not None:
+        low, high = tariff.changes.searchsorted([window.opens, window.closes])
+        given.append(tariff.changes[low:high])
     freed = (window.earlier[:, None] + window.limits.spans).ravel()
     freed = freed[(freed > window.opens) & (freed < window.closes)]
     times = np.concatenate([*given, freed, window.later, window.limits.changes[1:-1]])
     times.sort(kind="stable")
     times = once_each(times)
     starts = np.concatenate([window.earlier, window.starts, window.later])
-    room, most = 4 * len(times), _limits.MEMORY // _limits.NODE_BYTES - jobs
+    room, most = (
+        4 * len(times),
+        _limits.MEMORY // _limits.NODE_BYTES - sum(len(one.jobs) for one in layers),
+    )
     while True:
         try:
             room = max(min(4 * room, most), 1)
@@ -233,11 +274,12 @@ def candidate_times(
 
 
 def too_large(jobs: Jobs) -> TooLargeError:
+    way_out = "Pass a coarser "
+    if jobs.weight is not None:
+        way_out = "Use fewer different weights, pass a coarser "
     return TooLargeError(
         f"An exact schedule for these {len(jobs):,} jobs needs a network of over "
-        f"{_limits.MEMORY / 2**30:g} GiB. ",
-        "Use fewer different weights, pass" if jobs.weight is not None else "Pass",
-        " a coarser ",
+        f"{_limits.MEMORY / 2**30:g} GiB. {way_out}",
         ArgumentRef("resolution"),
         ", or split the jobs.",
     )

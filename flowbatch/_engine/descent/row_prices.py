@@ -1,12 +1,27 @@
-"""The price of each rule at an optimum: the flow on its tie, in a cut that finds no move."""
+"""The price of each row at an optimum: the flow on its tie, in a cut that finds no move."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.deadline_rows import broken_deadline_rows
-from flowbatch._engine.descent.move import RowPrices, best_move
+from flowbatch._engine.descent.move import Cut, build_network, min_cut, starts_after
 from flowbatch._engine.descent.windows import EVERY_DEPTH, Descent, Plan
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._kernel import Ints
+from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import Jobs
+
+DEADLINE_ROW = -1
+
+
+class RowPrices(NamedTuple):
+    """For each row, twice its price on a start from `first` to `last`."""
+
+    limits: Ints  # which limit the row belongs to, or DEADLINE_ROW
+    first: Ints
+    last: Ints
+    doubled_prices: Ints
 
 
 def row_prices_at(
@@ -15,10 +30,23 @@ def row_prices_at(
     """The starts must be optimal at this price, so any move that gains makes a job late."""
     descent = Descent(jobs, price, Plan(starts, 0, price), kernels, workers)
     window = descent.window(0, len(starts), 0, len(jobs))
-    row_prices: list[RowPrices] = []
-    while (moved := best_move(window, price, EVERY_DEPTH, kernels, row_prices)) is not None:
-        unmet = broken_deadline_rows(jobs, moved, kernels)
-        assert unmet is not None
-        window.deadline_rows = window.deadline_rows.joined(unmet)
+    while True:
+        cut = min_cut(window, build_network(window, 2 * price, EVERY_DEPTH, kernels), kernels)
+        if (moved := starts_after(cut)) is None:
+            return prices_in(cut, window.limits.spans)
+        broken = broken_deadline_rows(jobs, moved, kernels)
+        assert broken is not None
+        window.deadline_rows = window.deadline_rows.joined(broken)
         workers.step()
-    return row_prices[-1]
+
+
+def prices_in(cut: Cut, spans: Ints) -> RowPrices:
+    """A tie stands for the row at the end of its gap, so that prices fall only at candidates."""
+    network, tight = cut.network, cut.network.tight_rows
+    limit, candidate, head = network.limit_ties
+    following = np.append(network.candidates[1:], NEVER)[candidate]
+    last = np.minimum(following, network.times[head + 1] + spans[limit]) - 1
+    of_limits = (limit, last + 1 - spans[limit], last)
+    of_deadlines = (np.full_like(tight.opens, DEADLINE_ROW), tight.opens, tight.closes)
+    rows = np.vstack([np.concatenate([of_limits, of_deadlines], axis=1), cut.flows])
+    return RowPrices(*rows[:, cut.flows > 0])

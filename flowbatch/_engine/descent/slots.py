@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._engine.descent.cycle import Cycle, CycleRows, obeying
-from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.model import Model
-from flowbatch._model.ticks import check_range
-from flowbatch._model.wall_clock import Dial
-from flowbatch._time.periods import WEEK
-from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, TooLargeError
+from flowbatch._engine.descent.cycle import Cycle, CycleRows, feasible_counts
+from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._model.jobs import Jobs
+from flowbatch._model.rules import Hours
+from flowbatch._model.ticks import TickProblem
+from flowbatch._time.clock_text import WEEK
+from flowbatch._time.wall_clock import WallClock
+from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, Message, TooLargeError
 
 NEAREST_TRIES = 300
 
@@ -20,17 +21,16 @@ NEAREST_TRIES = 300
 class Slots:
     """`offsets` are the usable places in a period, and `wall` and `times` those in each open one.
 
-    The first period is a stand-in for all before the log. Enough follow it to serve everyone.
+    The first period of `times` stands for all before the log. Enough follow it to serve everyone.
     """
 
-    def __init__(self, model: Model, dial: Dial, step: int, runs: int) -> None:
-        self.model, self.dial, self.step, ticks = model, dial, step, dial.ticks
-        self.last_period = int(dial.wall(ticks.release).max()) // dial.length
-        weekly = any(period.weekly for period in ticks.calendar.periods)
-        periods, laid = (
-            self.last_period + 4 + weekly * int(3 * WEEK / ticks.base.unit) // dial.length,
-            0,
-        )
+    def __init__(self, problem: TickProblem, clock: WallClock, step: int, runs: int) -> None:
+        self.problem, self.clock, self.step = problem, clock, step
+        self.capacity = min(problem.capacity or NEVER, len(problem))
+        self.last_period = int(clock.wall(problem.release).max()) // clock.period
+        periods, laid = self.last_period + 4, 0
+        if any(period.weekly for period in problem.periods):
+            periods += int(3 * WEEK / problem.base.unit) // clock.period
         while True:
             self.lay_out(periods)
             if self.periods_needed(runs) * len(self.offsets) <= len(self.times):
@@ -43,76 +43,72 @@ class Slots:
             laid, periods = len(self.times), 2 * periods
 
     def lay_out(self, periods: int) -> None:
-        dial, ticks = self.dial, self.dial.ticks
-        if (count := periods * (dial.length // self.step)) > _limits.SLOTS:
+        clock = self.clock
+        if (count := periods * (clock.period // self.step)) > _limits.SLOTS:
             raise TooLargeError(
                 f"Serving everyone takes {count:,} steps of the grid, and the limit is "
                 f"{_limits.SLOTS:,}. Allow more runs, or a coarser ",
                 ArgumentRef("step"),
                 ".",
             )
-        check_range(periods * dial.length, ticks.base)
-        wall = np.arange(0, periods * dial.length, self.step).reshape(periods, -1)
-        times = dial.first_showing(wall.ravel()).reshape(wall.shape)
-        usable = np.ones(wall.shape, np.bool_)
-        if ticks.calendar.periods:
+        clock.base.check_range(periods * clock.period)
+        wall = np.arange(0, periods * clock.period, self.step).reshape(periods, -1)
+        is_open, places = self.open_pattern(wall)
+        self.offsets: Ints = wall[0, places]
+        self.open_periods = np.flatnonzero(is_open)
+        self.wall = wall[is_open][:, places].ravel()
+        times = clock.first_showing(self.wall)
+        first_period = times[: len(self.offsets)]
+        before = first_period - first_period[-1] + min(times[0], 0) - 1
+        self.times = np.concatenate([before, times])
+
+    def open_pattern(self, wall: Ints) -> tuple[Mask, Mask]:
+        """Which periods are open, and the usable places, which must be the same in all of those."""
+        base, clock, usable = self.problem.base, self.clock, np.ones(wall.shape, np.bool_)
+        if self.problem.periods:
             # By a clock that never changes, so that one odd night does not make its day differ.
-            steady = replace(ticks.base, zone=None, origin=ticks.base.origin + dial.east)
-            usable = ticks.calendar.usable(ticks.duration, steady, int(wall.max()), -dial.lead).at(
-                wall - dial.lead
-            )
-        is_open = usable.any(axis=1)
+            steady = replace(base, zone=None, origin=base.origin + clock.utc_offset)
+            steps = replace(self.problem, base=steady).usable(int(wall.max()), -clock.wall_at_zero)
+            usable = steps.at(wall - clock.wall_at_zero)
+        is_open = np.asarray(usable.any(axis=1))
         if not is_open.any():
-            raise InfeasibleError(
-                (
-                    "No step of the grid falls when a batch may start. Widen the hours or "
-                    "shifts, or make ",
-                    ArgumentRef("step"),
-                    " finer.",
-                )
+            way_out: Message = (
+                "Widen the hours or shifts, or make ",
+                ArgumentRef("step"),
+                " finer.",
             )
-        pattern = usable[np.argmax(is_open)]
-        if np.any(usable[is_open] != pattern):
-            weekly = ticks.base.kind == "clock" and dial.length * ticks.base.unit != WEEK
-            way_out = (
-                ("Pass ", ArgumentRef("period", "1w"), ".")
-                if weekly
-                else "Make them repeat with it."
-            )
+            raise InfeasibleError(("No step of the grid falls when a batch may start. ", way_out))
+        places = usable[np.argmax(is_open)]
+        if np.any(usable[is_open] != places):
+            way_out = "Make them repeat with it."
+            if base.kind == "clock" and clock.length != WEEK:
+                way_out = ("Pass ", ArgumentRef("period", "1w"), ".")
             raise InputError(
                 "The hours or shifts differ from one period to the next, so no timetable fits "
                 "them all. ",
                 way_out,
             )
-        self.offsets: Ints = wall[0, pattern]
-        self.open_periods = np.flatnonzero(is_open)
-        self.wall, self.times = (
-            wall[is_open][:, pattern].ravel(),
-            times[is_open][:, pattern].ravel(),
-        )
-        before = (
-            self.times[: len(self.offsets)]
-            - self.times[len(self.offsets) - 1]
-            + min(self.times[0], 0)
-            - 1
-        )
-        self.times = np.concatenate([before, self.times])
+        return is_open, places
+
+    @property
+    def periods_in_log(self) -> int:
+        """The open periods up to the last release, and at least 1."""
+        return max(int(self.open_periods.searchsorted(self.last_period, "right")), 1)
 
     def periods_needed(self, runs: int) -> int:
         """Enough for any timetable to serve everyone, and for one run more."""
-        period = self.times.searchsorted(self.dial.ticks.release) // len(self.offsets)
-        seats = min(runs * self.model.jobs.capacity, len(self.model))
+        period = self.times.searchsorted(self.problem.release) // len(self.offsets)
+        seats = min(runs * self.capacity, len(self.problem))
         # A job may miss every run of its own period, but has a chance at all in the next.
         later = np.bincount(period)[::-1].cumsum()[::-1]
         return int((np.arange(len(later)) - (-later // seats)).max()) + 2
 
     def cycle(self) -> Cycle:
-        ticks, order = self.dial.ticks, np.argsort(self.dial.ticks.release, kind="stable")
-        weight = None if ticks.weight is None else ticks.weight.values[order]
-        release = self.times.searchsorted(ticks.release[order])
-        jobs = replace(
-            self.model.jobs, release=release, latest=np.full_like(release, NEVER), weight=weight
-        )
+        problem, order = self.problem, np.argsort(self.problem.release, kind="stable")
+        weight = None if problem.weight is None else problem.weight.values[order]
+        release = self.times.searchsorted(problem.release[order])
+        # The rows stand for the machines, and deadlines do not bind a timetable.
+        jobs = Jobs(release, np.full_like(release, NEVER), self.capacity, 0, 1, weight=weight)
         times = self.times - self.times[0]
         times //= np.gcd.reduce(times) or 1
         if jobs.total_weight * int(times[-1]) > _limits.TOTAL:
@@ -125,31 +121,28 @@ class Slots:
 
     def limit_rows(self) -> dict[str, CycleRows]:
         """By their real times, so that the runs fit on the night that the clocks change too."""
-        ticks, places, times = self.dial.ticks, len(self.offsets), self.times[len(self.offsets) :]
-        calendar, until, rows = ticks.calendar, int(times[-1]), {}
+        problem, places, times = self.problem, len(self.offsets), self.times[len(self.offsets) :]
+        since, until, rows = int(times[0]), int(times[-1]), {}
 
         def at_most(counts: Ints | int, span: int, moments: Ints) -> CycleRows:
             first, last = (times.searchsorted(t, "right") - 1 for t in (moments - span, moments))
             return CycleRows.between(first, last, np.broadcast_to(counts, first.shape), places)
 
-        if ticks.duration:
-            staffed = calendar.staffed(self.model.machines, ticks.base, until, int(times[0]))
-            moments = np.append(
-                times, staffed.changes[(staffed.changes > times[0]) & (staffed.changes < until)]
-            )
-            rows["the machines"] = at_most(staffed.at(moments), ticks.duration, moments)
-        for name, (count, span) in calendar.paces.items():
-            rows[name] = at_most(min(count, NEVER), int(span / ticks.base.unit), times)
-        if ticks.base.zone is not None and calendar.periods:
-            shut = ~calendar.usable(ticks.duration, ticks.base, until, int(times[0])).at(times)
+        for rule, span, counts in problem.limits(until, since):
+            changes = counts.changes[(counts.changes > since) & (counts.changes < until)]
+            moments = np.append(times, changes)
+            name = "the machines" if rule == "machines" else rule
+            rows[name] = at_most(counts.at(moments), span, moments)
+        if problem.base.zone is not None and problem.periods:
+            shut = ~problem.usable(until, since).at(times)
             rows["the change of the clocks"] = at_most(0, 1, times[shut])
         return rows
 
     def kept_rows(self, offsets: Ints) -> CycleRows:
-        words, places = self.dial.words, self.offsets.searchsorted(offsets)
+        words, places = self.clock.words, self.offsets.searchsorted(offsets)
         for offset in np.setdiff1d(offsets, self.offsets)[:1]:
-            away = (self.offsets - offset) % self.dial.length
-            nearest = self.offsets[np.argmin(np.minimum(away, self.dial.length - away))]
+            away = (self.offsets - offset) % self.clock.period
+            nearest = self.offsets[np.argmin(np.minimum(away, self.clock.period - away))]
             fault = "is not on the grid" if offset % self.step else "falls when no batch may start"
             error = InputError if offset % self.step else InfeasibleError
             raise error(
@@ -178,7 +171,10 @@ class Slots:
 
         def works(count: int, names: list[str]) -> bool:
             target = np.arange(1, len(self.offsets) + 1) * count // len(self.offsets)
-            return obeying(target, count, joined([groups[name] for name in names])) is not None
+            return (
+                feasible_counts(target, count, CycleRows.joined(groups[name] for name in names))
+                is not None
+            )
 
         names = [*groups]
         for name in groups:
@@ -192,16 +188,10 @@ class Slots:
             key=lambda count: abs(count - runs),
         )
         nearest = next((count for count in tries if works(count, [*groups])), None)
-        hours = " within the hours" * bool(self.dial.ticks.calendar.hours)
-        way_out = (
-            "No number of runs does; ease one of them."
-            if nearest is None
-            else ("The nearest that works is ", ArgumentRef("runs", nearest), ".")
-        )
-        return InfeasibleError(
-            (f"No timetable of {runs} run(s) fits {' and '.join(names)}{hours}. ", way_out)
-        )
-
-
-def joined(groups: list[CycleRows]) -> CycleRows:
-    return CycleRows(*np.concatenate([np.empty((4, 0), np.int64), *groups], axis=1))
+        rules = " and ".join(names)
+        if any(isinstance(rule, Hours) for rule in self.problem.rules):
+            rules += " within the hours"
+        way_out: Message = "No number of runs does; ease one of them."
+        if nearest is not None:
+            way_out = ("The nearest that works is ", ArgumentRef("runs", nearest), ".")
+        return InfeasibleError((f"No timetable of {runs} run(s) fits {rules}. ", way_out))

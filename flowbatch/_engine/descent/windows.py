@@ -23,7 +23,7 @@ from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import Jobs, once_each
 
 EVERY_DEPTH = NEVER - 1
-DRAFT_DEPTH = 3  # how often a candidate is handed on in the first windows
+DRAFT_DEPTH = 3  # how many spans a candidate may be from a start, in the first windows
 WINDOW_JOBS = 600  # smaller windows spend more time in Python than in the kernels
 
 
@@ -45,20 +45,20 @@ class Descent:
     """A feasible schedule that only gets better."""
 
     def __init__(
-        self, jobs: Jobs, price: int, begun: Plan, kernels: Kernels, workers: WorkerPool
+        self, jobs: Jobs, price: int, first: Plan, kernels: Kernels, workers: WorkerPool
     ) -> None:
         self.jobs, self.price, self.kernels, self.workers = jobs, price, kernels, workers
-        self.starts, self.proven = begun.starts, False
-        self.found, self.deadline_rows = (
-            begun.deadline_rows,
-            first_deadline_rows(jobs).joined(begun.deadline_rows),
+        self.starts, self.proven = first.starts, False
+        self.added_rows, self.deadline_rows = (
+            first.deadline_rows,
+            first_deadline_rows(jobs).joined(first.deadline_rows),
         )
-        self.limit_flows = begun.limit_flows or LimitFlows(*np.empty((3, 0), np.int64))
+        self.limit_flows = first.limit_flows or LimitFlows(*np.empty((3, 0), np.int64))
         self.margin = margin_of(jobs)
 
     def plan(self) -> Plan:
         wait = self.jobs.wait(self.starts)
-        return Plan(self.starts, wait, self.price, self.proven, self.found, self.limit_flows)
+        return Plan(self.starts, wait, self.price, self.proven, self.added_rows, self.limit_flows)
 
     def draft(self, unsettled: Ints) -> None:
         """Improve the schedule around these times: thoroughly, if they are few."""
@@ -67,12 +67,12 @@ class Descent:
             self.sweep(unsettled, 4 * self.margin, EVERY_DEPTH)
 
     def prove(self) -> None:
-        """Reach the optimum. A cut over everything is dear, so windows follow up what it finds."""
+        """Reach the optimum. A cut over everything is slow, so windows follow up what it finds."""
         while not self.proven:
             before = self.starts
             self.improve([(0, len(before))], EVERY_DEPTH, moves=1)
             self.proven = np.array_equal(before, self.starts)
-            self.sweep(in_only_one(before, self.starts), 2 * self.margin, EVERY_DEPTH)
+            self.sweep(changed_times(before, self.starts), 2 * self.margin, EVERY_DEPTH)
 
     def sweep(self, unsettled: Ints, margin: int, depth: int) -> None:
         while len(unsettled):
@@ -80,7 +80,7 @@ class Descent:
             self.improve(bounds, depth)
 
     def windows(self, unsettled: Ints, margin: int) -> tuple[list[tuple[int, int]], Ints]:
-        """Ranges of batches that cannot affect each other, and the doubts that they leave out.
+        """Ranges of batches that cannot affect each other, and the times that they leave out.
 
         A window begins and ends where nobody waits, so it has jobs of its own.
         """
@@ -107,36 +107,38 @@ class Descent:
     def improve(self, bounds: list[tuple[int, int]], depth: int, moves: int = NEVER) -> None:
         served = np.concatenate([[0], self.jobs.served_by(self.starts)])
         calls = [(low, high, served[low], served[high], depth, moves) for low, high in bounds]
-        settled = self.workers.each(self.settle, calls)
+        improved = self.workers.each(self.improve_window, calls)
 
         kept = pairwise([0, *(end for pair in bounds for end in pair), len(self.starts)])
         starts = [self.starts[low:high] for low, high in kept]
-        starts[1::2] = [one.starts for one in settled]
-        edges = [-NEVER, *(end for one in settled for end in (one.opens, one.closes + 1)), NEVER]
+        starts[1::2] = [one.starts for one in improved]
+        edges = [-NEVER, *(end for one in improved for end in (one.opens, one.closes + 1)), NEVER]
         flows_by_part = [self.limit_flows.within(low, high - 1) for low, high in pairwise(edges)]
-        flows_by_part[1::2] = [one.limit_flows for one in settled]
+        flows_by_part[1::2] = [one.limit_flows for one in improved]
         self.starts = np.concatenate(starts)
         self.limit_flows = LimitFlows(*np.concatenate(flows_by_part, axis=1))
-        found = [deadline_rows for one in settled for deadline_rows in one.found]
-        self.deadline_rows, self.found = (
-            self.deadline_rows.joined(*found),
-            self.found.joined(*found),
+        added_rows = [deadline_rows for one in improved for deadline_rows in one.added_rows]
+        self.deadline_rows, self.added_rows = (
+            self.deadline_rows.joined(*added_rows),
+            self.added_rows.joined(*added_rows),
         )
 
-    def settle(
+    def improve_window(
         self, low: int, high: int, first: int, end: int, depth: int, moves: int
-    ) -> "Settled":
+    ) -> "ImprovedWindow":
         """Move batches low..high, which serve jobs first..end."""
-        window, found = self.window(low, high, first, end), []
+        window, added_rows = self.window(low, high, first, end), []
         while moves and (moved := best_move(window, self.price, depth, self.kernels)) is not None:
             if (unmet := broken_deadline_rows(window.jobs, moved, self.kernels)) is None:
                 window.starts, moves = window.jobs.without_empty(moved), moves - 1
             else:
                 window.deadline_rows = window.deadline_rows.joined(unmet)
-                found.append(unmet)
+                added_rows.append(unmet)
             self.workers.step()
         self.workers.step()
-        return Settled(window.opens, window.closes, window.starts, window.limit_flows, found)
+        return ImprovedWindow(
+            window.opens, window.closes, window.starts, window.limit_flows, added_rows
+        )
 
     def window(self, low: int, high: int, first: int, end: int) -> Window:
         jobs, starts, reach = self.jobs, self.starts, self.jobs.limits.reach
@@ -170,13 +172,14 @@ def are_few(unsettled: Ints, starts: Ints, margin: int) -> bool:
     return 4 * margin * len(once_each(starts.searchsorted(unsettled) // margin)) < len(starts)
 
 
-def in_only_one(starts: Ints, others: Ints) -> Ints:
+def changed_times(starts: Ints, others: Ints) -> Ints:
+    """The times at which only one of two schedules has a start."""
     return np.setxor1d(once_each(starts), once_each(others), assume_unique=True)
 
 
-class Settled(NamedTuple):
+class ImprovedWindow(NamedTuple):
     opens: int
     closes: int
     starts: Ints
     limit_flows: LimitFlows
-    found: list[DeadlineRows]
+    added_rows: list[DeadlineRows]

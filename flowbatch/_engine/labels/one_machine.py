@@ -14,31 +14,17 @@ from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints
+from flowbatch._model.jobs import Jobs
 from flowbatch.errors import ArgumentRef, TooLargeError
 
 PRICE_PASSES = 60  # this affects only how good the bound is
-BAND = 4  # how far the counts may stray from their likely course, in the first tries
+BAND = 4  # how far the counts may stray from their likely path, in the first tries
 
 
-class Line(NamedTuple):
-    """Jobs in release order, whose latest starts and finishes ascend too."""
-
-    release: Ints
-    latest: Ints
-    finish: Ints
-    takes: Ints  # by size
-
-    @property
-    def work(self) -> int:
-        """About how many batches a pass tries from each label."""
-        in_time = self.release.searchsorted(self.latest, "right") - np.arange(len(self.release))
-        return int(in_time.clip(0, len(self.takes)).sum())
-
-    @property
-    def top_flow(self) -> int:
-        """No schedule without needless idling has more flow time."""
-        longest = int((-(-self.takes[1:] // np.arange(1, len(self.takes)))).max())
-        return len(self.release) * (int(self.release[-1]) + len(self.release) * longest + 1)
+def work_of(jobs: Jobs) -> int:
+    """About how many batches a pass tries from each label."""
+    in_time = jobs.release.searchsorted(jobs.latest, "right") - np.arange(len(jobs))
+    return int(in_time.clip(0, jobs.capacity + 1).sum())
 
 
 class LabelPath(NamedTuple):
@@ -57,7 +43,7 @@ class LabelPath(NamedTuple):
         return np.pad(totals, ((0, 0), (1, 0)))[:, done]
 
 
-class Goal(NamedTuple):
+class Objective(NamedTuple):
     """Minimise scale x flow time + the prices. `drops` is exact, or None for any number."""
 
     scale: int = 1
@@ -75,15 +61,45 @@ class Goal(NamedTuple):
         )
 
 
-class LabelSearch:
-    """It keeps the schedules that prices have given, since they help with the next goal."""
+class Counts(NamedTuple):
+    """Which counts a pass tells apart. The others are left to their prices."""
 
-    def __init__(self, line: Line, kernels: Kernels, workers: WorkerPool) -> None:
-        self.line, self.kernels, self.workers, self.n = line, kernels, workers, len(line.release)
+    batches: bool = False
+    drops: bool = False
+
+
+NO_COUNTS = Counts()
+
+
+class Relaxation(NamedTuple):
+    """An objective with prices in place of its counts, and the lower bound that this gives."""
+
+    priced: Objective
+    bound: int
+    likely_counts: Ints  # the batches and the drops after each number of jobs
+
+
+class LabelSearch:
+    """It keeps the schedules that prices have given, since they help with the next objective."""
+
+    def __init__(self, jobs: Jobs, kernels: Kernels, workers: WorkerPool) -> None:
+        self.jobs, self.kernels, self.workers, self.n = jobs, kernels, workers, len(jobs)
+        self.deadline = (
+            np.full_like(jobs.release, NEVER) if jobs.deadline is None else jobs.deadline
+        )
+        self.durations = np.full(jobs.capacity + 1, jobs.duration)
+        if jobs.duration_by_size is not None:
+            self.durations = jobs.duration_by_size[: jobs.capacity + 1]
         self.known: list[LabelPath] = []
-        self.prices = np.zeros(2)
-        if line.work > _limits.LABEL_STEPS // 10:
+        self.prices = np.zeros(2)  # on a batch and on a drop
+        if work_of(jobs) > _limits.LABEL_STEPS // 10:
             raise self.too_large()
+
+    @property
+    def top_flow(self) -> int:
+        """No schedule without needless idling has more flow time."""
+        per_job = int((-(-self.durations[1:] // np.arange(1, len(self.durations)))).max())
+        return self.n * (int(self.jobs.release[-1]) + self.n * per_job + 1)
 
     def too_large(self) -> TooLargeError:
         return TooLargeError(
@@ -95,36 +111,39 @@ class LabelSearch:
 
     def sweep(
         self,
-        goal: Goal,
+        objective: Objective,
         slack: int = 0,
-        counted: tuple[bool, bool] = (False, False),
+        counted: Counts = NO_COUNTS,
         reward: int = 0,
         band: Ints | None = None,
     ) -> LabelPath | None:
-        """One pass. Counts that it does not tell apart are left to their prices."""
+        """One pass. `reward` comes off each batch at the end, and the counts stay near `band`."""
         limits = np.zeros((4, self.n + 1), np.int64)
-        limits[1], limits[3] = self.n, self.n * (goal.drops != 0)
-        if counted[0] and goal.budget is not None:
-            limits[1] = min(goal.budget, self.n)
-        if counted[1] and goal.drops is not None:
-            limits[2], limits[3] = goal.drops - np.arange(self.n, -1, -1), goal.drops
-        for at in np.flatnonzero(counted) if band is not None else ():
-            assert band is not None
-            limits[2 * at] = np.maximum(limits[2 * at], band[at] - BAND)
-            limits[2 * at + 1] = np.minimum(limits[2 * at + 1], band[at] + BAND)
-        room = (_limits.MEMORY // _limits.WIDE_LABEL_BYTES, _limits.LABEL_STEPS)
+        least, most = limits[::2], limits[1::2]  # batches, and then drops
+        most[0], most[1] = self.n, self.n * (objective.drops != 0)
+        if counted.batches and objective.budget is not None:
+            most[0] = min(objective.budget, self.n)
+        if counted.drops and objective.drops is not None:
+            least[1], most[1] = objective.drops - np.arange(self.n, -1, -1), objective.drops
+        if band is not None:
+            for at in np.flatnonzero(counted):
+                least[at] = np.maximum(least[at], band[at] - BAND)
+                most[at] = np.minimum(most[at], band[at] + BAND)
         try:
             sizes = self.kernels.label_pass(
-                *self.line, *goal[:3], slack, limits, *counted, reward, *room
-            )
+                self.jobs.release, self.jobs.latest, self.deadline, self.durations,
+                objective.scale, objective.per_batch, objective.per_drop,
+                slack, limits, counted.batches, counted.drops, reward,
+                _limits.MEMORY // _limits.WIDE_LABEL_BYTES, _limits.LABEL_STEPS,
+            )  # fmt: skip
         except Exhausted:
             raise self.too_large() from None
         self.workers.step()
         return None if sizes is None else self.path(sizes)
 
     def path(self, sizes: Ints) -> LabelPath:
-        release, sent = self.line.release, sizes > 0
-        passed, spans = np.maximum(sizes, 1).cumsum(), self.line.takes[sizes[sent]]
+        release, sent = self.jobs.release, sizes > 0
+        passed, spans = np.maximum(sizes, 1).cumsum(), self.durations[sizes[sent]]
         before = spans.cumsum() - spans
         starts = np.maximum.accumulate(release[passed[sent] - 1] - before) + before
         flow = int(sizes[sent] @ (starts + spans)) - int(
@@ -133,39 +152,50 @@ class LabelSearch:
         return LabelPath(sizes, starts, flow, len(starts), len(sizes) - len(starts))
 
     def fewest_drops(self) -> int:
-        path = self.sweep(Goal(scale=0, per_drop=1, drops=None))
+        path = self.sweep(Objective(scale=0, per_drop=1, drops=None))
         assert path is not None
         return path.drops
 
     def fewest_batches(self, drops: int | None) -> int | None:
         """With exactly so many drops; None if the deadlines cannot be met."""
-        if drops is None or self.line.latest[0] == self.line.finish[0] == NEVER:
-            return 0 if drops is None else -(-(self.n - drops) // (len(self.line.takes) - 1))
-        path = self.sweep(Goal(0, 1, 0, None, drops), self.n if drops else 0, (False, drops > 0))
+        if drops is None or self.jobs.latest[0] == self.deadline[0] == NEVER:
+            return 0 if drops is None else -(-(self.n - drops) // self.jobs.capacity)
+        path = self.sweep(
+            Objective(0, 1, 0, None, drops), self.n if drops else 0, Counts(drops=drops > 0)
+        )
         return path and path.batches
 
-    def best(self, goal: Goal) -> LabelPath | None:
+    def best(self, objective: Objective) -> LabelPath | None:
         """The least cost and, among equals, the fewest batches; None if nothing meets the goal."""
-        counted = (goal.budget is not None, bool(goal.drops))
+        counted = Counts(objective.budget is not None, bool(objective.drops))
         if not any(counted):
-            return self.sweep(goal)
-        least = self.fewest_batches(goal.drops)
-        if least is None or (goal.budget is not None and least > goal.budget):
+            return self.sweep(objective)
+        least = self.fewest_batches(objective.drops)
+        if least is None or (objective.budget is not None and least > objective.budget):
             return None
 
-        priced, bound, likely = self.best_prices(goal, np.array(counted))
-        reward, found = priced.per_batch - goal.per_batch, [c for c in self.known if goal.allows(c)]
-        # Costs are whole multiples of this, and a price on batches rules out fewer at the bound.
-        grain = int(
-            np.gcd.reduce([goal.scale, goal.per_batch, goal.per_drop * (goal.drops is None)])
+        priced, bound, likely = self.best_prices(objective, np.array(counted))
+        reward, found = (
+            priced.per_batch - objective.per_batch,
+            [c for c in self.known if objective.allows(c)],
         )
-        slack = (goal.per_drop * (goal.drops or 0) - bound) % grain
+        # Costs are whole multiples of this, and a price on batches rules out fewer at the bound.
+        cost_step = int(
+            np.gcd.reduce(
+                [
+                    objective.scale,
+                    objective.per_batch,
+                    objective.per_drop * (objective.drops is None),
+                ]
+            )
+        )
+        slack = (objective.per_drop * (objective.drops or 0) - bound) % cost_step
 
         def is_proven(path: LabelPath | None) -> bool:
             return (
                 path is not None
-                and goal.cost(path) <= bound + slack < bound + reward
-                and path.batches == goal.budget
+                and objective.cost(path) <= bound + slack < bound + reward
+                and path.batches == objective.budget
             )
 
         near = next(filter(is_proven, found), None) or self.sweep(
@@ -176,57 +206,60 @@ class LabelSearch:
         while True:
             found += filter(None, [near])
             # A schedule in hand says how much slack is sure to be enough.
-            slack = min([slack, *(goal.cost(path) - bound for path in found)])
+            slack = min([slack, *(objective.cost(path) - bound for path in found)])
             near = self.sweep(priced, slack, counted, reward)
-            if near and goal.cost(near) <= bound + slack:
+            if near and objective.cost(near) <= bound + slack:
                 return near
-            slack = min(max(4 * slack, grain, (abs(reward) + abs(priced.per_drop)) // 4096), NEVER)
+            slack = min(
+                max(4 * slack, cost_step, (abs(reward) + abs(priced.per_drop)) // 4096), NEVER
+            )
 
-    def best_prices(self, goal: Goal, counted: np.ndarray) -> tuple[Goal, int, Ints]:
-        """Raise the bound by cutting planes, in a box that grows. Return the best priced goal, its
-        bound, and the course that the counts are likely to take.
-        """
-        target = np.array([goal.budget or 0, goal.drops or 0]).clip(0, self.n)
-        release, seats = self.line.release, max(goal.budget or self.n, 1)
-        guess = goal.scale * (int(release[-1] - release[0]) / seats + int(self.line.takes[1]) + 1)
+    def best_prices(self, objective: Objective, counted: np.ndarray) -> Relaxation:
+        """Raise the bound by cutting planes, within a box around the best prices that may grow."""
+        target = np.array([objective.budget or 0, objective.drops or 0]).clip(0, self.n)
+        release, batches = self.jobs.release, max(objective.budget or self.n, 1)
+        cycle = int(release[-1] - release[0]) / batches + int(self.durations[1]) + 1
+        guess, most = objective.scale * cycle, _limits.TOTAL // self.n
         if not self.prices.any():
-            self.prices = counted * guess * np.array([self.n / seats / 2, 1.0])
-        reach, most = (self.prices + guess / 64) * counted / 2, _limits.TOTAL // self.n
-        best, prices, tried = None, self.prices, set()
+            self.prices = counted * guess * np.array([self.n / batches / 2, 1.0])
+        box = (self.prices + guess / 64) * counted / 2
+        best, best_bound, prices, tried = objective, -2 * NEVER, self.prices, set()
         for _ in range(PRICE_PASSES):
-            extra = np.rint(prices).clip([0, -most], most).astype(np.int64)
-            if (key := tuple(extra.tolist())) in tried:
+            per_batch, per_drop = np.rint(prices).clip([0, -most], most).astype(np.int64).tolist()
+            if (per_batch, per_drop) in tried:
                 break
-            tried.add(key)
-            priced = goal._replace(
-                per_batch=goal.per_batch + key[0], per_drop=goal.per_drop + key[1]
+            tried.add((per_batch, per_drop))
+            priced = objective._replace(
+                per_batch=objective.per_batch + per_batch, per_drop=objective.per_drop + per_drop
             )
             path = self.sweep(priced)
             assert path is not None
             self.known.append(path)
-            bound = priced.cost(path) - key[0] * int(target[0]) - key[1] * int(target[1])
-            if best is None or bound > best[1]:
-                best, self.prices = (priced, bound), extra.astype(np.float64)
-            slopes = (np.array([(c.batches, c.drops) for c in self.known]) - target) * counted
-            # Each plane's height above the best bound, at the best prices.
-            heights = np.array([float(best[0].cost(c) - best[1]) for c in self.known])
-            heights -= self.prices @ target
-            low = np.maximum(-reach, [-self.prices[0], -np.inf])
-            step, gain = peak(heights, slopes, low, reach)
+            bound = priced.cost(path) - per_batch * int(target[0]) - per_drop * int(target[1])
+            if bound > best_bound:
+                best, best_bound = priced, bound
+                self.prices = np.array([per_batch, per_drop], np.float64)
+
+            # Each known schedule is a plane above the bound. Go to the highest point under all.
+            slopes = (np.array([(one.batches, one.drops) for one in self.known]) - target) * counted
+            heights = np.array([float(best.cost(one) - best_bound) for one in self.known])
+            low = np.maximum(-box, [-self.prices[0], -np.inf])
+            step, gain = peak(heights - self.prices @ target, slopes, low, box)
             if gain < 1:
                 break
-            reach = np.where(np.abs(step) >= reach, np.minimum(3 * reach, most), reach)
+            box = np.where(np.abs(step) >= box, np.minimum(3 * box, most), box)
             prices = self.prices + step
-        assert best is not None
-        closest = min(
-            (c for c in self.known),
-            key=lambda c: (best[0].cost(c), np.abs((c[3:] - target) * counted).sum()),
-        )
-        counts = closest.counts(self.n)
-        likely = counts + (
-            (target - counts[:, -1])[:, None] * np.linspace(0, 1, self.n + 1)
-        ).astype(np.int64)
-        return *best, likely
+        return Relaxation(best, best_bound, self.likely_counts(best, target, counted))
+
+    def likely_counts(self, priced: Objective, target: Ints, counted: np.ndarray) -> Ints:
+        """The counts along the best schedule known, bent so that they end at the target."""
+
+        def rank(path: LabelPath) -> tuple[int, int]:
+            return priced.cost(path), np.abs(((path.batches, path.drops) - target) * counted).sum()
+
+        counts = min(self.known, key=rank).counts(self.n)
+        missing = (target - counts[:, -1])[:, None] * np.linspace(0, 1, self.n + 1)
+        return np.asarray(counts + missing.astype(np.int64))
 
 
 def peak(

@@ -12,7 +12,8 @@ from flowbatch._engine.descent.windows import Plan
 from flowbatch._engine.pricing.passes import best_plan
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
-from flowbatch._model.model import Model
+from flowbatch._model.jobs import Jobs
+from flowbatch._model.ticks import TickProblem
 from flowbatch._time.units import common_unit
 
 
@@ -30,36 +31,43 @@ class Corner(NamedTuple):
         return all(plan.proven for plan in self.plans)
 
 
+class Stretch(NamedTuple):
+    """Jobs of one queue that can be planned apart from all others."""
+
+    queue: int
+    first: int  # the position of its first job in that queue
+    jobs: Jobs
+    scale: int  # the shared units of cost in one of its own
+
+
 class PricedProblem:
-    """Prices and waits are counted in `unit`, which divides every problem's tick."""
+    """One or more queues, with prices and waits in a `unit` that divides each one's own."""
 
     def __init__(
         self,
-        models: Sequence[Model],
+        problems: Sequence[TickProblem],
         backend: str,
         workers: WorkerPool,
         *,
         name_queues: bool = False,
     ) -> None:
-        self.models, self.backend, self.workers, self.name_queues = (
-            models,
-            backend,
-            workers,
-            name_queues,
-        )
-        self.unit = common_unit(*(model.cost_unit for model in models))
-        self.stretches = [
-            (queue, jobs, int(model.cost_unit / self.unit))
-            for queue, model in enumerate(models)
-            for jobs in model.jobs.stretches()
-        ]
-        self.forced_wait = sum(int(m.forced_wait * m.cost_unit / self.unit) for m in models)
-        self.top_price = max((j.top_price * worth for _, j, worth in self.stretches), default=0)
-        self.fewest_by_capacity = sum(jobs.fewest_by_capacity for _, jobs, _ in self.stretches)
-        # Steady arrivals give about scale / sqrt(price) batches, and scale x sqrt(price) wait.
-        self.scale = sum(
-            math.sqrt(jobs.total_weight * int(jobs.release[-1] - jobs.release[0] + 1) * worth / 2)
-            for _, jobs, worth in self.stretches
+        self.problems, self.backend, self.workers = problems, backend, workers
+        self.name_queues = name_queues
+        self.unit = common_unit(*(problem.jobs.cost_unit for problem in problems))
+        self.stretches: list[Stretch] = []
+        self.forced_wait = 0
+        for queue, problem in enumerate(problems):
+            scale, first = int(problem.jobs.cost_unit / self.unit), 0
+            self.forced_wait += problem.jobs.forced_wait * scale
+            for jobs in problem.jobs.stretches():
+                self.stretches.append(Stretch(queue, first, jobs, scale))
+                first += len(jobs)
+        self.top_price = max((s.jobs.top_price * s.scale for s in self.stretches), default=0)
+        self.fewest_by_capacity = sum(s.jobs.fewest_by_capacity for s in self.stretches)
+        # With steady arrivals, the batches fall and the wait rises from this as sqrt(price).
+        self.batches_at_price_one = sum(
+            math.sqrt(jobs.total_weight * int(jobs.release[-1] - jobs.release[0] + 1) * scale / 2)
+            for _, _, jobs, scale in self.stretches
         )
 
     def corner(self, price: int, *near: Corner, prove: bool = True) -> Corner:
@@ -72,21 +80,19 @@ class PricedProblem:
                     plans[i] = one
         kernels = load_kernels(self.backend)
         calls = {
-            i: (jobs, price // worth, kernels, self.workers, [c.plans[i] for c in near], prove)
-            for i, (_, jobs, worth) in enumerate(self.stretches)
+            i: (jobs, price // scale, kernels, self.workers, [c.plans[i] for c in near], prove)
+            for i, (_, _, jobs, scale) in enumerate(self.stretches)
             if i not in plans
         }
         for i, plan in zip(calls, self.workers.each(best_plan, [*calls.values()]), strict=True):
             if plan is None:
-                queue = self.stretches[i][0]
-                first = sum(len(jobs) for owner, jobs, _ in self.stretches[:i] if owner == queue)
-                suspects = np.arange(first, first + len(self.stretches[i][1]))
-                name = queue if self.name_queues else None
-                raise no_schedule(self.models[queue], self.backend, suspects, name)
+                queue, first, jobs, _ = self.stretches[i]
+                suspects, name = first + np.arange(len(jobs)), queue if self.name_queues else None
+                raise no_schedule(self.problems[queue], self.backend, suspects, name)
             plans[i] = plan
         self.workers.step()
         ordered = tuple(plans[i] for i in range(len(plans)))
-        wait = sum(plans[i].wait * worth for i, (_, _, worth) in enumerate(self.stretches))
+        wait = sum(plans[i].wait * stretch.scale for i, stretch in enumerate(self.stretches))
         batches = sum(len(plan.starts) for plan in ordered)
         return Corner(price, batches, wait + self.forced_wait, ordered)
 
@@ -96,11 +102,11 @@ class PricedProblem:
         Both corners are optimal at the piece's slope, in every stretch. So the extra batches
         can go to any stretches that have a use for them, and earlier ones get them first.
         """
-        pieces: list[list[Ints]] = [[np.arange(0)] for _ in self.models]
+        pieces: list[list[Ints]] = [[np.arange(0)] for _ in self.problems]
         spare = batches - few.batches
-        for (queue, _, _), low, high in zip(self.stretches, few.plans, many.plans, strict=True):
+        for stretch, low, high in zip(self.stretches, few.plans, many.plans, strict=True):
             extra = min(spare, max(len(high.starts) - len(low.starts), 0))
-            pieces[queue].append(splice(low.starts, high.starts, extra))
+            pieces[stretch.queue].append(splice(low.starts, high.starts, extra))
             spare -= extra
         return [np.concatenate(piece) for piece in pieces]
 

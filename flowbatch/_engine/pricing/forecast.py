@@ -12,12 +12,12 @@ from flowbatch._kernel import Ints
 from flowbatch._model.jobs import Jobs, increments
 
 
-def forecast(priced_problem: PricedProblem, few: Corner, many: Corner) -> list[Corner]:
+def forecast(priced: PricedProblem, few: Corner, many: Corner) -> list[Corner]:
     """Likely corners from `few` towards `many`, each at the lowest price that would give it."""
     choices = [
-        (saved * worth // extra, extra, saved * worth)
-        for (_, jobs, worth), low, high in zip(
-            priced_problem.stretches, few.plans, many.plans, strict=True
+        (saved * scale // extra, extra, saved * scale)
+        for (_, _, jobs, scale), low, high in zip(
+            priced.stretches, few.plans, many.plans, strict=True
         )
         if len(low.starts) != len(high.starts)
         for extra, saved in differences(jobs, low.starts, high.starts)

@@ -10,7 +10,7 @@ from contextlib import suppress
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.deadline_rows import NO_DEADLINE_ROWS
-from flowbatch._engine.descent.windows import Descent, Plan, are_few, in_only_one, margin_of
+from flowbatch._engine.descent.windows import Descent, Plan, are_few, changed_times, margin_of
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.jobs import Jobs
@@ -27,9 +27,9 @@ def best_plan(
     Without `prove` the plan may be a draft. `near` are up to two plans for prices close by.
     """
     price = min(price, jobs.top_price)
-    if (begun := beginning(jobs, price, kernels, near, workers)) is None:
+    if (first := first_plan(jobs, price, kernels, near, workers)) is None:
         return None
-    plan, unsettled = begun
+    plan, unsettled = first
     if plan.proven and plan.price == price:
         return plan
     known = NO_DEADLINE_ROWS.joined(*(one.deadline_rows for one in near))
@@ -40,7 +40,7 @@ def best_plan(
     return descent.plan()
 
 
-def beginning(
+def first_plan(
     jobs: Jobs, price: int, kernels: Kernels, near: Sequence[Plan], workers: WorkerPool
 ) -> tuple[Plan, Ints] | None:
     """A feasible plan, and the times around which it is likely to fall short of the optimum."""
@@ -51,7 +51,7 @@ def beginning(
         if plan.price == price:
             return plan, nowhere
     if len(near) == 2 and all(plan.limit_flows for plan in near):  # the descent made them
-        unsettled = in_only_one(near[0].starts, near[1].starts)
+        unsettled = changed_times(near[0].starts, near[1].starts)
         if are_few(unsettled, near[0].starts, margin_of(jobs)):
             return min(near, key=lambda plan: plan.cost(price)), unsettled
 
@@ -59,16 +59,15 @@ def beginning(
         if (found := easier_optimum(jobs, price, kernels)) is None:
             return None
         starts, total = found
-        plain = (
-            jobs.weight is None
-        )  # or else the easier problem has other costs, and is only a guess
+        # With weights the easier problem has other costs, and is only a guess.
+        plain = jobs.weight is None
         if plain and not jobs.limits.broken_by(starts) and on_time(jobs, starts, kernels):
             return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
         if repaired := repair(jobs, starts, price, kernels):
             options.append(repaired)
-            if plain and are_few(unsettled := in_only_one(starts, repaired.starts), starts, 2):
+            if plain and are_few(unsettled := changed_times(starts, repaired.starts), starts, 2):
                 return repaired, unsettled
-    options += near or fresh_starts(jobs, price, kernels, workers)
+    options += near or first_drafts(jobs, price, kernels, workers)
     if not options:
         return None
     best = min(options, key=lambda plan: plan.cost(price))
@@ -141,14 +140,14 @@ def any_schedule(jobs: Jobs, kernels: Kernels, effort: int = NEVER) -> Ints | No
     return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, kernels)
 
 
-def fresh_starts(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) -> list[Plan]:
+def first_drafts(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) -> list[Plan]:
     """Feasible schedules to descend from, or none if there are none.
 
     One machine stands in for the fleet, and staggers its starts. The descent is slowest at adding
     batches, so the gap is made as short as it can be without costing more than an even one.
     """
 
-    def staggered(gap: int) -> Plan | None:
+    def with_gap(gap: int) -> Plan | None:
         # Where the machines close for good, only the deadlines keep its times in range.
         for stand_in in (jobs, jobs.without_deadlines())[: 1 if jobs.rules else 2]:
             with suppress(Exhausted):
@@ -160,10 +159,10 @@ def fresh_starts(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) 
         return []
     plans = [Plan(dense, jobs.wait(dense), price)]
     long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
-    if even := staggered(long):
+    if even := with_gap(long):
         best, short = even, long // 2
         while long > least_gap(jobs) and 64 * (long - short - 1) > long:
-            plan = staggered(gap := (short + long) // 2)
+            plan = with_gap(gap := (short + long) // 2)
             if plan and plan.cost(price) <= even.cost(price):
                 best, long = plan, gap
             else:
@@ -175,11 +174,10 @@ def fresh_starts(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) 
 
 
 def from_sample(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) -> Plan | None:
-    """A long move among large batches is dear, so find most of the way with fewer jobs."""
+    """A long move among large batches is slow, so find most of the way with fewer jobs."""
     rough = best_plan(jobs.grouped(GROUP), price // GROUP, kernels, workers, (), prove=False)
     if rough is None or (plan := repair(jobs, rough.starts, price, kernels)) is None:
         return None
-    limit_flows = rough.limit_flows and rough.limit_flows._replace(
-        flows=rough.limit_flows.flows.clip(0, 2**58) * GROUP
-    )
+    if (limit_flows := rough.limit_flows) is not None:
+        limit_flows = limit_flows._replace(flows=limit_flows.flows.clip(0, 2**58) * GROUP)
     return plan._replace(limit_flows=limit_flows)

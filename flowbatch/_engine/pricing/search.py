@@ -6,18 +6,41 @@ on two with a straight piece of the curve between them, and so is exact either w
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.forecast import forecast
 
-Bracket = tuple[Corner | None, Corner | None]
+
+class Bracket(NamedTuple):
+    """The nearest corners known on each side of an aim. One that hits it stands on both."""
+
+    few: Corner | None = None  # at a higher price, with fewer batches and more wait
+    many: Corner | None = None
+
+    @property
+    def known(self) -> list[Corner]:
+        return [corner for corner in self if corner]
+
+
+class Aim(NamedTuple):
+    """The point on the curve that a search is for."""
+
+    is_hit_by: Callable[[Corner], bool]
+    is_passed_by: Callable[[Corner], bool]  # on the side of more batches
+    distance: Callable[[Corner], float]  # about half the log of the factor that the price is short
+
+
+class Miss(NamedTuple):
+    log_price: float
+    distance: float
 
 
 def is_straight(few: Corner, many: Corner) -> bool:
     """Whether every batch between two corners saves the same wait.
 
-    Each saves a whole number above many.price and at most few.price. If their mean is at either
-    end of that range, all are.
+    Each such batch saves a whole number, which is above the price of `many` and at most that of
+    `few`. So if the mean saving is at either end of that range, every saving is.
     """
     extra, saved = many.batches - few.batches, few.wait - many.wait
     if extra <= 1 or few.price - many.price <= 1:  # the latter ends a search among drafts too
@@ -26,113 +49,105 @@ def is_straight(few: Corner, many: Corner) -> bool:
 
 
 def chord(few: Corner, many: Corner) -> int:
-    """A price that gives a new corner between these two, or shows that there is none."""
+    """The slope between two corners: a price that gives a new one between them, if there is one."""
     return (few.wait - many.wait) // (many.batches - few.batches)
 
 
-def for_budget(priced_problem: PricedProblem, budget: int, many: Corner | None = None) -> Bracket:
+def for_budget(problem: PricedProblem, budget: int, many: Corner | None = None) -> Bracket:
     """Corners with at most, and more than, `budget` batches. The first is None if none has."""
-    floor, aim = priced_problem.fewest_by_capacity, min(budget, 2**62) + 0.5
-    spare = max(aim - floor, 0) + 1  # batches above the floor follow a power law more closely
-    return search(
-        priced_problem,
-        int((priced_problem.scale / aim) ** 2) if aim > floor else priced_problem.top_price,
-        is_many=lambda corner: corner.batches > budget,
-        distance=lambda corner: math.log((corner.batches - floor + 1) / spare) * spare / aim,
-        is_enough=lambda corner: corner.batches == budget,
-        many=many,
+    floor, middle = problem.fewest_by_capacity, min(budget, 2**62) + 0.5
+    spare = max(middle - floor, 0) + 1  # batches above the floor follow a power law more closely
+    aim = Aim(
+        is_hit_by=lambda corner: corner.batches == budget,
+        is_passed_by=lambda corner: corner.batches > budget,
+        distance=lambda corner: math.log((corner.batches - floor + 1) / spare) * spare / middle,
     )
+    guess = (
+        int((problem.batches_at_price_one / middle) ** 2) if middle > floor else problem.top_price
+    )
+    return search(problem, aim, guess, Bracket(many=many))
 
 
-def for_wait(priced_problem: PricedProblem, wait: int) -> Bracket:
+def for_wait(problem: PricedProblem, wait: int) -> Bracket:
     """Corners with more than, and at most, this wait. The second is None if none has."""
-    wait = min(
-        wait, priced_problem.top_price * len(priced_problem.stretches) + priced_problem.forced_wait
-    )
-    return search(
-        priced_problem,
-        int((wait / max(priced_problem.scale, 1)) ** 2),
-        is_many=lambda corner: corner.wait <= wait,
+    wait = min(wait, problem.top_price * len(problem.stretches) + problem.forced_wait)
+    aim = Aim(
+        is_hit_by=lambda corner: corner.wait == wait,
+        is_passed_by=lambda corner: corner.wait <= wait,
         distance=lambda corner: math.log((wait + 1) / (corner.wait + 0.5)),
-        is_enough=lambda corner: corner.wait == wait,
     )
+    return search(problem, aim, int((wait / max(problem.batches_at_price_one, 1)) ** 2), Bracket())
 
 
-def search(
-    priced_problem: PricedProblem,
-    price: int,
-    is_many: Callable[[Corner], bool],
-    distance: Callable[[Corner], float],
-    is_enough: Callable[[Corner], bool],
-    many: Corner | None = None,
-) -> Bracket:
+def search(problem: PricedProblem, aim: Aim, price: int, proven: Bracket) -> Bracket:
     """Search among drafts, prove the result, and search among optima only if that changes it."""
-    tests, known = (is_many, distance, is_enough), many
-    few, many = close_in(priced_problem, price, *tests, known, None, prove=False)
-    ends = [corner for corner in (few, many) if corner]
-    if all(corner.proven for corner in ends):
-        return few, many
-
-    last = ends[0]
+    few, many = drafts = narrow(problem, aim, price, proven, prove=False)
+    if all(corner.proven for corner in drafts.known):
+        return drafts
     if few and many and few is not many:
         # Two drafts are both optimal if they cost as little as the optimum at their slope.
-        last = priced_problem.corner(max(chord(few, many), 0), few, many)
-        if len({c.wait + last.price * c.batches for c in (few, last, many)}) == 1 and last.price:
-            return few, many
+        best = problem.corner(max(chord(few, many), 0), few, many)
+        if len({c.wait + best.price * c.batches for c in (few, best, many)}) == 1 and best.price:
+            return drafts
     else:
-        last = priced_problem.corner(last.price, last)
-        if last[:3] == ends[0][:3]:
-            return few, many
-    return close_in(priced_problem, last.price, *tests, known, last, prove=True)
+        draft = drafts.known[0]
+        best = problem.corner(draft.price, draft)
+        if (best.batches, best.wait) == (draft.batches, draft.wait):
+            return drafts
+    return narrow(problem, aim, best.price, proven, prove=True, hint=best)
 
 
-def close_in(
-    priced_problem: PricedProblem,
+def narrow(
+    problem: PricedProblem,
+    aim: Aim,
     price: int,
-    is_many: Callable[[Corner], bool],
-    distance: Callable[[Corner], float],
-    is_enough: Callable[[Corner], bool],
-    many: Corner | None,
-    hint: Corner | None,
+    bracket: Bracket,
     *,
     prove: bool,
+    hint: Corner | None = None,
 ) -> Bracket:
-    """Close in from both sides. `distance` is about half the log of the price still missing."""
-    few: Corner | None = None
-    trail: list[tuple[float, float]] = []  # log price and distance, for each pass
-    while True:
-        if many and many.price >= priced_problem.top_price:
-            return None, many
-        if few and (few.price == 0 or (many and is_straight(few, many))):
-            return few, many
-        low, high = (
-            many.price + 1 if many else 0,
-            few.price - 1 if few else priced_problem.top_price,
-        )
-        near = [hint] if hint else [corner for corner in (few, many) if corner]
-        corner, hint = priced_problem.corner(min(max(price, low), high), *near, prove=prove), None
-        if is_enough(corner):
-            return corner, corner
-        stalled = any(known and known.batches == corner.batches for known in (few, many))
-        few, many = (few, corner) if is_many(corner) else (corner, many)
-        trail.append((math.log(corner.price + 0.5), distance(corner)))
+    """Try prices, from this one on, until no corner can lie within the bracket."""
+    misses: list[Miss] = []
+    while not is_closed(problem, bracket):
+        lowest = bracket.many.price + 1 if bracket.many else 0
+        highest = bracket.few.price - 1 if bracket.few else problem.top_price
+        near = [hint] if hint and not misses else bracket.known
+        corner = problem.corner(min(max(price, lowest), highest), *near, prove=prove)
+        if aim.is_hit_by(corner):
+            return Bracket(corner, corner)
+        is_new = all(known.batches != corner.batches for known in bracket.known)
+        if aim.is_passed_by(corner):
+            bracket = bracket._replace(many=corner)
+        else:
+            bracket = bracket._replace(few=corner)
+        misses.append(Miss(math.log(corner.price + 0.5), aim.distance(corner)))
 
-        if not (few and many):
-            price = int(math.exp(min(trail[-1][0] + stride(trail), 700.0)))
+        few, many = bracket
+        if few is None or many is None:
+            price = extrapolated(misses)
         elif not is_straight(few, many):
             price = chord(few, many)  # sure to make progress, though often only by half
-            if not stalled:
-                likely = forecast(priced_problem, few, many)
-                price = min((guess.price for guess in likely if not is_many(guess)), default=price)
+            if is_new:
+                likely = (c.price for c in forecast(problem, few, many) if not aim.is_passed_by(c))
+                price = min(likely, default=price)
+    return bracket
 
 
-def stride(trail: list[tuple[float, float]]) -> float:
-    """How far to move the log price when every pass so far has missed on the same side."""
-    (price, distance), slope = trail[-1], 0.5
-    if len(trail) == 1:
-        return distance / slope
-    step = abs(price - trail[-2][0])
-    slope = max((abs(trail[-2][1]) - abs(distance)) / max(step, 1e-12), 1e-9)
-    # The curve flattens towards its ends, so aim further past the goal with every miss.
-    reach = abs(distance) / slope * (1 + (len(trail) - 2) ** 2 / 4)
-    return math.copysign(min(reach, max(3 * step, 1.0)), distance)
+def is_closed(problem: PricedProblem, bracket: Bracket) -> bool:
+    few, many = bracket
+    if (many and many.price >= problem.top_price) or (few and few.price == 0):
+        return True
+    return few is not None and many is not None and is_straight(few, many)
+
+
+def extrapolated(misses: list[Miss]) -> int:
+    """The next price to try, when every pass so far has missed on the same side."""
+    last = misses[-1]
+    stride = 2 * last.distance
+    if len(misses) > 1:
+        step = abs(last.log_price - misses[-2].log_price)
+        slope = max((abs(misses[-2].distance) - abs(last.distance)) / max(step, 1e-12), 1e-9)
+        # The curve flattens towards its ends, so aim further past the goal with every miss.
+        reach = abs(last.distance) / slope * (1 + (len(misses) - 2) ** 2 / 4)
+        stride = math.copysign(min(reach, max(3 * step, 1.0)), last.distance)
+    return int(math.exp(min(last.log_price + stride, 700.0)))

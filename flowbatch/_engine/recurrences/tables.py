@@ -1,6 +1,6 @@
 """The three recurrences of Davies, Khuller and Zhang: their inputs, and what they cost."""
 
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -11,10 +11,16 @@ from flowbatch._model.jobs import Jobs
 from flowbatch.errors import ArgumentRef, TooLargeError
 
 
+class TablePlan(NamedTuple):
+    starts: Ints
+    served: Mask
+    method: str  # the recurrence that was used
+
+
 def by_table(
     jobs: Jobs, method: str, budget: int | None, price: int, serve: int, backend: str
-) -> tuple[Ints, Mask, str] | None:
-    """Return the batch starts, the jobs served and the recurrence used; None if infeasible."""
+) -> TablePlan | None:
+    """Return None if no schedule serves so many jobs within the budget."""
     served = jobs.latest >= jobs.release
     jobs = jobs.take(served)
     drops, kernels = len(jobs) - serve, load_kernels(backend)
@@ -31,7 +37,7 @@ def by_table(
 
     if method == "general":
         starts = general(jobs, most, price, kernels)
-        return None if starts is None else (starts, served, method)
+        return None if starts is None else TablePlan(starts, served, method)
     if method == "unit":
         most = min(most, len(np.unique(jobs.shifted)))
         check_size(method, (4 * most + 20) * (drops + 1) * (len(jobs) + 1))
@@ -40,8 +46,9 @@ def by_table(
         found = uniform(jobs, latest, most if most < serve else 0, drops, price, kernels)
     if found is None:
         return None
-    served[served] = found[1]
-    return found[0], served, method
+    starts, chosen = found
+    served[served] = chosen
+    return TablePlan(starts, served, method)
 
 
 def uniform(

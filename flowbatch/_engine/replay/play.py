@@ -1,27 +1,19 @@
-"""Play a rule through a log, one batch at a time."""
+"""Play a timeout or a timetable through a log."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from functools import cached_property
-from heapq import heappop, heappush, heapreplace
 from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.backend import choose_backend, load_kernels
-from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.jobs import increments
-from flowbatch._model.model import Model
+from flowbatch._engine.backend import load_kernels
+from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.schedule import Schedule, make_schedule
-from flowbatch._model.start_limits import Gate
-from flowbatch._model.ticks import Ticks, check_range
-from flowbatch._model.wall_clock import Dial
+from flowbatch._model.start_limits import StartLimits, limits_and_closures, time_to_send
+from flowbatch._model.ticks import TickProblem
+from flowbatch._time.wall_clock import WallClock
 from flowbatch.errors import InfeasibleError, InputError
 
-Departures = tuple[Ints, Ints]
-"""Each batch's start, and the number of jobs served once it has left."""
-
-SLOT_TRIES = 1000  # periods in a row in which the rules may forbid every run of a timetable
+CLOSED_PERIODS = 1000  # in a row, in which the rules may forbid every run of a timetable
 
 
 class Timeout(NamedTuple):
@@ -30,136 +22,100 @@ class Timeout(NamedTuple):
     pickup: bool
 
 
-class Line:
-    """Jobs, numbered in release order, that board by rank."""
+class RunTimes(NamedTuple):
+    """When a timetable lets a batch go. With a `cycle`, its one time repeats that often."""
 
-    def __init__(self, ranks: list[int]) -> None:
-        self.ranks, self.gone, self.oldest = ranks, [False] * (len(ranks) + 1), 0
-        self.waiting: list[tuple[int, int]] = []
-        self.seats: list[int] = []
+    times: Ints
+    cycle: int = 0
+    per_period: int = 1
 
-    def board(self, arrived: int, served: int) -> None:
-        for job in range(len(self.seats) + len(self.waiting), arrived):
-            heappush(self.waiting, (self.ranks[job], job))
-        while len(self.seats) < served:
-            self.seats.append(heappop(self.waiting)[1])
-            self.gone[self.seats[-1]] = True
-        while self.gone[self.oldest]:
-            self.oldest += 1
+
+ANY_TIME = RunTimes(np.arange(0))
+AT_ONCE = Timeout(delay=0, send_at=1, pickup=False)
+
+
+class Departures(NamedTuple):
+    starts: Ints
+    sizes: Ints
+    runs: Ints  # under a timetable, the position of each start among its times
+    jobs: Ints  # in the order served
 
 
 class Replay:
-    """A problem's jobs: the heavier first, and then first come, first served."""
+    """A problem's jobs, served the heavier first, and then in order of arrival."""
 
-    def __init__(self, model: Model, ticks: Ticks, backend: str | None = None) -> None:
-        self.ticks, self.backend = ticks, backend
-        self.order = np.argsort(ticks.release, kind="stable")
-        self.sorted = ticks.release[self.order]
-        self.capacity = min(model.capacity or NEVER, len(model) + 1)
-        self.takes = ticks.durations(np.arange(min(self.capacity, len(model)) + 1))
-        self.machines = min(model.machines, len(model) + 1)
-        self.gate = Gate(ticks, model.machines) if ticks.calendar else None
-        self.seats = self.order  # the jobs in the order in which the last run served them
-        self.free_at: list[int] = []  # a heap
+    def __init__(self, problem: TickProblem, backend: str) -> None:
+        self.problem, self.backend = problem, backend
+        self.order = np.argsort(problem.release, kind="stable")
+        self.release = problem.release[self.order]
+        self.rank = self.order[:0] if problem.weight is None else -problem.weight.values[self.order]
+        self.capacity = min(problem.capacity or NEVER, len(problem) + 1)
+        self.durations = problem.durations(np.arange(min(self.capacity, len(problem)) + 1))
+        self.lay_out(int(problem.release.max(initial=0)))
 
-    @cached_property
-    def release(self) -> list[int]:
-        return list(self.sorted.tolist())
+    def lay_out(self, since: int) -> None:
+        """Lay out the rules until a batch can start after `since`, or until none ever can."""
+        self.since, self.until, self.stays_open, limits = since, NEVER - 1, True, []
+        if self.problem.rules:
+            self.until, self.stays_open = time_to_send(self.problem, 1, since)
+            limits = limits_and_closures(self.problem, max(self.until, 0))
+        self.limits = StartLimits.of(limits)
 
-    def allowed(self, time: int, starts: list[int]) -> int:
-        """The first tick from `time` on at which the next batch may start."""
-        time = max(time, self.free_at[0], starts[-1] if starts else 0)
-        if self.gate is None:
-            return time
-        if (allowed := self.gate.first_allowed(time, starts)) is None:
-            raise InfeasibleError(
-                f"This rule still has jobs waiting at {self.ticks.base.day_words(time)}, and no "
-                "batch may start after that. Send them sooner, or stay open longer."
-            )
-        return allowed
-
-    def run(self, choose: Callable[[int, int, list[int]], int]) -> Departures:
-        """Send each batch at choose(jobs served, oldest waiting job's release, starts so far)."""
-        release, served, weight = self.release, 0, self.ticks.weight
-        starts: list[int] = []
-        ends: list[int] = []
-        line = None if weight is None else Line((-weight.values[self.order]).tolist())
-        self.free_at, takes = [0] * self.machines, self.takes.tolist()
-        while served < len(release):
-            starts.append(choose(served, release[line.oldest if line else served], starts))
-            arrived = bisect_right(release, starts[-1], served)
-            size = min(arrived - served, self.capacity)
-            heapreplace(self.free_at, starts[-1] + takes[size])
-            served += size
-            ends.append(served)
-            if line:
-                line.board(arrived, served)
-        if line:
-            self.seats = self.order[line.seats]
-        check_range(max(starts, default=0), self.ticks.base)
-        return np.array(starts, np.int64), np.array(ends, np.int64)
-
-    def with_timeout(self, rule: Timeout) -> Departures:
-        if self.gate is None and self.ticks.weight is None:
-            run = load_kernels(choose_backend(self.backend))
-            return run.timeout_replay(
-                self.sorted, self.takes, self.machines, rule.send_at, rule.delay, rule.pickup
-            )
-        release = self.release
-
-        def choose(served: int, oldest: int, starts: list[int]) -> int:
-            since = self.allowed(release[served], starts) if rule.pickup else oldest
-            due = release[-1] if rule.delay == NEVER else since + rule.delay
-            if served + rule.send_at <= len(release):
-                due = min(due, release[served + rule.send_at - 1])
-            return self.allowed(max(due, release[served]), starts)
-
-        return self.run(choose)
+    def play(
+        self, timeout: Timeout, run_times: Callable[[int], RunTimes] = lambda _: ANY_TIME
+    ) -> Departures:
+        """`run_times` gives a timetable's times, up to some tick at least."""
+        problem = self.problem
+        machines = min(problem.machines, len(problem) + 1)
+        while True:
+            times, cycle, per_period = run_times(self.until if problem.rules else self.since)
+            try:
+                starts, sizes, runs, order, stuck_at = load_kernels(self.backend).replay(
+                    self.release, self.rank, self.durations, machines, *self.limits, self.until,
+                    timeout.send_at, timeout.delay, timeout.pickup,
+                    times, cycle, CLOSED_PERIODS * per_period,
+                )  # fmt: skip
+            except Exhausted:
+                raise InputError(
+                    "The timetable never falls at a time when a batch may start; move its times."
+                ) from None
+            if stuck_at < 0:
+                return Departures(
+                    starts, sizes, runs, self.order[order] if len(order) else self.order
+                )
+            if not self.stays_open:
+                raise InfeasibleError(
+                    f"This rule still has jobs waiting at {problem.base.day_words(stuck_at)}, and "
+                    "no batch may start after that. Send them sooner, or stay open longer."
+                )
+            problem.base.check_range(stuck_at)
+            self.lay_out(2 * max(self.since, stuck_at) + 1)
 
     def schedule(self, departures: Departures, method: str) -> Schedule:
-        starts, ends = departures
-        check_range(int(starts.max(initial=0)), self.ticks.base)
         batch = np.empty_like(self.order)
-        batch[self.seats] = np.arange(len(ends)).repeat(increments(ends))
-        return make_schedule(self.ticks, starts, batch, method, "python")
-
-    def on_timetable(
-        self, slot: Callable[[int], int], first_from: Callable[[int], int], per_period: int
-    ) -> tuple[Schedule, list[int]]:
-        """Send at each slot(number) at which a job waits and the rules allow. Return those too."""
-        used: list[int] = []
-
-        def choose(served: int, oldest: int, starts: list[int]) -> int:
-            ready = self.release[served]
-            number = max([first_from(ready), *(last + 1 for last in used[-1:])])
-            for _ in range(SLOT_TRIES * per_period):
-                if (ready := self.allowed(start := slot(number), starts)) == start:
-                    used.append(number)
-                    return start
-                number = first_from(ready)
-            raise InputError(
-                "The timetable never falls at a time when a batch may start; move its times."
-            )
-
-        return self.schedule(self.run(choose), "timetable"), used
+        batch[departures.jobs] = np.arange(len(departures.sizes)).repeat(departures.sizes)
+        return make_schedule(self.problem, departures.starts, batch, method, self.backend)
 
 
-def by_timetable(model: Model, dial: Dial, offsets: Ints) -> tuple[Schedule, Ints]:
+def at_intervals(problem: TickProblem, first: int, every: int, backend: str) -> Schedule:
+    """The schedule with a run at tick `first`, and then at equal intervals."""
+    first = first % every if first < 0 else first
+    problem.base.check_range(first)
+    run_times, replay = RunTimes(np.array([first]), min(every, NEVER)), Replay(problem, backend)
+    return replay.schedule(replay.play(AT_ONCE, lambda _: run_times), "timetable")
+
+
+def by_wall_clock(
+    problem: TickProblem, clock: WallClock, offsets: Ints, backend: str
+) -> tuple[Schedule, Ints]:
     """The schedule with a run at these offsets in every period, and the run of each batch."""
-    slots: list[int] = []
 
-    def slot(number: int) -> int:
-        while number >= len(slots):
-            periods = 2 * (len(slots) // len(offsets) + 1)
-            check_range(periods * dial.length, dial.ticks.base)
-            wall = (np.arange(periods)[:, None] * dial.length + offsets).ravel()
-            slots[:] = dial.first_showing(wall).tolist()
-        return slots[number]
+    def run_times(until: int) -> RunTimes:
+        periods = until // clock.period + 3
+        problem.base.check_range(periods * clock.period)
+        wall = (np.arange(periods)[:, None] * clock.period + offsets).ravel()
+        return RunTimes(clock.first_showing(wall), per_period=len(offsets))
 
-    def first_from(tick: int) -> int:
-        while not slots or slots[-1] < tick:
-            slot(len(slots))
-        return bisect_left(slots, tick)
-
-    schedule, used = Replay(model, dial.ticks).on_timetable(slot, first_from, len(offsets))
-    return schedule, np.array(used, np.int64) % len(offsets)
+    replay = Replay(problem, backend)
+    departures = replay.play(AT_ONCE, run_times)
+    return replay.schedule(departures, "timetable"), departures.runs % len(offsets)

@@ -7,9 +7,7 @@ import numpy as np
 
 from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._kernel import NEVER
-from flowbatch._model.jobs import increments
-from flowbatch._model.schedule import percentile
+from flowbatch._model.tick_schedule import percentile
 
 MOST_THRESHOLDS = 40
 
@@ -21,69 +19,71 @@ class Target(NamedTuple):
     p95: int | None = None
 
 
-Score = tuple[int, ...]
-"""Less is better. It begins with how far the target is missed."""
+class Score(NamedTuple):
+    """Less is better, and earlier fields count first."""
+
+    miss: int  # how far the target is missed
+    late: int
+    batches: int  # under a budget these do not count
+    flow_time: int  # but for a constant
+    delay: int
+    minus_send_at: int
 
 
 def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
-    """After the target: the fewest late jobs; for a percentile, batches; the least flow time."""
-    ticks = replay.ticks
-    has_deadlines = bool(np.any(ticks.latest < NEVER))
-    plain = target.p95 is None and not has_deadlines and ticks.weight is None
+    problem = replay.problem
+    by_job = target.p95 is not None or problem.has_deadlines or problem.weight is not None
 
-    def score(rule: Timeout) -> Score:
-        starts, ends = replay.with_timeout(rule)
-        sizes = increments(ends)
-        spans = ticks.durations(sizes)
-        if plain:
-            return max(len(starts) - (target.budget or 0), 0), int(
-                sizes @ (starts + spans).astype(np.float64)
-            )
-        start, seats = starts.repeat(sizes), replay.seats
-        waits, finish = start - ticks.release[seats], (starts + spans).repeat(sizes)
-        late = int(ticks.is_late(seats, start, finish).sum()) if has_deadlines else 0
-        flows = (finish - ticks.release[seats]).astype(np.float64)
-        flow = int(flows.sum() if ticks.weight is None else flows @ ticks.weight.values[seats])
+    def score(timeout: Timeout) -> Score:
+        starts, sizes, _, jobs = replay.play(timeout)
+        ends, ties = starts + problem.durations(sizes), (timeout.delay, -timeout.send_at)
+        over_budget = max(len(starts) - (target.budget or 0), 0)
+        if not by_job:
+            return Score(over_budget, 0, 0, int(sizes @ ends.astype(np.float64)), *ties)
+        start, finish, release = starts.repeat(sizes), ends.repeat(sizes), problem.release[jobs]
+        late = int(problem.is_late(jobs, start, finish).sum())
+        flows = (finish - release).astype(np.float64)
+        flow = int(flows.sum() if problem.weight is None else flows @ problem.weight.values[jobs])
         if target.p95 is None:
-            return max(len(starts) - (target.budget or 0), 0), late, flow
-        return max(percentile(waits, 95) - target.p95, 0), late, len(starts), flow
+            return Score(over_budget, late, 0, flow, *ties)
+        miss = max(percentile(start - release, 95) - target.p95, 0)
+        return Score(miss, late, len(starts), flow, *ties)
 
     return score
 
 
-def best_rule(
+def best_timeout_found(
     replay: Replay,
     target: Target,
     thresholds: Iterable[int],
-    grain: int,
+    delay_step: int,
     pickup: bool,
     workers: WorkerPool,
 ) -> tuple[Timeout, Score]:
     """For each threshold, bisect for the delay at the edge of the target, and scan around it."""
     score, tried = scorer(replay, target), {}
-    longest = int(replay.ticks.release.max(initial=0)) // grain + (grain > 1)
+    longest = int(replay.problem.release.max(initial=0)) // delay_step + (delay_step > 1)
 
-    def rank(delay: int, send_at: int) -> Score:
-        if (rule := Timeout(delay * grain, send_at, pickup)) not in tried:
-            tried[rule] = (*score(rule), delay, -send_at)
+    def rank(steps: int, send_at: int) -> Score:
+        if (timeout := Timeout(steps * delay_step, send_at, pickup)) not in tried:
+            tried[timeout] = score(timeout)
             workers.step()
-        return tried[rule]
+        return tried[timeout]
 
     for send_at in thresholds:
-        meets, misses = (
-            (longest, -1) if target.p95 is None else (0, min(longest, target.p95 // grain * 64) + 1)
-        )
-        if rank(meets, send_at)[0]:
+        meets, misses = longest, -1
+        if target.p95 is not None:
+            meets, misses = 0, min(longest, target.p95 // delay_step * 64) + 1
+        if rank(meets, send_at).miss:
             continue
         while abs(meets - misses) > 1:
             middle = (meets + misses) // 2
-            meets, misses = (meets, middle) if rank(middle, send_at)[0] else (middle, misses)
-        step = max(meets // 64, 1)
+            meets, misses = (meets, middle) if rank(middle, send_at).miss else (middle, misses)
+        stride = max(meets // 64, 1)
         for _ in range(2):
-            meets = min(
-                (rank(delay := max(meets + step * i, 0), send_at), delay) for i in range(-16, 17)
-            )[1]
-            step = max(step // 16, 1)
+            nearby = (max(meets + stride * i, 0) for i in range(-16, 17))
+            meets = min(rank(steps, send_at) for steps in nearby).delay // delay_step
+            stride = max(stride // 16, 1)
     return min(tried.items(), key=lambda pair: pair[1])
 
 

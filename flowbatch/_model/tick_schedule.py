@@ -1,0 +1,167 @@
+"""A schedule in ticks, and its exact totals."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from heapq import heappop, heappush
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._kernel import Ints
+from flowbatch._model.rules import Shifts
+from flowbatch._model.ticks import TickProblem
+from flowbatch._time.grid import exact_sum
+from flowbatch._time.tariff import Tariff
+
+
+class Goal(NamedTuple):
+    """What a solver was asked, and of which problem."""
+
+    problem: TickProblem
+    max_batches: int | None
+    batch_cost: Fraction | Tariff
+
+    def includes(self, other: "Goal") -> bool:
+        """Whether every schedule for another goal is one for this, at the same cost."""
+        cost, budget = self.batch_cost, self.max_batches
+        same_cost = (
+            cost.is_same(other.batch_cost) if isinstance(cost, Tariff) else cost == other.batch_cost
+        )
+        within = budget is None or (other.max_batches is not None and other.max_batches <= budget)
+        return self.problem is other.problem and same_cost and within
+
+
+class WeightClass(NamedTuple):
+    weight: Fraction
+    num_jobs: int
+    mean_wait: Fraction
+    max_wait: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class TickSchedule:
+    """Arrays are in ticks, and totals in seconds or plain numbers."""
+
+    problem: TickProblem
+    starts: Ints  # of the batches, ascending
+    sizes: Ints  # of the batches
+    served: Ints  # job numbers, ascending
+    batch: Ints  # of each job served
+    total_wait: Fraction
+    batch_cost: Fraction | Tariff = Fraction(0)
+    goal: Goal | None = None  # if a solver made it
+
+    @property
+    def waits(self) -> Ints:
+        return self.starts[self.batch] - self.problem.release[self.served]
+
+    @property
+    def durations(self) -> Ints:
+        return self.problem.durations(self.sizes)
+
+    @property
+    def mean_wait(self) -> Fraction:
+        return self.total_wait / max(len(self.served), 1)
+
+    @property
+    def service(self) -> int:
+        """The ticks that the jobs spend in their batches."""
+        if self.problem.duration_by_size is None:
+            return len(self.served) * self.problem.duration
+        return exact_sum(self.durations[self.batch])
+
+    @property
+    def flow_time(self) -> Fraction:
+        return self.total_wait + self.service * self.problem.base.unit
+
+    @property
+    def weighted_wait(self) -> Fraction:
+        return self.total_wait if self.problem.weight is None else self.weighted(self.waits)
+
+    @property
+    def weighted_flow_time(self) -> Fraction:
+        return self.weighted(self.waits + self.durations[self.batch])
+
+    @property
+    def served_weight(self) -> Fraction:
+        return self.weighted(np.ones_like(self.served)) / self.problem.base.unit
+
+    @property
+    def weighted_mean_wait(self) -> Fraction:
+        return self.weighted_wait / (self.served_weight or 1)
+
+    def weighted(self, spans: Ints) -> Fraction:
+        """The total of one span in ticks for each job served, times its weight."""
+        weight, unit = self.problem.weight, self.problem.base.unit
+        if weight is None:
+            return exact_sum(spans) * unit
+        products = map(mul, spans.tolist(), weight.values[self.served].tolist())
+        return Fraction(sum(products)) * weight.unit * unit
+
+    @property
+    def tariff(self) -> Tariff | None:
+        return self.batch_cost if isinstance(self.batch_cost, Tariff) else None
+
+    @property
+    def total_batch_cost(self) -> Fraction:
+        if isinstance(self.batch_cost, Tariff):
+            return self.batch_cost.total(self.starts, self.problem.base)
+        return self.batch_cost * len(self.starts)
+
+    @property
+    def wait_and_cost(self) -> Fraction:
+        return self.total_wait + self.total_batch_cost
+
+    def wait_percentile(self, percent: Fraction | int) -> Fraction:
+        return percentile(self.waits, percent) * self.problem.base.unit
+
+    def weight_classes(self) -> list[WeightClass]:
+        """The jobs of each weight, the heaviest first."""
+        if (weight := self.problem.weight) is None:
+            return []
+        own, unit = weight.values[self.served], self.problem.base.unit
+        values, counts = np.unique(own, return_counts=True)
+        groups = np.split(self.waits[own.argsort(kind="stable")], counts.cumsum())
+        return [
+            WeightClass(
+                weight=value * weight.unit,
+                num_jobs=len(waits),
+                mean_wait=exact_sum(waits) * unit / len(waits),
+                max_wait=int(waits.max()) * unit,
+            )
+            for value, waits in zip(values.tolist(), groups, strict=False)
+        ][::-1]
+
+    def machines(self) -> Ints:
+        """Batches take turns. With shifts or durations by size, each takes the lowest one free."""
+        problem = self.problem
+        has_shifts = problem.duration and any(isinstance(rule, Shifts) for rule in problem.rules)
+        if has_shifts or problem.duration_by_size is not None:
+            return lowest_free(self.starts, self.starts + self.durations)
+        return np.arange(len(self.starts)) % machines_needed(self.starts, problem.duration)
+
+
+def percentile(values: Ints, percent: Fraction | int) -> int:
+    """The least value that this share of them does not exceed."""
+    rank = max(-(-percent * len(values) // 100) - 1, 0)
+    return int(np.partition(values, rank)[rank]) if len(values) else 0
+
+
+def lowest_free(starts: Ints, ends: Ints) -> Ints:
+    free, chosen = list(range(len(starts))), []
+    busy: list[tuple[int, int]] = []
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        while busy and busy[0][0] <= start:
+            heappush(free, heappop(busy)[1])
+        chosen.append(heappop(free))
+        heappush(busy, (end, chosen[-1]))
+    return np.array(chosen, np.int64)
+
+
+def machines_needed(starts: Ints, duration: int) -> int:
+    """The most batches under way at once. That many machines can take them in turn."""
+    if not np.any(np.diff(starts) < duration):
+        return 1
+    finished = np.searchsorted(starts, starts - duration, side="right")
+    return int((np.arange(1, len(starts) + 1) - finished).max())

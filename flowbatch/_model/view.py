@@ -1,0 +1,188 @@
+"""From a problem in ticks to the view that engines take: sorted, and in coarser steps."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.jobs import Jobs, release_order
+from flowbatch._model.rules import Limit
+from flowbatch._model.start_limits import CLOSED, StartLimits, limits_and_closures, time_to_send
+from flowbatch._time.clock_text import WEEK
+from flowbatch._time.grid import affine
+from flowbatch._time.steps import StepFunction
+from flowbatch._time.tariff import Tariff
+from flowbatch._time.units import common_unit
+from flowbatch.errors import ArgumentRef, InputError
+
+if TYPE_CHECKING:
+    from flowbatch._model.ticks import TickProblem
+
+
+class Horizon(NamedTuple):
+    """How far the rules and the tariff must be laid out, in ticks."""
+
+    until: int  # no optimal batch starts later
+    last_allowed: int  # the last start that the rules allow, or NEVER
+    trusted_until: int  # under a tariff, an optimum with a later start needs a further look
+
+
+def engine_view(problem: TickProblem) -> Jobs:
+    if len(problem) and (problem.rules or problem.tariff):
+        jobs = with_calendar(problem)
+    else:
+        jobs = with_costs(problem, in_steps(problem, common_step(problem, [], None)), None)
+    order = release_order(problem.release, jobs.latest)
+    if problem.deadline is not None:
+        order = np.lexsort((problem.deadline, jobs.latest, problem.release))
+    if order is not None:
+        jobs = replace(jobs.take(order), order=order, forced_wait=jobs.forced_wait)
+    check_totals(problem, jobs)
+    return jobs
+
+
+def in_steps(problem: TickProblem, step: int) -> Jobs:
+    """The jobs as they stand in the problem, with their times in steps."""
+
+    def rounded_down(ticks: Ints) -> Ints:
+        return ticks if step == 1 else np.where(ticks < NEVER, ticks // step, NEVER)
+
+    by_size, unit = problem.duration_by_size, problem.base.unit * step
+    most = max(len(problem), 1)
+    return Jobs(
+        release=problem.release if step == 1 else problem.release // step,
+        latest=rounded_down(problem.latest),
+        capacity=min(problem.capacity or NEVER, most),
+        duration=problem.duration // step,
+        machines=min(problem.machines, most) if problem.duration else 1,
+        duration_by_size=None if by_size is None else by_size // step,
+        deadline=None if problem.deadline is None else rounded_down(problem.deadline),
+        step=step,
+        unit=unit,
+        cost_unit=unit,
+    )
+
+
+def with_calendar(problem: TickProblem) -> Jobs:
+    """Lay out the rules and the tariff, and move each release on to when a batch may start."""
+    horizon, tariff = horizon_of(problem), None
+    limits = limits_and_closures(problem, horizon.until)
+    opens, closes = problem.usable(horizon.until).intervals()
+    if problem.tariff is not None:
+        check_tariff(problem, problem.tariff, opens, closes)
+        tariff = problem.tariff.steps(problem.base, horizon.until)
+
+    step = common_step(problem, limits, tariff)
+    ready = np.maximum(problem.release, np.append(opens, 0)[closes.searchsorted(problem.release)])
+    latest = np.minimum(problem.latest, horizon.last_allowed)
+    jobs = with_costs(
+        problem, in_steps(replace(problem, release=ready, latest=latest), step), tariff
+    )
+    forced = jobs.release - problem.release // step
+    return replace(
+        jobs,
+        rules=StartLimits.of(limits, step),
+        until=horizon.until // step,
+        trusted_until=horizon.trusted_until,
+        forced_wait=int(forced.sum() if jobs.weight is None else forced @ jobs.weight),
+    )
+
+
+def check_tariff(problem: TickProblem, tariff: Tariff, opens: Ints, closes: Ints) -> None:
+    """It must cover the usable time from the first release to the last."""
+    last_release = problem.release.max()
+    relevant = (closes >= 0) & (opens <= last_release)
+    tariff.check_covers(
+        opens[relevant].clip(0), closes[relevant].clip(0, last_release), problem.base
+    )
+
+
+def common_step(problem: TickProblem, limits: list[Limit], tariff: StepFunction | None) -> int:
+    """The largest number of ticks of which every optimal start is a multiple.
+
+    Optimal starts are releases, or times at which a rule or a price changes, plus spans. So an
+    engine can count in their common step, and round latest starts down to it, with no loss.
+    """
+    step = math.gcd(problem.duration, *problem.release[:64].tolist())
+    times = [] if step == 1 else [problem.release]  # the first few usually settle it
+    if problem.duration_by_size is not None:
+        times.append(problem.duration_by_size[1:])
+    if tariff is not None:
+        times.append(tariff.changes[tariff.changes > 0])
+    for rule, span, (changes, counts) in limits:
+        if rule == CLOSED:  # only the ends of closed times matter
+            times.append(changes[(changes > 0) & (counts > 0)])
+        else:
+            times.append(np.append(changes[changes > 0], span))
+    return math.gcd(step, *(int(np.gcd.reduce(some)) for some in times)) or 1
+
+
+def horizon_of(problem: TickProblem) -> Horizon:
+    """After the last release all batches but one are full and, but for a tariff, go at once."""
+    batches = -(-len(problem) // (problem.capacity or NEVER)) + 1
+    last_release, trusted_until = int(problem.release.max()), NEVER
+    until, stays_open = time_to_send(problem, batches, last_release)
+    if stays_open and problem.tariff is not None:
+        delay = longest_useful_delay(problem, problem.tariff)
+        trusted_until = last_release + problem.lookahead * (until - last_release + delay)
+        until, stays_open = time_to_send(problem, 1, trusted_until + delay)
+        if stays_open:
+            until += delay
+    problem.base.check_range(until)
+    return Horizon(max(until, last_release), NEVER if stays_open else until, trusted_until)
+
+
+def longest_useful_delay(problem: TickProblem, tariff: Tariff) -> int:
+    """No batch waits for a lower price longer than that could save, or than prices change."""
+    base, weight = problem.base, problem.weight
+    lightest = 1 if weight is None else int(weight.values.min()) * weight.unit
+    delay = int(np.ptp(tariff.costs.clip(0))) * tariff.unit / lightest / base.unit
+    if tariff.periods and all(period.weekly for period in (*tariff.periods, *problem.periods)):
+        delay = min(delay, 3 * WEEK / base.unit)
+    elif not any(period.weekly for period in tariff.periods):
+        last_change = int(tariff.given(base, 0).changes[-1])
+        delay = min(delay, Fraction(max(last_change, 0)))
+    return math.ceil(delay)
+
+
+def with_costs(problem: TickProblem, jobs: Jobs, prices: StepFunction | None) -> Jobs:
+    """Add the weights and the tariff, as whole numbers of one unit."""
+    weight, tariff = problem.weight, problem.tariff
+    if weight is None and tariff is None:
+        return jobs
+    step_cost = jobs.unit * (1 if weight is None else weight.unit)  # of a job whose value is 1
+    unit = step_cost if tariff is None else common_unit(step_cost, tariff.unit)
+    values = np.ones_like(jobs.release) if weight is None else weight.values
+    values = affine(values, int(step_cost / unit))
+    total, costs = sum(values.tolist()), None
+    if tariff is not None and prices is not None:
+        costs = prices._replace(values=affine(prices.values, int(tariff.unit / unit)))
+        costs = costs.coarser(jobs.step)
+        total += int(costs.values.max()) * (len(values) + len(costs.values))
+    if total > _limits.TOTAL:
+        raise InputError(
+            "Totals could overflow: the weights or costs have too many digits. Round them."
+        )
+    return replace(jobs, weight=values, tariff=costs, cost_unit=unit)
+
+
+def check_totals(problem: TickProblem, jobs: Jobs) -> None:
+    if jobs.top_price <= _limits.TOTAL and jobs.horizon * jobs.step < NEVER:
+        return
+    words = problem.base.words
+    enough = Fraction(10) ** math.ceil(math.log10(2 * jobs.top_price * jobs.unit / _limits.TOTAL))
+    others = "or split the problem."
+    if jobs.weight is not None:
+        others = "round the weights and costs, or split the problem."
+    raise InputError(
+        f"Totals could overflow: {len(jobs):,} jobs over {words(jobs.horizon * jobs.unit)}, in "
+        f"steps of {words(jobs.unit)}. Pass ",
+        ArgumentRef("resolution"),
+        f" of {words(enough)} or more, {others}",
+    )

@@ -1,0 +1,83 @@
+"""The timeout rule of model servers: its schedule, and the search for a setting."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import get_args
+
+from flowbatch._engine.replay.play import Replay, Timeout
+from flowbatch._engine.replay.tuning import Target, best_timeout_found
+from flowbatch._engine.workers import WorkerPool
+from flowbatch._kernel import NEVER
+from flowbatch._model.schedule import Schedule
+from flowbatch.errors import InfeasibleError, InputError
+from flowbatch.typing import Figures, ResultSpan, Timer
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeoutSchedule(Schedule):
+    """The schedule of a timeout policy. `delay` is inf if endless, and `send_at` None if full."""
+
+    delay: ResultSpan
+    send_at: int | None = None
+    timer: Timer = "arrival"
+
+    @property
+    def _exact_delay(self) -> Fraction | None:
+        if isinstance(self.delay, float) and math.isinf(self.delay):
+            return None
+        return self._base.read_span(self.delay, "delay")
+
+    def figures(self) -> Figures:
+        setting = {"delay": self._exact_delay, "send_at": self.send_at, "timer": self.timer}
+        return super().figures() | setting
+
+    def summary(self) -> dict[str, str]:
+        delay, unit = self._exact_delay, "" if self._base.kind == "number" else " s"
+        # Unrounded, since it goes into a config.
+        text = "endless" if delay is None else f"{float(delay):.15g}{unit}"
+        rows = super().summary()
+        rows["delay"] = f"{text} from pickup" if self.timer == "pickup" else text
+        if self.send_at is not None:
+            rows["send at"] = f"{self.send_at} waiting"
+        return rows
+
+
+def is_pickup(timer: object) -> bool:
+    if timer not in get_args(Timer):
+        raise InputError(f"timer is {timer!r}; use 'arrival' or 'pickup'.")
+    return timer == "pickup"
+
+
+def timeout_schedule(replay: Replay, timeout: Timeout) -> TimeoutSchedule:
+    return TimeoutSchedule(
+        **vars(replay.schedule(replay.play(timeout), "timeout")),
+        delay=math.inf if timeout.delay == NEVER else replay.problem.base.total(timeout.delay),
+        send_at=timeout.send_at if timeout.send_at < replay.capacity else None,
+        timer="pickup" if timeout.pickup else "arrival",
+    )
+
+
+def timeout_meeting(
+    replay: Replay,
+    target: Target,
+    thresholds: list[int],
+    delay_step: int,
+    pickup: bool,
+    workers: WorkerPool,
+) -> Timeout:
+    """The best setting found, or an error if none meets the target."""
+    timeout, score = best_timeout_found(replay, target, thresholds, delay_step, pickup, workers)
+    if score.miss and target.budget is not None:
+        least = target.budget + score.miss
+        raise InfeasibleError(
+            f"No timeout keeps within {target.budget} batches: at least {least} are needed.",
+            min_batches=least,
+        )
+    if score.miss and target.p95 is not None:
+        words = replay.problem.base.tick_words
+        raise InfeasibleError(
+            f"No timeout was found with a p95 wait within {words(target.p95)}: with no "
+            f"delay it is {words(target.p95 + score.miss)}. Allow more, or add a machine."
+        )
+    return timeout

@@ -1,0 +1,282 @@
+"""From a table to the jobs of each queue, remembering which row each came from."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import pyarrow.compute as pc
+
+from flowbatch import _limits
+from flowbatch._kernel import Ints, Mask
+from flowbatch._time.clock_text import DAY
+from flowbatch._time.column import Column
+from flowbatch._time.grid import add, as_floats
+from flowbatch._time.units import NUMPY_UNITS
+from flowbatch.errors import InputError, listed
+from flowbatch.io._cells import Texts, as_texts, distinct_texts
+from flowbatch.io._columns import ColumnFinder, Source
+from flowbatch.io._conditions import meeting
+from flowbatch.io._notation import FORM_NAMES, Notation, form_of, is_temporal
+from flowbatch.io._numerals import assemble, read_numbers
+from flowbatch.io._settings import Settings
+from flowbatch.io._table import Table
+
+TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
+HOUR = 3600
+
+
+class Queue(NamedTuple):
+    """Jobs that share machines. Its columns go to `Problem` and `verify` as they are."""
+
+    name: str | None  # its value in the --by column
+    rows: Ints  # for each job, its position in the log's table
+    release: Column
+    deadline: Column | None
+    max_wait: Column | None
+    start: Column | None
+    weight: Column | None
+
+    def take(self, jobs: Ints) -> "Queue":
+        others = (self.deadline, self.max_wait, self.start, self.weight)
+        taken = (column and column.take(jobs) for column in others)
+        return Queue(self.name, self.rows[jobs], self.release.take(jobs), *taken)
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f" {self.name!r}"
+        return f"<Queue{name}: {len(self.rows):,} jobs>"
+
+
+class ParsedLog:
+    """`table` has the rows of `whole` that --where keeps, which stand there at `kept`."""
+
+    def __init__(self, whole: Table, settings: Settings) -> None:
+        self.whole, self.settings, self.kept = whole, settings, np.arange(len(whole))
+        for condition in settings.where:
+            self.kept = self.kept[meeting(condition, whole.take(self.kept), settings)]
+            if len(whole) and not len(self.kept):
+                raise InputError(f"No row is left after --where {condition!r}; check the value.")
+        if settings.where:
+            settings.notify(
+                f"--where left out {len(whole) - len(self.kept):,} of {len(whole):,} rows."
+            )
+        self.table = table = whole.take(self.kept)
+        self.finder = finder = ColumnFinder(table, settings)
+        self.sources = sources = finder.sources()
+        texts = [s and finder.texts(s, spans=s is sources.max_wait) for s in sources]
+        self.notation = notation = Notation(
+            [t for t in texts if t is not None], settings, table.delimiter
+        )
+        assert texts[0] is not None
+
+        release, self.offsets = notation.read_times(texts[0], up=True)
+        self.used = self.rows_in_use(release, texts[0])
+        notation.check_range(release)
+        if self.offsets is not None and not isinstance(release.zone, str):
+            release = replace(release, mixed_offsets=len(np.unique(self.offsets[self.used])) > 1)
+        columns = [release, *map(self.read, sources[1:], texts[1:]), self.read_weights()]
+        self.count_column = table.find(settings.count, "--count") if settings.count else None
+        self.job_row = np.arange(len(table))  # for each row, the one whose job it shares
+        counts = self.read_counts()
+        self.queues = [
+            self.queue(name, rows, columns, counts) for name, rows in self.groups().items()
+        ]
+
+    def rows_in_use(self, release: Column, texts: Texts) -> Mask:
+        table, used, skip = self.table, ~release.missing, self.settings.skip_bad_rows
+        if len(table) and TOTAL.fullmatch(table.cell(0, len(table) - 1)):
+            used[-1] = False
+            if not skip:
+                table.refuse([0], len(table) - 1, "delete a row of totals, or pass --skip-bad-rows")
+        if len(bad := np.flatnonzero(~used)):
+            if not used.any():
+                more = ", since no row is readable" if skip else ""
+                self.refuse_time(self.sources.release, texts, int(bad[0]), more)
+            if not skip:
+                more = ", or pass --skip-bad-rows"
+                self.refuse_time(self.sources.release, texts, int(bad[0]), more)
+            self.settings.notify(
+                f"Skipped {len(bad):,} row(s) with no readable release: "
+                f"{listed(map(table.row, bad.tolist()))}."
+            )
+        return used
+
+    def refuse_time(self, source: Source, texts: Texts, at: int, more: str) -> NoReturn:
+        notation, text = self.notation, texts.array[at].as_py()
+        wanted = f"write {FORM_NAMES[notation.form]}, like the other releases"
+        if self.settings.time_format and text:
+            wanted = f"make it fit --time-format {self.settings.time_format!r}"
+        elif not notation.is_recognised or (form_of(text) is None and texts.filled[at]):
+            wanted = "give a time, or say how it is written with --time-format"
+            if len(self.table.header) == 1 and len(text.split()) > 1:
+                wanted += " (or, if spaces set the columns apart, use commas or tabs)"
+        elif form_of(text) == notation.form == "number":
+            wanted = f"write it with a decimal {notation.mark}"
+            if not notation.is_plain:
+                wanted += ", or round it to nanoseconds with --resolution"
+        elif form_of(text) == notation.form:
+            wanted = "write a time that exists"
+            if notation.form != "time" and not text[:4].isdecimal():
+                wanted = f"write a time that exists, in {notation.order} order"
+        self.table.refuse(source.columns, at, wanted + more)
+
+    def read(self, source: Source | None, texts: Texts | None) -> Column | None:
+        if source is None or texts is None:
+            return None
+        spans = source is self.sources.max_wait
+        column = (
+            self.notation.read_spans(texts)
+            if spans
+            else self.notation.read_times(texts, up=False).column
+        )
+        whole = is_temporal(texts) and column.missing.sum() == texts.cells.null_count
+        if not whole and (unread := column.missing & texts.filled & self.used).any():
+            if spans:
+                self.table.refuse(source.columns, int(np.argmax(unread)), self.notation.span_advice)
+            self.refuse_time(source, texts, int(np.argmax(unread)), ", or leave it empty")
+        return column
+
+    def read_counts(self) -> Ints:
+        if self.count_column is None:
+            return self.used.astype(np.int64)
+        if self.settings.distinct:
+            raise InputError("--distinct does not go with --count; leave one out.")
+        column = self.finder.numbers(self.count_column)
+        counts, rest = (
+            column.values // column.unit.denominator,
+            column.values % column.unit.denominator,
+        )
+        if (wrong := self.used & (column.missing | (rest != 0) | (counts < 0))).any():
+            way_out = "write a whole number, 0 or more, or leave such rows out with --where"
+            self.table.refuse([self.count_column], int(np.argmax(wrong)), way_out)
+        if (total := sum(counts[self.used].tolist())) > _limits.FILE_JOBS:
+            raise InputError(
+                f"--count adds up to {total:,} jobs, and the limit is {_limits.FILE_JOBS:,}. "
+                "Check the column, or split the input."
+            )
+        return np.where(self.used, counts, 0).astype(np.int64)
+
+    def read_weights(self) -> Column | None:
+        name, given = self.settings.weight, self.settings.weights
+        if name is None:
+            if given is not None:
+                raise InputError(
+                    "--weights gives the weights of labels; name their column with --weight."
+                )
+            return None
+        at = self.table.find(name, "--weight")
+        if given is None:
+            column = self.finder.numbers(at)
+            if (wrong := self.used & (column.missing | (column.values <= 0))).any():
+                way_out = "write a number above 0, or give each label one, as in --weights STAT=5"
+                self.table.refuse([at], int(np.argmax(wrong)), way_out)
+            return column
+        labels, codes = distinct_texts(pc.utf8_trim_whitespace(as_texts(self.table.columns[at])))
+        if unknown := given.keys() - {*labels}:
+            raise InputError(
+                f"--weights names {listed(map(repr, sorted(unknown)))}, but {name!r} has "
+                f"{listed(map(repr, sorted(labels)))}; use those."
+            )
+        if others := {*labels} - given.keys():
+            self.settings.notify(
+                f"--weights does not name {listed(map(repr, sorted(others)))}, which weigh 1."
+            )
+        texts = Texts([given.get(label, "1") for label in labels])
+        column = assemble(len(texts), read_numbers(texts.shapes, "point"), "number")
+        if np.any(column.missing | (column.values <= 0)):
+            label = labels[int(np.argmax(column.missing | (column.values <= 0)))]
+            raise InputError(
+                f"--weights gives {label!r} the weight {given[label]!r}; give a number above 0."
+            )
+        return column.take(codes)
+
+    def labels(self, name: str, option: str, way_out: str) -> tuple[list[str], Ints]:
+        column = self.table.find(name, option)
+        labels, codes = distinct_texts(
+            pc.utf8_trim_whitespace(as_texts(self.table.columns[column]))
+        )
+        if "" in labels and (blank := self.used & (codes == labels.index(""))).any():
+            self.table.refuse([column], int(np.argmax(blank)), way_out)
+        return labels, codes
+
+    def groups(self) -> dict[str | None, Ints]:
+        rows = np.flatnonzero(self.used)
+        if self.settings.by is None:
+            return {None: rows}
+        labels, codes = self.labels(self.settings.by, "--by", "say which queue the row belongs to")
+        rows = rows[np.argsort(codes[rows], kind="stable")]
+        parts = np.split(rows, np.bincount(codes[rows], minlength=len(labels)).cumsum())
+        return {
+            label: part for label, part in sorted(zip(labels, parts, strict=False)) if len(part)
+        }
+
+    def queue(
+        self, name: str | None, rows: Ints, columns: list[Column | None], counts: Ints
+    ) -> Queue:
+        release, deadline, max_wait, start, weight = (c and c.take(rows) for c in columns)
+        assert release is not None
+        if self.notation.form == "time":
+            release, deadline, start = self.past_midnight(rows, release, deadline, start)
+        elif self.settings.overnight:
+            raise InputError("--overnight is for times of day with no dates; leave it out.")
+        if not len(rows) and self.notation.is_plain:  # the duration will say what times are meant
+            release, deadline, max_wait, start = (
+                c and replace(c, kind=None) for c in (release, deadline, max_wait, start)
+            )
+            assert release is not None
+        queue = Queue(name, rows, release, deadline, max_wait, start, weight)
+        if self.settings.distinct:
+            return self.one_for_each_key(queue, self.settings.distinct)
+        if self.count_column is None:
+            return queue
+        return queue.take(np.arange(len(rows)).repeat(counts[rows]))
+
+    def one_for_each_key(self, queue: Queue, column: str) -> Queue:
+        rows = queue.rows
+        keys = self.labels(column, "--distinct", "say which job the row belongs to")[1][rows]
+        jobs = first_of_each(keys, queue.release)
+        self.job_row[rows] = rows[jobs][np.searchsorted(keys[jobs], keys)]
+        self.settings.notify(
+            f"--distinct made {len(jobs):,} jobs of {len(rows):,} rows, each with its earliest "
+            "release and deadline."
+        )
+        deadline, max_wait = (
+            c and c.take(first_of_each(keys, c)) for c in (queue.deadline, queue.max_wait)
+        )
+        weight = queue.weight and queue.weight.take(
+            first_of_each(keys, replace(queue.weight, values=-queue.weight.values))
+        )
+        return queue.take(jobs)._replace(deadline=deadline, max_wait=max_wait, weight=weight)
+
+    def past_midnight(
+        self, rows: Ints, release: Column, deadline: Column | None, start: Column | None
+    ) -> tuple[Column, Column | None, Column | None]:
+        """With --overnight, a long step back in file order is a new day."""
+        steps = np.diff(as_floats(release), prepend=as_floats(release)[:1])
+        if not self.settings.overnight:
+            wraps, back = steps < -12 * HOUR, steps < 0
+            if wraps.any() and back.sum() <= wraps.sum() + len(steps) // 5:
+                self.settings.notify(
+                    "The times step back past midnight in row "
+                    f"{self.table.row(rows[np.argmax(wraps)])}, but are all read as one day. Pass "
+                    "--overnight if a new day begins there."
+                )
+            return release, deadline, start
+
+        def later(column: Column, days: Ints) -> Column:
+            return add(replace(column, values=days, unit=NUMPY_UNITS["D"]), column)
+
+        # A row that is a little out of order around midnight goes back a day.
+        release = later(release, np.cumsum(1 * (steps < -HOUR) - (steps > 23 * HOUR)).clip(0))
+        due = as_floats(release) - HOUR
+        deadline, start = (
+            c and later(c, np.ceil((due - as_floats(c)) / DAY).clip(0).astype(np.int64))
+            for c in (deadline, start)
+        )
+        return release, deadline, start
+
+
+def first_of_each(keys: Ints, column: Column) -> Ints:
+    """For each key, ascending, the position of its least value."""
+    order = np.lexsort((np.argsort(np.argsort(column.values, kind="stable")), column.missing, keys))
+    return order[np.diff(keys[order], prepend=-1) > 0]

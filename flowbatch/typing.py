@@ -1,0 +1,54 @@
+"""The types of the public interface, for annotations in your own code."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+
+from flowbatch._time.column import Column
+from flowbatch._time.tariff import Tariff
+
+
+class ArrayColumn(Protocol):
+    """A column of NumPy, pandas, polars or Arrow."""
+
+    def __array__(self) -> Any: ...
+
+
+Number: TypeAlias = int | float | Decimal | Fraction | np.integer[Any] | np.floating[Any]
+
+Span: TypeAlias = Number | dt.timedelta | np.timedelta64 | str | Column
+"""A length of time: a number beside numeric times, or else a timedelta or text such as "5min"."""
+
+Time: TypeAlias = Span | dt.date | np.datetime64
+"""A moment, of the same kind as the releases: a number, a clock time, or a span from zero."""
+
+TimeColumn: TypeAlias = Sequence[Time | None] | ArrayColumn | Column
+SpanColumn: TypeAlias = Sequence[Span | None] | ArrayColumn | Column
+NumberColumn: TypeAlias = Sequence[Number] | ArrayColumn | Column
+
+Period: TypeAlias = str | tuple[Time | None, Time | None] | list[Time | None]
+"""Text such as "Mon-Fri 08:00-17:00", or a pair of times."""
+
+Offsets: TypeAlias = Span | dt.time | Iterable[Span | dt.time]
+"""Times within a repeating period: spans from its beginning, or text such as "Mon 09:00"."""
+
+# The keys of a Mapping are invariant, so a narrower type than Any would refuse a dict[str, Span].
+BatchCost: TypeAlias = Span | Mapping[Any, Span] | ArrayColumn | Tariff
+"""One span for every batch, or spans by period or by time, such as a pandas Series."""
+
+ResultSpan: TypeAlias = Any
+"""An int, a float, a timedelta or a timedelta64, as suits the times that the problem was given."""
+
+Backend: TypeAlias = Literal["compiled", "python"]
+Method: TypeAlias = Literal["auto", "priced", "labels", "unit", "uniform", "general"]
+Timer: TypeAlias = Literal["arrival", "pickup"]
+
+Progress: TypeAlias = Callable[[int, int | None], object]
+"""Called with the steps of work done, and an estimate of the total if there is one."""
+
+Figures: TypeAlias = dict[str, Any]
+"""The keys of the command's JSON. Spans are exact Fractions: of a second, or of a plain number."""
