@@ -274,7 +274,7 @@ def test_bad_rules_get_a_way_out(options, goal, message):
 def test_weights_that_would_make_a_job_late_are_refused():
     problem = fb.Problem([0, 0], [1, None], capacity=1, weight=[1, 5])
     for operation in (fb.solve, fb.frontier):
-        with pytest.raises(fb.InputError, match="job 0 .* misses its deadline"):
+        with pytest.raises(fb.InputError, match=r"job 0 .* misses its deadline"):
             operation(problem)
 
 
