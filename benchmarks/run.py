@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from families import families
 from files import files
 from side_by_side import side_by_side
 from timetables import timetables
@@ -184,6 +185,7 @@ SECTIONS = {
     "recurrences": recurrences,
     "fleets": fleets,
     "slow": slow,
+    "families": families,
     "serving": serving,
     "proofs": proofs,
     "timetables": timetables,

@@ -35,7 +35,7 @@ wheel() {
 }
 
 kernel_tests=(
-    "$root"/tests/engine/test_{exact,descent,labels,twins,edges,infeasible}.py
+    "$root"/tests/engine/test_{exact,descent,labels,guided,twins,edges,infeasible}.py
     "$root"/tests/operations/test_{timetable,tune,frontier}.py
     "$root"/tests/{model/test_rules,proof/test_proof}.py
 )

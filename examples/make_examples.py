@@ -48,6 +48,28 @@ def oven():
         )
 
 
+def lots():
+    """Two weeks of lots for three furnaces. A batch holds one recipe, and a weight of parts."""
+    rng = random.Random(5)
+    monday = dt.datetime(2026, 3, 2)
+    days = [day for day in range(12) if day % 7 < 5]
+    minutes = [day * 1440 + round(rng.uniform(360, 1200)) for day in days for _ in range(30)]
+    yield "lot", "ready", "recipe", "kg"
+    for number, minute in enumerate(sorted(minutes), 1):
+        (recipe,) = rng.choices(["anneal", "temper", "harden", "carburise"], [8, 5, 4, 2])
+        ready = monday + dt.timedelta(minutes=minute)
+        yield f"L{number:03}", f"{ready:%Y-%m-%d %H:%M}", recipe, rng.randrange(40, 260, 10)
+
+
+def recipes():
+    """How long each takes, and the kilograms that a furnace holds for it."""
+    yield "recipe", "duration", "capacity"
+    yield "anneal", "2h", 800
+    yield "temper", "90min", 800
+    yield "harden", "3h", 600
+    yield "carburise", "5h", 500
+
+
 def prices():
     """Half-hourly prices for a kilowatt hour, low at noon and high in the evening."""
     rng = random.Random(4)
@@ -80,6 +102,6 @@ def latency():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for rows in (shuttle, requests, oven, prices, lab, latency):
+    for rows in (shuttle, requests, oven, lots, recipes, prices, lab, latency):
         with (folder / f"{rows.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows())

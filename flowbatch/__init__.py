@@ -1,10 +1,11 @@
-"""When should each batch go? The least total flow time for a budget of batches, exactly."""
+"""When should each batch go? The least total flow time for a budget of batches."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from flowbatch import _compat, plot, policies
 from flowbatch._engine.backend import get_backend
+from flowbatch._model.families import Family
 from flowbatch._model.problem import Problem
 from flowbatch._model.schedule import Schedule
 from flowbatch._operations.assess import Assessment, assess_timetable
@@ -23,6 +24,7 @@ from flowbatch.errors import (
     InfeasibleError,
     InputError,
     InvalidScheduleError,
+    NotFoundError,
     TooLargeError,
 )
 
@@ -46,12 +48,14 @@ __all__ = [
     "Assessment",
     "Certificate",
     "Comparison",
+    "Family",
     "FlowbatchError",
     "FlowbatchWarning",
     "Frontier",
     "InfeasibleError",
     "InputError",
     "InvalidScheduleError",
+    "NotFoundError",
     "Problem",
     "Schedule",
     "Timetable",

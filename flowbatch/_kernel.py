@@ -1,6 +1,7 @@
 """The little that kernels of both backends share with the code that calls them."""
 
 import threading
+import time
 from concurrent.futures import CancelledError
 from typing import TypeAlias
 
@@ -14,11 +15,17 @@ NEVER = 2**62
 """The latest start of a job with no deadline, and the cost of what cannot be done."""
 
 worker = threading.local()
-"""`worker.stop` is the event that asks this thread's kernel to give up, if it has one."""
+"""`worker.stop` is the event that asks this thread's kernel to give up, if it has one, and
+`worker.deadline` is the monotonic time at which it must.
+"""
 
 
 class Exhausted(Exception):
     """A kernel used up the memory or the steps that it was allowed."""
+
+
+class OutOfTime(Exception):
+    """The caller's time limit has passed."""
 
 
 def checkpoint() -> None:
@@ -30,3 +37,6 @@ def checkpoint() -> None:
     stop = getattr(worker, "stop", None)
     if stop is not None and stop.is_set():
         raise CancelledError
+    deadline = getattr(worker, "deadline", None)
+    if deadline is not None and time.monotonic() > deadline:
+        raise OutOfTime

@@ -16,6 +16,9 @@ WIDE_LABEL_BYTES = 64
 LABEL_STEPS = 500_000_000
 """For one pass with durations by size or dropping. Jobs x capacity may be a tenth of it."""
 
+FAMILY_WORK = 1_000_000_000
+"""Jobs x families: each partial schedule has a plan for every family."""
+
 FRONTIER_WORK = 20_000_000
 """Jobs x capacity x points, for a frontier with durations by size: each point is a solve."""
 

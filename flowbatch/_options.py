@@ -1,14 +1,18 @@
 """Checks on plain arguments."""
 
 import importlib
+import math
 import numbers
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
 from types import ModuleType
 
 from flowbatch.errors import InputError
 
 
 def whole_number(value: object, name: str, least: int) -> int:
-    if isinstance(value, float) and value.is_integer():
+    if isinstance(value, float | Decimal) and math.isfinite(value) and value == int(value):
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} is {value!r}; give a whole number, {least} or more.")
@@ -17,6 +21,17 @@ def whole_number(value: object, name: str, least: int) -> int:
 
 def optional_number(value: object, name: str, least: int) -> int | None:
     return None if value is None else whole_number(value, name, least)
+
+
+def read_share(tolerance: object) -> Fraction:
+    """A number below 1, or a percentage as text."""
+    text = str(tolerance).strip()
+    with suppress(ValueError, ZeroDivisionError):
+        if 0 <= (share := Fraction(text.removesuffix("%")) / (100 if "%" in text else 1)) < 1:
+            return share
+    raise InputError(
+        f"tolerance is {tolerance!r}; give a share from 0 up to 1, such as 0.01 or '1%'."
+    )
 
 
 def require(module: str, extra: str) -> ModuleType:

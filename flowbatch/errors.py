@@ -107,6 +107,10 @@ class TooLargeError(FlowbatchError):
     """An exact answer would take more memory or work than the limits allow."""
 
 
+class NotFoundError(FlowbatchError):
+    """A search found no schedule, and did not rule one out."""
+
+
 class InfeasibleError(FlowbatchError):
     """No schedule does what was asked.
 
@@ -134,9 +138,10 @@ class InfeasibleError(FlowbatchError):
 class InvalidScheduleError(FlowbatchError):
     """Start times break a `rule` of the problem, first of all at `job`.
 
-    The rules are "served", "release", "deadline", "capacity", "overlap", "hours", "machines",
-    "headway" and "rate_limit". With a certificate there are also "budget" and "optimal", for which
-    `gap` is how far the cost is above the bound, in seconds or the problem's plain numbers.
+    The rules are "served", "release", "deadline", "family", "capacity", "overlap", "hours",
+    "machines", "headway" and "rate_limit". With a certificate there are also "budget", "order" and
+    "optimal", for which `gap` is how far the cost is above the bound, in seconds or the problem's
+    plain numbers.
     """
 
     def __init__(

@@ -2,7 +2,8 @@
 
 `timeout` and `timetable` serve jobs first come, first served, or the heavier first. They obey the
 problem's hours, shifts, headway and rate limit, but pay no heed to deadlines: the schedule's
-`late` lists the jobs that suffer for it.
+`late` lists the jobs that suffer for it. Each family has a queue of its own, and of the batches
+that are due, the one with the oldest job goes first.
 """
 
 from fractions import Fraction
@@ -14,7 +15,7 @@ from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
 from flowbatch._engine.replay.play import Replay, Timeout, at_intervals
 from flowbatch._engine.replay.tuning import Target
-from flowbatch._engine.routing import check_one_duration
+from flowbatch._engine.routing import check_one_duration, check_one_family
 from flowbatch._engine.seating import seat
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
@@ -127,6 +128,7 @@ def lazy_activation(problem: Problem) -> Schedule:
     """
     ticks = tick_problem(problem)
     check_one_duration(ticks, "lazy_activation")
+    check_one_family(ticks, "lazy_activation")
     if ticks.rules or ticks.weight is not None:
         raise InputError(
             "lazy_activation knows nothing of hours, shifts, headway, rate limits or weights. "

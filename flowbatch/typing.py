@@ -1,7 +1,7 @@
 """The types of the public interface, for annotations in your own code."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal, Protocol, TypeAlias
@@ -29,6 +29,7 @@ Time: TypeAlias = Span | dt.date | np.datetime64
 TimeColumn: TypeAlias = Sequence[Time | None] | ArrayColumn | Column
 SpanColumn: TypeAlias = Sequence[Span | None] | ArrayColumn | Column
 NumberColumn: TypeAlias = Sequence[Number] | ArrayColumn | Column
+LabelColumn: TypeAlias = Sequence[Hashable] | ArrayColumn
 
 Period: TypeAlias = str | tuple[Time | None, Time | None] | list[Time | None]
 """Text such as "Mon-Fri 08:00-17:00", or a pair of times."""
@@ -44,7 +45,7 @@ ResultSpan: TypeAlias = Any
 """An int, a float, a timedelta or a timedelta64, as suits the times that the problem was given."""
 
 Backend: TypeAlias = Literal["compiled", "python"]
-Method: TypeAlias = Literal["auto", "priced", "labels", "unit", "uniform", "general"]
+Method: TypeAlias = Literal["auto", "priced", "labels", "guided", "unit", "uniform", "general"]
 Timer: TypeAlias = Literal["arrival", "pickup"]
 
 Progress: TypeAlias = Callable[[int, int | None], object]

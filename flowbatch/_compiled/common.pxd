@@ -70,3 +70,9 @@ cdef inline void* grown(void* data, int64_t* room, int64_t need, size_t item) ex
     room[0] = need
     prefer_huge_pages(data, <size_t> need * item)
     return data
+
+
+cdef inline const int64_t* address(array) except? NULL:
+    # Where a contiguous array's values are. The caller keeps the array alive.
+    cdef const int64_t[::1] values = array.reshape(-1)
+    return &values[0] if values.shape[0] else NULL

@@ -1,8 +1,9 @@
 """Play a policy through a log, one batch at a time.
 
-A batch is due once `send_at` jobs wait, or once `delay` has passed: since the oldest of them came
-or, with `pickup`, since a machine could take it. It leaves at the first time after that which the
-machines and the limits allow. Limits are as in `candidates`.
+Each family has a queue. Its batch is due once it is full or `send_at` jobs wait, or once `delay`
+has passed since the oldest of them came. At the first time after that which the limits allow, the
+due batch with the oldest job leaves. With `pickup`, a free machine takes up the queue with the
+oldest job, and the delay counts from then.
 
 A timetable is a delay of 0 with `slots`: a batch leaves only at one of those times, and each takes
 one batch. If `cycle` is above 0 there is one slot, which repeats that often.
@@ -13,51 +14,36 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int64_t, uint8_t
 
-from .common cimport NEVER, exhausted, poll
+from .common cimport NEVER, address, exhausted, poll
+from .limits cimport Limits, first_allowed, limits_of
 from .waiting cimport Waiting, pop, push
 
-
-cdef inline void replace_least(int64_t* heap, int64_t size, int64_t value) noexcept nogil:
-    cdef int64_t at = 0, child = 1
-    while child < size:
-        child += child + 1 < size and heap[child + 1] < heap[child]
-        if heap[child] >= value:
-            break
-        heap[at], at, child = heap[child], child, 2 * child + 1
-    heap[at] = value
+ctypedef struct Queue:
+    int64_t served  # these are all positions among the jobs
+    int64_t arrived
+    int64_t oldest
+    int64_t end
+    int64_t due  # a time
+    const int64_t* durations
+    Waiting waiting
 
 
 @cython.final
 cdef class Departures:
-    cdef const int64_t[::1] spans, changes, slots
-    cdef const int64_t[:, ::1] counts
-    cdef int64_t[::1] starts, slot_used
-    cdef int64_t sent, until, piece, cycle, next_slot, max_tries, asked, steps
+    cdef Limits limits
+    cdef const int64_t[::1] slots
+    cdef int64_t[::1] ends, tops
+    cdef int64_t cycle, next_slot, max_tries, asked, steps
 
-    cdef int64_t allowed(self, int64_t t) noexcept nogil:
-        """The first time from t on that the limits allow, or one past `until`."""
-        cdef int64_t k, piece, count, free_at, before = -1
+    cdef inline int64_t allowed(self, int64_t t, int64_t duration) noexcept nogil:
         self.asked = t
-        while before < t <= self.until:
-            before = t
-            while self.changes[self.piece + 1] <= before:
-                self.piece += 1
-            for k in range(self.spans.shape[0]):
-                piece = self.piece
-                while self.changes[piece] < min(before + self.spans[k], NEVER):
-                    count = self.counts[piece, k]
-                    if count <= self.sent:
-                        free_at = self.starts[self.sent - count] + self.spans[k] if count else NEVER
-                        if free_at > self.changes[piece]:
-                            t = max(t, min(free_at, self.changes[piece + 1]))
-                    piece += 1
-        return t
+        return first_allowed(&self.limits, &self.ends[0], t, duration)
 
-    cdef int64_t allowed_slot(self, int64_t t) except -1 nogil:
-        """The first unused slot from t on that the limits allow, or a time past `until`."""
+    cdef int64_t next_start(self, int64_t t, int64_t duration) except -1 nogil:
+        """The first time from t on that the limits and any slots allow, or one past `until`."""
         cdef int64_t slot, _try
-        if t > self.until:
-            return self.allowed(t)
+        if t > self.limits.until or not self.slots.shape[0]:
+            return self.allowed(t, duration)
         for _try in range(self.max_tries):
             if self.cycle:
                 slot = max(t - self.slots[0] + self.cycle - 1, 0) // self.cycle
@@ -70,67 +56,137 @@ cdef class Departures:
                     self.asked = t
                     return NEVER
                 slot = self.slots[self.next_slot]
-            t = self.allowed(slot)
-            if t == slot or t > self.until:
-                self.slot_used[self.sent] = self.next_slot
-                self.next_slot += 1
+            t = self.allowed(slot, duration)
+            if t == slot or t > self.limits.until:
                 return t
             poll(&self.steps, 1)
         return exhausted()
 
+    cdef inline void send(self, int64_t t, int64_t duration) noexcept nogil:
+        """Each limit keeps the ends of all its holds, so that a new one moves few others."""
+        cdef int64_t k, at, end
+        for k in range(self.limits.size):
+            at, end = self.tops[k], t + (self.limits.spans[k] or duration)
+            while self.ends[at - 1] > end:
+                self.ends[at], at = self.ends[at - 1], at - 1
+            self.ends[at] = end
+            self.tops[k] += 1
+        self.next_slot += 1
+
+
+cdef inline Queue* oldest_due(
+    Queue* queues, int64_t count, const int64_t* r, int64_t t
+) noexcept nogil:
+    cdef Queue* best = NULL
+    cdef int64_t f
+    for f in range(count):
+        if queues[f].due <= t and (best == NULL or r[queues[f].oldest] < r[best.oldest]):
+            best = &queues[f]
+    return best
+
+
+cdef inline int64_t due_time(
+    const Queue* queue, const int64_t* r, const int64_t* filled, int64_t send_at, int64_t by
+) noexcept nogil:
+    if queue.served + send_at <= queue.end:
+        by = min(by, r[queue.served + send_at - 1])
+    return min(by, filled[queue.served])
+
+
+cdef inline void board_by_rank(
+    Queue* queue, int64_t size, int64_t* boarded, uint8_t* gone
+) noexcept nogil:
+    cdef int64_t at
+    for at in range(size):
+        boarded[at] = pop(&queue.waiting)
+        gone[boarded[at]] = True
+    while queue.oldest < queue.end and gone[queue.oldest]:
+        queue.oldest += 1
+
 
 def replay(
-    const int64_t[::1] r, const int64_t[::1] rank, const int64_t[::1] p, int64_t M, spans, changes,
-    counts, int64_t until, int64_t send_at, int64_t delay, bint pickup, slots, int64_t cycle,
-    int64_t max_tries,
+    log, holds, int64_t send_at, int64_t delay, bint pickup, slots, int64_t cycle, int64_t max_tries
 ):
-    """Return the batches' starts, sizes and slots; the jobs in the order served; and -1, or else
-    the time from which a batch could not start by `until`.
+    """Return the batches' starts, sizes, families and slots; the jobs in the order served, if there
+    are families or ranks; and -1, or else the time from which a batch could not start by `until`.
 
-    A batch of b takes p[b]. Jobs board by least `rank`; if that is empty they board in release
-    order, and are not listed. With a delay of NEVER, a remainder leaves at the last release.
+    With a delay of NEVER, a remainder leaves at the last release.
     """
+    cdef const int64_t* r = address(log.release)
+    cdef const int64_t* full = address(log.full)
+    cdef const int64_t* filled = address(log.filled)
+    cdef int64_t n = len(log.release), F = len(log.first) - 1, L = len(holds.spans)
+    cdef int64_t least = log.least_duration, last = log.last_release
+    cdef bint is_ranked = len(log.rank) > 0, is_listed = is_ranked or F > 1
+    table, boarded = np.empty((4, n), np.int64), np.empty(n * is_listed, np.int64)
+    cdef int64_t[:, ::1] sent = table
+    cdef int64_t[::1] order = boarded, room = np.empty(2 * n + 1, np.int64)
+    cdef uint8_t[::1] gone = np.zeros(n + 1, np.uint8)
+    cdef uint8_t[::1] queue_room = np.empty(F * sizeof(Queue), np.uint8)
+    cdef Queue* queues = <Queue*> &queue_room[0]
+    cdef Queue* queue
+    cdef int64_t f, at, t = 0, size = 0, count = 0, served = 0, soonest, duration = 0
+    for f in range(F):
+        at = log.first[f]
+        queues[f] = Queue(
+            served=at, arrived=at, oldest=at, end=log.first[f + 1], due=NEVER,
+            durations=address(log.durations[f]),
+            waiting=Waiting(address(log.rank), &room[at], &room[n + at], 0, 0, 0),
+        )
+
     cdef Departures plan = Departures()
-    cdef int64_t n = r.shape[0], served = 0, arrived = 0, oldest = 0, t = 0, due, size, at
-    cdef int64_t ranked = rank.shape[0]
-    table, boarded = np.empty((3, n), np.int64), np.empty(ranked, np.int64)
-    cdef int64_t[::1] sizes = table[1], order = boarded, room = np.empty(2 * ranked + 1, np.int64)
-    cdef int64_t[::1] free_at = np.zeros(M, np.int64)  # a binary heap
-    cdef uint8_t[::1] gone = np.zeros(ranked + 1, np.uint8)
-    cdef const int64_t[::1] keys = rank if ranked else np.zeros(1, np.int64)
-    cdef Waiting waiting = Waiting(&keys[0], &room[0], &room[ranked], 0, 0, 0)
-    plan.starts, plan.slot_used, plan.slots, plan.cycle = table[0], table[2], slots, cycle
-    plan.spans, plan.changes, plan.counts = spans, changes, counts
-    plan.until, plan.max_tries = until, max_tries
+    plan.slots, plan.cycle, plan.max_tries = slots, cycle, max_tries
+    plan.ends = np.empty(holds.first[L] + L * (n + 1) + 1, np.int64)
+    plan.tops = np.append(holds.first[1:], 0) + np.arange(L + 1) * (n + 1) + 1
+    for f in range(L):
+        plan.ends[holds.first[f] + f * (n + 1) : plan.tops[f]] = 0
+    plan.limits = limits_of(holds)
+    plan.limits.tops = &plan.tops[0]
     with nogil:
         while served < n:
-            t = max(t, free_at[0], r[served])
+            soonest = NEVER
+            for f in range(F):
+                queue = &queues[f]
+                if queue.served == queue.end:
+                    queue.due = NEVER
+                elif pickup:
+                    queue.due = r[queue.oldest]
+                else:
+                    at = last if delay == NEVER else r[queue.oldest] + delay
+                    queue.due = due_time(queue, r, filled, send_at, at)
+                soonest = min(soonest, queue.due)
+            t = plan.next_start(max(t, soonest), least)
+            if t > plan.limits.until:
+                break
+            queue = oldest_due(queues, F, r, t)
             if pickup:
-                t = plan.allowed(t)
-                if t > until:
-                    break
-            due = r[n - 1] if delay == NEVER else (t if pickup else r[oldest]) + delay
-            if served + send_at <= n:
-                due = min(due, r[served + send_at - 1])
-            t = max(t, due)
-            t = plan.allowed_slot(t) if plan.slots.shape[0] else plan.allowed(t)
-            if t > until:
+                at = due_time(queue, r, filled, send_at, last if delay == NEVER else t + delay)
+                t = plan.next_start(max(t, at), least)
+
+            # A longer batch may have to wait for a longer shift, and then takes more jobs.
+            at = -1
+            while at < t <= plan.limits.until:
+                while queue.arrived < queue.end and r[queue.arrived] <= t:
+                    if is_ranked:
+                        push(&queue.waiting, queue.arrived)
+                    queue.arrived += 1
+                at, size = t, min(queue.arrived, full[queue.served]) - queue.served
+                duration = queue.durations[size]
+                if duration > least:
+                    t = plan.next_start(t, duration)
+            if t > plan.limits.until:
                 break
 
-            while arrived < n and r[arrived] <= t:
-                if ranked:
-                    push(&waiting, arrived)
-                arrived += 1
-            size = min(arrived - served, p.shape[0] - 1)
-            for at in range(served, served + size if ranked else 0):
-                order[at] = pop(&waiting)
-                gone[order[at]] = True
-            served += size
-            while ranked and gone[oldest]:
-                oldest += 1
-            oldest = oldest if ranked else served
-            replace_least(&free_at[0], M, t + p[size])
-            plan.starts[plan.sent], sizes[plan.sent] = t, size
-            plan.sent += 1
-            poll(&plan.steps, size)
-    return *table[:, :plan.sent], boarded, -1 if served == n else plan.asked
+            if is_ranked:
+                board_by_rank(queue, size, &order[served], &gone[0])
+            else:
+                for at in range(size if is_listed else 0):
+                    order[served + at] = queue.served + at
+                queue.oldest += size
+            queue.served, served = queue.served + size, served + size
+            sent[0, count], sent[1, count] = t, size
+            sent[2, count], sent[3, count] = queue - queues, plan.next_slot
+            plan.send(t, duration)
+            count += 1
+            poll(&plan.steps, size + F)
+    return *table[:, :count], boarded, -1 if served == n else plan.asked

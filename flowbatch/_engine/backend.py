@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from flowbatch._kernel import Ints, Mask, checkpoint
+from flowbatch._records import Found
 from flowbatch.errors import InputError
 from flowbatch.typing import Backend
 
@@ -26,7 +27,11 @@ class Kernels(NamedTuple):
     candidates: Callable[..., tuple[Ints, Ints]]
     min_cut: Callable[..., Mask | None]
     label_pass: Callable[..., Ints | None]
-    replay: Callable[..., tuple[Ints, Ints, Ints, Ints, int]]
+    price_tables: Callable[..., None]
+    cheapest_plans: Callable[..., tuple[Ints, int]]
+    price_step: Callable[..., None]
+    guided_pass: Callable[..., Found]
+    replay: Callable[..., tuple[Ints, Ints, Ints, Ints, Ints, int]]
     unit_table: Callable[..., tuple[Ints, Mask] | None]
     uniform_table: Callable[..., tuple[Ints, Mask] | None]
     general_table: Callable[..., Ints | None]

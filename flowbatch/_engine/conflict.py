@@ -30,11 +30,54 @@ COUNT_STEPS = 5_000_000  # spent at most on saying how many jobs could be on tim
 SHRINK_RESENDS = 16  # and within one pass, for each job
 
 
-def over_budget(budget: int, least: int) -> InfeasibleError:
+def over_budget(budget: int, least: int, enough: int | None = None) -> InfeasibleError:
+    """`enough` is the least budget known to work, if `least` is only a bound."""
+    known = "" if enough in (None, least) else f", and {enough} are enough"
     return InfeasibleError(
         f"A budget of {budget} batch{'' if budget == 1 else 'es'} is too small: "
-        f"at least {least} {'is' if least == 1 else 'are'} needed.",
-        min_batches=least,
+        f"at least {least} {'is' if least == 1 else 'are'} needed{known}.",
+        min_batches=enough or least,
+    )
+
+
+def check_each_family(problem: TickProblem, backend: str) -> None:
+    """Raise if some family has no schedule even with the machines to itself, and sizes ignored."""
+    if not (problem.has_deadlines or problem.periods):
+        return
+    families = problem.grouping
+    for family, numbers in zip(
+        families.all, families.members(np.arange(len(problem))), strict=True
+    ):
+        alone = replace(
+            problem.subset(numbers),
+            duration=family.duration,
+            capacity=family.capacity,
+            duration_by_size=None,
+            deadline=None,
+            families=None,
+        )
+        if is_infeasible(alone.jobs, suspects := np.arange(len(alone)), backend):
+            conflict = np.sort(alone.jobs.numbers(shrink(alone.jobs, suspects, backend)))
+            words = conflict_in_words(alone, conflict, backend, numbers)
+            message = (f"No budget meets the deadlines{family.of_family}: ", words)
+            raise InfeasibleError(message, jobs=numbers[conflict].tolist())
+
+
+def families_clash(problem: TickProblem, jobs: Ints) -> InfeasibleError:
+    """The error for jobs that a search has shown to have no schedule."""
+    jobs, when = np.sort(jobs), problem.base.day_words
+    order = " if they board in order" if problem.has_sizes else ""
+    return InfeasibleError(
+        (
+            (
+                f"No budget meets the deadlines: {len(jobs):,} jobs (",
+                JobRef(tuple(jobs.tolist()), ""),
+            ),
+            f"), released from {when(int(problem.release[jobs].min()))} on, cannot all be served "
+            f"on {problem.machines} machine(s){order}. Relax a deadline, or add capacity or a "
+            "machine.",
+        ),
+        jobs=jobs.tolist(),
     )
 
 
@@ -66,7 +109,11 @@ def no_schedule(
     return InfeasibleError(message, jobs=conflict.tolist(), queue=queue, max_served=most)
 
 
-def conflict_in_words(problem: TickProblem, conflict: Ints, backend: str) -> Message:
+def conflict_in_words(
+    problem: TickProblem, conflict: Ints, backend: str, numbers: Ints | None = None
+) -> Message:
+    """`numbers` are the caller's for the problem's jobs, if it has only some of them."""
+    named = (conflict if numbers is None else numbers[conflict]).tolist()
     base, rules = problem.base, clashing_rules(problem.subset(conflict), backend)
     first, last = int(problem.release[conflict].min()), int(problem.latest[conflict].max())
     until = max(problem.jobs.until * problem.jobs.step, first)
@@ -77,7 +124,7 @@ def conflict_in_words(problem: TickProblem, conflict: Ints, backend: str) -> Mes
     # The far past is further back than ticks can count.
     due = "a time long before that" if last == -NEVER else when(last + problem.duration)
     if len(conflict) == 1:
-        released = (job_ref(conflict[0]), f" is released at {when(first)}")
+        released = (job_ref(named[0]), f" is released at {when(first)}")
         but = f", but {causes or f'a batch takes {duration}'}."
         if last == NEVER:
             return released, f"{but} Move its release{ease}, or leave it out."
@@ -85,7 +132,7 @@ def conflict_in_words(problem: TickProblem, conflict: Ints, backend: str) -> Mes
     window = f"from {when(first)} on" if last == NEVER else f"between {when(first)} and {due}"
     since = f", since {causes}" if rules else ""
     return (
-        (f"{len(conflict):,} jobs (", JobRef(tuple(conflict.tolist()), ""), ") "),
+        (f"{len(conflict):,} jobs (", JobRef(tuple(named), ""), ") "),
         f"cannot all be served {window}, even by themselves, on {problem.machines} machine(s) with "
         f"capacity {problem.capacity or 'unlimited'} and duration {duration}{since}. Relax a "
         f"deadline{ease}, or add capacity or a machine.",

@@ -9,7 +9,7 @@ from flowbatch._model.ticks import TickProblem
 from flowbatch.errors import ArgumentRef, InputError, Message, job_ref
 from flowbatch.typing import Method
 
-Engine = Literal["priced", "labels", "table"]
+Engine = Literal["priced", "labels", "guided", "table"]
 Dropping = Literal["serve", "drop_cost"]
 """The argument by which jobs may be dropped."""
 
@@ -22,32 +22,40 @@ def choose_engine(
     """The price search takes any rules, if it serves every job in batches of one duration.
 
     Labels take durations by size and dropping, on one plain machine. The paper's tables take less
-    than either.
+    than either. The guided search takes most of the rest, but may leave a gap.
     """
     check_method(problem, method, dropping)
-    by_size = problem.duration_by_size is not None
-    if method in ("auto", "priced") and not (dropping or by_size):
+    is_priced = not (dropping or problem.has_durations_by_size or families_or_sizes(problem))
+    if method in ("auto", "priced") and is_priced:
         return "priced"
-    if obstacle := beyond_one_plain_machine(problem, agreeable=method != "general"):
-        if dropping:
-            raise InputError(
-                ArgumentRef(dropping), obstacle, ". Leave ", ArgumentRef(dropping), " out."
-            )
-        if by_size:
-            raise InputError("A duration by size", obstacle, ". Give one duration.")
+    obstacle = beyond_one_plain_machine(problem, agreeable=method != "general")
+    if obstacle and dropping == "serve":
+        way_out = ("Leave it out, or give ", ArgumentRef("drop_cost"), " in its place.")
+        raise InputError(ArgumentRef("serve"), obstacle, ". ", way_out)
+    if method == "guided" or (obstacle and method == "auto"):
+        check_guided(problem, dropping)
+        return "guided"
+    if obstacle:
         raise InputError(ArgumentRef("method", method), obstacle, ". ", USE_AUTO)
     check_table_duration(problem, method)
     return "labels" if method in ("auto", "labels") else "table"
+
+
+def families_or_sizes(problem: TickProblem) -> str:
+    """Which of them it has, or nothing."""
+    return "families" if problem.has_families else "sizes" if problem.has_sizes else ""
 
 
 def check_method(problem: TickProblem, method: str, dropping: Dropping | None) -> None:
     """Refuse a method that cannot take durations by size, or this way of dropping jobs."""
     if method not in (methods := get_args(Method)):
         raise InputError(f"method is {method!r}; use one of {', '.join(map(repr, methods))}.")
-    if method in ("auto", "labels"):
+    if method in ("auto", "labels") or (method == "guided" and dropping != "serve"):
         return
     asked, auto = ArgumentRef("method", method), ArgumentRef("method", "auto")
-    if problem.duration_by_size is not None:
+    if method == "guided":
+        raise InputError(asked, " cannot serve a set number of jobs. ", USE_AUTO)
+    if problem.has_durations_by_size:
         raise InputError(asked, " needs one duration for all batches. ", USE_AUTO)
     if dropping and method in ("priced", "general"):
         raise InputError(
@@ -56,6 +64,19 @@ def check_method(problem: TickProblem, method: str, dropping: Dropping | None) -
     if dropping == "drop_cost":
         way_out = ("With ", ArgumentRef(dropping), ", use ", auto, ".")
         raise InputError(asked, " serves every job, or a set number. ", way_out)
+
+
+def check_guided(problem: TickProblem, dropping: Dropping | None) -> None:
+    """Its bound needs a best order for each family's jobs."""
+    what: Message = "A duration by size" if problem.has_durations_by_size else ""
+    what = ArgumentRef(dropping) if dropping else what
+    if what and problem.weight is not None:
+        raise InputError(what, " cannot be solved together with weight. Leave one of them out.")
+    if dropping and problem.has_sizes:
+        raise InputError(what, " cannot be solved together with size. Leave one of them out.")
+    if mixed := mixed_deadlines(problem):
+        what = what or f"A search with {families_or_sizes(problem) or 'this method'}"
+        raise InputError(what, mixed, ". Let no job be due after a later one of its family.")
 
 
 def check_table_duration(problem: TickProblem, method: str) -> None:
@@ -74,6 +95,8 @@ def check_table_duration(problem: TickProblem, method: str) -> None:
 
 def beyond_one_plain_machine(problem: TickProblem, *, agreeable: bool = True) -> Message:
     """What keeps labels and tables from a problem, as the end of a sentence; or nothing."""
+    if given := families_or_sizes(problem):
+        return f" cannot be solved exactly together with {given}"
     if problem.rules:
         return f" cannot be solved exactly together with {problem.rules[0].noun}"
     if problem.weight is not None:
@@ -86,19 +109,33 @@ def beyond_one_plain_machine(problem: TickProblem, *, agreeable: bool = True) ->
 
 
 def mixed_deadlines(problem: TickProblem) -> Message:
-    jobs = problem.jobs
-    for due in (jobs.latest, jobs.deadline):
-        if due is not None and not ascends(due):
-            # Of the pairs that are out of order, name one whose releases differ, if there is one.
-            at = int(np.argmax((due[1:] < due[:-1]) * (1 + (np.diff(jobs.release) > 0))))
-            earlier, later = map(job_ref, jobs.numbers(np.array([at, at + 1])).tolist())
-            order = (earlier, " is released before ", later, " and is due after it")
-            return " needs agreeable deadlines, but ", order
+    """Within any one family."""
+    if not problem.has_deadlines:
+        return ""
+    for jobs in problem.boarding_order:
+        for due in (problem.latest, problem.deadline):
+            if due is not None and not ascends(own := due[jobs] // problem.jobs.step):
+                # Of the pairs that are out of order, name one whose releases differ, if any do.
+                is_later = np.diff(problem.release[jobs]) > 0
+                at = int(np.argmax((own[1:] < own[:-1]) * (1 + is_later)))
+                comes = " is released before " if is_later[at] else " boards before "
+                order = (job_ref(jobs[at]), comes, job_ref(jobs[at + 1]), " and is due after it")
+                return " needs agreeable deadlines, but ", order
     return ""
 
 
 def check_one_duration(problem: TickProblem, what: str) -> None:
-    if problem.duration_by_size is not None:
+    if problem.has_durations_by_size:
         raise InputError(
             f"{what} is not known to be exact with durations by size. Give one duration."
+        )
+
+
+def check_one_family(problem: TickProblem, what: str) -> None:
+    if given := families_or_sizes(problem):
+        argument = ArgumentRef("family" if problem.has_families else "size")
+        raise InputError(
+            f"{what} gives any waiting job any seat, so it cannot take {given}. Leave out ",
+            argument,
+            ".",
         )

@@ -1,41 +1,30 @@
 """The twin of `_compiled/replay.pyx`, which explains the policy."""
 
 from bisect import bisect_left, bisect_right
-from heapq import heappop, heappush, heapreplace
+from heapq import heappop, heappush
 
 import numpy as np
 
+from flowbatch._fallback.limits import Limits
 from flowbatch._kernel import NEVER, Exhausted, Ints, checkpoint
+from flowbatch._records import Holds, Log
 
 
 class Departures:
-    def __init__(
-        self, spans: Ints, changes: Ints, counts: Ints, until: int, slots: Ints, cycle: int
-    ) -> None:
-        self.spans, self.changes, self.counts = spans.tolist(), changes.tolist(), counts.tolist()
-        self.until, self.slots, self.cycle = until, slots.tolist(), cycle
-        self.starts: list[int] = []
+    def __init__(self, holds: Holds, slots: Ints, cycle: int, max_tries: int) -> None:
+        self.limits, self.slots, self.cycle = Limits(holds), slots.tolist(), cycle
+        self.ends, self.max_tries = self.limits.no_holds(), max_tries
         self.next_slot = self.asked = 0
 
-    def allowed(self, t: int) -> int:
-        """The first time from t on that the limits allow, or one past `until`."""
-        changes, before, self.asked = self.changes, -1, t
-        while before < t <= self.until:
-            before = t
-            for k, span in enumerate(self.spans):
-                end = bisect_left(changes, min(before + span, NEVER))
-                for piece in range(bisect_right(changes, before) - 1, end):
-                    if (count := self.counts[piece][k]) <= len(self.starts):
-                        free_at = self.starts[-count] + span if count else NEVER
-                        if free_at > changes[piece]:
-                            t = max(t, min(free_at, changes[piece + 1]))
-        return t
+    def allowed(self, t: int, duration: int) -> int:
+        self.asked = t
+        return self.limits.first_allowed(self.ends, t, duration)
 
-    def allowed_slot(self, t: int, max_tries: int) -> int:
-        """The first unused slot from t on that the limits allow, or a time past `until`."""
-        if t > self.until:
-            return self.allowed(t)
-        for _ in range(max_tries):
+    def next_start(self, t: int, duration: int) -> int:
+        """The first time from t on that the limits and any slots allow, or one past `until`."""
+        if t > self.limits.until or not self.slots:
+            return self.allowed(t, duration)
+        for _ in range(self.max_tries):
             if self.cycle:
                 self.next_slot = max(self.next_slot, -((self.slots[0] - t) // self.cycle))
                 slot = self.slots[0] + self.next_slot * self.cycle
@@ -45,67 +34,78 @@ class Departures:
                     self.asked = t
                     return NEVER
                 slot = self.slots[self.next_slot]
-            if (t := self.allowed(slot)) == slot or t > self.until:
-                self.next_slot += 1
+            if (t := self.allowed(slot, duration)) == slot or t > self.limits.until:
                 return t
         raise Exhausted
 
 
+class Queue:
+    """Positions count from the family's first job."""
+
+    def __init__(self, log: Log, family: int) -> None:
+        self.family, self.first = family, int(log.first[family])
+        own = slice(self.first, log.first[family + 1])
+        self.release: list[int] = log.release[own].tolist()
+        self.filled: list[int] = log.filled[own].tolist()
+        self.full, self.rank = (log.full[own] - self.first).tolist(), log.rank[own].tolist()
+        self.durations, self.gone = log.durations[family].tolist(), [False] * (len(self.full) + 1)
+        self.served = self.arrived = self.oldest = 0
+        self.waiting: list[tuple[int, int]] = []
+
+    def due_time(self, send_at: int, by: int) -> int:
+        if self.served + send_at <= len(self.release):
+            by = min(by, self.release[self.served + send_at - 1])
+        return min(by, self.filled[self.served])
+
+    def size_at(self, t: int) -> int:
+        before, self.arrived = self.arrived, bisect_right(self.release, t, self.arrived)
+        for job in range(before, self.arrived):
+            heappush(self.waiting, (self.rank[job] if self.rank else 0, job))
+        return int(min(self.arrived, self.full[self.served])) - self.served
+
+    def board(self, size: int) -> list[int]:
+        jobs = [heappop(self.waiting)[1] for _ in range(size)]
+        for job in jobs:
+            self.gone[job] = True
+        self.served, self.oldest = self.served + size, self.gone.index(False, self.oldest)
+        return [self.first + job for job in jobs]
+
+
 def replay(
-    r: Ints,
-    rank: Ints,
-    p: Ints,
-    M: int,
-    spans: Ints,
-    changes: Ints,
-    counts: Ints,
-    until: int,
+    log: Log,
+    holds: Holds,
     send_at: int,
     delay: int,
     pickup: bool,
     slots: Ints,
     cycle: int,
     max_tries: int,
-) -> tuple[Ints, Ints, Ints, Ints, int]:
-    """Return the batches' starts, sizes and slots; the jobs in the order served; and -1, or else
-    the time from which a batch could not start by `until`.
-    """
-    plan = Departures(spans, changes, counts, until, slots, cycle)
-    release, ranks, durations, free_at = r.tolist(), rank.tolist(), p.tolist(), [0] * M
-    n, served, arrived, oldest, t = len(r), 0, 0, 0, 0
-    sizes, slot_used, order, gone = [], [], [], [False] * (n + 1)
-    waiting: list[tuple[int, int]] = []
-    while served < n:
-        checkpoint()
-        t = max(t, free_at[0], release[served])
-        if pickup and (t := plan.allowed(t)) > until:
-            break
-        due = release[-1] if delay == NEVER else (t if pickup else release[oldest]) + delay
-        if served + send_at <= n:
-            due = min(due, release[served + send_at - 1])
-        t = plan.allowed_slot(max(t, due), max_tries) if len(slots) else plan.allowed(max(t, due))
-        if t > until:
-            break
+) -> tuple[Ints, Ints, Ints, Ints, Ints, int]:
+    def due_time(queue: Queue, since: int) -> int:
+        return queue.due_time(send_at, log.last_release if delay == NEVER else since + delay)
 
-        before, arrived = arrived, bisect_right(release, t, arrived)
-        size = min(arrived - served, len(durations) - 1)
-        served += size
-        if ranks:
-            for job in range(before, arrived):
-                heappush(waiting, (ranks[job], job))
-            for _ in range(size):
-                order.append(heappop(waiting)[1])
-                gone[order[-1]] = True
-        oldest = gone.index(False, oldest) if ranks else served
-        heapreplace(free_at, t + durations[size])
-        plan.starts.append(t)
-        sizes.append(size)
-        slot_used.append(plan.next_slot - 1)
-    table = np.array([plan.starts, sizes, slot_used], np.int64)
-    return (
-        table[0],
-        table[1],
-        table[2],
-        np.array(order, np.int64),
-        -1 if served == n else plan.asked,
-    )
+    plan, least, t = Departures(holds, slots, cycle, max_tries), log.least_duration, 0
+    queues, sent, order = [Queue(log, family) for family in range(len(log.first) - 1)], [], []
+    while queues := [queue for queue in queues if queue.served < len(queue.release)]:
+        checkpoint()
+        oldest = [queue.release[queue.oldest] for queue in queues]
+        due = oldest if pickup else [*map(due_time, queues, oldest)]
+        if (t := plan.next_start(max(t, min(due)), least)) > holds.until:
+            break
+        queue = queues[min((at for at, own in enumerate(due) if own <= t), key=oldest.__getitem__)]
+        if pickup:
+            t = plan.next_start(max(t, due_time(queue, t)), least)
+        before = -1
+        while before < t <= holds.until:
+            before, size = t, queue.size_at(t)
+            if queue.durations[size] > least:
+                t = plan.next_start(t, queue.durations[size])
+        if t > holds.until:
+            break
+        order += queue.board(size)
+        sent.append((t, size, queue.family, plan.next_slot))
+        plan.limits.hold(plan.ends, t, queue.durations[size])
+        plan.next_slot += 1
+    starts, sizes, families, used = np.array(sent, np.int64).reshape(-1, 4).T.copy()
+    boarded = np.array(order if len(log.rank) or len(log.first) > 2 else [], np.int64)
+    return starts, sizes, families, used, boarded, plan.asked if queues else -1

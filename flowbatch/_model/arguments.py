@@ -1,7 +1,7 @@
 """Read the arguments of `Problem`, and put all their times on one grid of ticks."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -9,6 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.families import (
+    Families,
+    Family,
+    TickFamily,
+    check_sizes,
+    of_family,
+    read_labels,
+    read_room,
+    settings_of,
+)
 from flowbatch._model.rules import Shifts, read_rules
 from flowbatch._model.ticks import TickProblem
 from flowbatch._options import optional_number, whole_number
@@ -26,23 +36,24 @@ USE_RESOLUTION = (
 )
 
 
-def read_weight(source: Any, num_jobs: int) -> Column | None:
-    """Whole multiples of one unit, or None if every job counts once."""
+def read_amounts(source: Any, name: str, num_jobs: int, *, least: int) -> Column | None:
+    """A plain number for each job, as whole multiples of one unit, of which `least` is 0 or 1."""
     if source is None:
         return None
-    column = read_column(source, "weight")
+    column = read_column(source, name)
     check_length(column, num_jobs)
     column.require_exact()
-    wrong = column.missing | (column.values <= 0) | (column.kind not in ("number", None))
+    wrong = column.missing | (column.values < least) | (column.kind not in ("number", None))
     if wrong.any():
         at = int(np.argmax(wrong))
         value = (
             "missing" if column.missing[at] else f"{float(int(column.values[at]) * column.unit):g}"
         )
-        raise InputError(column.place(at), f" is {value}; give a plain number above 0.")
+        allowed = "above 0" if least else "of 0 or more"
+        raise InputError(column.place(at), f" is {value}; give a plain number {allowed}.")
     step = int(np.gcd.reduce(column.values)) or 1
     values = affine(np.broadcast_to(column.values // step, num_jobs).copy(), 1)
-    return Column("weight", "number", values, column.unit * step, np.zeros(num_jobs, np.bool_))
+    return Column(name, "number", values, column.unit * step, np.zeros(num_jobs, np.bool_))
 
 
 def check_length(column: Column, num_jobs: int) -> None:
@@ -98,7 +109,9 @@ class Durations(NamedTuple):
     per_job: Column | None
 
 
-def read_durations(duration: Any, per_job: Any, base: Timebase) -> Durations:
+def read_durations(duration: Any, per_job: Any, base: Timebase, label: Hashable) -> Durations:
+    own = f"duration{of_family(label)}"
+
     def one_span(source: Any, name: str) -> Column:
         span = base.read_spans(source, name)
         if not span.scalar or span.missing[0]:
@@ -110,24 +123,24 @@ def read_durations(duration: Any, per_job: Any, base: Timebase) -> Durations:
         raise InputError("duration is needed unless times are integers: say ", example, ".")
     if isinstance(duration, Mapping):
         if not duration:
-            raise InputError("duration is empty; give a span for each of some batch sizes.")
-        table = {whole_number(size, "a size in duration", 1): duration[size] for size in duration}
+            raise InputError(f"{own} is empty; give a span for each of some batch sizes.")
+        table = {whole_number(size, f"a size in {own}", 1): duration[size] for size in duration}
         sizes = sorted(table)
-        spans = [one_span(table[size], f"duration for size {size}") for size in sizes]
+        spans = [one_span(table[size], f"{own} for size {size}") for size in sizes]
     else:
-        sizes, spans = [], [one_span(1 if duration is None else duration, "duration")]
+        sizes, spans = [], [one_span(1 if duration is None else duration, own)]
     return Durations(sizes, spans, None if per_job is None else one_span(per_job, "per_job"))
 
 
-def read_capacity(source: Any, durations: Durations) -> int | None:
+def read_capacity(source: Any, durations: Durations, label: Hashable) -> int | None:
     """A table of durations gives a capacity, if there is none."""
-    capacity = optional_number(source, "capacity", 1)
+    capacity = optional_number(source, f"capacity{of_family(label)}", 1)
     if not durations.sizes:
         return capacity
     if capacity is not None and capacity > durations.sizes[-1]:
         raise InputError(
-            f"capacity is {capacity}, but duration stops at size {durations.sizes[-1]}; give a "
-            f"span for {capacity}."
+            f"capacity{of_family(label)} is {capacity}, but duration stops at size "
+            f"{durations.sizes[-1]}; give a span for {capacity}."
         )
     return capacity or durations.sizes[-1]
 
@@ -183,41 +196,98 @@ def by_size(durations: Durations, most: int, grid: TickGrid, base: Timebase) -> 
     return np.asarray(spans)
 
 
+def tick_family(
+    label: Hashable,
+    durations: Durations,
+    capacity: Any,
+    num_jobs: int,
+    has_sizes: bool,
+    grid: TickGrid,
+    base: Timebase,
+) -> TickFamily:
+    if has_sizes and durations.sizes:
+        raise InputError(
+            "A table of durations goes by the number of jobs, so it cannot be used with ",
+            (ArgumentRef("size"), ". Give one duration, and perhaps ", ArgumentRef("per_job"), "."),
+        )
+    room = read_room(capacity, f"capacity{of_family(label)}") if has_sizes else None
+    most = None if has_sizes else read_capacity(capacity, durations, label)
+    duration, duration_by_size = grid.length(durations.spans[0]), None
+    if durations.sizes or grid.length(durations.per_job):
+        spans = by_size(durations, min(most or NEVER, max(num_jobs, 1)), grid, base)
+        duration = int(spans[1:].min())
+        duration_by_size = spans if spans[1:].max() > duration else None
+    return TickFamily(label, duration, duration_by_size, most, room)
+
+
+def loosest(families: list[TickFamily]) -> TickFamily:
+    """One family whose batches are as quick and as large as any."""
+    if len(families) == 1:
+        return families[0]
+    quickest = min(families, key=lambda family: family.duration)
+    if not quickest.duration and any(family.duration for family in families):
+        raise InputError(
+            f"A batch{quickest.of_family} takes no time, but others do; give every family a "
+            "duration above 0."
+        )
+    capacity = max(family.capacity or NEVER for family in families)
+    return TickFamily(None, quickest.duration, None, None if capacity == NEVER else capacity)
+
+
+def some_duration(given: Mapping[str, Any]) -> Any:
+    listed = given["families"].values() if isinstance(given["families"], Mapping) else ()
+    durations = (given["duration"], *(getattr(family, "duration", None) for family in listed))
+    return next((duration for duration in durations if duration is not None), None)
+
+
 def read_jobs(given: Mapping[str, Any]) -> TickProblem:
     """The jobs and their batches, on one machine with no rules."""
-    release, base = read_release(given["release"], given["duration"], given["zone"])
-    durations = read_durations(given["duration"], given["per_job"], base)
-    capacity, num_jobs = read_capacity(given["capacity"], durations), len(release.values)
+    release, base = read_release(given["release"], some_duration(given), given["zone"])
+    num_jobs = len(release.values)
+    labels, number = read_labels(given["family"], num_jobs)
+    settings = settings_of(labels, given["families"], Family(given["duration"], given["capacity"]))
+    if not labels:
+        labels, settings = [""], [Family(some_duration(given), given["capacity"])]
+    durations = [
+        read_durations(own.duration, given["per_job"], base, label)
+        for label, own in zip(labels, settings, strict=True)
+    ]
+    size = read_amounts(given["size"], "size", num_jobs, least=0)
     deadline = read_deadline(given["deadline"], base)
     max_wait = base.read_spans(given["max_wait"], "max_wait")
     check_length(deadline, num_jobs)
     check_length(max_wait, num_jobs)
 
-    columns = [release, *durations.spans, durations.per_job, deadline, max_wait]
-    grid = TickGrid.of([*filter(None, columns)], given["resolution"], base)
+    spans = [span for own in durations for span in (*own.spans, own.per_job) if span]
+    grid = TickGrid.of([release, *spans, deadline, max_wait], given["resolution"], base)
     rounded = grid.snapped(release, up=True)
     first, last = (int(value * rounded.unit / grid.unit) for value in min_and_max(rounded.values))
     base = replace(base, unit=grid.unit, origin=first)
 
-    duration, duration_by_size = grid.length(durations.spans[0]), None
-    if durations.sizes or grid.length(durations.per_job):
-        spans = by_size(durations, min(capacity or NEVER, max(num_jobs, 1)), grid, base)
-        duration = int(spans[1:].min())
-        duration_by_size = spans if spans[1:].max() > duration else None
-    base.check_range(last - first + duration)
-
-    latest = grid.upper_limits(deadline, first + duration, num_jobs)
+    each = [
+        tick_family(label, own, setting.capacity, num_jobs, size is not None, grid, base)
+        for label, own, setting in zip(labels, durations, settings, strict=True)
+    ]
+    base.check_range(last - first + max(family.duration for family in each))
+    shared, families = loosest(each), None
+    latest = grid.upper_limits(deadline, first + shared.duration, num_jobs)
+    if given["family"] is not None or size is not None:
+        check_sizes(families := Families(tuple(each), number, size))
+        longer = np.array([family.duration - shared.duration for family in each])[number]
+        latest = np.where(latest < NEVER, np.maximum(latest - longer, -NEVER), NEVER)
     if not max_wait.missing.all():
         np.minimum(latest, grid.upper_limits(add(release, max_wait), first, num_jobs), out=latest)
+    any_by_size = any(family.duration_by_size is not None for family in each)
     return TickProblem(
         base=base,
         release=count(rounded, grid.unit, first),
         latest=latest,
-        duration=duration,
-        capacity=capacity,
+        duration=shared.duration,
+        capacity=shared.capacity,
         machines=1,
-        duration_by_size=duration_by_size,
-        deadline=None if duration_by_size is None else grid.upper_limits(deadline, first, num_jobs),
+        duration_by_size=shared.duration_by_size,
+        deadline=grid.upper_limits(deadline, first, num_jobs) if any_by_size else None,
+        families=families,
     )
 
 
@@ -226,17 +296,13 @@ def read_problem(**given: Any) -> TickProblem:
     problem = read_jobs(given)
     rules = read_rules(given, problem.base)
     shifts = next((rule for rule in rules if isinstance(rule, Shifts)), None)
-    if shifts and problem.duration_by_size is not None:
-        raise InputError(
-            "No engine takes shifts with durations by size; give one number of machines."
-        )
     index = index_of(given["release"])
-    for name in ("deadline", "max_wait", "weight"):
+    for name in ("deadline", "max_wait", "weight", "family", "size"):
         check_same_order(given[name], name, index)
     return replace(
         problem.including(*(amount for rule in rules for amount in rule.amounts(problem.base))),
         rules=rules,
-        weight=read_weight(given["weight"], len(problem)),
+        weight=read_amounts(given["weight"], "weight", len(problem), least=1),
         machines=shifts.most if shifts else whole_number(given["machines"], "machines", 1),
         index=index,
     ).checked()

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from flowbatch._display import TableBlock, as_html
 from flowbatch._kernel import NEVER
 from flowbatch._model.arguments import read_problem
+from flowbatch._model.families import Family
 from flowbatch._model.ticks import TickProblem
 from flowbatch._time.grid import min_and_max
 from flowbatch.errors import InputError
 from flowbatch.typing import (
     ArrayColumn,
     Figures,
+    LabelColumn,
     Number,
     NumberColumn,
     Period,
@@ -39,7 +41,7 @@ class Problem:
     deadline
         When each job must be finished. None, NaN, NaT or +inf is no deadline.
     capacity
-        The most jobs in one batch. None is unlimited.
+        The most jobs in one batch or, with `size`, their most in total. None is unlimited.
     duration
         How long a batch holds its machine: a number, or beside clock times a timedelta or a
         string such as "5min". It is 1 by default for integer times. 0 lets batches leave together.
@@ -66,6 +68,13 @@ class Problem:
     zone
         The time zone whose wall clock periods go by, for releases that have a zone or an offset.
         By default it is theirs, and it is needed only if their offsets differ.
+    family
+        A label for each job. A batch holds one family, and all families share the machines.
+    families
+        A mapping from labels to `Family`, for those with a duration or capacity of their own.
+    size
+        How much of the capacity each job takes. A job is never split, and the jobs of a family
+        board in order of release, and then as given.
     """
 
     __slots__ = ("_ticks",)
@@ -75,7 +84,7 @@ class Problem:
         release: TimeColumn,
         deadline: TimeColumn | Time | None = None,
         *,
-        capacity: int | None = None,
+        capacity: Number | None = None,
         duration: Span | Mapping[int, Span] | None = None,
         max_wait: SpanColumn | Span | None = None,
         machines: int | Mapping[Any, int] = 1,
@@ -86,6 +95,9 @@ class Problem:
         weight: NumberColumn | Number | None = None,
         per_job: Span | None = None,
         zone: str | dt.tzinfo | None = None,
+        family: LabelColumn | None = None,
+        families: Mapping[Any, Family] | None = None,
+        size: NumberColumn | Number | None = None,
     ) -> None:
         self._ticks = read_problem(
             release=release,
@@ -101,6 +113,9 @@ class Problem:
             weight=weight,
             per_job=per_job,
             zone=zone,
+            family=family,
+            families=families,
+            size=size,
         )
 
     def __getstate__(self) -> TickProblem:
@@ -114,8 +129,13 @@ class Problem:
         return len(self._ticks)
 
     @property
-    def capacity(self) -> int | None:
-        return self._ticks.capacity
+    def capacity(self) -> int | float | None:
+        """If families differ, the largest. It is a float only if a capacity for sizes is."""
+        rooms = [family.room for family in self._ticks.grouping.all]
+        if None in rooms:
+            return self._ticks.capacity
+        largest = max(filter(None, rooms))
+        return int(largest) if largest.denominator == 1 else float(largest)
 
     @property
     def machines(self) -> int:
@@ -141,7 +161,8 @@ class Problem:
         ticks = self._ticks
         finish = ticks.deadline
         if finish is None:
-            finish = np.minimum(ticks.latest, NEVER - ticks.duration) + ticks.duration
+            durations = ticks.least_durations
+            finish = np.minimum(ticks.latest, NEVER - durations) + durations
         return ticks.base.times_with_gaps(finish, finish < NEVER)
 
     def format_span(self, span: Fraction | int) -> str:
@@ -162,9 +183,12 @@ class Problem:
         return self.num_jobs
 
     def _settings(self) -> dict[str, str]:
+        ticks = self._ticks
+        if ticks.has_families:
+            return {"families": f"{len(ticks.grouping.all):,}", "machines": str(self.machines)}
         return {
             "capacity": str(self.capacity or "unlimited"),
-            "duration": self._ticks.base.tick_words(self._ticks.duration),
+            "duration": ticks.base.tick_words(ticks.duration),
             "machines": str(self.machines),
         }
 

@@ -79,8 +79,8 @@ class Rule:
         """A rate that its limits never forbid, at times when a batch may start."""
         return None
 
-    def first_fault(self, problem: TickProblem, starts: Ints) -> Fault | None:
-        """Check ascending starts. This is for `verify`, and is written apart from `limits`."""
+    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+        """Check batches in the order of their starts, for `verify`: apart from `limits`."""
         return None
 
     def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
@@ -122,7 +122,7 @@ class Hours(Rule):
     def allowed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
         return covering(p.ticks(problem.base, until, since, closed=True) for p in self.periods)
 
-    def first_fault(self, problem: TickProblem, starts: Ints) -> Fault | None:
+    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
         closed = ~self.allowed(problem, int(starts.max(initial=0)), 0).at(starts)
         return Fault(int(np.argmax(closed)), "that is outside the hours") if closed.any() else None
 
@@ -203,12 +203,12 @@ class Shifts(Machines):
     def safe_rate(self, problem: TickProblem) -> Rate:
         return Rate(min(count for _, count in self.shifts if count), problem.duration)
 
-    def first_fault(self, problem: TickProblem, starts: Ints) -> Fault | None:
+    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
         # The batches under way can outnumber the machines only at a start or a change of shift.
-        staffed = self.staffed(problem, int(starts.max(initial=0)) + problem.duration, 0)
+        staffed = self.staffed(problem, int(ends.max(initial=0)), 0)
         moments = np.union1d(starts, staffed.changes[1:])
         begun, there = starts.searchsorted(moments, "right"), staffed.at(moments)
-        running = begun - starts.searchsorted(moments - max(problem.duration, 1), "right")
+        running = begun - np.sort(np.maximum(ends, starts + 1)).searchsorted(moments, "right")
         # A batch that takes no time needs a machine, but does not hold it.
         wrong = (running > there) & ((problem.duration > 0) | (there == 0))
         if not wrong.any():
@@ -263,7 +263,7 @@ class RateLimit(Rule):
     def safe_rate(self, problem: TickProblem) -> Rate:
         return Rate(self.starts, problem.base.ticks_in(self.span))
 
-    def first_fault(self, problem: TickProblem, starts: Ints) -> Fault | None:
+    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
         most = min(self.starts, len(starts) + 1)
         crowded = starts[most:] - starts[:-most] < problem.base.ticks_in(self.span)
         if not crowded.any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY_CLASSES = 8  # the heaviest
+SUMMARY_FAMILIES = 16  # those with the most jobs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +99,36 @@ class Schedule(Displayed):
         """What the batches cost, as a span, under the `batch_cost` that this was made with."""
         return self._base.amount(self._ticks.total_batch_cost)
 
+    @property
+    def _is_solved(self) -> bool:
+        return self.method in get_args(Method)
+
+    @property
+    def lower_bound(self) -> ResultSpan | None:
+        """No schedule has a lower objective. It is None unless a solver made this one.
+
+        The objective is weighted wait plus the cost of batches. With durations by size or with
+        dropping it counts flow time in place of wait, and the cost of the jobs dropped.
+        """
+        ticks = self._ticks
+        return self._base.amount(ticks.objective - ticks.gap) if self._is_solved else None
+
+    @property
+    def gap(self) -> ResultSpan | None:
+        """The objective less `lower_bound`. If it is 0, the schedule is proven optimal."""
+        return self._base.amount(self._ticks.gap) if self._is_solved else None
+
+    @property
+    def relative_gap(self) -> float | None:
+        """`gap` as a share of the objective."""
+        return float(self._ticks.relative_gap) if self._is_solved else None
+
+    @property
+    def batch_family(self) -> NDArray[Any] | None:
+        """The label of each batch's family, if jobs have families."""
+        families = self._ticks.problem.families
+        return families.labels[self._ticks.family] if families and families.are_named else None
+
     def wait_percentile(self, q: float) -> ResultSpan:
         """The least wait that `q` percent of the jobs served do not exceed. Each counts once."""
         if isinstance(q, bool) or not isinstance(q, numbers.Real) or not 0 <= q <= 100:
@@ -126,6 +158,13 @@ class Schedule(Displayed):
             figures["classes"] = [one._asdict() for one in ticks.weight_classes()]
         if ticks.tariff:
             figures["total_batch_cost"] = ticks.total_batch_cost
+        if families := ticks.by_family():
+            figures["families"] = [one._asdict() for one in families]
+        if self._is_solved:
+            figures["lower_bound"] = ticks.objective - ticks.gap
+            figures |= {"gap": ticks.gap, "relative_gap": self.relative_gap}
+        if ticks.least_batches is not None:
+            figures["least_batches"] = ticks.least_batches
         return figures
 
     def summary(self) -> dict[str, str]:
@@ -147,13 +186,31 @@ class Schedule(Displayed):
         for one in ticks.weight_classes()[:SUMMARY_CLASSES]:
             waits = f"mean wait {words(one.mean_wait)}, max {words(one.max_wait)}"
             rows[f"weight {float(one.weight):g}"] = f"{one.num_jobs:,} jobs, {waits}"
-        if ticks.problem.duration_by_size is not None:
+        rows |= self._family_rows()
+        if ticks.problem.has_durations_by_size:
             flow = ticks.flow_time
             rows["flow time"] = f"total {words(flow)}, mean {words(flow / max(served, 1))}"
         if ticks.tariff:
             rows["batch cost"] = words(ticks.total_batch_cost)
-        is_solver = self.method in get_args(Method)
-        rows["method"] = f"{self.method} ({self.backend})" if is_solver else self.method
+        if not self._is_solved:
+            return rows | {"method": self.method}
+        if ticks.least_batches is not None:
+            rows["fewest batches"] = f"not proven: at least {ticks.least_batches:,} are needed"
+        rows["result"] = quality(ticks.problem, ticks.relative_gap)
+        return rows | {"method": f"{self.method} ({self.backend})"}
+
+    def _family_rows(self) -> dict[str, str]:
+        families, words = self._ticks.by_family(), self._base.words
+        shown = sorted(families, key=lambda one: -one.num_jobs)[:SUMMARY_FAMILIES]
+        rows = {
+            f"family {one.family}": (
+                f"{one.num_jobs:,} jobs in {one.num_batches:,} batches, "
+                f"mean wait {words(one.mean_wait)}, max {words(one.max_wait)}"
+            )
+            for one in shown
+        }
+        if len(families) > len(shown):
+            rows["other families"] = f"{len(families) - len(shown):,}, with fewer jobs"
         return rows
 
     def _blocks(self) -> list[Block]:
@@ -166,7 +223,7 @@ class Schedule(Displayed):
         )
 
     def to_pandas(self, index: Literal["input", "job"] | None = None) -> pd.DataFrame:
-        """One row for each job served: batch, machine, start and wait.
+        """One row for each job served: batch, machine, start, wait and any family.
 
         With index="input" the rows keep the labels of the Series of releases, so that they join
         to its frame. With "job", which is the default, they are numbered by position.
@@ -186,15 +243,19 @@ class Schedule(Displayed):
                 )
         machine = self.batch_machine[self.batch]
         columns = {"batch": self.batch, "machine": machine, "start": self.start, "wait": self.wait}
+        if (family := self.batch_family) is not None:
+            columns["family"] = family[self.batch]
         return self._frame(columns, labels)
 
     def batches_to_pandas(self) -> pd.DataFrame:
-        """One row for each batch, indexed by batch: machine, start and size."""
+        """One row for each batch, indexed by batch: machine, start, size and any family."""
         columns = {
             "machine": self.batch_machine,
             "start": self.batch_start,
             "size": self.batch_size,
         }
+        if (family := self.batch_family) is not None:
+            columns["family"] = family
         labels = require("pandas", "pandas").Index(np.arange(self.num_batches), name="batch")
         return self._frame(columns, labels)
 
@@ -204,6 +265,18 @@ class Schedule(Displayed):
         if (zone := self._base.tzinfo) is not None:
             frame["start"] = pandas.to_datetime(frame["start"], utc=True).dt.tz_convert(zone)
         return frame
+
+
+def quality(problem: TickProblem, relative_gap: Fraction) -> str:
+    """What is proven of a solver's schedule, in words."""
+    words = f"within {percent_up(relative_gap)} of the best possible" if relative_gap else "optimal"
+    return f"{words} for jobs that board in order" if problem.has_sizes else words
+
+
+def percent_up(share: Fraction) -> str:
+    """Rounded up, so that it is still a bound."""
+    scale = 1000 if share >= Fraction(1, 100) else 10_000
+    return f"{math.ceil(share * scale) * 100 / scale:g}%"
 
 
 def tick_schedule(schedule: Schedule) -> TickSchedule:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.rules import Limit
+from flowbatch._model.rules import Limit, Machines
+from flowbatch._records import Holds
 from flowbatch._time.clock_text import WEEK
 
 if TYPE_CHECKING:
@@ -73,6 +74,18 @@ def limits_and_closures(problem: TickProblem, until: int) -> list[Limit]:
         usable = problem.usable(until)
         limits.append(Limit(CLOSED, 1, usable._replace(values=usable.values * NEVER)))
     return limits
+
+
+def holds_of(limits: list[Limit], step: int, num_jobs: int, until: int) -> Holds:
+    """The same for batches of several durations, each of which holds a machine for its own."""
+    table, most = StartLimits.of(limits, step), max(num_jobs, 1)
+    is_closed, is_machines = (
+        np.array([limit.rule == name for limit in limits], np.bool_)
+        for name in (CLOSED, Machines.name)
+    )
+    first = np.append(0, (np.minimum(table.most, most) * ~is_closed).cumsum())
+    counts = np.minimum(table.counts, most)
+    return Holds(table.spans * ~is_machines, table.changes, counts, first, until)
 
 
 class SendingTime(NamedTuple):

@@ -1,7 +1,9 @@
 """A schedule in ticks, and its exact totals."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from heapq import heappop, heappush
 from operator import mul
 from typing import NamedTuple
@@ -39,6 +41,15 @@ class WeightClass(NamedTuple):
     max_wait: Fraction
 
 
+class FamilyTotals(NamedTuple):
+    family: Hashable
+    num_jobs: int
+    num_batches: int
+    total_wait: Fraction
+    mean_wait: Fraction
+    max_wait: Fraction
+
+
 @dataclass(frozen=True, eq=False)
 class TickSchedule:
     """Arrays are in ticks, and totals in seconds or plain numbers."""
@@ -51,14 +62,25 @@ class TickSchedule:
     total_wait: Fraction
     batch_cost: Fraction | Tariff = Fraction(0)
     goal: Goal | None = None  # if a solver made it
+    drop_cost: Fraction | None = None  # if jobs could be dropped
+    gap: Fraction = Fraction(0)  # from a solver's `objective` down to its lower bound
+    least_batches: int | None = None  # a lower bound, if the fewest were sought and not proven
 
     @property
     def waits(self) -> Ints:
         return self.starts[self.batch] - self.problem.release[self.served]
 
+    @cached_property
+    def family(self) -> Ints:
+        """The number of each batch's family."""
+        family = np.zeros_like(self.starts)
+        if self.problem.has_families:
+            family[self.batch] = self.problem.grouping.number[self.served]
+        return family
+
     @property
     def durations(self) -> Ints:
-        return self.problem.durations(self.sizes)
+        return self.problem.durations(self.sizes, self.family)
 
     @property
     def mean_wait(self) -> Fraction:
@@ -67,7 +89,7 @@ class TickSchedule:
     @property
     def service(self) -> int:
         """The ticks that the jobs spend in their batches."""
-        if self.problem.duration_by_size is None:
+        if self.problem.duration == self.problem.longest_duration:
             return len(self.served) * self.problem.duration
         return exact_sum(self.durations[self.batch])
 
@@ -110,8 +132,17 @@ class TickSchedule:
         return self.batch_cost * len(self.starts)
 
     @property
-    def wait_and_cost(self) -> Fraction:
-        return self.total_wait + self.total_batch_cost
+    def objective(self) -> Fraction:
+        """What `solve` minimises."""
+        num_dropped = len(self.problem) - len(self.served)
+        if self.problem.has_durations_by_size or num_dropped or self.drop_cost is not None:
+            drops = num_dropped * (self.drop_cost or 0)
+            return self.weighted_flow_time + self.total_batch_cost + drops
+        return self.weighted_wait + self.total_batch_cost
+
+    @property
+    def relative_gap(self) -> Fraction:
+        return self.gap and self.gap / self.objective
 
     def wait_percentile(self, percent: Fraction | int) -> Fraction:
         return percentile(self.waits, percent) * self.problem.base.unit
@@ -133,11 +164,33 @@ class TickSchedule:
             for value, waits in zip(values.tolist(), groups, strict=False)
         ][::-1]
 
+    def by_family(self) -> list[FamilyTotals]:
+        """The families that have jobs served, if they have labels."""
+        families, unit = self.problem.families, self.problem.base.unit
+        if families is None or not families.are_named:
+            return []
+        waits, batches = self.waits, np.bincount(self.family, minlength=len(families.all))
+        members = families.take(self.served).members(np.arange(len(waits)))
+        return [
+            FamilyTotals(
+                family=family.label,
+                num_jobs=len(own),
+                num_batches=num_batches,
+                total_wait=exact_sum(waits[own]) * unit,
+                mean_wait=exact_sum(waits[own]) * unit / len(own),
+                max_wait=int(waits[own].max()) * unit,
+            )
+            for family, own, num_batches in zip(
+                families.all, members, batches.tolist(), strict=True
+            )
+            if len(own)
+        ]
+
     def machines(self) -> Ints:
-        """Batches take turns. With shifts or durations by size, each takes the lowest one free."""
+        """Batches take turns. With shifts or several durations, each takes the lowest one free."""
         problem = self.problem
         has_shifts = problem.duration and any(isinstance(rule, Shifts) for rule in problem.rules)
-        if has_shifts or problem.duration_by_size is not None:
+        if has_shifts or problem.duration < problem.longest_duration:
             return lowest_free(self.starts, self.starts + self.durations)
         return np.arange(len(self.starts)) % machines_needed(self.starts, problem.duration)
 

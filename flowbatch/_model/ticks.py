@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._model.families import Families, TickFamily
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.rules import Limit, Machines, Rule
 from flowbatch._model.view import engine_view
@@ -22,7 +23,11 @@ from flowbatch._time.units import common_unit
 
 @dataclass(frozen=True, eq=False)
 class TickProblem:
-    """Jobs are in the caller's order, and nothing is lost but what `resolution` rounded."""
+    """Jobs are in the caller's order, and nothing is lost but what `resolution` rounded.
+
+    With several families, `duration` and `capacity` are the loosest of theirs. So `jobs`, which
+    knows no families or sizes, is then an easier problem.
+    """
 
     base: Timebase
     release: Ints
@@ -37,6 +42,7 @@ class TickProblem:
     tariff: Tariff | None = None
     lookahead: int = 1  # how many times further than usual an engine looks for a lower tariff
     index: Any = None  # the jobs' labels, if the releases were a pandas Series
+    families: Families | None = None  # if jobs were given families or sizes
 
     def __len__(self) -> int:
         return len(self.release)
@@ -65,11 +71,53 @@ class TickProblem:
     def has_deadlines(self) -> bool:
         return bool(np.any(self.latest < NEVER))
 
-    def durations(self, sizes: Ints) -> Ints:
-        """How long batches of these sizes take."""
-        if self.duration_by_size is None:
-            return np.full_like(sizes, self.duration)
-        return self.duration_by_size[sizes]
+    @cached_property
+    def grouping(self) -> Families:
+        """Its families, or the one that it has if it was given none."""
+        only = TickFamily(None, self.duration, self.duration_by_size, self.capacity)
+        return self.families or Families((only,), np.zeros(len(self), np.int64))
+
+    @cached_property
+    def boarding_order(self) -> list[Ints]:
+        """Each family's jobs by release. Ties go by deadline or, with sizes, stand as given."""
+        if self.has_sizes or not self.has_deadlines:
+            return self.grouping.members(np.argsort(self.release, kind="stable"))
+        finish = self.latest if self.deadline is None else self.deadline
+        latest = self.latest // self.jobs.step
+        return self.grouping.members(np.lexsort((finish, latest, self.release)))
+
+    @property
+    def has_sizes(self) -> bool:
+        return self.families is not None and self.families.size is not None
+
+    @property
+    def has_families(self) -> bool:
+        """More than one."""
+        return self.families is not None and len(self.families.all) > 1
+
+    @property
+    def has_durations_by_size(self) -> bool:
+        return self.deadline is not None
+
+    @property
+    def longest_duration(self) -> int:
+        return max(family.longest for family in self.grouping.all)
+
+    @property
+    def least_durations(self) -> Ints:
+        """For each job, that of its family."""
+        return np.array([family.duration for family in self.grouping.all])[self.grouping.number]
+
+    def durations(self, sizes: Ints, family: Ints) -> Ints:
+        """How long batches take, given their numbers of jobs and the numbers of their families."""
+        families = self.grouping.all
+        if len(families) == 1:
+            return families[0].durations(sizes)
+        durations = np.array([one.duration for one in families])[family]
+        for number, one in enumerate(families):
+            if one.duration_by_size is not None:
+                durations[family == number] = one.durations(sizes[family == number])
+        return durations
 
     def is_late(self, jobs: Ints, start: Ints, finish: Ints) -> Mask:
         late = start > self.latest[jobs]
@@ -108,12 +156,15 @@ class TickProblem:
         if factor == 1:
             return self
         base = self.base.finer(factor)
-        base.check_range((int(self.release.max(initial=0)) + self.duration) * factor)
+        base.check_range((int(self.release.max(initial=0)) + self.longest_duration) * factor)
         finer: dict[str, Any] = {
             name: saturate(affine(ticks, factor))
             for name in ("release", "latest", "duration_by_size", "deadline")
             if (ticks := getattr(self, name)) is not None
         }
+        if self.families is not None:
+            each = tuple(family.finer(factor) for family in self.families.all)
+            finer["families"] = replace(self.families, all=each)
         return replace(self, base=base, duration=self.duration * factor, **finer)
 
     def with_tariff(self, cost: Fraction | Tariff) -> "TickProblem":
@@ -139,6 +190,7 @@ class TickProblem:
             weight=None if self.weight is None else self.weight.take(jobs),
             deadline=None if self.deadline is None else self.deadline[jobs],
             index=None if index is None else index[jobs],
+            families=self.families and self.families.take(jobs),
             tariff=None,
         )
 

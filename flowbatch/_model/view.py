@@ -111,8 +111,9 @@ def common_step(problem: TickProblem, limits: list[Limit], tariff: StepFunction 
     """
     step = math.gcd(problem.duration, *problem.release[:64].tolist())
     times = [] if step == 1 else [problem.release]  # the first few usually settle it
-    if problem.duration_by_size is not None:
-        times.append(problem.duration_by_size[1:])
+    for family in problem.grouping.all if step > 1 else ():
+        by_size = family.duration_by_size
+        times.append(np.array([family.duration]) if by_size is None else by_size[1:])
     if tariff is not None:
         times.append(tariff.changes[tariff.changes > 0])
     for rule, span, (changes, counts) in limits:

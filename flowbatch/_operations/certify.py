@@ -12,19 +12,21 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels, choose_backend, load_kernels
 from flowbatch._engine.descent.row_prices import DEADLINE_ROW, row_prices_at
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.routing import choose_engine, families_or_sizes
+from flowbatch._engine.workers import WorkerPool, worker_pool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._model.start_limits import CLOSED, limits_and_closures
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._operations.certify_families import rates_for, with_gap
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number
 from flowbatch._proof.bound import lower_bound
 from flowbatch._proof.certificate import Certificate, Row
 from flowbatch._proof.explain import explanation
-from flowbatch._proof.verify import check_budget, verify
+from flowbatch._proof.verify import check_budget, check_order, verify
 from flowbatch._time.tariff import read_cost
 from flowbatch.errors import InputError
 from flowbatch.typing import Backend, BatchCost, Progress
@@ -43,7 +45,8 @@ def certify(
     """Return a proof of the least cost for this goal, whose `gap` is how far the schedule is above.
 
     The cost is total wait + the cost of batches, and the options are as in `solve`. The schedule
-    may come from anywhere, but must be valid and within the budget.
+    may come from anywhere, but must be valid and within the budget. With families or sizes the
+    proof is only of a lower bound, so even an optimal schedule may have a gap.
     """
     ticks = tick_problem(problem)
     if not isinstance(schedule, Schedule):
@@ -52,8 +55,18 @@ def certify(
         raise InputError("A certificate covers every job; make a Problem of just those served.")
     Certificate.check_covers(problem)
     budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(batch_cost, ticks.base)
-    given = verify(problem, schedule.start, batch_cost=batch_cost)
+    labels = schedule.batch if ticks.has_sizes else None
+    given = verify(problem, schedule.start, batch_cost=batch_cost, batch=labels)
     check_budget(given, budget)
+    if families_or_sizes(ticks):
+        choose_engine(ticks)
+        check_order(given)
+        chosen = choose_backend(backend, 1000 * len(ticks))
+        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
+            proof = rates_for(Goal(ticks, budget, cost), load_kernels(chosen), workers)
+        return with_gap(
+            proof, Goal(ticks, budget, cost), tick_schedule(given), tick_schedule(schedule)
+        )
 
     def best_within(budget: int | None) -> TickSchedule:
         solved = tick_schedule(schedule)
@@ -78,7 +91,7 @@ def certify(
     proof = proof_of(
         Goal(ticks, budget, cost), best, with_one_more, kernels, WorkerPool(None, progress)
     )
-    gap = tick_schedule(given).wait_and_cost - best.wait_and_cost
+    gap = tick_schedule(given).objective - best.objective
     return replace(proof, gap=best.problem.base.amount(gap))
 
 
@@ -96,7 +109,7 @@ def proof_of(
     """
     problem = goal.problem.with_tariff(goal.batch_cost)
     problem = problem.looking_past(best.starts).looking_past(with_one_more.starts)
-    jobs, saving = problem.jobs, best.wait_and_cost - with_one_more.wait_and_cost
+    jobs, saving = problem.jobs, best.objective - with_one_more.objective
     flat = goal.batch_cost if isinstance(goal.batch_cost, Fraction) else None
     price = (saving + (flat or 0)) / jobs.cost_unit
     parts = math.lcm(price.denominator, (saving / jobs.cost_unit).denominator)
@@ -111,7 +124,7 @@ def proof_of(
         rows=blended_rows(problem, best.starts // jobs.step, price, parts, kernels, workers),
     )
     # Times past the horizon count as open and cheap, so it may have to move further out.
-    while (bound := lower_bound(problem, proof)) != best.wait_and_cost:
+    while (bound := lower_bound(problem, proof)) != best.objective:
         assert jobs.rules is not None
         assert proof.horizon < NEVER // 4
         proof = replace(proof, horizon=4 * proof.horizon + 1)

@@ -10,14 +10,16 @@ from typing import ClassVar
 
 from flowbatch._display import Block, Displayed, TableBlock, as_text
 from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.labels.guided_schedules import GuidedSolver
 from flowbatch._engine.labels.schedules import LabelSolver
 from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.pricing.schedules import fewest_within, least_wait
-from flowbatch._engine.routing import beyond_one_plain_machine
+from flowbatch._engine.routing import choose_engine, families_or_sizes
 from flowbatch._engine.workers import WorkerPool, worker_pool
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, tick_schedule, with_ticks
-from flowbatch.errors import InfeasibleError, InputError
+from flowbatch._model.ticks import TickProblem
+from flowbatch.errors import InfeasibleError, InputError, NotFoundError
 from flowbatch.typing import Backend, Figures, Progress, ResultSpan
 
 
@@ -26,14 +28,16 @@ class Comparison(Displayed):
     """A schedule beside the optima that use as many batches, and that wait as long.
 
     The optima meet every deadline. So if the schedule makes jobs late, either may not exist,
-    and is then None. With durations by size, they are weighed by flow time. Where no engine solves
-    those, `is_bound` is true, and they are for batches that are all as quick as the quickest.
+    and is then None. With durations by size, they are weighed by flow time. Where the guided search
+    finds them, they are the best found, and each has its `gap`. Where no engine takes durations by
+    size, `is_bound` is true, and they are for batches that are all as quick as the quickest.
     """
 
     schedule: Schedule
     same_batches: Schedule | None
     same_wait: Schedule | None
     is_bound: bool = False
+    missed: bool = False  # whether one is None only because the search found none
 
     CAUTION: ClassVar[str] = (
         "The optimum knows every arrival in advance: it is a plan for booked work, and a bound on\n"
@@ -52,7 +56,7 @@ class Comparison(Displayed):
 
     @property
     def _by_flow_time(self) -> bool:
-        return tick_schedule(self.schedule).problem.duration_by_size is not None
+        return tick_schedule(self.schedule).problem.has_durations_by_size
 
     def figures(self) -> Figures:
         """What the command's JSON adds to the schedule's own figures, exactly."""
@@ -60,10 +64,16 @@ class Comparison(Displayed):
         figures: Figures = {
             "optimal_wait": best and best.weighted_wait,
             "optimal_batches": self.optimal_batches,
+            "optimal_gap": best and best.gap,
         }
         if self._by_flow_time:
             figures |= {"optimal_flow_time": best and best.flow_time, "is_bound": self.is_bound}
         return figures
+
+    @property
+    def _is_proven(self) -> bool:
+        found = [tick_schedule(one) for one in (self.same_batches, self.same_wait) if one]
+        return not self.missed and not any(one.gap or one.least_batches for one in found)
 
     def _measure(self, schedule: Schedule) -> Fraction:
         ticks = tick_schedule(schedule)
@@ -73,28 +83,41 @@ class Comparison(Displayed):
         own, problem = self.schedule, tick_schedule(self.schedule).problem
         measure = "flow time" if self._by_flow_time else "wait"
         total = "total" if problem.weight is None else "weighted"
-        kind = "bound" if self.is_bound else "optimum"
+        kind = "bound" if self.is_bound else "optimum" if self._is_proven else "best found"
 
         def describe(schedule: Schedule) -> str:
             amount = problem.base.words(self._measure(schedule))
             return f"{schedule.num_batches:,} batches, {total} {measure} {amount}"
 
-        same_batches = same_wait = "none that meets every deadline"
+        same_batches = same_wait = "none" if self.missed else "none that meets every deadline"
         if (best := self.same_batches) is not None:
             saving = change(self._measure(own), self._measure(best))
             same_batches = f"{describe(best)} ({measure} {saving})"
         if (best := self.same_wait) is not None:
             same_wait = f"{describe(best)} (batches {change(own.num_batches, best.num_batches)})"
         late = f", {len(own.late):,} late" if len(own.late) else ""
-        return {
+        rows = {
             own.method: describe(own) + late,
             f"{kind}, same batches": same_batches,
             f"{kind}, same {measure}": same_wait,
         }
+        if self.same_batches and (found := tick_schedule(self.same_batches)).gap:
+            bound = found.objective - found.gap
+            saving = change(self._measure(own), bound)
+            rows["bound, same batches"] = (
+                f"{total} {measure} {problem.base.words(bound)} ({saving})"
+            )
+        if self.same_wait and (least := tick_schedule(self.same_wait).least_batches):
+            rows[f"bound, same {measure}"] = f"{least:,} batches ({change(own.num_batches, least)})"
+        return rows
 
     def _table(self) -> list[Block]:
-        caveat = "These are lower bounds, for batches that are all as quick as the quickest."
-        return [TableBlock.of(self._rows()), caveat if self.is_bound else ""]
+        caveat = ""
+        if self.is_bound:
+            caveat = "These are lower bounds, for batches that are all as quick as the quickest."
+        elif tick_schedule(self.schedule).problem.has_sizes:
+            caveat = "These are for jobs that board in order."
+        return [TableBlock.of(self._rows()), caveat]
 
     def table(self) -> str:
         """What `print` shows, without the CAUTION."""
@@ -142,22 +165,51 @@ def compare(
         schedule = with_ticks(schedule, problem=replace(made_for, weight=ticks.weight), goal=None)
     if len(schedule.dropped):
         ticks = ticks.subset(schedule.served)
-    chosen, own = choose_backend(backend, len(ticks)), tick_schedule(schedule)
-
-    allowed, is_bound = own.weighted_wait, ticks.duration_by_size is not None
-    if is_bound and not beyond_one_plain_machine(ticks):
-        return by_labels(LabelSolver(ticks, chosen, WorkerPool(None, progress)), schedule)
-    if is_bound:
-        ticks = replace(ticks, duration_by_size=None, deadline=None)
-        allowed += own.weighted(own.durations[own.batch] - own.problem.duration)
-    same_batches = same_wait = None
+    chosen = choose_backend(backend, len(ticks))
+    try:
+        engine = choose_engine(ticks)
+    except InputError:
+        if families_or_sizes(ticks):
+            raise
+        engine = "priced"  # for a bound
     with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
-        priced = PricedProblem([ticks], chosen, workers)
-        with unless_over_budget():
-            (same_batches,) = least_wait(priced, schedule.num_batches, Fraction(0))
-        with suppress(InfeasibleError):
-            same_wait = fewest_within(priced, allowed)
+        if engine == "labels":
+            return by_labels(LabelSolver(ticks, chosen, workers), schedule)
+        if engine == "guided":
+            return by_guided_search(GuidedSolver(ticks, chosen, workers), schedule)
+        return by_prices(ticks, schedule, chosen, workers)
+
+
+def by_prices(
+    problem: TickProblem, schedule: Schedule, backend: str, workers: WorkerPool
+) -> Comparison:
+    own = tick_schedule(schedule)
+    allowed, is_bound = own.weighted_wait, problem.has_durations_by_size
+    if is_bound:
+        problem = replace(problem, duration_by_size=None, deadline=None, families=None)
+        allowed += own.weighted(own.durations[own.batch] - own.problem.duration)
+    priced, same_batches, same_wait = PricedProblem([problem], backend, workers), None, None
+    with unless_over_budget():
+        (same_batches,) = least_wait(priced, schedule.num_batches, Fraction(0))
+    with suppress(InfeasibleError):
+        same_wait = fewest_within(priced, allowed)
     return Comparison(schedule, same_batches, same_wait, is_bound)
+
+
+def by_guided_search(solver: GuidedSolver, schedule: Schedule) -> Comparison:
+    own, same_batches, same_wait, missed = tick_schedule(schedule), None, None, False
+    allowed = own.weighted_flow_time if own.problem.has_durations_by_size else own.weighted_wait
+    try:
+        with unless_over_budget():
+            same_batches = solver.solve(schedule.num_batches)
+    except NotFoundError:
+        missed = True
+    try:
+        with suppress(InfeasibleError):
+            same_wait = solver.fewest(allowed)
+    except NotFoundError:
+        missed = True
+    return Comparison(schedule, same_batches, same_wait, missed=missed)
 
 
 @contextmanager

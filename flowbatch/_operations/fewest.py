@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 
 from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.labels.guided_schedules import GuidedSolver
 from flowbatch._engine.labels.schedules import LabelSolver
 from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.pricing.schedules import fewest_within
@@ -28,14 +29,19 @@ def fewest_batches(
     """Return the schedule with the fewest batches and, among those, the least flow time.
 
     With `max_mean_wait`, a span, only schedules whose mean wait is within it count; with
-    weights, it is the weighted mean. Other options are as in `solve`.
+    weights, it is the weighted mean. Where the guided search does not prove that no fewer
+    would do, the summary gives a lower bound. Other options are as in `solve`.
     """
     ticks = tick_problem(problem)
     engine, wait = choose_engine(ticks), None
     if max_mean_wait is not None:
         check_one_duration(ticks, "A target for the mean wait")
         wait = allowed_wait(ticks, max_mean_wait)
-    if engine == "labels":
+    if engine == "guided":
+        chosen = choose_backend(backend, 1000 * len(ticks))
+        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
+            schedule = GuidedSolver(ticks, chosen, workers).fewest(wait)
+    elif engine == "labels":
         chosen = choose_backend(backend, 100 * len(ticks))
         schedule = LabelSolver(ticks, chosen, WorkerPool(None, progress)).fewest()
     else:

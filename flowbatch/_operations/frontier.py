@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -13,24 +14,26 @@ from numpy.typing import NDArray
 from flowbatch import _limits
 from flowbatch._display import Block, Displayed, TableBlock, as_text
 from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.labels.guided_schedules import GuidedSolver
 from flowbatch._engine.labels.schedules import LabelSolver
 from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.pricing.curve import least_waits
 from flowbatch._engine.routing import choose_engine
-from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._engine.workers import worker_pool
 from flowbatch._kernel import Ints
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, tick_schedule
+from flowbatch._model.schedule import Schedule, quality, tick_schedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
-from flowbatch.errors import ArgumentRef, TooLargeError
+from flowbatch.errors import ArgumentRef, NotFoundError, TooLargeError
 from flowbatch.typing import Backend, Figures, Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TABLE_ROWS = 12
+GUIDED_WORK = 200  # for each job, as the capacity is for labels
 
 
 class Point(NamedTuple):
@@ -39,11 +42,14 @@ class Point(NamedTuple):
     num_batches: int
     total_wait: Fraction
     total_flow_time: Fraction
+    gap: Fraction = Fraction(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(Displayed):
-    """Exact optima, from the fewest feasible batches to the count past which nothing improves.
+    """Optima, from the fewest feasible batches to the count past which nothing improves.
+
+    Where the guided search finds them, each has a `gap`, as its schedule does.
 
     With weights, `total_wait`, `total_flow_time` and `mean_wait` are weighted, as a Schedule's are
     not. The names that begin with `weighted_` and `unweighted_` mean the same on both.
@@ -60,6 +66,11 @@ class Frontier(Displayed):
     @property
     def method(self) -> str:
         return choose_engine(tick_problem(self._problem))
+
+    @property
+    def gap(self) -> NDArray[Any]:
+        problem = tick_problem(self._problem)
+        return problem.base.amounts([point.gap for point in self._points], problem.jobs.cost_unit)
 
     @property
     def weighted_wait(self) -> NDArray[Any]:
@@ -95,7 +106,7 @@ class Frontier(Displayed):
         return totals_of(ticks, points, Fraction(len(ticks)))
 
     def schedule(self, k: int) -> Schedule:
-        """The optimal schedule for a budget of k batches, whether or not k is listed."""
+        """The schedule for a budget of k batches, whether or not k is listed."""
         backend = cast(Backend, self.backend)
         return solve(self._problem, max_batches=whole_number(k, "k", 0), backend=backend)
 
@@ -120,12 +131,24 @@ class Frontier(Displayed):
         words, weight = ticks.base.words, ticks.total_weight or 1
         wait = "total wait" if ticks.weight is None else "weighted wait"
         rows = [("batches", wait, "mean wait", "flow time")]
-        for count, total, flow in spread(self._points, TABLE_ROWS):
+        for count, total, flow, _ in spread(self._points, TABLE_ROWS):
             rows.append((f"{count:,}", words(total), words(total / weight), words(flow)))
         notes = [f"({TABLE_ROWS} of {len(self):,} points)"] if len(self) > TABLE_ROWS else []
-        if ticks.duration_by_size is None:
-            return [TableBlock([row[:-1] for row in rows]), *notes]
-        return [TableBlock(rows), *notes, "Each point is exact, but the curve need not be convex."]
+        if self.method != "priced":
+            notes.append(f"Each point is {self._quality}, but the curve need not be convex.")
+        shown = rows if ticks.has_durations_by_size else [row[:-1] for row in rows]
+        return [TableBlock(shown), *notes]
+
+    @property
+    def _quality(self) -> str:
+        problem = tick_problem(self._problem)
+        by_flow_time = problem.has_durations_by_size
+        shares = (
+            p.gap / (p.total_flow_time if by_flow_time else p.total_wait)
+            for p in self._points
+            if p.gap
+        )
+        return quality(problem, max(shares, default=Fraction(0)))
 
     def __str__(self) -> str:
         return "\n".join(map(as_text, self._blocks()))
@@ -163,16 +186,18 @@ def frontier(
     """Return the least total wait for every useful number of batches.
 
     `max_points` keeps both ends and picks points spread evenly along the curve between them,
-    which takes far fewer passes. Each is still exact. Other options are as in `solve`.
+    which takes far fewer passes. Other options are as in `solve`.
     """
     ticks, max_points = tick_problem(problem), optional_number(max_points, "max_points", 2)
     chosen = choose_backend(backend, 100 * len(ticks))
-    if choose_engine(ticks) == "labels":
-        points = by_labels(LabelSolver(ticks, chosen, WorkerPool(None, progress)), max_points)
-    else:
-        with worker_pool(None, threads, progress, 2 * len(ticks), chosen) as workers:
+    engine = choose_engine(ticks)
+    with worker_pool(None, threads, progress, 2 * len(ticks), chosen) as workers:
+        if engine == "priced":
             points = by_prices(PricedProblem([ticks], chosen, workers), max_points)
-    if ticks.weight is not None and ticks.has_deadlines:
+        else:
+            solver = GuidedSolver if engine == "guided" else LabelSolver
+            points = budget_by_budget(solver(ticks, chosen, workers), max_points)
+    if engine == "priced" and ticks.weight is not None and ticks.has_deadlines:
         for point in points:  # it is exact only if its jobs can be seated, by weight, on time
             solve(problem, max_batches=point.num_batches, backend=chosen, threads=threads)
     counts = np.array([point.num_batches for point in points], np.int64)
@@ -190,25 +215,30 @@ def by_prices(priced: PricedProblem, max_points: int | None) -> list[Point]:
     return spread(points, max_points or len(points))
 
 
-def by_labels(solver: LabelSolver, max_points: int | None) -> list[Point]:
+def budget_by_budget(solver: LabelSolver | GuidedSolver, max_points: int | None) -> list[Point]:
     """Solve for each budget. One that does no better than a smaller one is left out."""
-    budgets = np.arange(solver.fewest().num_batches, solver.solve(None).num_batches + 1)
+    fewest = solver.fewest()
+    last = max(solver.solve(None).num_batches, fewest.num_batches)
+    budgets = np.arange(fewest.num_batches, last + 1)
     if max_points is not None and len(budgets) > max_points:  # closer together where it is steep
         ranks = np.arange(max_points)
         skipped = (len(budgets) - max_points) * (ranks / ranks[-1]) ** 2
         budgets = budgets[ranks + skipped.astype(np.int64)]
     jobs = solver.problem.jobs
-    most = max(_limits.FRONTIER_WORK // (len(jobs) * (jobs.capacity + 1) or 1), 60)
-    if len(budgets) > most:
+    work = len(jobs) * (jobs.capacity + 1 if isinstance(solver, LabelSolver) else GUIDED_WORK)
+    if len(budgets) > (most := max(_limits.FRONTIER_WORK // (work or 1), 60)):
         raise TooLargeError(
-            f"With durations by size each point is a solve, and {len(budgets):,} are too many. ",
+            f"For this problem each point is a solve, and {len(budgets):,} are too many. ",
             ("Give ", ArgumentRef("max_points", most), " or fewer."),
         )
-    schedules = (tick_schedule(solver.solve(budget)) for budget in budgets.tolist())
+    kept = [tick_schedule(fewest)]
+    for budget in budgets[1:].tolist():
+        with suppress(NotFoundError):
+            found = tick_schedule(solver.solve(budget))
+            if found.objective < kept[-1].objective:
+                kept = [one for one in kept if len(one.starts) < len(found.starts)] + [found]
     return [
-        *{
-            len(s.starts): Point(len(s.starts), s.total_wait, s.flow_time) for s in schedules
-        }.values()
+        Point(len(one.starts), one.weighted_wait, one.weighted_flow_time, one.gap) for one in kept
     ]
 
 

@@ -5,19 +5,26 @@ from concurrent.futures import Executor
 from fractions import Fraction
 
 from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.effort import Effort
+from flowbatch._engine.labels.guided_schedules import GuidedSolver
 from flowbatch._engine.labels.schedules import LabelSolver
 from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.pricing.schedules import least_wait
 from flowbatch._engine.recurrences.schedules import by_recurrence
-from flowbatch._engine.routing import Dropping, check_one_duration, choose_engine
+from flowbatch._engine.routing import (
+    Dropping,
+    beyond_one_plain_machine,
+    choose_engine,
+    families_or_sizes,
+)
 from flowbatch._engine.workers import WorkerPool, worker_pool
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, tick_schedule, with_cost
+from flowbatch._model.schedule import Schedule, tick_schedule, with_cost, with_ticks
 from flowbatch._model.tick_schedule import Goal
 from flowbatch._model.ticks import TickProblem
 from flowbatch._options import optional_number
 from flowbatch._time.tariff import Tariff, read_cost
-from flowbatch.errors import InputError, TooLargeError
+from flowbatch.errors import ArgumentRef, InputError, TooLargeError, warn
 from flowbatch.typing import Backend, BatchCost, Method, Progress, Span
 
 
@@ -32,8 +39,13 @@ def solve(
     backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    time_limit: Span | None = None,
+    tolerance: float | str | None = None,
 ) -> Schedule:
     """Return the schedule with the least total flow time and, among equals, the fewest batches.
+
+    Families and sizes take a search that may leave a `gap`. So do durations by size and
+    `drop_cost`, unless they are on one machine with no rules.
 
     Parameters
     ----------
@@ -47,41 +59,68 @@ def solve(
         Serve exactly this many jobs, chosen to minimise flow time. Needs agreeable deadlines
         and one machine.
     drop_cost
-        A span: a job may be dropped, and then counts as this much flow time. Needs the same.
+        A span: a job may be dropped, and then counts as this much flow time.
     method
         "unit", "uniform" or "general" for the paper's recurrences, "priced" for the price
-        search, "labels" for sizes and dropping, or "auto" for the fastest. All are exact.
+        search, "labels" for durations by size and dropping, "guided" for the search that may leave
+        a gap, or "auto" for the fastest that takes the problem.
     backend
         "compiled" or "python". Both give the same schedule.
     threads
         How many threads may share the work. The schedule does not depend on it.
     progress
         Called after each pass or cut with the number done, and the number expected or None.
+    time_limit
+        Seconds, or a span: search until then, and return the best schedule found.
+    tolerance
+        A share, such as 0.01 or "1%": search until `relative_gap` is no more than this.
 
     Raises
     ------
     InfeasibleError
         With `min_batches` if the budget is too small, or `jobs` if no budget would do.
+    NotFoundError
+        If the guided search neither finds a schedule nor rules one out.
     """
-    given = tick_problem(problem)
+    given, effort = tick_problem(problem), Effort.of(time_limit, tolerance)
     budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(batch_cost, given.base)
     ticks, serve = given.with_tariff(cost), optional_number(serve, "serve", 0)
     if serve is not None and serve > len(ticks):
         raise InputError(f"serve is {serve}, but there are only {len(ticks)} jobs; ask for fewer.")
     per_drop = None if drop_cost is None else ticks.base.read_span(drop_cost, "drop_cost")
-    dropping: Dropping | None = None if serve is None else "serve"
-    if per_drop is not None:
-        dropping = "drop_cost"
+    dropping: Dropping | None = None if per_drop is None else "drop_cost"
+    if serve is not None and (per_drop is None or beyond_one_plain_machine(ticks)):
+        dropping = "serve"
 
-    if choose_engine(ticks, method, dropping) == "priced":
-        chosen = choose_backend(backend, len(ticks))
-        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
-            (schedule,) = by_prices([ticks], budget, cost, chosen, workers)
-    else:
-        assert isinstance(cost, Fraction)
+    engine = choose_engine(ticks, method, dropping)
+    flat_cost = cost if isinstance(cost, Fraction) else Fraction(0)
+    if engine in ("labels", "table"):
         workers = WorkerPool(None, progress)
-        schedule = on_one_machine(ticks, method, budget, cost, serve, per_drop, backend, workers)
-    return with_cost(schedule, cost, None if dropping else Goal(given, budget, cost))
+        schedule = on_one_machine(
+            ticks, method, budget, flat_cost, serve, per_drop, backend, workers
+        )
+    else:
+        chosen = choose_backend(backend, len(ticks) * (1 if engine == "priced" else 1000))
+        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
+            if engine == "priced":
+                (schedule,) = by_prices([ticks], budget, cost, chosen, workers)
+            else:
+                solver = GuidedSolver(ticks, chosen, workers, effort)
+                schedule = solver.solve(budget, flat_cost, per_drop)
+    if dropping:
+        schedule = with_ticks(schedule, drop_cost=per_drop or Fraction(0))
+    schedule = with_cost(schedule, cost, None if dropping else Goal(given, budget, cost))
+    warn_if_short(schedule, effort)
+    return schedule
+
+
+def warn_if_short(schedule: Schedule, effort: Effort) -> None:
+    has_tolerance_alone = effort.tolerance is not None and effort.deadline is None
+    if has_tolerance_alone and tick_schedule(schedule).relative_gap > (effort.tolerance or 0):
+        warn(
+            f"The gap is still {schedule.relative_gap:.2%}, which is above the tolerance. To "
+            "search for longer, give a time limit too."
+        )
 
 
 def solve_many(
@@ -101,9 +140,8 @@ def solve_many(
     """
     if isinstance(problems, Mapping | Problem) or not isinstance(problems, Iterable):
         raise InputError(f"problems is a {type(problems).__name__}; give a list of Problems.")
+    problems = list(problems)
     queues = [tick_problem(problem, f"queue {queue}") for queue, problem in enumerate(problems)]
-    for queue in queues:
-        check_one_duration(queue, "Sharing among queues")
     busy = [queue for queue in queues if len(queue)] or queues
     if len({queue.base.kind == "number" for queue in busy}) > 1:
         raise InputError(
@@ -111,6 +149,16 @@ def solve_many(
             "their waits cannot be added. Use one kind for all."
         )
     budget = optional_number(max_batches, "max_batches", 0)
+    if unpriced := next((queue for queue in queues if choose_engine(queue) != "priced"), None):
+        if budget is not None:
+            raise InputError(
+                f"With {families_or_sizes(unpriced) or 'durations by size'}, queues cannot ",
+                ("share a budget. Give ", ArgumentRef("batch_cost"), " in its place."),
+            )
+        return [
+            solve(one, batch_cost=batch_cost, backend=backend, threads=threads, progress=progress)
+            for one in problems
+        ]
     costs = [read_cost(batch_cost, (queue if len(queue) else busy[0]).base) for queue in queues]
     queues = [queue.with_tariff(cost) for queue, cost in zip(queues, costs, strict=True)]
     num_jobs = sum(map(len, queues))

@@ -14,7 +14,7 @@ from flowbatch._engine.backend import choose_backend, load_kernels
 from flowbatch._engine.descent.cycle import CycleRows, feasible_counts
 from flowbatch._engine.descent.slots import Slots
 from flowbatch._engine.replay.play import by_wall_clock
-from flowbatch._engine.routing import check_one_duration
+from flowbatch._engine.routing import check_one_duration, check_one_family
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
 from flowbatch._model.problem import Problem, tick_problem
@@ -151,6 +151,7 @@ def read_request(
 ) -> TimetableRequest:
     base = problem.base
     check_one_duration(problem, "A fitted timetable")
+    check_one_family(problem, "A fitted timetable")
     if base.kind == "number":
         if isinstance(period, str) and period == "1d":
             raise InputError(

@@ -44,9 +44,10 @@ class TunedSchedule(TimeoutSchedule):
 
     @property
     def configuration(self) -> str:
-        """Lines for the servers whose timer this is; none if the times are plain numbers."""
-        delay, most = self._exact_delay or 0, self._ticks.problem.capacity
-        if self._base.kind == "number" or most is None:
+        """Lines for the servers whose timer this is; none for plain numbers, or for families."""
+        problem = self._ticks.problem
+        delay, most = self._exact_delay or 0, problem.capacity
+        if self._base.kind == "number" or most is None or problem.has_families:
             return ""
         if self.timer == "pickup":
             return (

@@ -26,6 +26,7 @@ import numpy as np
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.ticks import TickProblem
 from flowbatch._proof.certificate import Certificate, Row
+from flowbatch._proof.family_bound import FamilyBound
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InvalidScheduleError
@@ -36,6 +37,8 @@ def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
     base, tariff = problem.base, problem.tariff
     if not len(problem):
         return Fraction(0)
+    if problem.has_families or problem.has_sizes:
+        return FamilyBound(problem, certificate).total()
     proof = on_grid(certificate, base.unit)
     flat, budget = proof.batch_cost or Fraction(0), proof.max_batches
     unit = common_unit(base.unit, proof.unit, flat or base.unit, (tariff or base).unit)

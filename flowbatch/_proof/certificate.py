@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,7 +16,8 @@ from flowbatch._time.units import span_in_words
 from flowbatch.errors import InputError
 from flowbatch.typing import ResultSpan
 
-FORMAT_VERSION = 1
+FIRST_KEYS = ("max_batches", "batch_cost", "tick", "unit", "budget_price", "horizon", "rows")
+STORED = {1: FIRST_KEYS, 2: (*FIRST_KEYS, "rates", "share")}  # by format version
 PRICED_RULES = ("deadline", *(rule.name for rule in RULES if rule.limits is not Rule.limits))
 
 
@@ -35,6 +36,9 @@ class Certificate:
 
     Times count in `tick` from the first release, and prices in `unit`: both are in seconds, or in
     the problem's plain numbers. Only one fresh from `certify` has a `gap` and an explanation.
+
+    With families or sizes it has `rates` in place of `rows`: a batch pays such a price for each
+    tick in which it holds the rule's limit. `share` is for weights; see `family_bound.py`.
     """
 
     max_batches: int | None
@@ -46,17 +50,20 @@ class Certificate:
     rows: tuple[Row, ...] = field(repr=False)
     gap: ResultSpan = field(default=None, compare=False)
     _explain: Callable[[], str] | None = field(default=None, compare=False, repr=False)
+    rates: tuple[Row, ...] | None = field(default=None, repr=False)
+    share: int = 0
 
     def __post_init__(self) -> None:
-        numbers = [self.max_batches or 0, self.budget_price, self.horizon]
-        numbers += (number for _, *own in self.rows for number in own)
+        numbers = [self.max_batches or 0, self.budget_price, self.horizon, self.share]
+        rows = (*self.rows, *(self.rates or ()))
+        numbers += (number for _, *own in rows for number in own)
         if any(type(number) is not int or number < 0 for number in numbers):
             raise InputError("A certificate's counts, times and prices are whole, and 0 or more.")
+        if self.share > 8:
+            raise InputError("A certificate's share is in eighths, from 0 to 8.")
         if min(self.tick, self.unit) <= 0 or (self.batch_cost or 0) < 0:
             raise InputError("A certificate's tick and unit are above 0, and its cost not below.")
-        if any(
-            row.rule not in PRICED_RULES or not row.first <= row.last <= NEVER for row in self.rows
-        ):
+        if any(row.rule not in PRICED_RULES or not row.first <= row.last <= NEVER for row in rows):
             raise InputError(
                 f"A certificate's rows run forwards, for one of {', '.join(PRICED_RULES)}."
             )
@@ -65,8 +72,9 @@ class Certificate:
     def check_covers(problem: Problem) -> None:
         """Raise an InputError if no certificate can be made for this problem."""
         ticks = tick_problem(problem)
-        if ticks.weight is not None or ticks.duration_by_size is not None:
-            what = "weights" if ticks.duration_by_size is None else "durations by size"
+        has_weights = ticks.weight is not None and not (ticks.has_families or ticks.has_sizes)
+        if has_weights or ticks.has_durations_by_size:
+            what = "durations by size" if ticks.has_durations_by_size else "weights"
             raise InputError(
                 f"A certificate counts all jobs alike, in batches of one duration, so it cannot "
                 f"cover {what}. Leave them out, or do without the proof."
@@ -87,7 +95,7 @@ class Certificate:
         return f"a budget of {self.max_batches:,}"
 
     def _summary(self) -> dict[str, str]:
-        rows = {"for": self._budget, "priced rows": f"{len(self.rows):,}"}
+        rows = {"for": self._budget, "priced rows": f"{len(self.rates or self.rows):,}"}
         if self.gap is not None:
             gap = read_column(self.gap, "gap")
             is_span = gap.kind == "span"
@@ -113,21 +121,24 @@ class Certificate:
         return vars(self) | {"_explain": self._explain and partial(str, self._explain())}
 
     def to_json(self) -> str:
-        stored = {name: getattr(self, name) for name in STORED}
-        return json.dumps({"format_version": FORMAT_VERSION, **stored}, default=str)
+        """In the oldest format that can hold it."""
+        version = 1 if self.rates is None else 2
+        stored = {name: getattr(self, name) for name in STORED[version]}
+        return json.dumps({"format_version": version, **stored}, default=str)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Certificate":
         try:
             stored = json.loads(text)
-            if (version := stored["format_version"]) != FORMAT_VERSION:
+            if (version := stored["format_version"]) not in STORED:
                 raise ValueError(f"its format is version {version}; upgrade flowbatch")
-            budget, cost, tick, unit, price, horizon, rows = (stored[name] for name in STORED)
+            budget, cost, tick, unit, price, horizon, rows = (stored[name] for name in STORED[1])
             spans = None if cost is None else Fraction(cost), Fraction(tick), Fraction(unit)
-            return cls(budget, *spans, price, horizon, tuple(Row(*row) for row in rows))
-        except (ArithmeticError, KeyError, TypeError, ValueError) as error:
+            read = cls(budget, *spans, price, horizon, tuple(Row(*row) for row in rows))
+            if version == 1:
+                return read
+            rates = tuple(Row(*row) for row in stored["rates"])
+            return replace(read, rates=rates, share=stored["share"])
+        except (ArithmeticError, KeyError, RecursionError, TypeError, ValueError) as error:
             why = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(f"This is not a certificate that flowbatch can read: {why}.") from None
-
-
-STORED = ("max_batches", "batch_cost", "tick", "unit", "budget_price", "horizon", "rows")

@@ -7,19 +7,20 @@ import numpy as np
 
 from flowbatch._kernel import Ints
 from flowbatch._model.arguments import check_length
+from flowbatch._model.families import distinct
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, make_schedule, tick_schedule, with_cost
+from flowbatch._model.schedule import Schedule, make_schedule, percent_up, tick_schedule, with_cost
 from flowbatch._model.ticks import TickProblem
-from flowbatch._options import optional_number
+from flowbatch._options import optional_number, read_share
 from flowbatch._proof.bound import lower_bound
 from flowbatch._proof.certificate import Certificate
 from flowbatch._time.column import read_column
-from flowbatch._time.containers import check_same_order
+from flowbatch._time.containers import check_same_order, to_array
 from flowbatch._time.grid import count, min_and_max
 from flowbatch._time.tariff import Tariff, read_cost
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import ArgumentRef, InputError, InvalidScheduleError, Message, job_ref
-from flowbatch.typing import BatchCost, TimeColumn
+from flowbatch.typing import BatchCost, LabelColumn, TimeColumn
 
 
 def verify(
@@ -29,29 +30,34 @@ def verify(
     serve: int | None = None,
     batch_cost: BatchCost | None = None,
     certificate: Certificate | None = None,
+    batch: LabelColumn | None = None,
+    tolerance: float | str | None = None,
 ) -> Schedule:
     """Return the schedule in which each job starts at the given time, if that is valid.
 
-    Jobs that start together share as few batches as capacity allows. With `serve`, exactly that
-    many jobs have a start, and the others have None, NaN or NaT. `batch_cost`, as in `solve`, gives
-    the schedule its `total_batch_cost`. With a `certificate`, the schedule must also be proven
-    optimal for its goal; a tariff must be given again.
+    Jobs of a family that start together fill one batch after another, in order. Or `batch` gives
+    each job a label, and those with the same start and label make a batch. With `serve`, exactly
+    that many jobs have a start, and the others have None, NaN or NaT. `batch_cost`, as in `solve`,
+    gives the schedule its `total_batch_cost`. With a `certificate`, the schedule must also be
+    proven optimal for its goal, or within `tolerance` of that; a tariff must be given again.
 
     Raises
     ------
     InvalidScheduleError
-        Naming the first rule broken, of "served", "release", "deadline", "capacity", "overlap",
-        "hours", "machines", "headway" and "rate_limit" in that order, and
-        the first job that breaks it.
+        Naming the first rule broken, of "served", "release", "deadline", "family", "capacity",
+        "overlap", "hours", "machines", "headway" and "rate_limit" in that order, and the first job
+        that breaks it.
     """
     ticks = tick_problem(problem)
     cost = read_cost(batch_cost, ticks.base)
     if certificate is not None:
         cost = cost_in(certificate, None if batch_cost is None else cost, serve)
     ticks = ticks.with_tariff(cost)
-    schedule = with_cost(checked(ticks, start, optional_number(serve, "serve", 0)), cost)
+    schedule = with_cost(checked(ticks, start, optional_number(serve, "serve", 0), batch), cost)
     if certificate is not None:
-        check_optimal(problem, ticks, schedule, certificate)
+        check_optimal(problem, ticks, schedule, certificate, read_share(tolerance or 0))
+    elif tolerance is not None:
+        raise InputError(ArgumentRef("tolerance"), " needs ", ArgumentRef("certificate"), ".")
     return schedule
 
 
@@ -67,15 +73,18 @@ class Batches(NamedTuple):
         return int(self.jobs[self.sizes[:batch].sum()])
 
 
-def checked(problem: TickProblem, start: Any, serve: int | None) -> Schedule:
+def checked(problem: TickProblem, start: Any, serve: int | None, labels: Any = None) -> Schedule:
     problem, served, times = read_starts(problem, start, serve)
     check_windows(problem, served, times)
-    batches = batches_of(problem, served, times)
+    if labels is None:
+        batches = filled_in_order(problem, served, times)
+    else:
+        batches = as_labelled(problem, served, times, labels)
     check_finishes(problem, batches)
     if problem.duration:
         check_machines(problem, batches)
     for rule in problem.rules:
-        if broken := rule.first_fault(problem, batches.starts):
+        if broken := rule.first_fault(problem, batches.starts, batches.ends):
             when = problem.base.day_words(batches.starts[broken.batch])
             job = batches.first_job(broken.batch)
             raise fault(rule.name, job, f" starts at {when}, but {broken.reason}.")
@@ -96,14 +105,74 @@ def check_windows(problem: TickProblem, served: Ints, times: Ints) -> None:
             raise fault(rule, job, f" starts at {when(times[at])}, {text} {when(limits[job])}.")
 
 
-def batches_of(problem: TickProblem, served: Ints, times: Ints) -> Batches:
-    """A new batch opens at each new time, and whenever the last is full."""
-    order = np.argsort(times, kind="stable")
-    times = times[order]
-    capacity = min(problem.capacity or len(problem), len(problem)) or 1
-    firsts = np.flatnonzero((np.arange(len(times)) - times.searchsorted(times)) % capacity == 0)
+def batches_from(problem: TickProblem, jobs: Ints, times: Ints, firsts: Ints) -> Batches:
+    """From jobs in the order served, and the position of each batch's first."""
     starts, sizes = times[firsts], np.diff(firsts, append=len(times))
-    return Batches(starts, sizes, starts + problem.durations(sizes), served[order])
+    durations = problem.durations(sizes, problem.grouping.number[jobs[firsts]])
+    return Batches(starts, sizes, starts + durations, jobs)
+
+
+def group_firsts(times: Ints, keys: Ints) -> Ints:
+    return np.flatnonzero(np.diff(times, prepend=-1) | np.diff(keys, prepend=-1))
+
+
+def filled_in_order(problem: TickProblem, served: Ints, times: Ints) -> Batches:
+    """A new batch opens at each new time or family, and whenever the next job does not fit."""
+    families = problem.grouping
+    if problem.families is None:
+        order = np.argsort(times, kind="stable")
+    else:
+        order = np.lexsort((problem.release[served], families.number[served], times))
+    jobs, times = served[order], times[order]
+    load, room = loads_and_rooms(problem, jobs)
+    firsts = group_firsts(times, families.number[jobs])
+    ends, opened = np.append(firsts[1:], len(jobs))[: len(firsts)], [firsts]
+    while len(firsts):
+        firsts = load.searchsorted(load[firsts] + room[firsts], "right") - 1
+        firsts, ends = firsts[firsts < ends], ends[firsts < ends]
+        opened.append(firsts)
+    return batches_from(problem, jobs, times, np.sort(np.concatenate(opened)))
+
+
+def loads_and_rooms(problem: TickProblem, jobs: Ints) -> tuple[Ints, Ints]:
+    """The total size before each of these jobs and after the last, and what their batches hold."""
+    families = problem.grouping
+    if families.size is None:
+        sizes, rooms = np.ones_like(jobs), [family.capacity for family in families.all]
+    else:
+        sizes, rooms = families.size.values[jobs], [*map(families.room, families.all)]
+    load = np.append(0, sizes.cumsum())
+    total = int(load[-1])
+    rooms = [total if room is None else min(room, total) for room in rooms]
+    return load, np.array(rooms)[families.number[jobs]]
+
+
+def as_labelled(problem: TickProblem, served: Ints, times: Ints, source: Any) -> Batches:
+    labels, _ = to_array(source, "batch")
+    if labels.shape != (len(problem),):
+        raise InputError(f"batch has shape {labels.shape}; give a label for each job.")
+    check_same_order(source, "batch", problem.index)
+    _, keys = distinct(labels[served])
+    order = np.lexsort((keys, times))
+    jobs, times = served[order], times[order]
+    firsts = group_firsts(times, keys[order])
+    families, leaders = problem.grouping, firsts.repeat(np.diff(firsts, append=len(jobs)))
+    own = families.number[jobs]
+    if np.any(mixed := own != own[leaders]):
+        at = int(np.argmax(mixed))
+        one, other = (families.all[own[position]].of_family for position in (at, leaders[at]))
+        leader = job_ref(jobs[leaders[at]])
+        raise fault(
+            "family", int(jobs[at]), (f" is{one}, but is in a batch with ", leader, f"{other}.")
+        )
+    load, room = loads_and_rooms(problem, jobs)
+    if np.any(over := load[1:] - load[leaders] > room):
+        at = int(np.argmax(over))
+        when = problem.base.time_words(times[at])
+        raise fault(
+            "capacity", int(jobs[at]), f" does not fit in its batch, which starts at {when}."
+        )
+    return batches_from(problem, jobs, times, firsts)
 
 
 def check_finishes(problem: TickProblem, batches: Batches) -> None:
@@ -121,11 +190,14 @@ def check_machines(problem: TickProblem, batches: Batches) -> None:
     machines = min(problem.machines, len(problem)) or 1
     if np.any(together := starts[machines:] == starts[:-machines]):
         at = int(np.argmax(together)) + machines
+        needs = f" with capacity {problem.capacity}"
+        if problem.families is not None:
+            needs = f", and they make {np.sum(starts == starts[at])} batches"
         raise fault(
             "capacity",
             batches.first_job(at),
             f" has no seat: {batches.sizes[starts == starts[at]].sum()} jobs start at "
-            f"{when(starts[at])}, on {machines} machine(s) with capacity {problem.capacity}.",
+            f"{when(starts[at])}, on {machines} machine(s){needs}.",
         )
     ends = np.sort(batches.ends)  # a batch needs all but machines - 1 of those before to have ended
     if np.any(early := starts[machines:] < ends[:-machines]):
@@ -166,15 +238,42 @@ def check_budget(schedule: Schedule, budget: int | None) -> None:
         raise InvalidScheduleError(message, rule="budget")
 
 
+def check_order(schedule: Schedule) -> None:
+    """With sizes, a bound is only for schedules in which no job passes another of its family."""
+    ticks = tick_schedule(schedule)
+    for jobs in ticks.problem.boarding_order if ticks.problem.has_sizes else ():
+        if np.any(passes := np.diff(ticks.batch[jobs]) < 0):
+            at = int(np.argmax(passes))
+            text = (
+                " boards before ",
+                job_ref(jobs[at]),
+                ", but a proof is for jobs that board in order.",
+            )
+            raise fault("order", int(jobs[at + 1]), text)
+
+
 def check_optimal(
-    problem: Problem, ticks: TickProblem, schedule: Schedule, certificate: Certificate
+    problem: Problem,
+    ticks: TickProblem,
+    schedule: Schedule,
+    certificate: Certificate,
+    tolerance: Fraction,
 ) -> None:
     check_budget(schedule, certificate.max_batches)
     Certificate.check_covers(problem)
-    if gap := tick_schedule(schedule).wait_and_cost - lower_bound(ticks, certificate):
+    check_order(schedule)
+    objective = tick_schedule(schedule).objective
+    if (gap := objective - lower_bound(ticks, certificate)) > tolerance * objective:
+        claim = f"within {float(100 * tolerance):g}% of optimal" if tolerance else "optimal"
+        message: Message = (
+            f"The schedule is valid, but not proven {claim} for {certificate.goal(problem)}: it is "
+            f"{problem.format_span(gap)} above the certificate's lower bound."
+        )
+        if certificate.rates is not None:
+            enough = ArgumentRef("tolerance", percent_up(gap / objective))
+            message = (message, " To accept that gap, pass ", enough, ".")
         raise InvalidScheduleError(
-            f"The schedule is valid, but not proven optimal for {certificate.goal(problem)}: it is "
-            f"{problem.format_span(gap)} above the certificate's lower bound.",
+            message,
             rule="optimal",
             gap=gap,
         )

@@ -38,6 +38,13 @@ class StepFunction(NamedTuple):
         """The first and last ticks of each stretch with a false value."""
         return StepFunction(self.changes, ~self.values.astype(np.bool_)).intervals()
 
+    def ending(self, tick: int, value: Any) -> "StepFunction":
+        """The same before this tick, and with this value from it on."""
+        kept = self.changes < tick
+        return StepFunction(
+            np.append(self.changes[kept], tick), np.append(self.values[kept], value)
+        )
+
     def coarser(self, step: int) -> "StepFunction":
         """The value at each multiple of `step`."""
         return StepFunction(

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from flowbatch.cli.arguments import make_parser
 from flowbatch.cli.terminal import as_flag, note
-from flowbatch.errors import FlowbatchError, InfeasibleError, InvalidScheduleError
+from flowbatch.errors import FlowbatchError, InfeasibleError, InvalidScheduleError, NotFoundError
 
 __all__ = ["main"]
 
@@ -18,7 +18,7 @@ CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the latter on Windows
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Return 0 if done, 1 for an infeasible problem or invalid schedule, 2 for bad input."""
+    """Return 0 if done, 1 for no schedule or an invalid one, 2 for bad input."""
     try:
         options = make_parser().parse_args(argv)
         from flowbatch.cli.commands import run  # late, so that --help needs no extra
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except FlowbatchError as error:
         note(error.worded(as_flag))
-        return 1 if isinstance(error, InfeasibleError | InvalidScheduleError) else 2
+        return 1 if isinstance(error, InfeasibleError | InvalidScheduleError | NotFoundError) else 2
     except ImportError as error:
         advice = 'pip install "flowbatch[cli]" (or ".[cli]" in a checkout)'
         note(f"This needs {error.name}: {advice}." if error.name else str(error))

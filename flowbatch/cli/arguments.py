@@ -15,6 +15,7 @@ COMMANDS = {
         "find the schedule with the least total wait",
         "flowbatch solve riders.csv --capacity 12 --duration 10min --max-batches 14\n"
         "flowbatch solve riders.csv --capacity 12 --duration 10min --fewest -o plan.xlsx\n"
+        "flowbatch solve lots.csv --family recipe --families recipes.csv --machines 3\n"
         "flowbatch solve log.jsonl --unit ms --duration 500ms --batch-cost 2s --json",
     ),
     "frontier": (
@@ -48,7 +49,7 @@ TIMER_HELP = "count the delay from the oldest job's arrival (default), or its pi
 EPILOG = (
     "A SPAN is a number beside numeric times, or text such as 500ms, 5min or '1h 30min'.\n"
     "A PERIOD is text such as 06:00-14:00 or 'Mon-Fri 08:00-17:00; Sat 09:00-12:00', or FROM..TO.\n"
-    "Exit status: 0 done, 1 infeasible or invalid schedule, 2 bad input or usage."
+    "Exit status: 0 done, 1 no schedule or an invalid one, 2 bad input or usage."
 )
 
 
@@ -108,9 +109,19 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def number(text: str) -> int | float:
+    """argparse names this function when it fails."""
+    return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
+
+
 def add_problem(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
-    add("--capacity", type=int, metavar="N", help="most jobs in a batch (default: unlimited)")
+    add(
+        "--capacity",
+        type=number,
+        metavar="N",
+        help="most jobs, or total --size, in a batch (default: unlimited)",
+    )
     add(
         "--duration", metavar="SPAN", help="how long a batch takes; or SIZE=SPAN,..., or their file"
     )
@@ -133,6 +144,9 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
         metavar="LABEL=W,...",
         help="weights for the labels in that column, as in STAT=5",
     )
+    add("--family", metavar="COLUMN", help="a batch holds jobs with one value of this column")
+    add("--families", metavar="FILE", help="each family's duration and capacity; or LABEL=SPAN,...")
+    add("--size", metavar="COLUMN", help="how much of the capacity each job takes")
     add("--resolution", metavar="SPAN", help="round releases up, and deadlines down, to this")
 
 
@@ -143,7 +157,9 @@ def add_solve(parser: argparse.ArgumentParser) -> None:
     add("--max-mean-wait", metavar="SPAN", help="use the fewest batches with this mean wait")
     add("--serve", type=int, metavar="M", help="serve only the best M jobs")
     add("--drop-cost", metavar="SPAN", help="a job may be dropped, and counts as this flow time")
-    add("--method", choices=get_args(Method), help="the algorithm; all are exact (default: auto)")
+    add("--method", choices=get_args(Method), help="the algorithm (default: auto)")
+    add("--time-limit", metavar="SPAN", help="seconds, or a span, after which to stop searching")
+    add("--tolerance", metavar="SHARE", help="stop once the gap is this small, as in 1%%")
     add_cost(parser)
     add = parser.add_argument_group("the proof").add_argument
     add("--proof", metavar="FILE", help="write a certificate that verify can check, as .json")
@@ -221,6 +237,7 @@ def add_verify(parser: argparse.ArgumentParser) -> None:
     )
     add("--serve", type=int, metavar="M", help="exactly M jobs have a start (default: all)")
     add("--proof", metavar="FILE", help="also check that it is optimal, by this certificate")
+    add("--tolerance", metavar="SHARE", help="the gap to accept from that proof, as in 1%%")
     add_cost(parser)
 
 

@@ -15,9 +15,9 @@ from flowbatch.cli.terminal import progress_bar
 from flowbatch.cli.timetables import keep_timetable, timetable
 from flowbatch.cli.values import check_apart
 from flowbatch.cli.workload import Workload
-from flowbatch.typing import BatchCost, Timer
+from flowbatch.typing import BatchCost, LabelColumn, Timer
 
-PLOT_POINTS = 60
+PLOT_POINTS, SEARCHED_POINTS = 60, 12  # the latter where each is a search of its own
 PLOT_QUEUES = 12
 
 
@@ -38,7 +38,7 @@ def run(options: Namespace) -> None:
 
 
 def solve(work: Workload) -> Report:
-    options, choosing = work.options, ["serve", "drop_cost", "method"]
+    options, choosing = work.options, ["serve", "drop_cost", "method", "time_limit", "tolerance"]
     check_apart(
         options, ["fewest", "max_mean_wait"], ["max_batches", "batch_cost", "tariff", *choosing]
     )
@@ -73,6 +73,8 @@ def best_schedule(work: Workload, cost: BatchCost | None) -> fb.Schedule:
         serve=options.serve,
         drop_cost=work.log.span(options.drop_cost, "--drop-cost"),
         method=options.method or "auto",
+        time_limit=values.seconds_or_span(options.time_limit),
+        tolerance=options.tolerance,
         **work.running,
     )
 
@@ -86,7 +88,7 @@ def proven_report(work: Workload, cost: BatchCost | None) -> Report:
     if options.proof:
         with io.replacing(options.proof) as path:
             path.write_text(certificate.to_json())
-    if not options.explain:
+    if not options.explain and certificate.rates is None:  # or else it may prove only a gap
         return schedule_report(work, [schedule])
     return schedule_report(
         work, [schedule], certificate.explain(), explanation=certificate.explain()
@@ -125,14 +127,20 @@ def todays_schedule(work: Workload, queue: io.Queue, problem: fb.Problem) -> fb.
     if options.lazy_activation:
         return fb.policies.lazy_activation(problem)
     assert queue.start is not None
-    return fb.verify(problem, queue.start)
+    return fb.verify(problem, queue.start, batch=batch_labels(work, queue))
+
+
+def batch_labels(work: Workload, queue: io.Queue) -> LabelColumn | None:
+    """With sizes, or durations by size, start times may not say which jobs go together."""
+    return queue.machine if work.options.size or work.has_durations_by_size else None
 
 
 def compare(work: Workload) -> Report:
     check_apart(work.options, ["by"], ["best_timeout"])
 
-    def draw(problem: fb.Problem, today: fb.Schedule, ax: Any) -> None:
-        curve = fb.frontier(problem, max_points=PLOT_POINTS, **work.running)
+    def draw(problem: fb.Problem, today: fb.Schedule, is_searched: bool, ax: Any) -> None:
+        points = SEARCHED_POINTS if is_searched else PLOT_POINTS
+        curve = fb.frontier(problem, max_points=points, **work.running)
         fb.plot.frontier(curve, mark=today, ax=ax)
 
     found, tables, panels = [], [], []
@@ -141,7 +149,9 @@ def compare(work: Workload) -> Report:
             today = todays_schedule(work, queue, problem)
             found.append(fb.compare(problem, today, **work.running))
         tables.append(work.title(queue) + found[-1].table())
-        panels.append(Panel(queue.name, partial(draw, problem, today)))
+        best = found[-1].same_batches
+        is_searched = best is not None and best.method == "guided"
+        panels.append(Panel(queue.name, partial(draw, problem, today, is_searched)))
     report = schedule_report(work, [one.schedule for one in found], *tables, fb.Comparison.CAUTION)
     report.figures, report.panels = partial(results.comparison_figures, work, found), panels
     return report
@@ -173,12 +183,23 @@ def verify(work: Workload) -> Report:
         with work.log.naming_rows([queue]):
             schedules.append(
                 fb.verify(
-                    problem, queue.start, serve=options.serve, batch_cost=cost, certificate=proof
+                    problem,
+                    queue.start,
+                    serve=options.serve,
+                    batch_cost=cost,
+                    certificate=proof,
+                    batch=batch_labels(work, queue),
+                    tolerance=options.tolerance,
                 )
             )
     if proof is None:
         return schedule_report(work, schedules, "The schedule is valid.")
     goal = proof.goal(work.problems[0])
+    if options.tolerance is not None:
+        verdict = (
+            f"The schedule is valid, and proven within {options.tolerance} of optimal for {goal}."
+        )
+        return schedule_report(work, schedules, verdict, proven_within=options.tolerance)
     verdict = f"The schedule is valid, and proven optimal for {goal}."
     return schedule_report(work, schedules, verdict, proven_optimal_for=goal)
 

@@ -75,7 +75,7 @@ def draw(name: str, panels: list[Panel]) -> None:
 
 def check_targets(options: Namespace) -> None:
     """Refuse bad output paths before any work is done."""
-    inputs = [*options.file, *filter(None, [options.tariff, options.duration])]
+    inputs = [*options.file, *filter(None, [options.tariff, options.duration, options.families])]
     targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
     if options.command == "solve":
         targets["--proof"] = options.proof

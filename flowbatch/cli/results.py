@@ -24,6 +24,7 @@ ADDED_IF_THERE = (
     "optimal_wait",
     "optimal_batches",
     "optimal_flow_time",
+    "optimal_gap",
 )
 THE_SAME_FOR_ALL = ("method", "backend", "delay", "send_at", "timer")
 
@@ -39,13 +40,20 @@ def totals(queues: list[Figures]) -> Figures:
     total["max_wait"] = max((queue["max_wait"] for queue in queues), default=0)
     total |= {"method": None, "backend": None}
     for key in queues[0] if queues else ():
-        parts = [queue[key] for queue in queues]
+        parts = [queue.get(key) for queue in queues]
         if key in THE_SAME_FOR_ALL:
             total[key] = parts[0]
         elif key in ADDED_IF_THERE:
             total[key] = None if None in parts else sum(parts)
         elif key == "is_bound":
             total[key] = any(parts)
+    if queues and "gap" in queues[0]:
+        bound, gap = (sum(queue[key] for queue in queues) for key in ("lower_bound", "gap"))
+        total |= {
+            "lower_bound": bound,
+            "gap": gap,
+            "relative_gap": float(gap and gap / (bound + gap)),
+        }
     return total
 
 
@@ -97,6 +105,8 @@ def queue_table(work: Workload, queues: list[Figures]) -> str:
     more = [
         f"{key.replace('_', ' ')} {words(total[key])}" for key in ADDED_IF_THERE if key in total
     ]
+    if total.get("gap"):
+        more.append(f"at most {words(total['gap'])} above the best possible")
     return "\n".join([table(rows, left=1), *more])
 
 
@@ -105,10 +115,11 @@ def schedule_report(
 ) -> Report:
     """`endings` follow the summary, as `more` follows the figures."""
     pairs = zip(work.queues, schedules, strict=True)
+    picture = fb.plot.schedule if work.options.family is None else fb.plot.machines
     return Report(
         text=lambda: "\n\n".join([describe(work, schedules), *endings]),
         figures=lambda: with_groups(work, [one.figures() for one in schedules]) | more,
-        panels=[Panel(queue.name, partial(fb.plot.schedule, one)) for queue, one in pairs],
+        panels=[Panel(queue.name, partial(picture, one)) for queue, one in pairs],
         write_output=partial(work.log.write_plan, schedules=schedules),
         write_batches=partial(work.log.write_batches, schedules=schedules),
     )

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from flowbatch import io
+from flowbatch import Family, io
 from flowbatch.errors import InputError
 from flowbatch.typing import BatchCost
 
@@ -42,6 +42,7 @@ def problem_arguments(options: Namespace, log: io.Log) -> dict[str, Any]:
     return {
         "capacity": options.capacity,
         "duration": duration(options.duration, log),
+        "families": families(options.families, log),
         "per_job": log.span(options.per_job, "--per-job"),
         "machines": machines(options.machines, log),
         "hours": options.hours and [log.period(text, "--hours") for text in options.hours],
@@ -61,6 +62,23 @@ def duration(text: str | None, log: io.Log) -> Any:
     if len(spans) < len(pairs):
         raise InputError(f"--duration is {text!r}; give each size once.")
     return spans
+
+
+def families(text: str | None, log: io.Log) -> dict[str, Family] | None:
+    """LABEL=SPAN,..., or a file."""
+    if text is None:
+        return None
+    if Path(text).is_file() or "=" not in text:
+        return io.read_families(text, log)
+    pairs = pairs_in(text, "--families", "a=30min,b=1h")
+    return {label: Family(log.span(span, "--families")) for label, span in pairs.items()}
+
+
+def seconds_or_span(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def machines(text: str, log: io.Log) -> int | dict[Any, int]:

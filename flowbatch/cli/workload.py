@@ -30,6 +30,9 @@ class Workload:
             reading["weights"] = values.pairs_in(options.weights, "--weights", "STAT=5,routine=1")
         self.log = io.read_log(options.file, notify=cache(note), **reading)
         self.queues, arguments = self.log.queues, values.problem_arguments(options, self.log)
+        self.has_durations_by_size = bool(options.per_job) or isinstance(
+            arguments["duration"], dict
+        )
         self.problems = [self.log.problem(queue, **arguments) for queue in self.queues]
 
     def title(self, queue: io.Queue) -> str:

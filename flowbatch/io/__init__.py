@@ -12,7 +12,13 @@ require("pyarrow", "cli")
 from flowbatch._time.column import Column
 from flowbatch.io._log import Log, read_log
 from flowbatch.io._parsing import Queue
-from flowbatch.io._side_files import StoredTimetable, read_durations, read_tariff, read_timetable
+from flowbatch.io._side_files import (
+    StoredTimetable,
+    read_durations,
+    read_families,
+    read_tariff,
+    read_timetable,
+)
 from flowbatch.io._writing import TABLE_ENDINGS, is_same_file, replacing
 
 __all__ = [
@@ -23,6 +29,7 @@ __all__ = [
     "StoredTimetable",
     "is_same_file",
     "read_durations",
+    "read_families",
     "read_log",
     "read_tariff",
     "read_timetable",

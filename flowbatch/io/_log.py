@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any, Literal, TypeAlias
 
 from flowbatch._display import TableBlock, as_html
+from flowbatch._model.families import Family
 from flowbatch._model.problem import Problem
 from flowbatch._model.schedule import Schedule
 from flowbatch._time.clock_text import TIME_OF_WEEK
@@ -64,13 +65,23 @@ class Log:
             "max_wait": queue.max_wait or self.span(settings.max_wait, "--max-wait"),
             "resolution": self.span(settings.resolution, "--resolution"),
             "weight": queue.weight,
+            "size": queue.size,
+            "family": queue.family,
         }
         for name, value in from_file.items():
             if value is not None and options.get(name) is not None:
                 raise InputError(f"{name} is given here and by the log too; leave one out.")
-            options[name] = value or options.get(name)
+            options[name] = options.get(name) if value is None else value
+        if isinstance(given := options.get("families"), Mapping) and queue.family is not None:
+            options["families"] = self._own_families(given, queue)
         with self.naming_rows([queue]):
             return Problem(queue.release, **options)
+
+    def _own_families(self, families: Mapping[Any, Family], queue: Queue) -> dict[str, Family]:
+        """Labels in a file are text. One that only other queues have is not mistyped."""
+        assert queue.family is not None
+        others = {*self._parsed.family_labels} - {*queue.family.tolist()}
+        return {str(label): own for label, own in families.items() if str(label) not in others}
 
     @contextmanager
     def naming_rows(self, queues: Sequence[Queue] | None = None) -> Iterator[None]:
@@ -173,6 +184,8 @@ def read_log(
     count: str | None = None,
     weight: str | None = None,
     weights: Mapping[str, float | str] | None = None,
+    family: str | None = None,
+    size: str | None = None,
     by: str | None = None,
     distinct: str | None = None,
     where: str | Sequence[str] = (),
@@ -211,6 +224,8 @@ def read_log(
         count=count,
         weight=weight,
         weights=None if weights is None else {str(k): str(v) for k, v in weights.items()},
+        family=family,
+        size=size,
         by=by,
         distinct=distinct,
         where=[where] if isinstance(where, str) else where,

@@ -2,21 +2,23 @@
 
 import re
 from dataclasses import replace
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from flowbatch import _limits
 from flowbatch._kernel import Ints, Mask
 from flowbatch._time.clock_text import DAY
-from flowbatch._time.column import Column
+from flowbatch._time.column import Column, pack
 from flowbatch._time.grid import add, as_floats
 from flowbatch._time.units import NUMPY_UNITS
 from flowbatch.errors import InputError, listed
 from flowbatch.io._cells import Texts, as_texts, distinct_texts
 from flowbatch.io._columns import ColumnFinder, Source
 from flowbatch.io._conditions import meeting
+from flowbatch.io._names import added_columns
 from flowbatch.io._notation import FORM_NAMES, Notation, form_of, is_temporal
 from flowbatch.io._numerals import assemble, read_numbers
 from flowbatch.io._settings import Settings
@@ -36,11 +38,15 @@ class Queue(NamedTuple):
     max_wait: Column | None
     start: Column | None
     weight: Column | None
+    size: Column | None = None
+    family: NDArray[np.object_] | None = None  # labels, as text
+    machine: Ints | None = None  # beside the starts that `write_plan` wrote; for `verify`'s batch
 
     def take(self, jobs: Ints) -> "Queue":
-        others = (self.deadline, self.max_wait, self.start, self.weight)
-        taken = (column and column.take(jobs) for column in others)
-        return Queue(self.name, self.rows[jobs], self.release.take(jobs), *taken)
+        columns: tuple[Any, ...] = self[1:]
+        return Queue._make(
+            [self.name, *(None if one is None else one.take(jobs) for one in columns)]
+        )
 
     def __repr__(self) -> str:
         name = "" if self.name is None else f" {self.name!r}"
@@ -74,12 +80,14 @@ class ParsedLog:
         notation.check_range(release)
         if self.offsets is not None and not isinstance(release.zone, str):
             release = replace(release, mixed_offsets=len(np.unique(self.offsets[self.used])) > 1)
-        columns = [release, *map(self.read, sources[1:], texts[1:]), self.read_weights()]
+        others = (*map(self.read, sources[1:], texts[1:]), self.read_weights(), self.read_sizes())
+        jobs = Queue._make([None, np.arange(len(table)), release, *others, *self.read_labels()])
         self.count_column = table.find(settings.count, "--count") if settings.count else None
         self.job_row = np.arange(len(table))  # for each row, the one whose job it shares
         counts = self.read_counts()
         self.queues = [
-            self.queue(name, rows, columns, counts) for name, rows in self.groups().items()
+            self.queue(jobs.take(rows)._replace(name=name), counts)
+            for name, rows in self.groups().items()
         ]
 
     def rows_in_use(self, release: Column, texts: Texts) -> Mask:
@@ -190,6 +198,28 @@ class ParsedLog:
             )
         return column.take(codes)
 
+    def read_sizes(self) -> Column | None:
+        if self.settings.size is None:
+            return None
+        column = self.finder.numbers(at := self.table.find(self.settings.size, "--size"))
+        if (wrong := self.used & (column.missing | (column.values < 0))).any():
+            way_out = "write a size of 0 or more, or leave such rows out with --where"
+            self.table.refuse([at], int(np.argmax(wrong)), way_out)
+        return column
+
+    def read_labels(self) -> tuple[NDArray[np.object_] | None, Ints | None]:
+        """Each row's family; and its machine, if its start is from a plan that was written."""
+        family = machine = None
+        self.family_labels: list[str] = []
+        if self.settings.family is not None:
+            way_out = "say which family the job is of, or leave such rows out with --where"
+            self.family_labels, codes = self.labels(self.settings.family, "--family", way_out)
+            family = np.array(self.family_labels, object)[codes]
+        at, header = self.sources.start.columns[-1] if self.sources.start else 0, self.table.header
+        if at >= 2 and header[at - 2 :] == added_columns(header[: at - 2]):
+            machine = distinct_texts(as_texts(self.table.columns[at - 1]))[1]
+        return family, machine
+
     def labels(self, name: str, option: str, way_out: str) -> tuple[list[str], Ints]:
         column = self.table.find(name, option)
         labels, codes = distinct_texts(
@@ -210,21 +240,19 @@ class ParsedLog:
             label: part for label, part in sorted(zip(labels, parts, strict=False)) if len(part)
         }
 
-    def queue(
-        self, name: str | None, rows: Ints, columns: list[Column | None], counts: Ints
-    ) -> Queue:
-        release, deadline, max_wait, start, weight = (c and c.take(rows) for c in columns)
-        assert release is not None
+    def queue(self, jobs: Queue, counts: Ints) -> Queue:
+        """From one job for each row, as it was written."""
+        _, rows, release, deadline, max_wait, start, *_ = jobs
         if self.notation.form == "time":
             release, deadline, start = self.past_midnight(rows, release, deadline, start)
         elif self.settings.overnight:
             raise InputError("--overnight is for times of day with no dates; leave it out.")
         if not len(rows) and self.notation.is_plain:  # the duration will say what times are meant
-            release, deadline, max_wait, start = (
-                c and replace(c, kind=None) for c in (release, deadline, max_wait, start)
+            release = replace(release, kind=None)
+            deadline, max_wait, start = (
+                c and replace(c, kind=None) for c in (deadline, max_wait, start)
             )
-            assert release is not None
-        queue = Queue(name, rows, release, deadline, max_wait, start, weight)
+        queue = jobs._replace(release=release, deadline=deadline, max_wait=max_wait, start=start)
         if self.settings.distinct:
             return self.one_for_each_key(queue, self.settings.distinct)
         if self.count_column is None:
@@ -246,7 +274,17 @@ class ParsedLog:
         weight = queue.weight and queue.weight.take(
             first_of_each(keys, replace(queue.weight, values=-queue.weight.values))
         )
-        return queue.take(jobs)._replace(deadline=deadline, max_wait=max_wait, weight=weight)
+        size, lead = queue.size, np.searchsorted(keys[jobs], keys)
+        if queue.family is not None and (other := queue.family != queue.family[jobs][lead]).any():
+            at = self.table.find(self.settings.family or "", "--family")
+            way_out = f"give all rows with the same {column!r} the same family"
+            self.table.refuse([at], int(rows[np.argmax(other)]), way_out)
+        if size is not None:
+            self.settings.notify("--distinct adds up the sizes of each job's rows.")
+            np.add.at(totals := np.zeros(len(jobs), object), lead, size.values.astype(object))
+            size = replace(size.take(jobs), values=pack(totals.tolist()))
+        merged = queue.take(jobs)
+        return merged._replace(deadline=deadline, max_wait=max_wait, weight=weight, size=size)
 
     def past_midnight(
         self, rows: Ints, release: Column, deadline: Column | None, start: Column | None

@@ -58,7 +58,8 @@ def job_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputCol
             cells[at] = count
     served = (batch := batch[part]) >= 0
     by_batch, header = gaps(batch, served), names.added_columns(log.whole.header)
-    *_, number, machine, start, _ = batch_columns(log, schedules)
+    of_batch = {column.name: column for column in batch_columns(log, schedules)}
+    number, machine, start = (of_batch[name] for name in ("batch", "machine", "start"))
     return [
         *map(OutputColumn, log.whole.header, columns),
         OutputColumn(header[0], number.cells.take(by_batch)),
@@ -101,6 +102,11 @@ def batch_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputC
         ),
         OutputColumn("size", every(lambda one: one.batch_size)),
     ]
+    if log.settings.family is not None:
+        families = (one.batch_family for one in schedules if one.batch_family is not None)
+        columns.append(
+            OutputColumn("family", [label for own in families for label in own.tolist()])
+        )
     if log.settings.by is not None:
         columns.insert(
             0, OutputColumn("queue", [queue.name for queue, one in pairs for _ in one.batch_size])

@@ -21,6 +21,8 @@ class Settings:
     count: str | None = None
     weight: str | None = None
     weights: Mapping[str, str] | None = None
+    family: str | None = None
+    size: str | None = None
     by: str | None = None
     distinct: str | None = None
     where: Sequence[str] = ()

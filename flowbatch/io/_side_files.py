@@ -1,4 +1,4 @@
-"""The files that go beside a log: a tariff, a table of durations, and a timetable."""
+"""The files that go beside a log: a tariff, durations, families and a timetable."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._model.families import Family
 from flowbatch._time.column import Column
 from flowbatch._time.grid import affine, count
 from flowbatch._time.tariff import Tariff, make_series, usual_step
@@ -17,10 +18,12 @@ from flowbatch._time.units import common_unit, unit_named
 from flowbatch.errors import InputError, reword
 from flowbatch.io._cells import as_texts
 from flowbatch.io._log import File, Log, parsed_log
+from flowbatch.io._names import plain
 from flowbatch.io._numerals import read_number
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, naming_arguments
+from flowbatch.io._table import Table
 from flowbatch.typing import Number, Span
 
 
@@ -110,21 +113,76 @@ def read_durations(path: File, log: Log) -> dict[int, Column]:
         raise InputError(
             f"{name} has the columns {table.listed()}; give two, a size and its duration."
         )
-    unit = re.split(r"[\W_]+", table.header[1].strip(" )]"))[-1]
-    marks = [parsed.settings.decimal] if parsed.settings.decimal else ["point", "comma"]
     durations = {}
     for at in range(len(table)):
-        size, span = table.cell(0, at), table.cell(1, at)
+        size = table.cell(0, at)
         if not size.isdecimal():
             table.refuse([0], at, "the first column of --duration holds sizes, as whole numbers")
         if int(size) in durations:
             table.refuse([0], at, "give each size once")
-        if readings := [one for mark in marks if (one := read_number(span, mark)) is not None]:
-            if "," in span and len(set(readings)) > 1:
-                table.refuse([1], at, "say what its comma means with --decimal point or comma")
-            span = f"{Decimal(readings[0]):f}{unit if unit_named(unit) else ''}"
-        durations[int(size)] = parsed.notation.span_option(span, "--duration")
+        durations[int(size)] = span_in(table, 1, at, parsed)
     return durations
+
+
+def number_in(table: Table, column: int, at: int, settings: Settings) -> Decimal | None:
+    text = table.cell(column, at)
+    marks = [settings.decimal] if settings.decimal else ["point", "comma"]
+    readings = [one for mark in marks if (one := read_number(text, mark)) is not None]
+    if "," in text and len(set(readings)) > 1:
+        table.refuse([column], at, "say what its comma means with --decimal point or comma")
+    return Decimal(readings[0]) if readings else None
+
+
+def span_in(table: Table, column: int, at: int, log: ParsedLog) -> Column:
+    unit, text = re.split(r"[\W_]+", table.header[column].strip(" )]"))[-1], table.cell(column, at)
+    if (number := number_in(table, column, at, log.settings)) is not None:
+        text = f"{number:f}{unit if unit_named(unit) else ''}"
+    return log.notation.span_option(text, "--duration")
+
+
+@naming_arguments()
+def read_families(path: File, log: Log) -> dict[str, Family]:
+    """Read a column of labels, and one of durations or capacities or both, for `families`.
+
+    An empty cell leaves the family with the problem's own duration or capacity.
+    """
+    name, parsed = os.fspath(path), parsed_log(log)
+    try:
+        table = read_table([name], Settings(parsed.settings.notify))
+        labels, durations, capacities = family_columns(table, parsed.settings)
+        families: dict[str, Family] = {}
+        for at in range(len(table)):
+            if (label := table.cell(labels, at)) in families or not label:
+                table.refuse([labels], at, "name each family once")
+            duration = capacity = None
+            if durations is not None and table.cell(durations, at):
+                duration = span_in(table, durations, at, parsed)
+            if capacities is not None and table.cell(capacities, at):
+                capacity = number_in(table, capacities, at, parsed.settings)
+                if capacity is None:
+                    table.refuse([capacities], at, "write a number, or leave it empty")
+            families[label] = Family(duration, capacity)
+    except InputError as error:
+        reword(error, (f"{name}: ", error.parts))
+        raise
+    return families
+
+
+def family_columns(table: Table, settings: Settings) -> tuple[int, int | None, int | None]:
+    header = [*map(plain, table.header)]
+    labels = next((at for at, name in enumerate(header) if name == plain(settings.family or "")), 0)
+    durations, capacities = (
+        [at for at, name in enumerate(header) if at != labels and role in name]
+        for role in ("duration", "capacity")
+    )
+    if not (durations or capacities) or len(durations) > 1 or len(capacities) > 1:
+        raise InputError(
+            f"It has the columns {table.listed()}. Give the labels, and one column named duration, "
+            "or one named capacity, or both."
+        )
+    if unused := sorted({*range(len(header))} - {labels, *durations, *capacities}):
+        settings.notify(f"--families does not use {table.listed(unused)}.")
+    return labels, next(iter(durations), None), next(iter(capacities), None)
 
 
 class StoredTimetable(NamedTuple):

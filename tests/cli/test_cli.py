@@ -38,6 +38,9 @@ def test_json(flowbatch, backend):
         "max_wait": 1,
         "method": "priced",
         "backend": backend,
+        "lower_bound": 1,
+        "gap": 0,
+        "relative_gap": 0,
     }
 
 

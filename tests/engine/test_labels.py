@@ -136,13 +136,13 @@ def test_a_size_between_two_takes_the_larger_and_per_job_adds():
 def test_what_labels_cannot_solve_is_refused_with_the_reason():
     sized = {"capacity": 2, "duration": 1, "per_job": 1}
     with pytest.raises(fb.InputError, match="one machine, but machines is 2"):
-        fb.solve(fb.Problem([0, 1], machines=2, **sized))
+        fb.solve(fb.Problem([0, 1], machines=2, **sized), method="labels")
     with pytest.raises(fb.InputError, match="agreeable deadlines, but job 0"):
         fb.solve(fb.Problem([0, 1], [20, 9], **sized))
     with pytest.raises(fb.InputError, match="needs one duration"):
         fb.solve(fb.Problem([0, 1], **sized), method="uniform")
     with pytest.raises(fb.InputError, match="durations by size"):
-        fb.solve_many([fb.Problem([0, 1], **sized)])
+        fb.solve_many([fb.Problem([0, 1], **sized)], max_batches=2)
     with pytest.raises(fb.InputError, match="9"):
         fb.Problem([0] * 9, capacity=9, duration={1: 1, 8: 2})
 
@@ -167,11 +167,17 @@ def test_verify_holds_a_batch_to_its_own_duration():
         fb.verify(problem, quick.start)
 
 
-def test_on_a_fleet_a_rule_is_compared_with_a_bound():
+@once
+def test_on_a_fleet_a_rule_is_compared_with_a_plan_or_with_weights_a_bound():
     release = np.random.default_rng(0).integers(0, 200, 80)
     problem = fb.Problem(release, capacity=4, duration=3, per_job=1, machines=2)
     rule = fb.policies.timeout(problem, 4)
     fb.verify(problem, rule.start)
-    compared = fb.compare(problem, rule)
+    best = fb.compare(problem, rule).same_batches
+    assert (best.method, best.gap) == ("guided", 0)
+    assert fb.verify(problem, best.start, batch=best.batch).total_flow_time < rule.total_flow_time
+    weight = np.arange(80) % 2 + 1
+    weighted = fb.Problem(release, capacity=4, duration=3, per_job=1, machines=2, weight=weight)
+    compared = fb.compare(weighted, rule)
     assert compared.is_bound
     assert "bound" in str(compared)

@@ -3,6 +3,8 @@
 import signal
 import threading
 from concurrent.futures import CancelledError
+from fractions import Fraction
+from functools import cache
 from unittest.mock import Mock
 
 import numpy as np
@@ -12,7 +14,11 @@ from helpers.running import linux_only, once, python
 import flowbatch as fb
 from flowbatch import _kernel, _limits
 from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.workers import stoppable
+from flowbatch._engine.labels.layout import Costs, lay_out
+from flowbatch._engine.labels.prices import PricedPlans, Rates
+from flowbatch._engine.replay.play import AT_ONCE, Replay
+from flowbatch._engine.workers import WorkerPool, stoppable
+from flowbatch._model.problem import tick_problem
 from flowbatch._model.start_limits import fleet_limits
 
 
@@ -57,7 +63,18 @@ def chain(n):
     return supply, times, np.zeros(n, np.bool_), ties, ramps, times[:0], False
 
 
+@cache
+def long_plans(backend):
+    n = 1_200_000 if backend == "compiled" else 100
+    problem = tick_problem(fb.Problem(arrivals(n), capacity=4, duration=9))
+    layout, edges = lay_out(problem, Costs(Fraction(30))), np.r_[np.arange(n) * 10, _kernel.NEVER]
+    plans = PricedPlans(layout, edges, _kernel.NEVER, load_kernels(backend), WorkerPool())
+    plans.bound(Rates.none(layout).on(edges))
+    return layout, plans
+
+
 def long_calls(backend):
+    layout, plans = long_plans(backend)
     kernels, r = load_kernels(backend), arrivals(2_200_000)
     e, small = r + 10**4, r[:40].copy()
     return {
@@ -85,9 +102,19 @@ def long_calls(backend):
             10**8,
             10**9,
         ),
-        "replay": lambda: kernels.replay(
-            r, r[:0], np.arange(2), 1, *fleet_limits(1, 0), 2**61, 1, 0, False, r[:0], 0, 1
+        "price_tables": lambda: kernels.price_tables(
+            plans.prices, plans.prices.tables, plans.own_costs, 0, layout.holds.spans, 1
         ),
+        "cheapest_plans": lambda: kernels.cheapest_plans(
+            layout.queues, plans.prices, layout.queues.streams
+        ),
+        "price_step": lambda: kernels.price_step(
+            np.ones((len(r), 3), int), 0, r[:3], r[:2], 1, 1, 1, *np.zeros((2, 3), int)
+        ),
+        "guided_pass": lambda: kernels.guided_pass(
+            layout.queues, layout.holds, plans.prices, layout.aim, 99, _kernel.NEVER, 10**9
+        ),
+        "replay": lambda: Replay(tick_problem(fb.Problem(r, capacity=1)), backend).play(AT_ONCE),
         "unit_table": lambda: kernels.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
         "uniform_table": lambda: kernels.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
         "general_table": lambda: kernels.general_table(

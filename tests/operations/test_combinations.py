@@ -17,6 +17,8 @@ FEATURES = {
     "Rate limit": {"rate_limit": (2, 9)},
     "Weights": {"weight": [1, 2, 1, 1]},
     "Durations by size": {"per_job": 1},
+    "Families": {"family": [0, 1, 0, 1]},
+    "Sizes": {"size": [1, 2, 1, 1]},
 }
 QUESTIONS = {
     "`solve`, `fewest_batches`, `frontier`": lambda p: (
@@ -26,7 +28,7 @@ QUESTIONS = {
     ),
     "A tariff": lambda p: fb.solve(p, batch_cost={0: 1, 5: 2}),
     "`max_mean_wait`": lambda p: fb.fewest_batches(p, max_mean_wait=9),
-    "`solve_many`": lambda p: fb.solve_many([p]),
+    "`solve_many` with a budget": lambda p: fb.solve_many([p], max_batches=4),
     "`serve`": lambda p: fb.solve(p, serve=3),
     "`drop_cost`": lambda p: fb.solve(p, drop_cost=3),
     "`fit_timetable`": lambda p: fb.fit_timetable(p, runs=2, period=10),

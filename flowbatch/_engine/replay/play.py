@@ -1,6 +1,7 @@
 """Play a timeout or a timetable through a log."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from flowbatch._engine.backend import load_kernels
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.schedule import Schedule, make_schedule
-from flowbatch._model.start_limits import StartLimits, limits_and_closures, time_to_send
+from flowbatch._model.start_limits import holds_of, limits_and_closures, time_to_send
 from flowbatch._model.ticks import TickProblem
+from flowbatch._records import Log
 from flowbatch._time.wall_clock import WallClock
 from flowbatch.errors import InfeasibleError, InputError
 
@@ -37,42 +39,70 @@ AT_ONCE = Timeout(delay=0, send_at=1, pickup=False)
 class Departures(NamedTuple):
     starts: Ints
     sizes: Ints
+    families: Ints
     runs: Ints  # under a timetable, the position of each start among its times
     jobs: Ints  # in the order served
 
 
+def log_of(problem: TickProblem) -> tuple[Log, Ints]:
+    """The jobs as the kernel takes them, and the problem's number for each."""
+    families = problem.grouping
+    members = families.members(np.argsort(problem.release, kind="stable"))
+    first = np.cumsum([0, *map(len, members)])
+    full, filled, durations = [], [], []
+    for family, jobs, offset in zip(families.all, members, first, strict=False):
+        full.append(families.first_left_out(family, jobs) + offset)
+        filled.append(np.append(problem.release[jobs], NEVER)[families.filled_by(family, jobs)])
+        durations.append(family.durations(np.arange(min(family.capacity or NEVER, len(jobs)) + 1)))
+    order = np.concatenate(members)
+    log = Log(
+        release=problem.release[order],
+        first=first,
+        full=np.concatenate(full),
+        filled=np.concatenate(filled),
+        rank=order[:0]
+        if problem.weight is None or problem.has_sizes
+        else -problem.weight.values[order],
+        durations=durations,
+        least_duration=problem.duration,
+        last_release=int(problem.release.max(initial=0)),
+    )
+    return log, order
+
+
 class Replay:
-    """A problem's jobs, served the heavier first, and then in order of arrival."""
+    """A problem's jobs, served in order of arrival; but with no sizes, the heavier first."""
 
     def __init__(self, problem: TickProblem, backend: str) -> None:
         self.problem, self.backend = problem, backend
-        self.order = np.argsort(problem.release, kind="stable")
-        self.release = problem.release[self.order]
-        self.rank = self.order[:0] if problem.weight is None else -problem.weight.values[self.order]
+        self.log, self.order = log_of(problem)
         self.capacity = min(problem.capacity or NEVER, len(problem) + 1)
-        self.durations = problem.durations(np.arange(min(self.capacity, len(problem)) + 1))
-        self.lay_out(int(problem.release.max(initial=0)))
+        self.lay_out(self.log.last_release)
 
     def lay_out(self, since: int) -> None:
-        """Lay out the rules until a batch can start after `since`, or until none ever can."""
-        self.since, self.until, self.stays_open, limits = since, NEVER - 1, True, []
-        if self.problem.rules:
-            self.until, self.stays_open = time_to_send(self.problem, 1, since)
-            limits = limits_and_closures(self.problem, max(self.until, 0))
-        self.limits = StartLimits.of(limits)
+        """Lay out the rules until any batch can start after `since`, or until it never can."""
+        problem, self.since, until = self.problem, since, NEVER - 1
+        self.is_open_to_some = self.is_open_to_all = True
+        if problem.rules:
+            longest = replace(problem, duration=problem.longest_duration)
+            until, self.is_open_to_some = time_to_send(problem, 1, since)
+            later, self.is_open_to_all = time_to_send(longest, 1, since)
+            until = max(until, later)
+        limits = limits_and_closures(
+            problem, max(until, 0) + problem.longest_duration if problem.rules else 0
+        )
+        self.holds = holds_of(limits, 1, len(problem), until)
 
     def play(
         self, timeout: Timeout, run_times: Callable[[int], RunTimes] = lambda _: ANY_TIME
     ) -> Departures:
         """`run_times` gives a timetable's times, up to some tick at least."""
-        problem = self.problem
-        machines = min(problem.machines, len(problem) + 1)
+        problem, sent_before = self.problem, -1
         while True:
-            times, cycle, per_period = run_times(self.until if problem.rules else self.since)
+            times, cycle, per_period = run_times(self.holds.until if problem.rules else self.since)
             try:
-                starts, sizes, runs, order, stuck_at = load_kernels(self.backend).replay(
-                    self.release, self.rank, self.durations, machines, *self.limits, self.until,
-                    timeout.send_at, timeout.delay, timeout.pickup,
+                starts, sizes, families, runs, order, stuck_at = load_kernels(self.backend).replay(
+                    self.log, self.holds, timeout.send_at, timeout.delay, timeout.pickup,
                     times, cycle, CLOSED_PERIODS * per_period,
                 )  # fmt: skip
             except Exhausted:
@@ -80,16 +110,16 @@ class Replay:
                     "The timetable never falls at a time when a batch may start; move its times."
                 ) from None
             if stuck_at < 0:
-                return Departures(
-                    starts, sizes, runs, self.order[order] if len(order) else self.order
-                )
-            if not self.stays_open:
+                jobs = self.order[order] if len(order) else self.order
+                return Departures(starts, sizes, families, runs, jobs)
+            if not self.is_open_to_some or (not self.is_open_to_all and len(starts) == sent_before):
                 raise InfeasibleError(
                     f"This rule still has jobs waiting at {problem.base.day_words(stuck_at)}, and "
-                    "no batch may start after that. Send them sooner, or stay open longer."
+                    "their batch may not start after that. Send them sooner, or stay open longer."
                 )
             problem.base.check_range(stuck_at)
             self.lay_out(2 * max(self.since, stuck_at) + 1)
+            sent_before = len(starts)
 
     def schedule(self, departures: Departures, method: str) -> Schedule:
         batch = np.empty_like(self.order)

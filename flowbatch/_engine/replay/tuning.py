@@ -35,8 +35,8 @@ def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
     by_job = target.p95 is not None or problem.has_deadlines or problem.weight is not None
 
     def score(timeout: Timeout) -> Score:
-        starts, sizes, _, jobs = replay.play(timeout)
-        ends, ties = starts + problem.durations(sizes), (timeout.delay, -timeout.send_at)
+        starts, sizes, families, _, jobs = replay.play(timeout)
+        ends, ties = starts + problem.durations(sizes, families), (timeout.delay, -timeout.send_at)
         over_budget = max(len(starts) - (target.budget or 0), 0)
         if not by_job:
             return Score(over_budget, 0, 0, int(sizes @ ends.astype(np.float64)), *ties)

@@ -1,0 +1,251 @@
+"""The guided search: a draft, then prices that bound the cost, then ever wider passes by them."""
+
+import math
+from contextlib import suppress
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._engine.backend import Kernels
+from flowbatch._engine.effort import Effort
+from flowbatch._engine.labels.fluid import Fluid
+from flowbatch._engine.labels.layout import Layout
+from flowbatch._engine.labels.pieces import piece_of, quiet_moments
+from flowbatch._engine.labels.prices import LikelyRates, PricedPlans, Rates, Steps
+from flowbatch._engine.workers import WorkerPool
+from flowbatch._kernel import NEVER, Exhausted, OutOfTime
+from flowbatch._records import Found
+
+# The default effort. A unit of work is about one look at a price.
+WORK_PER_JOB, LEAST_WORK = 2000, 42_000_000
+PROOF_JOBS, PROOF_WORK = 3000, 120_000_000  # with so few jobs, a proof is worth more
+
+TINY_JOBS = 60  # so few are often proven with no prices at all
+USUAL_WIDTH = 16  # a wider pass seldom finds a cheaper schedule, though it may prove one
+COARSE_CELLS, FINE_CELLS = 4, 24  # in the time for which a batch holds a limit
+COARSE_STEPS = Steps(number=24, first=Fraction(1, 4), shrink=8)
+FINE_STEPS = Steps(number=120, first=Fraction(1, 4), shrink=16)
+PIECE_STEPS = Steps(number=24, first=Fraction(1, 12), shrink=8)
+PIECE_JOBS, PIECES_AT_ONCE = 200, 8
+
+
+class PastHorizon(Exception):
+    """The best schedule uses time whose rules were not laid out."""
+
+
+class Finished(Exception):
+    """The gap is as small as was asked."""
+
+
+class GuidedSearch:
+    """`best` is the cheapest schedule found, and none costs less than `lower_bound`."""
+
+    def __init__(
+        self, layout: Layout, budget: int, effort: Effort, kernels: Kernels, workers: WorkerPool
+    ) -> None:
+        self.layout, self.budget, self.effort = layout, budget, effort
+        self.kernels, self.workers = kernels, workers
+        self.offset, self.is_exhaustive = layout.offset, layout.is_exhaustive
+        self.best: Found | None = None
+        self.lower_bound = self.offset
+        self.priced = PricedPlans(layout, Rates.none(layout).edges, budget, kernels, workers)
+        self.bound = self.priced.bound(Rates.none(layout))  # by the best prices yet
+        self.likely, self.expected = LikelyRates([], 0), np.arange(0)
+        self.work, self.width, self.work_per_width, self.furthest = 0, 0, 1, 0
+
+    def run(self) -> None:
+        layout = self.layout
+        with suppress(Finished, Exhausted):
+            self.raise_bound(NEVER if layout.fewest_batches > self.budget else self.bound.cost)
+            if layout.num_jobs <= TINY_JOBS:
+                self.keep(self.one_pass(USUAL_WIDTH))
+            with suppress(OutOfTime), self.effort.timed():
+                self.improve(Fluid(layout))
+            if self.best is None:  # some schedule is worth running over the time limit for
+                self.keep(self.one_pass(2))
+
+    @property
+    def default_work(self) -> int:
+        num_jobs = self.layout.num_jobs
+        return max(WORK_PER_JOB * num_jobs, PROOF_WORK if num_jobs <= PROOF_JOBS else LEAST_WORK)
+
+    def best_prices(self) -> Rates:
+        """With all the work spent on them."""
+        fluid, allowed = Fluid(self.layout), self.default_work
+        with suppress(Finished):
+            self.set_coarse_prices(fluid, allowed // 3)
+            self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, allowed // 2)
+            self.refine_prices(fluid, 2 * FINE_CELLS, FINE_STEPS.times(4), allowed)
+        return self.bound.rates
+
+    def improve(self, fluid: Fluid) -> None:
+        allowed = self.default_work
+        self.set_coarse_prices(fluid, allowed // 3)
+        self.keep(self.one_pass(1))
+        self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, allowed * 5 // 9 - self.work)
+        self.widen(allowed, USUAL_WIDTH)
+        self.bound_by_pieces(PIECE_JOBS, allowed)
+        self.widen(allowed)
+        for times in self.effort.further_rounds():
+            self.bound_by_pieces(PIECE_JOBS * math.isqrt(times), self.work + allowed * times // 2)
+            self.refine_prices(fluid, 2 * FINE_CELLS, FINE_STEPS.times(times), allowed * times // 4)
+            self.widen(self.work + allowed * times // 4)
+
+    def objective(self, cost: int) -> Fraction:
+        return (cost - self.offset) * self.layout.unit
+
+    def raise_bound(self, cost: int) -> None:
+        """Costs are multiples of the grain, so a bound can be rounded up to one."""
+        grain = self.layout.grain
+        self.lower_bound = max(self.lower_bound, min(-(-cost // grain) * grain, NEVER))
+        if self.best is None:
+            if self.lower_bound > self.layout.most_cost:
+                self.lower_bound = NEVER
+                raise Finished
+            return
+        self.lower_bound = min(self.lower_bound, self.best.cost)
+        objective, bound = self.objective(self.best.cost), self.objective(self.lower_bound)
+        if self.effort.is_enough(objective, bound):
+            raise Finished
+
+    def batches_needed(self, target: Fraction) -> int:
+        """A lower bound on the batches of any schedule whose objective is within the target."""
+        is_possible = self.lower_bound < NEVER and self.objective(self.lower_bound) <= target
+        needed = 0 if is_possible else self.budget + 1
+        if per_batch := 8 * self.bound.rates.per_batch * self.layout.unit:
+            # The same prices bound the cost under any other budget.
+            more = math.ceil((self.objective(self.bound.cost) - target) / per_batch)
+            needed = max(needed, self.budget + more)
+        return needed
+
+    def batches_likely(self, target: Fraction) -> int | None:
+        """About how many would just reach the target, by the price of the budget."""
+        per_batch = 8 * self.bound.rates.per_batch * self.layout.unit
+        if not per_batch:
+            return None
+        cost = self.best.cost if self.best and self.width else self.bound.cost
+        return self.budget + math.ceil((self.objective(cost) - target) / per_batch)
+
+    # Passes.
+
+    def one_pass(self, width: int, *, within_budget: bool = True) -> Found:
+        """Look for a cheaper schedule. Or, with the budget's price in its place, for any."""
+        layout, per_batch = self.layout, 8 * self.bound.rates.per_batch
+        aim, best_cost = layout.aim, self.best.cost if self.best and within_budget else NEVER
+        if within_budget:
+            aim = aim._replace(budget=self.budget, budget_price=per_batch, expected=self.expected)
+        else:
+            aim = aim._replace(tariff_costs=aim.tariff_costs + per_batch)
+        found = self.kernels.guided_pass(
+            layout.queues, layout.holds, self.priced.prices, aim, width, best_cost,
+            _limits.MEMORY // 32,
+        )  # fmt: skip
+        self.work, self.work_per_width = self.work + found.work, found.work // width + 1
+        self.workers.step()
+        return found
+
+    def keep(self, found: Found) -> None:
+        self.furthest = max(self.furthest, found.furthest)
+        if found.cost < NEVER:
+            if (
+                found.starts.max(initial=-NEVER) + self.layout.longest_duration
+                > self.layout.horizon
+            ):
+                raise PastHorizon
+            self.best = found
+        self.raise_bound(found.least_cut if self.is_exhaustive else self.offset)
+
+    def widen(self, until_work: int, widest: int = NEVER) -> None:
+        """Pass again, four times as wide, until one last pass takes the work that is left."""
+        while True:
+            most = min((until_work - self.work) // self.work_per_width, widest)
+            if self.width and most < 2 * self.width:
+                return
+            self.width = 4 * (self.width or 1) if most >= 12 * (self.width or 1) else max(most, 2)
+            found = self.one_pass(self.width)
+            self.keep(found)
+            if found.least_cut >= (self.best.cost if self.best else NEVER):
+                raise Finished  # a wider pass would try nothing more
+
+    def expect_batches(self) -> None:
+        """Find how the budget is likely to be spread over the jobs."""
+        self.expected = self.expected[:0]
+        if (
+            self.bound.rates.per_batch
+            and (found := self.one_pass(2, within_budget=False)).starts.size
+        ):
+            sizes, num_jobs = np.bincount(found.batch[found.batch >= 0]), self.layout.num_jobs
+            left = np.append(0, sizes[::-1].cumsum()) * num_jobs // sizes.sum()
+            self.expected = left.searchsorted(np.arange(num_jobs + 1)) * self.budget // len(sizes)
+
+    # Prices.
+
+    def try_prices(self, layout: Layout, start: Rates, steps: Steps, work: int) -> None:
+        """Take as many of the steps as the work allows, and keep their prices if they are best."""
+        priced = PricedPlans(layout, start.edges, self.budget, self.kernels, self.workers)
+        bound = priced.bound(start)
+        if (count := min(steps.number, work // priced.step_work)) >= 8:
+            rates = priced.improved(bound.rates, steps._replace(number=count), self.likely)
+            first, bound = bound, priced.bound(rates)
+            if bound.cost < first.cost:  # under overload, steps of the usual size are too large
+                bound = priced.bound(first.rates)
+                self.likely = self.likely._replace(rates=[rate // 8 for rate in self.likely.rates])
+        self.work += priced.work
+        if bound.cost >= self.bound.cost:
+            self.layout, self.priced, self.bound = layout, priced, bound
+            self.raise_bound(bound.cost)
+
+    def set_coarse_prices(self, fluid: Fluid, work: int) -> None:
+        """Try each way to share a price. The price of a budget takes longer to settle."""
+        start = fluid.rates(fluid.edges(COARSE_CELLS, work // 100), self.budget)
+        steps = COARSE_STEPS.times(2 if self.budget < NEVER else 1)
+        self.likely = fluid.likely_rates(self.budget, self.priced.num_batches)
+        shares = self.layout.shares_to_try()
+        for layout in [self.layout, *map(self.layout.with_share, shares[1:])]:
+            self.try_prices(layout, start, steps, work // len(shares))
+        self.expect_batches()
+
+    def refine_prices(self, fluid: Fluid, cells: int, steps: Steps, work: int) -> None:
+        start = self.bound.rates.on(fluid.edges(cells, work // 40))
+        self.try_prices(self.layout, start, steps, work)
+        self.expect_batches()
+
+    # Pieces.
+
+    def bound_by_pieces(self, size: int, until_work: int) -> None:
+        """Search one piece after another. Those that the work does not reach count as one."""
+        if self.best is None or not self.is_exhaustive or not self.layout.smaller_is_no_slower:
+            return
+        per_job = (self.best.cost - self.bound.cost) // self.layout.num_jobs
+        times = [0, *quiet_moments(self.layout, self.best, size, per_job), NEVER]
+        total, done = -8 * self.bound.rates.per_batch * self.budget, 0
+        work_per_job = max((until_work - self.work) // self.layout.num_jobs, 4 * WORK_PER_JOB)
+        if len(times) == 2 or until_work - self.work < WORK_PER_JOB * self.layout.num_jobs // 2:
+            return
+        with suppress(OutOfTime):
+            while done < len(times) - 1 and self.work < until_work:
+                spans = pairwise(times[done : done + PIECES_AT_ONCE + 1])
+                calls = [(since, until, work_per_job) for since, until in spans]
+                for bound, work in self.workers.each(self.search_piece, calls):
+                    total, done, self.work = total + bound, done + 1, self.work + work
+        if 0 < done < len(times) - 1:
+            with Effort().timed():
+                total += self.search_piece(times[done], NEVER, 0)[0]
+        self.raise_bound(total if done else self.offset)
+
+    def search_piece(self, since: int, until: int, work_per_job: int) -> tuple[int, int]:
+        """A lower bound for the jobs released from `since` and before `until`, and its work."""
+        layout = piece_of(self.layout, since, until, 8 * self.bound.rates.per_batch)
+        piece = GuidedSearch(layout, NEVER, Effort(), self.kernels, WorkerPool())
+        work = work_per_job * layout.num_jobs
+        with suppress(Finished, Exhausted), self.effort.timed() if work else Effort().timed():
+            rates = self.bound.rates.between(since, until)
+            piece.likely = self.likely
+            piece.try_prices(layout, rates, PIECE_STEPS, work // 2)
+            if work:
+                piece.keep(piece.one_pass(8))
+                piece.widen(work)
+        self.workers.step()
+        return piece.lower_bound, piece.work + 20_000 * len(layout.families)

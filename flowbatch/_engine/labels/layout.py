@@ -1,0 +1,250 @@
+"""A problem and its costs, as the kernels of the guided search take them."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._engine.labels.queues import Batch, FamilyJobs, queues_of
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.families import TickFamily
+from flowbatch._model.jobs import ascends
+from flowbatch._model.rules import Limit, Machines
+from flowbatch._model.start_limits import CLOSED, holds_of, limits_and_closures, time_to_send
+from flowbatch._model.ticks import TickProblem
+from flowbatch._records import Aim, Found, Holds, Queues
+from flowbatch._time.grid import affine
+from flowbatch._time.steps import StepFunction
+from flowbatch._time.units import common_unit
+from flowbatch.errors import ArgumentRef, InputError
+
+FINE_PRICES = 256  # parts of the least cost, where totals leave room for that many
+TOP_COST = _limits.TOTAL // 4
+
+
+class Costs(NamedTuple):
+    """Beside a tariff, which is in the problem."""
+
+    per_batch: Fraction = Fraction(0)
+    per_drop: Fraction | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Past the `horizon`, all time counts as open and at its cheapest, which can only lower the
+    bound. A schedule that uses such time is not valid.
+    """
+
+    problem: TickProblem
+    costs: Costs
+    families: list[FamilyJobs]
+    holds: Holds
+    limit_names: list[str]  # of those that have prices: all but closed time
+    tariff: StepFunction  # the whole cost of a batch
+    horizon: int  # NEVER if nothing changes with time
+    step: int  # in ticks
+    grain: int  # every cost is a multiple of this
+    unit: Fraction  # of cost
+    most_cost: int  # no schedule that a pass tries costs more
+
+    # The families, with this many eighths of each price on the streams that have a capacity.
+    share: int
+    queues: Queues
+    batches: list[Batch]  # one for each table
+    numbers: Ints  # the problem's, for the jobs of the classes; -1 for the others
+
+    def with_share(self, share: int) -> "Layout":
+        queues, batches, numbers = queues_of(self.families, self.holds.until, share)
+        return replace(self, share=share, queues=queues, batches=batches, numbers=numbers)
+
+    @property
+    def num_jobs(self) -> int:
+        return sum(len(family.release) for family in self.families)
+
+    @property
+    def total_weight(self) -> int:
+        return sum(int(family.weight.sum()) for family in self.families)
+
+    @property
+    def fewest_batches(self) -> int:
+        """A lower bound, for machines that are always free."""
+        firsts = self.queues.streams["first"][self.queues.families["first_stream"]]
+        return int(self.queues.fewest[firsts].sum())
+
+    @property
+    def offset(self) -> int:
+        """A kernel's cost less this is the objective."""
+        total = 0
+        for family in self.families:
+            total += int(family.weight @ family.release)
+            if self.problem.has_durations_by_size and not family.pays_for_service:
+                total -= int(family.weight.sum()) * family.duration
+        return total
+
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether some optimum boards each class in order, which is all that a pass tries.
+
+        On a fleet, a later batch that is smaller may finish first, and so save a deadline.
+        """
+        problem = self.problem
+        if problem.deadline is not None and problem.machines > 1 and problem.deadline.min() < NEVER:
+            return False
+        return all(family.has_exact_classes for family in self.families)
+
+    def shares_to_try(self) -> list[int]:
+        """None of a price, all of it, or a share in proportion to the streams' weights."""
+        split = [family for family in self.families if not family.boards_in_order]
+        if all(family.most == len(family.weight) for family in split):
+            return [0]
+        least = sum(int(family.weight.min()) * len(family.weight) for family in split)
+        return sorted({0, 8 * least // sum(int(family.weight.sum()) for family in split), 8})
+
+    @property
+    def smaller_is_no_slower(self) -> bool:
+        tables = (family.duration_by_size for family in self.families)
+        return all(table is None or ascends(table[1:]) for table in tables)
+
+    @property
+    def longest_duration(self) -> int:
+        return max(batch.duration for batch in self.batches)
+
+    @cached_property
+    def aim(self) -> Aim:
+        """With no budget."""
+        times, costs = self.tariff
+        falls = np.append(times[1:][costs[1:] < costs[:-1]], NEVER)
+        # A bucket is one batch's worth of the first limit, at the pace of the tightest.
+        held = np.diff(self.holds.first).tolist()
+        spans = self.hold_spans(np.array([min(batch.duration for batch in self.batches)]))
+        paces = [held[0] * int(span[0]) // count for span, count in zip(spans, held, strict=False)]
+        if not paces:
+            paces = [max(int(np.ptp(family.release)) for family in self.families) // self.num_jobs]
+        return Aim(
+            tariff_times=times,
+            tariff_costs=costs,
+            next_falls=falls[falls.searchsorted(times, "right")],
+            grain=self.grain,
+            bucket_span=max(*paces, 1),
+            window=2 * max(*paces, self.longest_duration),
+            budget=NEVER,
+            budget_price=0,
+            expected=times[:0],
+        )
+
+    def batch_by_job(self, found: Found) -> Ints:
+        """By the problem's numbers; -1 for a job that is dropped."""
+        batch, in_class = np.empty(self.num_jobs, np.int64), self.numbers >= 0
+        batch[self.numbers[in_class]] = found.batch[in_class]
+        return batch
+
+    def hold_spans(self, durations: Ints) -> list[Ints]:
+        """For each limit with a price, how long batches of these durations hold it."""
+        spans = self.holds.spans[: len(self.limit_names)].tolist()
+        return [np.full_like(durations, span) if span else durations for span in spans]
+
+
+def lay_out(problem: TickProblem, costs: Costs) -> Layout:
+    step = problem.jobs.step
+    in_order = zip(problem.grouping.all, problem.boarding_order, strict=True)
+    members = [(family, jobs) for family, jobs in in_order if len(jobs)]
+    batches = sum(most_batches(problem, family, jobs) for family, jobs in members)
+    horizon, last_starts = horizon_of(problem, [family for family, _ in members], batches)
+    limits = open_ended_limits(problem, horizon)
+    reach = max(problem.longest_duration, step, *(limit.span for limit in limits)) // step
+    last_change = int(problem.release.max()) if horizon == NEVER else horizon + step
+    until = last_change // step + (batches + 1) * reach
+    problem.base.check_range((until + reach) * step)
+
+    unit, weight, tariff = whole_costs(problem, costs, horizon)
+    drop = None if costs.per_drop is None else int(costs.per_drop / unit)
+    most_cost = sum(weight.tolist()) * (until + reach)
+    most_cost += len(problem) * (int(tariff.values.max()) + (drop or 0))
+    if 8 * most_cost > TOP_COST:
+        raise InputError(
+            "Totals could overflow with these times and costs. Give weights and costs with fewer "
+            "digits, or a coarser ",
+            (ArgumentRef("resolution"), "."),
+        )
+    scale = 8 * min(FINE_PRICES, TOP_COST // (8 * most_cost))
+    families = [
+        FamilyJobs.of(problem, family, jobs, weight * scale, drop and drop * scale, last_start)
+        for (family, jobs), last_start in zip(members, last_starts, strict=True)
+    ]
+    queues, kinds, numbers = queues_of(families, until, 0)
+    return Layout(
+        problem=problem,
+        costs=costs,
+        families=families,
+        holds=holds_of(limits, step, len(problem), until),
+        limit_names=[limit.rule for limit in limits if limit.rule != CLOSED],
+        tariff=tariff._replace(values=tariff.values * scale),
+        horizon=NEVER if horizon == NEVER else horizon // step,
+        step=step,
+        grain=scale,
+        unit=unit / scale,
+        most_cost=most_cost * scale,
+        share=0,
+        queues=queues,
+        batches=kinds,
+        numbers=numbers,
+    )
+
+
+def most_batches(problem: TickProblem, family: TickFamily, jobs: Ints) -> int:
+    """That an optimum sends after the last release: with one duration, all but one are full."""
+    if family.duration_by_size is not None:
+        return len(jobs)
+    families = problem.grouping
+    if families.size is None or (room := families.room(family)) is None:
+        return len(jobs) // (family.capacity or NEVER) + 1
+    return min(len(jobs), 2 * int(families.size.values[jobs].sum()) // max(room, 1) + 1)
+
+
+def horizon_of(
+    problem: TickProblem, families: list[TickFamily], batches: int
+) -> tuple[int, list[int]]:
+    """How far to lay out the calendar and the tariff, and each family's last start, in ticks."""
+    if not problem.periods and problem.tariff is None:
+        return NEVER, [NEVER] * len(families)
+    last_release = int(problem.release.max())
+    sending = {
+        duration: time_to_send(
+            replace(problem, duration=duration), problem.lookahead * batches, last_release
+        )
+        for duration in {family.duration for family in families}
+    }
+    horizon = max(problem.jobs.until * problem.jobs.step, *(one.tick for one in sending.values()))
+    ends = (sending[family.duration] for family in families)
+    return horizon + problem.longest_duration, [NEVER if e.stays_open else e.tick for e in ends]
+
+
+def open_ended_limits(problem: TickProblem, horizon: int) -> list[Limit]:
+    """Each limit is at its loosest past the horizon."""
+    step = problem.jobs.step
+    limits = limits_and_closures(problem, 0 if horizon == NEVER else horizon + step)
+    for at, limit in enumerate(limits if horizon < NEVER else ()):
+        loosest = NEVER if limit.rule == CLOSED else max(int(limit.counts.values.max()), 1)
+        if limit.rule == Machines.name:
+            loosest = min(problem.machines, NEVER)
+        limits[at] = limit._replace(counts=limit.counts.ending(horizon + 1, loosest))
+    return limits
+
+
+def whole_costs(
+    problem: TickProblem, costs: Costs, horizon: int
+) -> tuple[Fraction, Ints, StepFunction]:
+    """A unit of cost; and in that unit, a step of each job's wait and the cost of a batch."""
+    weight, tariff, jobs = problem.weight, problem.tariff, problem.jobs
+    unit = common_unit(jobs.cost_unit, *filter(None, costs))
+    values = np.ones_like(problem.release) if weight is None else weight.values
+    values = affine(values, int(jobs.unit * (1 if weight is None else weight.unit) / unit))
+    if tariff is None:
+        return unit, values, StepFunction.constant(min(math.ceil(costs.per_batch / unit), NEVER))
+    steps = tariff.steps(problem.base, horizon).ending(horizon + 1, tariff.costs.clip(0).min())
+    steps = steps._replace(values=affine(steps.values, int(tariff.unit / unit)))
+    return unit, values, steps.coarser(jobs.step)

@@ -1,0 +1,57 @@
+"""Cut a long log at quiet moments, into pieces whose least costs add up to a lower bound.
+
+Take any schedule, and keep only one piece's jobs. That is a valid schedule for the piece. Let the
+piece pay only for batches that start before the next piece's first release. Then no batch is paid
+for twice, so the pieces' optima add up to no more than the schedule costs. Where no job waits
+across a cut, and no batch runs across it, little or nothing is lost.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flowbatch._engine.labels.layout import Layout
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._records import Found
+
+
+def time_left(layout: Layout, schedule: Found, moments: Ints) -> Ints:
+    """How long in all the jobs released before each moment still wait or are served after it."""
+    problem, batch = layout.problem, layout.batch_by_job(schedule)
+    served = np.flatnonzero(batch >= 0)
+    served = served[problem.release[served].argsort(kind="stable")]
+    finish = schedule.starts[batch[served]] + problem.least_durations[served] // layout.step
+    ascending = np.sort(finish)
+    begun = problem.release[served].searchsorted(moments * layout.step)
+    ended = ascending.searchsorted(moments, "right")
+    total = np.append(0, finish.cumsum())[begun] - np.append(0, ascending.cumsum())[ended]
+    return np.asarray(total - (begun - ended) * moments)
+
+
+def quiet_moments(layout: Layout, schedule: Found, size: int, gap_per_job: int) -> list[int]:
+    """Releases about `size` jobs apart, or further where a cut would lose more than the gap."""
+    release = np.sort(layout.problem.release) // layout.step
+    loss = time_left(layout, schedule, release) * (layout.total_weight // layout.num_jobs)
+    loss[release == np.append(0, release[:-1])] = NEVER
+    moments, last, first = [], 0, size // 2
+    while first + 2 * size < len(release):
+        at = first + int(np.argmin(loss[first : first + size]))
+        if loss[at] <= min(gap_per_job * (at - last), NEVER - 1):
+            moments.append(int(release[at]))
+            last, first = at, at + size // 2
+        else:
+            first += size
+    return moments
+
+
+def piece_of(layout: Layout, since: int, until: int, per_batch: int) -> Layout:
+    """Each batch pays `per_batch` more, in place of a budget. Time past the horizon is allowed."""
+    families = [family.released(since, until) for family in layout.families]
+    tariff = layout.tariff._replace(values=layout.tariff.values + per_batch)
+    return replace(
+        layout,
+        families=[family for family in families if len(family.release)],
+        tariff=tariff if until == NEVER else tariff.ending(until, 0),
+        horizon=NEVER,
+        most_cost=NEVER - 1,
+    ).with_share(layout.share)

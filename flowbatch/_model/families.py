@@ -1,0 +1,226 @@
+"""Families and sizes: which jobs may share a batch, and how many of them fit."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch import _limits
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._time.column import Column, read_column
+from flowbatch._time.containers import to_array
+from flowbatch.errors import ArgumentRef, InputError, job_ref, listed, warn
+from flowbatch.typing import Number, Span
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family's own `duration` and `capacity`, as in `Problem`, which gives any left out."""
+
+    duration: Span | Mapping[int, Span] | None = None
+    capacity: Number | None = None
+
+
+class TickFamily(NamedTuple):
+    label: Hashable  # None if jobs were given no family
+    duration: int  # the least, if its batches differ
+    duration_by_size: Ints | None
+    capacity: int | None  # in jobs
+    room: Fraction | None = None  # for the jobs' sizes, in place of a capacity
+
+    def finer(self, factor: int) -> "TickFamily":
+        by_size = None if self.duration_by_size is None else self.duration_by_size * factor
+        return self._replace(duration=self.duration * factor, duration_by_size=by_size)
+
+    def durations(self, sizes: Ints) -> Ints:
+        if self.duration_by_size is None:
+            return np.full_like(sizes, self.duration)
+        return self.duration_by_size[sizes]
+
+    @property
+    def longest(self) -> int:
+        by_size = self.duration_by_size
+        return self.duration if by_size is None else int(by_size[1:].max())
+
+    @property
+    def of_family(self) -> str:
+        return of_family(self.label)
+
+
+@dataclass(frozen=True, eq=False)
+class Families:
+    """The families of a problem, and each job's family and size."""
+
+    all: tuple[TickFamily, ...]
+    number: Ints  # of each job's family
+    size: Column | None = None
+
+    @property
+    def are_named(self) -> bool:
+        return not self.all or self.all[0].label is not None
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        """Numbers if all are integers, and otherwise objects."""
+        labels = np.fromiter((family.label for family in self.all), object, len(self.all))
+        fits = all(type(label) is int and abs(label) < 2**63 for label in labels)
+        return labels.astype(np.int64) if fits else labels
+
+    def take(self, jobs: Ints) -> "Families":
+        size = None if self.size is None else self.size.take(jobs)
+        return replace(self, number=self.number[jobs], size=size)
+
+    def members(self, order: Ints) -> list[Ints]:
+        """These jobs, family by family, each in the order given."""
+        own = self.number[order]
+        ends = np.bincount(own, minlength=len(self.all)).cumsum()
+        return np.split(order[own.argsort(kind="stable")], ends)[:-1]
+
+    def room(self, family: TickFamily) -> int | None:
+        """In the unit of the sizes. None if it cannot run out."""
+        if self.size is None or family.room is None:
+            return None
+        return min(family.room // self.size.unit, _limits.TOTAL)
+
+    def first_left_out(self, family: TickFamily, jobs: Ints) -> Ints:
+        """For each of some jobs that board in order, the position after a full batch from it on."""
+        if self.size is None or (room := self.room(family)) is None:
+            most = min(family.capacity or len(jobs), len(jobs))
+            return np.minimum(np.arange(len(jobs)) + most, len(jobs))
+        load = self.size.values[jobs].cumsum()
+        return np.asarray(load.searchsorted(load - self.size.values[jobs] + room, "right"))
+
+    def filled_by(self, family: TickFamily, jobs: Ints) -> Ints:
+        """Likewise, the position of the job that fills the batch or does not fit; or the end."""
+        if self.size is None or (room := self.room(family)) is None:
+            most = min(family.capacity or NEVER, len(jobs) + 1)
+            return np.minimum(np.arange(len(jobs)) + most - 1, len(jobs))
+        load = self.size.values[jobs].cumsum()
+        filling = load.searchsorted(load - self.size.values[jobs] + room)
+        return np.asarray(np.maximum(filling, np.arange(len(jobs))))
+
+
+def of_family(label: Hashable) -> str:
+    return "" if label is None else f" of family {label!r}"
+
+
+def read_labels(source: Any, num_jobs: int) -> tuple[list[Hashable], Ints]:
+    """The distinct labels, in order if they have one, and the number of each job's."""
+    if source is None:
+        return [None], np.zeros(num_jobs, np.int64)
+    if isinstance(source, list | tuple):
+        values = np.fromiter(source, object, len(source))
+    else:
+        values, _ = to_array(source, "family")
+    if values.shape != (num_jobs,):
+        given = f"has {len(values)} values" if values.ndim == 1 else f"is {source!r}"
+        raise InputError(
+            f"family {given}, but there are {num_jobs} jobs; give a label for each job."
+        )
+    labels, number = distinct(values)
+    for at, label in enumerate(labels):
+        if label is None or type(label).__name__ == "NAType" or label != label:
+            job = job_ref(int(np.argmax(number == at)))
+            raise InputError("family of ", job, " is missing; give it one, or leave the job out.")
+    if len(labels) * num_jobs > _limits.FAMILY_WORK:
+        raise InputError(
+            f"There are {len(labels):,} families of {num_jobs:,} jobs, and the limit is "
+            f"{_limits.FAMILY_WORK:,} for their product. Merge some families, or split the problem."
+        )
+    return labels, number
+
+
+def distinct(values: NDArray[Any]) -> tuple[list[Hashable], Ints]:
+    if values.dtype != object:
+        unique, number = np.unique(values, return_inverse=True)
+        return list(unique) if unique.dtype.kind in "Mm" else unique.tolist(), number
+    try:
+        labels = list(dict.fromkeys(values.tolist()))
+    except TypeError as error:
+        raise InputError(f"family has a value that is no label ({error}); give text.") from None
+    if len({type(label) for label in labels}) == 1 and isinstance(labels[0], str | int):
+        labels.sort()
+    numbers = {label: number for number, label in enumerate(labels)}
+    plain = [label.item() if isinstance(label, np.str_ | np.number) else label for label in labels]
+    return plain, np.fromiter(map(numbers.__getitem__, values.tolist()), np.int64, len(values))
+
+
+def settings_of(labels: list[Hashable], given: Any, default: Family) -> list[Family]:
+    """Each label's duration and capacity."""
+    if given is None:
+        return [default] * len(labels)
+    if labels == [None]:
+        raise InputError(
+            ArgumentRef("families"), " needs ", ArgumentRef("family"), ", to say whose each job is."
+        )
+    if not isinstance(given, Mapping):
+        raise InputError(f"families is a {type(given).__name__}; map each label to a Family.")
+    for label, family in given.items():
+        if not isinstance(family, Family):
+            raise InputError(
+                f"families has {family!r} for {label!r}; give a flowbatch.Family, such as "
+                f"Family(duration={family!r})."
+            )
+    check_listed(labels, given, default)
+    return [
+        Family(
+            duration=default.duration if own.duration is None else own.duration,
+            capacity=default.capacity if own.capacity is None else own.capacity,
+        )
+        for own in (given.get(label, default) for label in labels)
+    ]
+
+
+def check_listed(labels: list[Hashable], given: Mapping[Any, Family], default: Family) -> None:
+    """A label that is spelt in two ways would take the defaults in silence."""
+    if default.duration is None and any(own.duration is not None for own in given.values()):
+        for label in labels:
+            if given.get(label, default).duration is None:
+                raise InputError(
+                    f"Family {label!r} has no duration. Give it one in ",
+                    (ArgumentRef("families"), f", which has {listed(map(repr, given))}; or give "),
+                    (ArgumentRef("duration"), " for all the others."),
+                )
+    known = set(labels)
+    unlisted = [repr(label) for label in labels if label not in given]
+    unused = [repr(label) for label in given if label not in known]
+    if unlisted and unused:
+        warn(
+            f"No job is of family {listed(unused)}, while the jobs of {listed(unlisted)} are not "
+            "in families and take the defaults. If a label is mistyped, correct it."
+        )
+
+
+def read_room(source: Any, name: str) -> Fraction | None:
+    """A capacity for sizes, which need not be whole."""
+    if source is None:
+        return None
+    column = read_column(source, name)
+    if column.kind != "number" or not column.scalar or column.values[0] <= 0:
+        raise InputError(f"{name} is {source!r}; give a number above 0.")
+    column.require_exact()
+    return int(column.values[0]) * column.unit
+
+
+def check_sizes(families: Families) -> None:
+    if (size := families.size) is None or not len(size.values):
+        return
+    if sum(size.values.tolist()) > _limits.TOTAL:
+        raise InputError("Totals could overflow: the sizes have too many digits. Round them.")
+    rooms = [families.room(family) for family in families.all]
+    if all(room is None for room in rooms):
+        raise InputError(
+            ArgumentRef("size"), " counts towards ", ArgumentRef("capacity"), "; give that too."
+        )
+    limits = np.array([_limits.TOTAL if room is None else room for room in rooms])
+    if np.any(too_large := size.values > limits[families.number]):
+        job = int(np.argmax(too_large))
+        family = families.all[families.number[job]]
+        raise InputError(
+            (job_ref(job, "Job "), f" has size {float(int(size.values[job]) * size.unit):.15g}, "),
+            f"but a batch{family.of_family} holds {float(family.room or 0):.15g}. Raise ",
+            (ArgumentRef("capacity"), ", or split the job or leave it out."),
+        )

@@ -1,0 +1,149 @@
+"""The records that the kernels of the guided search and of the policies take.
+
+For the search, times are in steps. Costs are in a unit so fine that eighths of a price are whole.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._kernel import Ints
+
+Records: TypeAlias = NDArray[Any]
+
+UNSERVED = 2**61
+"""The cost of what cannot be done."""
+
+
+def record(*names: str) -> np.dtype[Any]:
+    return np.dtype([(name, np.int64) for name in names])
+
+
+JOB = record(
+    "release",
+    "latest",  # start
+    "weight_before",  # of the jobs before it
+    "drops_before",  # the cost of dropping them
+    "full",  # the first job that would not fit in a batch that begins with this one
+)
+"""Jobs stand in runs, in release order. Each run ends with a job that is never released."""
+
+FAMILY = record(
+    "first_class",  # a *class* is a run of jobs that board in order; the heaviest is first
+    "end_class",
+    "first_stream",
+    "end_stream",
+    "least_duration",
+)
+
+STREAM = record(
+    "first",  # job
+    "end",
+    "family",
+    "tables",  # where its entries in `table_of` begin: one, or one for each size from 0
+    "most",  # jobs in a batch
+    "less_weight",  # than each job's own; or -1 if the weights go by position, whoever boards
+    "by_size",  # whether the duration goes by the number of jobs
+    "is_even",  # whether every full batch has the same jobs and weight
+)
+"""A run of jobs that is planned alone, under prices. A family's streams add up to its cost."""
+
+TABLE = record(
+    "first",  # kink
+    "end",
+    "duration",
+    "service",  # what each job pays for, beyond its start
+    "share",  # of the price, in eighths
+)
+"""The price of starting one kind of batch. A kink at NEVER stands at its `end`."""
+
+KINK = record(
+    "time",
+    "price",
+    "slope",  # until the next kink
+    "threshold",  # the least weight for which no later kink is cheaper
+    "next",  # the kink for a lighter group to try
+)
+
+PLAN = record("cost", "start", "end")
+"""The cheapest plan from some job on, with the start of its first group and the job after that."""
+
+
+class Queues(NamedTuple):
+    """The jobs of all families."""
+
+    jobs: Records
+    families: Records
+    streams: Records
+    class_first: Ints  # job
+    table_of: Ints
+    deadlines: Ints  # by job, with durations by size
+    fewest: Ints  # by job: the batches that it and the rest of its stream need
+    may_drop: bool
+    has_deadlines: bool
+
+
+class Holds(NamedTuple):
+    """The limits on batches under way, as `_compiled/limits.pxd` describes them."""
+
+    spans: Ints
+    changes: Ints
+    counts: Ints
+    first: Ints
+    until: int
+
+
+class Prices(NamedTuple):
+    """A rate for each step for which a batch holds a limit, and what follows from those rates.
+
+    Cell c runs from edges[c], and the last is free. Arrays go by limit and then by cell.
+    """
+
+    edges: Ints
+    allowed: Ints  # holds at once
+    rates: Ints
+    totals: Ints  # the price of one hold from time 0 to the cell
+    supplies: Ints  # the price of all that is allowed from the cell on
+    tables: Records
+    kinks: Records
+    release_kinks: Ints  # by job: the last kink of its stream's table by its release
+    plans: Records  # by job
+
+
+class Aim(NamedTuple):
+    """What one pass minimises, and how it looks for that."""
+
+    tariff_times: Ints
+    tariff_costs: Ints
+    next_falls: Ints  # for each of those, the next time at which the cost falls
+    grain: int  # costs are multiples of this
+    bucket_span: int
+    window: int  # how far a label looks ahead for its next batch
+    budget: int
+    budget_price: int
+    expected: Ints  # with a budget: the batches likely to be used for each number of jobs left
+
+
+class Found(NamedTuple):
+    """What a pass returns. `cost` is NEVER if it found nothing cheaper than it was given."""
+
+    cost: int
+    least_cut: int  # no schedule that it left untried costs less
+    work: int
+    furthest: int  # the latest time that any partial schedule got to
+    starts: Ints
+    batch: Ints  # by job of a class; -1 if dropped
+
+
+class Log(NamedTuple):
+    """The jobs for a policy to serve: family by family, in release order, and in ticks."""
+
+    release: Ints
+    first: Ints  # job of each family, and then the number of jobs
+    full: Ints  # as in JOB
+    filled: Ints  # when a batch that begins with each job is known to be full; or NEVER
+    rank: Ints  # the least boards first; empty if jobs board in order
+    durations: list[Ints]  # for each family, by number of jobs
+    least_duration: int
+    last_release: int

@@ -1,0 +1,61 @@
+"""The colours, axes and units that all the pictures share."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._kernel import Ints
+from flowbatch._options import require
+from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import NUMPY_UNITS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
+
+
+def axes_for(ax: Axes | None) -> Axes:
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    return ax
+
+
+def positions(base: Timebase, ticks: Ints) -> NDArray[Any]:
+    """Positions on the time axis. Matplotlib counts clock times in days."""
+    times = (ticks + float(base.origin)) * float(base.unit)
+    if base.kind != "clock":
+        return times
+    epoch = require("matplotlib.dates", "plot").date2num(np.datetime64("1970-01-01"))
+    return np.asarray(times / 86_400 + epoch)
+
+
+def time_axis(base: Timebase, ax: Axes) -> None:
+    ax.set_xlabel("time")
+    if base.kind == "clock":
+        dates = require("matplotlib.dates", "plot")
+        locator = dates.AutoDateLocator(tz=base.tzinfo)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=base.tzinfo))
+    elif base.kind == "span":
+        low, high = ax.get_xlim()
+        if high - low > 300:  # put marks on round minutes or hours
+            steps = (60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
+            if step := next((step for step in steps if (high - low) / step <= 8), None):
+                ax.xaxis.set_major_locator(
+                    require("matplotlib.ticker", "plot").MultipleLocator(step)
+                )
+        seconds = Timebase("span", NUMPY_UNITS["us"], 0, Fraction(1))
+        ax.xaxis.set_major_formatter(lambda x, _: seconds.time_words(round(x * 10**6)))
+
+
+def span_unit(base: Timebase, typical: float) -> tuple[float, str]:
+    """A unit in which a typical span is a small number, and its label."""
+    if base.kind == "number":
+        return 1.0, ""
+    name = next((name for name in ("h", "m", "s") if typical >= 2 * NUMPY_UNITS[name]), "ms")
+    return float(NUMPY_UNITS[name]), f" ({'min' if name == 'm' else name})"

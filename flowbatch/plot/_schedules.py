@@ -1,0 +1,209 @@
+"""Pictures of a schedule over time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._model.schedule import Schedule, tick_schedule
+from flowbatch._model.tick_schedule import TickSchedule
+from flowbatch._options import require
+from flowbatch._time.timebase import Timebase
+from flowbatch.plot._axes import BLUE, GREY, ORANGE, RED, axes_for, positions, span_unit, time_axis
+from flowbatch.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MANY_JOBS = 150  # beyond this, a line for each job cannot be read
+COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9")  # C7 is grey
+SLICES = 400
+
+
+def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
+    """Draw each job's window and batch or, for many jobs, rates, waits and loads over time."""
+    ax, own = axes_for(ax), tick_schedule(schedule)
+    if len(own.problem) > MANY_JOBS:
+        over_time(own, ax)
+    elif len(own.problem):
+        windows(schedule, ax)
+    calendar(own, ax)
+    time_axis(own.problem.base, ax)
+    return ax
+
+
+def machines(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
+    """Draw a Gantt chart: a row for each machine, and a bar for each batch, coloured by family."""
+    ax, own = axes_for(ax), tick_schedule(schedule)
+    base, rows = own.problem.base, schedule.batch_machine
+    left, right = positions(base, own.starts), positions(base, own.starts + own.durations)
+    top, bottom = rows - 0.4, rows + 0.4
+    corners = np.array([[left, left, right, right], [top, bottom, bottom, top]]).T
+    polygons, bars, labels = require("matplotlib.collections", "plot").PolyCollection, [], []
+    for label, colour, chosen in family_colours(own):
+        # A white edge sets bars apart, but would hide narrow ones.
+        edge = "white" if own.problem.duration and len(rows) <= MANY_JOBS else colour
+        bars.append(polygons(corners[chosen], facecolors=colour, edgecolors=edge, lw=0.5))
+        labels.append(printable(label))
+        ax.add_collection(bars[-1])
+    ax.autoscale_view()
+    calendar(own, ax)
+    time_axis(base, ax)
+    ax.set(ylim=(int(rows.max(initial=0)) + 0.5, -0.5), ylabel="machine")
+    ax.locator_params(axis="y", integer=True, min_n_ticks=1)
+    if schedule.batch_family is not None and bars:
+        legend = ax.legend(bars, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return ax
+
+
+def family_colours(own: TickSchedule) -> Iterator[tuple[str, str, Mask]]:
+    """A label, a colour and the batches of the families with the most jobs; and then the rest."""
+    jobs = np.bincount(own.family, own.sizes)
+    named = np.sort(np.argsort(-jobs, kind="stable")[: min(len(COLOURS), np.count_nonzero(jobs))])
+    for number, colour in zip(named.tolist(), COLOURS, strict=False):
+        yield str(own.problem.grouping.all[number].label), colour, own.family == number
+    if (others := ~np.isin(own.family, named)).any():
+        yield "others", GREY, others
+
+
+def windows(schedule: Schedule, ax: Axes) -> None:
+    own = tick_schedule(schedule)
+    problem, starts, ends = own.problem, own.starts, own.starts + own.durations
+    row = np.argsort(np.argsort(problem.release, kind="stable"))
+    release, start = (
+        positions(problem.base, problem.release),
+        positions(problem.base, starts[schedule.batch]),
+    )
+    finish = positions(problem.base, ends[schedule.batch])
+    for opens, closes in zip(
+        positions(problem.base, starts), positions(problem.base, ends), strict=True
+    ):
+        ax.axvspan(opens, closes, color=BLUE, lw=0, alpha=0.1)
+        ax.axvline(opens, color=BLUE, lw=0.6, alpha=0.4)
+
+    # A distant deadline would squeeze the picture, so windows stop at its edge.
+    edge = int(max(problem.release.max(), starts.max(initial=0)) * 1.05) + problem.duration
+    if np.any(due := problem.latest < NEVER):
+        closing = positions(
+            problem.base, np.minimum((problem.latest + problem.least_durations)[due], edge)
+        )
+        ax.hlines(row[due], release[due], closing, color=GREY, lw=1, label="window")
+    rows, width = row[schedule.served], min(4, 160 / len(row))
+    ax.hlines(rows, release[schedule.served], start, color=ORANGE, lw=width, label="waiting")
+    ax.hlines(rows, start, finish, color=BLUE, lw=width, label="in a batch")
+    ax.plot(release, row, ".", color="black", ms=width + 1, label="release")
+    for jobs, style, name in ((schedule.late, "o", "late"), (schedule.dropped, "x", "dropped")):
+        if len(jobs):
+            ax.plot(release[jobs], row[jobs], style, color=RED, ms=width + 1, label=name)
+    ax.locator_params(axis="y", integer=True)
+    ax.set_ylabel("jobs, in release order")
+    ax.legend(loc="upper left")
+
+
+def over_time(own: TickSchedule, ax: Axes) -> None:
+    """Four strips within the axes, each with a value for every equal slice of the time."""
+    base, release, ends = own.problem.base, own.problem.release, own.starts + own.durations
+    total = max(int(release.max()), int(ends.max(initial=0))) + 1
+    width = slice_width(base, total / min(SLICES, len(release) // 10))
+    edges = np.arange(-(-total // width) + 1) * width
+
+    def ranked(times: Ints, values: Ints, share: float) -> NDArray[np.float64]:
+        """In each slice, the least value that this share does not exceed; NaN if it has none."""
+        counts = np.bincount(times // width, minlength=len(edges) - 1)
+        ordered = np.append(values[np.lexsort((values, times // width))], np.nan)
+        at = counts.cumsum() - counts + np.ceil(share * counts).astype(np.int64) - 1
+        return ordered[np.where(counts > 0, at, -1)]
+
+    def time_since(times: Ints) -> Any:
+        times = np.sort(times)
+        passed = times.searchsorted(edges)
+        return (
+            passed * edges.astype(np.float64) - np.append(0, times.cumsum(dtype=np.float64))[passed]
+        )
+
+    median, p95 = (ranked(release[own.served], own.waits, share) for share in (0.5, 0.95))
+    scale, unit = span_unit(base, float(own.wait_percentile(95)))
+    tick, sizes = float(base.unit) / scale, own.sizes
+    strips: dict[str, dict[str, NDArray[Any]]] = {
+        f"arrivals in\n{base.words(width * base.unit)}": {
+            "arrivals": np.bincount(release // width, minlength=len(edges) - 1)
+        },
+        f"wait{unit}": {"median": median * tick, "p95": p95 * tick},
+        "batch size": {
+            "median": ranked(own.starts, sizes, 0.5),
+            "largest": ranked(own.starts, sizes, 1),
+        },
+        "machines\nin use": {"mean": np.diff(time_since(own.starts) - time_since(ends)) / width},
+    }
+    x = positions(base, edges)
+    ax.set(xlim=(x[0], x[-1]), yticks=[], frame_on=False)
+    for at, (name, lines) in enumerate(strips.items()):
+        strip = ax.inset_axes((0, 0.76 - at * 0.76 / 3, 1, 0.23), sharex=ax, facecolor="none")
+        for (label, values), color in zip(lines.items(), (BLUE, ORANGE), strict=False):
+            strip.stairs(values, x, baseline=None, color=color, label=label)
+        top = np.nan_to_num([*lines.values()]).max() or 1
+        strip.set(ylabel=name, ylim=(0, top * (1.4 if len(lines) > 1 else 1.1)))
+        strip.tick_params(bottom=False, labelbottom=False)
+        if len(lines) > 1:
+            strip.legend(loc="upper right", ncols=2, frameon=False, fontsize=8, borderpad=0)
+
+
+def slice_width(base: Timebase, least: float) -> int:
+    """In ticks: a round span, so that the slices do not beat against the hours or the days."""
+    tens = [factor * Fraction(10) ** power for power in range(-9, 19) for factor in (1, 2, 5)]
+    if base.kind != "number":
+        clock = (30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400, 7 * 86_400)
+        tens = [*(span for span in tens if span <= 10), *map(Fraction, clock)]
+    fits = (span / base.unit for span in tens if span / base.unit >= least)
+    return math.ceil(next(fits, least))
+
+
+def calendar(own: TickSchedule, ax: Axes) -> None:
+    """Shade the time in which no batch may start, and draw the tariff along the top."""
+    problem, base, limits = own.problem, own.problem.base, ax.get_xlim()
+    until = (
+        int(1.1 * max(problem.release.max(initial=0), own.starts.max(initial=0))) + problem.duration
+    )
+    if problem.periods:
+        changes, usable = problem.usable(until)
+        x = positions(base, np.append(changes, until).clip(-until, until))
+        shade = ax.fill_between(
+            x,
+            np.append(~usable, False),
+            step="post",
+            color="black",
+            alpha=0.08,
+            lw=0,
+            transform=ax.get_xaxis_transform(),
+            label="closed",
+        )
+        if (legend := ax.get_legend()) is not None:
+            labels = [text.get_text() for text in legend.get_texts()]
+            ax.legend(
+                [*filter(None, legend.legend_handles), shade], [*labels, "closed"], loc="upper left"
+            )
+    ax.set_xlim(limits)
+    if own.tariff is not None:
+        changes, costs = own.tariff.steps(base, until)
+        values = np.append(costs, costs[-1]) * float(own.tariff.unit)
+        scale, unit = span_unit(base, float(values.max()))
+        strip = ax.inset_axes((0, 1.02, 1, 0.16), sharex=ax)
+        strip.step(
+            positions(base, np.append(changes, until).clip(-until, until)),
+            values / scale,
+            where="post",
+            color=RED,
+            lw=1,
+        )
+        strip.set(
+            ylabel=f"batch\ncost{unit}", ylim=(0, 1.1 * values.max() / scale or 1), xlim=limits
+        )
+        strip.tick_params(labelbottom=False)

@@ -1,0 +1,226 @@
+"""The guided search against oracles that assume no order within a family."""
+
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers.families import draw_mixed, exhaustive, time_indexed
+from helpers.running import once
+
+import flowbatch as fb
+from flowbatch._engine import workers
+from flowbatch._engine.backend import load_kernels
+from flowbatch._engine.effort import Effort
+from flowbatch._engine.labels import guided
+from flowbatch._engine.labels.layout import Costs, lay_out
+from flowbatch._engine.workers import WorkerPool
+from flowbatch._kernel import NEVER
+from flowbatch._model.problem import tick_problem
+from flowbatch._proof.bound import lower_bound
+from flowbatch._time.tariff import read_cost
+
+KINDS = ("plain", "sizes", "by size", "dropping")
+
+
+def objective(case, schedule):
+    """Worked out afresh, from a schedule that `verify` accepts."""
+    start, batch = np.full((2, len(case.family)), np.nan)
+    start[schedule.served], batch[schedule.served] = schedule.start, schedule.batch
+    served = len(schedule.served)
+    valid = fb.verify(case.problem(), start, batch=batch, serve=served, **case.costs)
+    total = valid.weighted_wait
+    if case.by_size or case.drop_cost is not None:
+        total = valid.total_flow_time + len(schedule.dropped) * (case.drop_cost or 0)
+    assert valid.num_batches == schedule.num_batches
+    assert schedule.lower_bound + schedule.gap == total + valid.total_batch_cost
+    return total + valid.total_batch_cost
+
+
+def least_within(case, budget):
+    within = [cost for count, cost in exhaustive(case).items() if budget is None or count <= budget]
+    return min(within, default=None)
+
+
+def is_provable(case):
+    """With durations by size on a fleet, boarding out of order may save a deadline."""
+    return not (case.by_size and case.rules.deadline and case.problem().machines > 1)
+
+
+def check(case, budget, optimum, *, proven):
+    try:
+        schedule = case.solve(max_batches=budget)
+    except fb.InfeasibleError:
+        assert optimum is None, (case, budget)
+    except fb.NotFoundError:
+        assert not proven, (case, budget)
+    else:
+        assert schedule.num_batches <= (budget if budget is not None else np.inf)
+        assert schedule.lower_bound <= optimum <= objective(case, schedule), (case, budget)
+        assert not (proven and schedule.gap), (case, budget)
+
+
+def budgets(case):
+    least = min(exhaustive(case), default=2)
+    return None, max(least - 1, 0), least, least + 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_small_cases_are_proven_optimal(kind, backend):
+    for seed in range(60 if backend == "compiled" else 15):
+        case = draw_mixed(seed, (1, 6), kind)
+        for budget in budgets(case):
+            check(case, budget, least_within(case, budget), proven=is_provable(case))
+
+
+@once
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("work", [0, 3000, 100_000])
+def test_the_bound_holds_at_any_effort(kind, work, monkeypatch):
+    monkeypatch.setattr(guided, "TINY_JOBS", 0)
+    monkeypatch.setattr(guided, "PROOF_WORK", work)
+    monkeypatch.setattr(guided, "WORK_PER_JOB", 0)
+    for seed in range(60):
+        case = draw_mixed(seed, (1, 6), kind)
+        for budget in budgets(case)[::3]:
+            check(case, budget, least_within(case, budget), proven=False)
+
+
+@once
+@pytest.mark.parametrize("seed", range(24))
+def test_larger_cases_against_a_milp(seed):
+    case = draw_mixed(seed, (10, 16), "plain")
+    budget = [len(case.family), len(case.family) * 2 // 3][seed % 2]
+    check(case, budget, time_indexed(case, budget), proven=True)
+
+
+def search_of(case, backend, budget=NEVER):
+    problem = tick_problem(case.problem())
+    cost = read_cost(case.costs["batch_cost"], problem.base)
+    drop_cost = None if case.drop_cost is None else Fraction(case.drop_cost)
+    costs = Costs(Fraction(0) if case.rules.tariff else cost, drop_cost)
+    layout = lay_out(problem.with_tariff(cost), costs)
+    return guided.GuidedSearch(layout, budget, Effort(), load_kernels(backend), WorkerPool())
+
+
+@once
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_twins_do_the_same_work(kind, monkeypatch):
+    effort = {"TINY_JOBS": 0, "PROOF_WORK": 300_000, "WORK_PER_JOB": 0, "PIECE_JOBS": 6}
+    for name, value in effort.items():
+        monkeypatch.setattr(guided, name, value)
+    for seed in range(8):
+        case, outcomes = draw_mixed(seed, (20, 50), kind), []
+        for backend in ("compiled", "python"):
+            search = search_of(case, backend, [NEVER, len(case.family) * 2 // 3][seed % 2])
+            with suppress(guided.PastHorizon):
+                search.run()
+            found = [np.asarray(part).tolist() for part in search.best or ()]
+            outcomes.append((found, search.work, search.lower_bound, search.bound.cost))
+        assert outcomes[0] == outcomes[1], case
+
+
+@once
+@pytest.mark.parametrize("kind", KINDS)
+def test_pieces_bound_the_optimum_wherever_the_cuts_are(kind, monkeypatch):
+    raised = 0
+    for seed in range(60):
+        case = draw_mixed(seed, (1, 6), kind)
+        cuts = sorted({*case.rules.release})[1 + seed % 2 :: 2]
+        search = search_of(case, "compiled")
+        in_steps = [(cut - min(case.rules.release)) // search.layout.step for cut in cuts]
+        monkeypatch.setattr(guided, "quiet_moments", lambda *_, moments=in_steps: moments)
+        if (found := search.one_pass(1)).cost < NEVER:
+            search.best = found._replace(cost=2 * found.cost + search.layout.grain)
+            with suppress(guided.Finished):
+                search.bound_by_pieces(2, 10**9)
+            assert search.objective(search.lower_bound) <= (least_within(case, None) or 0), case
+            raised += search.lower_bound > search.bound.cost
+    assert raised
+
+
+@once
+@pytest.mark.parametrize("kind", ["plain", "sizes"])
+def test_a_certificate_never_claims_too_much(kind):
+    gaps = []
+    for seed in range(25):
+        case = draw_mixed(seed, (1, 6), kind)
+        problem, budget = case.problem(), budgets(case)[seed % 2 * 2]
+        if (optimum := least_within(case, budget)) is None or not (
+            case.size or len({*case.family}) > 1
+        ):
+            continue
+        schedule = case.solve(max_batches=budget)
+        proof = fb.certify(problem, schedule, max_batches=budget, **case.costs)
+        assert 0 <= proof.gap <= optimum, case
+        stored = fb.Certificate.from_json(proof.to_json())
+        check = partial(fb.verify, problem, schedule.start, certificate=stored, **case.costs)
+        if proof.gap:
+            with pytest.raises(fb.InvalidScheduleError, match="not proven optimal") as caught:
+                check()
+            assert caught.value.gap == proof.gap
+        else:
+            check()
+        forged = tuple(row._replace(price=row.price * (seed % 5)) for row in stored.rates)
+        with_tariff = search_of(case, "compiled").layout.problem
+        assert lower_bound(with_tariff, replace(stored, rates=forged, share=seed % 9)) <= optimum
+        gaps.append(proof.gap / (optimum or 1))
+    assert np.median(gaps) < 0.02
+
+
+def lots(n, gap, **options):
+    rng = np.random.default_rng(0)
+    families = {label: fb.Family(span) for label, span in enumerate([40, 60, 90, 120])}
+    release, family = rng.exponential(gap, n).cumsum().astype(int), rng.integers(0, 4, n)
+    return fb.Problem(release, family=family, families=families, capacity=8, machines=2, **options)
+
+
+@once
+def test_threads_do_not_change_the_answer(monkeypatch):
+    monkeypatch.setattr(workers, "WORTH_THREADS", 0)
+    monkeypatch.setattr(guided, "PROOF_WORK", 30_000_000)
+    one, two = (fb.solve(lots(3000, 14), batch_cost=40, threads=count) for count in (1, 2))
+    assert (one.start.tolist(), one.gap) == (two.start.tolist(), two.gap)
+
+
+@once
+def test_the_gap_is_small_under_overload():
+    assert 0 < fb.solve(lots(4000, 3), batch_cost=40).relative_gap < 0.02
+
+
+@once
+def test_effort():
+    problem = lots(4000, 11)
+    loose, hurried = (fb.solve(problem, **one) for one in ({"tolerance": "20%"}, {"time_limit": 0}))
+    usual = fb.solve(problem)
+    assert usual.relative_gap < loose.relative_gap <= 0.2 < hurried.relative_gap
+    for schedule in (loose, hurried):
+        assert fb.verify(problem, schedule.start).total_wait >= usual.lower_bound
+        assert schedule.lower_bound <= usual.total_wait
+
+
+@once
+def test_a_tolerance_that_is_not_reached_is_said(monkeypatch):
+    monkeypatch.setattr(guided, "PROOF_WORK", 1000)
+    monkeypatch.setattr(guided, "WORK_PER_JOB", 0)
+    with pytest.warns(fb.FlowbatchWarning, match="above the tolerance"):
+        fb.solve(lots(500, 9), tolerance=0.001)
+
+
+@once
+def test_a_clash_in_a_long_log_is_found_and_named():
+    release = np.r_[np.arange(2000) * 100, 150_010, 150_010]
+    family = np.r_[np.zeros(2000, int), 1, 2]
+    with pytest.raises(fb.InfeasibleError, match="cannot all be served") as caught:
+        fb.solve(fb.Problem(release, family=family, duration=30, max_wait=35))
+    assert caught.value.jobs == [1500, 2000, 2001]
+
+
+@once
+def test_a_search_that_finds_nothing_rules_nothing_out(monkeypatch):
+    monkeypatch.setattr(guided, "PROOF_WORK", 0)
+    monkeypatch.setattr(guided, "WORK_PER_JOB", 0)
+    with pytest.raises(fb.NotFoundError, match=r"none is ruled out.*time_limit="):
+        fb.solve(lots(2000, 12, max_wait=150))
