@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from helpers.cases import FIRST_SEED
+from helpers.running import once
 
 import flowbatch as fb
 from flowbatch import _limits

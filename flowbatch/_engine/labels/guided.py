@@ -28,6 +28,7 @@ COARSE_CELLS, FINE_CELLS = 4, 24  # in the time for which a batch holds a limit
 COARSE_STEPS = Steps(number=24, first=Fraction(1, 4), shrink=8)
 FINE_STEPS = Steps(number=120, first=Fraction(1, 4), shrink=16)
 PIECE_STEPS = Steps(number=24, first=Fraction(1, 12), shrink=8)
+LEAST_STEPS = 20
 PIECE_JOBS, PIECES_AT_ONCE = 200, 8
 
 
@@ -84,7 +85,8 @@ class GuidedSearch:
         allowed = self.default_work
         self.set_coarse_prices(fluid, allowed // 3)
         self.keep(self.one_pass(1))
-        self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, allowed * 5 // 9 - self.work)
+        self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, max(allowed * 5 // 9 - self.work, 1))
+        allowed = max(allowed, self.work + allowed // 3)
         self.widen(allowed, USUAL_WIDTH)
         self.bound_by_pieces(PIECE_JOBS, allowed)
         self.widen(allowed)
@@ -186,7 +188,9 @@ class GuidedSearch:
         """Take as many of the steps as the work allows, and keep their prices if they are best."""
         priced = PricedPlans(layout, start.edges, self.budget, self.kernels, self.workers)
         bound = priced.bound(start)
-        if (count := min(steps.number, work // priced.step_work)) >= 8:
+        # Where batches are large a step is dear, but a few are still worth their work.
+        least = min(LEAST_STEPS, 4 * self.default_work // priced.step_work) if work else 0
+        if (count := min(steps.number, max(work // priced.step_work, least))) >= 8:
             rates = priced.improved(bound.rates, steps._replace(number=count), self.likely)
             first, bound = bound, priced.bound(rates)
             if bound.cost < first.cost:  # under overload, steps of the usual size are too large
