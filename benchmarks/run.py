@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from census import census
 from families import families
 from files import files
 from side_by_side import side_by_side
@@ -179,6 +180,7 @@ def interrupt():
 
 SECTIONS = {
     "side-by-side": side_by_side,
+    "census": census,
     "typical": partial(growth, TYPICAL, (10**5, 10**6)),
     "awkward": partial(growth, AWKWARD, (10**5, 10**6)),
     "threads": threads,

@@ -2,7 +2,9 @@
 
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import TypeAlias
 
 import numpy as np
@@ -40,3 +42,13 @@ def checkpoint() -> None:
     deadline = getattr(worker, "deadline", None)
     if deadline is not None and time.monotonic() > deadline:
         raise OutOfTime
+
+
+@contextmanager
+def until_deadline(deadline: float | None) -> Iterator[None]:
+    """Within this, kernels on this thread raise OutOfTime once the deadline has passed."""
+    outer, worker.deadline = getattr(worker, "deadline", None), deadline
+    try:
+        yield
+    finally:
+        worker.deadline = outer

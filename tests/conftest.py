@@ -7,6 +7,7 @@ import pytest
 
 import flowbatch as fb
 from flowbatch._engine.backend import why_not_compiled
+from flowbatch._engine.pricing import tiny
 from flowbatch.cli import main
 
 
@@ -17,6 +18,13 @@ def backend(request, monkeypatch):
         pytest.fail(f"{fb.__file__} has no compiled kernels: {why_not_compiled()}")
     monkeypatch.setenv("FLOWBATCH_BACKEND", request.param)
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def descent_on_tiny_problems(request, monkeypatch):
+    """The oracles can check only tiny problems, which labels would otherwise keep from the cuts."""
+    if request.path.parent.name in ("engine", "model", "operations", "proof"):
+        monkeypatch.setattr(tiny, "TINY_JOBS", 0)
 
 
 class Outcome(NamedTuple):

@@ -5,6 +5,8 @@
 # one level, as far as flow running only forwards allows. An outlet caps the level at the time to
 # which it leads. Where no rule ties a time to an earlier one, that is nearly always a full flow.
 #
+# With weights, each layer of a batch takes a part of the supply, in proportion to its weight.
+#
 # A batch passes on its whole net supply even if it must borrow to do so. What is left to mend then
 # cancels out close by, where otherwise it would have to cross the network.
 
@@ -78,17 +80,22 @@ cdef inline int64_t overflow(Network* net, Pool* pool, int32_t end, int64_t amou
     return 0
 
 
+cdef inline int64_t part_of(int64_t amount, double part) noexcept nogil:
+    return amount if part == 1 else <int64_t> (part * amount)
+
+
 cdef inline int64_t plan(
     Network* net, Pool* pools, int32_t since, int32_t until, int32_t first, int32_t end,
-    int64_t amount,
+    int64_t amount, double part, const int64_t* supply,
 ) noexcept nogil:
-    # Share `amount`, and the supply of times since..until, among jobs first..end. Each ramp's
-    # `flow` is set to all that its job is to pass on. Return what could not be placed.
+    # Share a part of `amount`, and of the supply of times since..until, among jobs first..end. Each
+    # ramp's `flow` is set to all that its job is to pass on. Return what could not be placed.
     cdef int32_t v, j = first, count = 0, outlet
     cdef int64_t cap, share
     cdef Pool pool
+    amount = part_of(amount, part)
     for v in range(since - 1, until):
-        amount += net.nodes[v].excess if v >= since else 0
+        amount += part_of(supply[v], part) if v >= since else 0
         while j < end and (fed_at(net, j) <= v or v == until - 1):
             cap = length(net, j) if net.nodes[net.T + j].outlet >= 0 else NEVER
             share = amount + net.nodes[net.T + j].excess
@@ -149,24 +156,29 @@ cdef inline void fill_ramp(Network* net, int32_t j, int64_t* filling) noexcept n
 cdef inline int first_flow(Network* net, Pool* pools, int64_t* filling) except -1 nogil:
     # `pools` has room for every node, and `filling` is a zero for each time.
     cdef Node* nodes = net.nodes
-    cdef int32_t since, until = 0, unshared, first = 0, end, j, v
-    cdef int64_t weight = 0, owed = 0
+    cdef int32_t since, until = 0, first = 0, end, last, j, v
+    cdef int64_t weight = 0, owed = 0, before
+    cdef double total, part
     while until < net.T:
-        unshared = since = until
+        since = until
         while until == since or nodes[until - 1].along >= 0:
             weight += filling[until]
             if weight:
                 nodes[until].excess += weight * (net.times[until + 1] - net.times[until])
+            filling[until] = nodes[until].excess  # which from here on is the time's supply
             until += 1
-        while net.T + first < net.size and net.ramps[first].first <= until:
-            end = first + 1
+        total, last, before = 0, first, owed
+        while net.T + last < net.size and net.ramps[last].first <= until:
+            total, last, owed = total + net.ramps[last].weight, last + 1, 0
+        while first < last:
+            end, part = first + 1, net.ramps[first].weight
             while nodes[net.T + end - 1].along >= 0:
-                end += 1
-            owed = plan(net, pools, unshared, until, first, end, owed)
+                end, part = end + 1, part + net.ramps[end].weight
+            owed += plan(net, pools, since, until, first, end, before, part / total, filling)
             for j in range(first, end):
                 fill_ramp(net, j, filling)
             poll(&net.steps, 4 * (end - first))
-            first, unshared = end, until
+            first = end
         for v in range(since, until - 1):
             if nodes[v].excess > 0:
                 nodes[v].along, nodes[v].excess = nodes[v].excess, 0

@@ -296,7 +296,7 @@ def min_cut(
     cdef int64_t[::1] filling = np.zeros(times.shape[0], np.int64)
     cdef int32_t[::1] place = np.empty(ties.shape[1], np.int32)
     flow.memory, flow.found = [], np.empty(size, np.int32)
-    flow.relabel_work = 2 if in_line else 50  # in a ring, flow goes round many times
+    flow.relabel_work = 2 if in_line else 8  # in a ring, flow goes round many times
     flow.active = np.zeros(size // BLOCK + 1, np.uint8)
     net.times, net.T, net.size = &times[0], <int32_t> times.shape[0], <int32_t> size
     net.nodes = <Node*> flow.allocate(size + 1, sizeof(Node))

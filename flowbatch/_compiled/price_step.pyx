@@ -15,7 +15,7 @@ def price_step(
 ):
     """Change `velocity` and `rates`. Batches are as from `cheapest_plans`, in eighths.
 
-    A cell's excess of holds counts in 64ths, as does its velocity, which keeps 13/16 of itself.
+    A cell's excess of holds counts in 64ths, as does its velocity, which keeps 3/4 of itself.
     """
     cdef int64_t G = counts.shape[0], at, _end, t, share, excess, cell = 0, held = 0, steps = 0
     cdef int64_t[:, ::1] change = np.zeros((G + 1, 2), np.int64)  # within a cell, and after it
@@ -34,8 +34,8 @@ def price_step(
             if change[cell, 0]:
                 t = edges[cell + 1] - edges[cell]
                 excess = 8 * (held * t + change[cell, 0]) // t - 64 * counts[cell]
-            held += change[cell, 1]
-            velocity[cell] = (13 * velocity[cell] >> 4) + min(excess, most_excess) * step
+            held, excess = held + change[cell, 1], max(min(excess, most_excess), -most_excess)
+            velocity[cell] = (3 * velocity[cell] >> 2) + excess * step
             rates[cell] = min(max(rates[cell] + (velocity[cell] >> 6), 0), top_rate)
             if not rates[cell]:
                 velocity[cell] = 0

@@ -1,13 +1,13 @@
 """How hard a search should try: by default a fixed amount of work, or as the caller says."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from fractions import Fraction
 from itertools import count
 from typing import Any, NamedTuple
 
-from flowbatch._kernel import worker
+from flowbatch._kernel import until_deadline
 from flowbatch._options import read_share
 from flowbatch._time.column import read_column
 from flowbatch.errors import InputError
@@ -15,18 +15,27 @@ from flowbatch.errors import InputError
 MOST_ROUNDS = 4  # for a tolerance with no time limit; each doubles the work
 
 
+class Enough(Exception):
+    """The gap is as small as was asked, or no more can be done."""
+
+
 class Effort(NamedTuple):
     deadline: float | None = None  # by time.monotonic
     tolerance: Fraction | None = None
     target: Fraction | None = None  # all that is asked is whether the objective can be this low
+    on_gap: Callable[[float], object] | None = None
 
     @classmethod
-    def of(cls, time_limit: Any, tolerance: Any) -> "Effort":
+    def of(
+        cls, time_limit: Any, tolerance: Any, on_gap: Callable[[float], object] | None
+    ) -> "Effort":
         """The time counts from this call."""
         deadline = None if time_limit is None else time.monotonic() + read_seconds(time_limit)
-        return cls(deadline, None if tolerance is None else read_share(tolerance))
+        return cls(deadline, None if tolerance is None else read_share(tolerance), None, on_gap)
 
     def is_enough(self, objective: Fraction, lower_bound: Fraction) -> bool:
+        if self.on_gap is not None:
+            self.on_gap(float(1 - lower_bound / objective) if objective else 0.0)
         if self.target is not None and not lower_bound <= self.target < objective:
             return True
         return objective - lower_bound <= (self.tolerance or 0) * objective
@@ -37,14 +46,16 @@ class Effort(NamedTuple):
             return (2**number for number in count(1))
         return (2**number for number in range(1, 1 + MOST_ROUNDS * (self.tolerance is not None)))
 
-    @contextmanager
-    def timed(self) -> Iterator[None]:
-        """Within this, kernels on this thread raise OutOfTime once the deadline has passed."""
-        outer, worker.deadline = getattr(worker, "deadline", None), self.deadline
-        try:
-            yield
-        finally:
-            worker.deadline = outer
+    @property
+    def is_overdue(self) -> bool:
+        return self.deadline is not None and time.monotonic() > self.deadline
+
+    @property
+    def may_stop_early(self) -> bool:
+        return self != Effort()
+
+    def timed(self) -> AbstractContextManager[None]:
+        return until_deadline(self.deadline)
 
 
 def read_seconds(source: Any) -> float:

@@ -75,7 +75,7 @@ def check_guided(problem: TickProblem, dropping: Dropping | None) -> None:
     if dropping and problem.has_sizes:
         raise InputError(what, " cannot be solved together with size. Leave one of them out.")
     if mixed := mixed_deadlines(problem):
-        what = what or f"A search with {families_or_sizes(problem) or 'this method'}"
+        what = what or f"A bound for {families_or_sizes(problem) or 'this problem'}"
         raise InputError(what, mixed, ". Let no job be due after a later one of its family.")
 
 

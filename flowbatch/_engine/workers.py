@@ -20,11 +20,15 @@ CGROUP = Path("/sys/fs/cgroup")
 WORTH_THREADS = 8_000  # jobs; below this, handing work over costs more than it saves
 
 
-def thread_count(threads: int | None) -> int:
+def thread_count(threads: int | None, num_jobs: int = WORTH_THREADS) -> int:
     if threads is not None:
-        return whole_number(threads, "threads", 1)
-    if text := os.environ.get("FLOWBATCH_THREADS"):
-        return whole_number(int(text) if text.isdecimal() else text, "FLOWBATCH_THREADS", 1)
+        threads = whole_number(threads, "threads", 1)
+    elif text := os.environ.get("FLOWBATCH_THREADS"):
+        threads = whole_number(int(text) if text.isdecimal() else text, "FLOWBATCH_THREADS", 1)
+    return 1 if num_jobs < WORTH_THREADS else threads or usable_cores()
+
+
+def usable_cores() -> int:
     cores = os.cpu_count() or 1
     if hasattr(os, "process_cpu_count"):
         cores = os.process_cpu_count() or 1
@@ -53,6 +57,7 @@ class WorkerPool:
         self.steps = self.reported = 0
         self.expected: int | None = None
         self.busy = False
+        self.deadline: float | None = None  # for the cuts of a descent
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """Work that is sent to another process is done there alone."""
@@ -107,13 +112,13 @@ def worker_pool(
     num_jobs: int,
     backend: str,
 ) -> Iterator[WorkerPool]:
-    count = thread_count(threads)
+    count = thread_count(threads, num_jobs)
     if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
         executor = executor.get_executor()  # type: ignore[union-attr]
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor is {executor!r}; give a concurrent.futures.Executor.")
     # The fallback holds the GIL, so threads would only slow it down.
-    if executor is not None or count == 1 or num_jobs < WORTH_THREADS or backend == "python":
+    if executor is not None or count == 1 or backend == "python":
         yield WorkerPool(executor, progress)
     else:
         with ThreadPoolExecutor(count, thread_name_prefix="flowbatch") as own:

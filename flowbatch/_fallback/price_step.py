@@ -26,6 +26,6 @@ def price_step(
         np.add.at(after, cell[inside] + 1, change[inside])
     widths = np.diff(edges[: G + 1])
     excess = 8 * (after.cumsum()[:G] * widths + within[:G]) // widths - 64 * counts
-    velocity[:G] = (13 * velocity[:G] >> 4) + np.minimum(excess, most_excess) * step
+    velocity[:G] = (3 * velocity[:G] >> 2) + excess.clip(-most_excess, most_excess) * step
     rates[:G] = (rates[:G] + (velocity[:G] >> 6)).clip(0, top_rate)
     velocity[rates == 0] = 0

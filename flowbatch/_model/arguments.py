@@ -261,7 +261,7 @@ def read_jobs(given: Mapping[str, Any]) -> TickProblem:
     spans = [span for own in durations for span in (*own.spans, own.per_job) if span]
     grid = TickGrid.of([release, *spans, deadline, max_wait], given["resolution"], base)
     rounded = grid.snapped(release, up=True)
-    first, last = (int(value * rounded.unit / grid.unit) for value in min_and_max(rounded.values))
+    first, last = (value * (rounded.unit // grid.unit) for value in min_and_max(rounded.values))
     base = replace(base, unit=grid.unit, origin=first)
 
     each = [

@@ -65,20 +65,6 @@ class Jobs:
     def without_deadlines(self) -> "Jobs":
         return replace(self, latest=np.full_like(self.latest, NEVER))
 
-    def grouped(self, size: int) -> "Jobs":
-        """A rough copy, in which each job stands for several in a row."""
-        firsts = np.arange(0, len(self), size)
-        release, latest = (
-            np.maximum.reduceat(self.release, firsts),
-            np.minimum.reduceat(self.latest, firsts),
-        )
-        weight = None if self.weight is None else self.weight[firsts]
-        tariff = self.tariff and self.tariff._replace(values=self.tariff.values // size)
-        seats = -(-self.capacity // size)
-        return replace(
-            self, release=release, latest=latest, capacity=seats, weight=weight, tariff=tariff
-        )
-
     def served_by(self, starts: Ints) -> Ints:
         """How many jobs have left after each batch, if each takes all that it can."""
         seats = self.capacity * np.arange(1, len(starts) + 1)
@@ -93,24 +79,32 @@ class Jobs:
 
     def wait(self, starts: Ints) -> int:
         """The weighted wait plus the tariff: what a pass minimises, apart from its price."""
-        total = sum(
-            weight * (int(layer.sizes(starts) @ starts) - layer.total_release)
-            for layer, weight in self.layers
-        )
+        total = 0
+        for layer, below, weight in self.layers():
+            served = layer.served_by(starts)
+            # If it leaves nobody behind, nor does any layer above it.
+            if layer.weight is not None and np.all(
+                served == layer.release.searchsorted(starts, "right")
+            ):
+                waits = starts.repeat(increments(served)) - layer.release
+                total += int(waits @ (layer.weight - below))
+                break
+            total += (weight - below) * (int(increments(served) @ starts) - layer.total_release)
         return total + (0 if self.tariff is None else int(self.tariff.at(starts).sum()))
 
-    @property
-    def layers(self) -> Iterator[tuple["Jobs", int]]:
-        """A *layer* for each weight: the jobs at least that heavy, and its excess over the next.
+    def layers(self) -> Iterator[tuple["Jobs", int, int]]:
+        """A *layer* for each weight: the jobs at least that heavy, the weight below, and its own.
 
         Heavier jobs are seated first, so each layer waits as if it were alone, and the weighted
-        wait is the sum over the layers.
+        wait is the sum over the layers, each times its excess over the weight below.
         """
-        if self.weight is None:
-            yield self, 1
-            return
-        for lower, weight in pairwise([0, *np.unique(self.weight).tolist()]):
-            yield (self.take(self.weight >= weight) if lower else self), weight - lower
+        layer, below = self, 0
+        while len(layer):
+            weight = 1 if layer.weight is None else int(layer.weight.min())
+            yield layer, below, weight
+            if layer.weight is None:
+                return
+            layer, below = layer.take(layer.weight > weight), weight
 
     @cached_property
     def total_weight(self) -> int:
@@ -185,13 +179,15 @@ class Jobs:
 
     def stretches(self) -> list["Jobs"]:
         """Cut where every earlier job must be finished before the next is released."""
+        if len(self) <= STRETCH_JOBS:
+            return [self] if self else []
         farthest = self.latest if self.agreeable else np.maximum.accumulate(self.latest)
         possible = np.flatnonzero(farthest[:-1] <= self.release[1:] - max(self.limits.reach, 1)) + 1
         cuts = [0]
         while (at := np.searchsorted(possible, cuts[-1] + STRETCH_JOBS)) < len(possible):
             cuts.append(int(possible[at]))
         if len(cuts) == 1:
-            return [self] if self else []
+            return [self]
         return [self.take(slice(*ends)) for ends in pairwise([*cuts, len(self)])]
 
 
@@ -210,7 +206,7 @@ def once_each(ascending: Ints) -> Ints:
 
 
 def ascends(values: Ints) -> bool:
-    return not np.any(values[1:] < values[:-1])
+    return not (values[1:] < values[:-1]).any()
 
 
 def inversions(release: Ints, latest: Ints) -> Mask:

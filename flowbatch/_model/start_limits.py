@@ -55,7 +55,7 @@ class StartLimits(NamedTuple):
     def broken_by(self, starts: Ints) -> bool:
         if len(self.counts) == 1:
             pairs = zip(self.spans, self.most, strict=True)
-            return any(np.any(starts[most:] - starts[:-most] < span) for span, most in pairs)
+            return any((starts[most:] - starts[:-most] < span).any() for span, most in pairs)
         times = np.concatenate([starts, self.changes[1:-1]])
         inside = starts.searchsorted(times, "right")[:, None] - starts.searchsorted(
             times[:, None] - self.spans, "right"

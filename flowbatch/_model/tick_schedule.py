@@ -192,6 +192,8 @@ class TickSchedule:
         has_shifts = problem.duration and any(isinstance(rule, Shifts) for rule in problem.rules)
         if has_shifts or problem.duration < problem.longest_duration:
             return lowest_free(self.starts, self.starts + self.durations)
+        if problem.machines == 1:
+            return np.zeros(len(self.starts), np.int64)
         return np.arange(len(self.starts)) % machines_needed(self.starts, problem.duration)
 
 
@@ -214,7 +216,7 @@ def lowest_free(starts: Ints, ends: Ints) -> Ints:
 
 def machines_needed(starts: Ints, duration: int) -> int:
     """The most batches under way at once. That many machines can take them in turn."""
-    if not np.any(np.diff(starts) < duration):
+    if not (starts[1:] - starts[:-1] < duration).any():
         return 1
     finished = np.searchsorted(starts, starts - duration, side="right")
     return int((np.arange(1, len(starts) + 1) - finished).max())

@@ -12,7 +12,7 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels, choose_backend, load_kernels
 from flowbatch._engine.descent.row_prices import DEADLINE_ROW, row_prices_at
-from flowbatch._engine.routing import choose_engine, families_or_sizes
+from flowbatch._engine.routing import check_guided, families_or_sizes
 from flowbatch._engine.workers import WorkerPool, worker_pool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.problem import Problem, tick_problem
@@ -45,8 +45,8 @@ def certify(
     """Return a proof of the least cost for this goal, whose `gap` is how far the schedule is above.
 
     The cost is total wait + the cost of batches, and the options are as in `solve`. The schedule
-    may come from anywhere, but must be valid and within the budget. With families or sizes the
-    proof is only of a lower bound, so even an optimal schedule may have a gap.
+    may come from anywhere, but must be valid and within the budget. With families, sizes or
+    weights the proof is only of a lower bound, so even an optimal schedule may have a gap.
     """
     ticks = tick_problem(problem)
     if not isinstance(schedule, Schedule):
@@ -58,8 +58,8 @@ def certify(
     labels = schedule.batch if ticks.has_sizes else None
     given = verify(problem, schedule.start, batch_cost=batch_cost, batch=labels)
     check_budget(given, budget)
-    if families_or_sizes(ticks):
-        choose_engine(ticks)
+    if families_or_sizes(ticks) or ticks.weight is not None:
+        check_guided(ticks, None)
         check_order(given)
         chosen = choose_backend(backend, 1000 * len(ticks))
         with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
@@ -71,7 +71,12 @@ def certify(
     def best_within(budget: int | None) -> TickSchedule:
         solved = tick_schedule(schedule)
         fits = budget is None or len(solved.starts) <= budget
-        if fits and solved.goal and solved.goal.includes(Goal(ticks, budget, cost)):
+        if (
+            fits
+            and not solved.gap
+            and solved.goal
+            and solved.goal.includes(Goal(ticks, budget, cost))
+        ):
             return solved
         return tick_schedule(
             solve(

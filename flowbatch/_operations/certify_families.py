@@ -28,7 +28,7 @@ def rates_for(goal: Goal, kernels: Kernels, workers: WorkerPool) -> Certificate:
     layout = lay_out(problem, Costs(flat or Fraction(0)))
     limit = NEVER if budget is None or budget >= len(problem) else budget
     search = GuidedSearch(layout, limit, Effort(), kernels, workers)
-    edges, rates, per_batch = search.best_prices()
+    _, (edges, rates, per_batch), share = search.best_prices(thorough=True)
     rows = []
     for name, own in zip(layout.limit_names, rates, strict=True):
         changes, values = StepFunction(edges[:-1], own).merged()
@@ -41,7 +41,7 @@ def rates_for(goal: Goal, kernels: Kernels, workers: WorkerPool) -> Certificate:
         budget_price=per_batch,
         horizon=0 if layout.horizon == NEVER else layout.horizon,
         rates=tuple(rows),
-        share=search.layout.share,
+        share=share,
     )
 
 

@@ -234,7 +234,14 @@ def by_labels(solver: LabelSolver, schedule: Schedule) -> Comparison:
     def is_as_good(budget: int) -> bool:
         return (found := best(budget)) is not None and tick_schedule(found).flow_time <= allowed
 
-    most = schedule.num_batches if is_as_good(schedule.num_batches) else len(solver.problem)
-    fewest = bisect_left(range(most + 1), True, key=is_as_good)
-    same_wait = best(fewest) if fewest <= most else None
-    return Comparison(schedule, best(schedule.num_batches), same_wait)
+    same_batches, problem, least = best(schedule.num_batches), solver.problem, 0
+    if solver.search is not None:
+        if (needed := solver.search.batches_needed(allowed // problem.jobs.unit)) is None:
+            return Comparison(schedule, same_batches, None)
+        least = needed
+    # The bound is nearly always the answer, or next to it.
+    stride = 1
+    while not is_as_good(least + stride - 1):
+        least, stride = least + stride, 2 * stride
+    fewest = bisect_left(range(least + stride), True, least, key=is_as_good)
+    return Comparison(schedule, same_batches, best(fewest))

@@ -1,14 +1,16 @@
 """The least total flow time for a budget of batches, or for a price on each."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from fractions import Fraction
+from typing import NamedTuple
 
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.labels.guided_schedules import GuidedSolver
 from flowbatch._engine.labels.schedules import LabelSolver
 from flowbatch._engine.pricing.corners import PricedProblem
+from flowbatch._engine.pricing.early import EarlyStop
 from flowbatch._engine.pricing.schedules import least_wait
 from flowbatch._engine.recurrences.schedules import by_recurrence
 from flowbatch._engine.routing import (
@@ -28,6 +30,13 @@ from flowbatch.errors import ArgumentRef, InputError, TooLargeError, warn
 from flowbatch.typing import Backend, BatchCost, Method, Progress, Span
 
 
+class Request(NamedTuple):
+    budget: int | None
+    batch_cost: Fraction
+    serve: int | None
+    drop_cost: Fraction | None
+
+
 def solve(
     problem: Problem,
     *,
@@ -41,6 +50,7 @@ def solve(
     progress: Progress | None = None,
     time_limit: Span | None = None,
     tolerance: float | str | None = None,
+    on_gap: Callable[[float], object] | None = None,
 ) -> Schedule:
     """Return the schedule with the least total flow time and, among equals, the fewest batches.
 
@@ -74,6 +84,8 @@ def solve(
         Seconds, or a span: search until then, and return the best schedule found.
     tolerance
         A share, such as 0.01 or "1%": search until `relative_gap` is no more than this.
+    on_gap
+        Called now and then, in a long solve, with the present `relative_gap`.
 
     Raises
     ------
@@ -82,7 +94,7 @@ def solve(
     NotFoundError
         If the guided search neither finds a schedule nor rules one out.
     """
-    given, effort = tick_problem(problem), Effort.of(time_limit, tolerance)
+    given, effort = tick_problem(problem), Effort.of(time_limit, tolerance, on_gap)
     budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(batch_cost, given.base)
     ticks, serve = given.with_tariff(cost), optional_number(serve, "serve", 0)
     if serve is not None and serve > len(ticks):
@@ -95,15 +107,15 @@ def solve(
     engine = choose_engine(ticks, method, dropping)
     flat_cost = cost if isinstance(cost, Fraction) else Fraction(0)
     if engine in ("labels", "table"):
-        workers = WorkerPool(None, progress)
+        request = Request(budget, flat_cost, serve, per_drop)
         schedule = on_one_machine(
-            ticks, method, budget, flat_cost, serve, per_drop, backend, workers
+            ticks, method, request, backend, WorkerPool(None, progress), effort
         )
     else:
         chosen = choose_backend(backend, len(ticks) * (1 if engine == "priced" else 1000))
         with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
             if engine == "priced":
-                (schedule,) = by_prices([ticks], budget, cost, chosen, workers)
+                (schedule,) = by_prices([ticks], budget, cost, chosen, workers, effort)
             else:
                 solver = GuidedSolver(ticks, chosen, workers, effort)
                 schedule = solver.solve(budget, flat_cost, per_drop)
@@ -164,7 +176,7 @@ def solve_many(
     num_jobs = sum(map(len, queues))
     chosen, cost = choose_backend(backend, num_jobs), costs[0] if costs else Fraction(0)
     with worker_pool(executor, threads, progress, num_jobs, chosen) as workers:
-        schedules = by_prices(queues, budget, cost, chosen, workers, name_queues=True)
+        schedules = by_prices(queues, budget, cost, chosen, workers, Effort(), name_queues=True)
     return [*map(with_cost, schedules, costs)]
 
 
@@ -174,6 +186,7 @@ def by_prices(
     cost: Fraction | Tariff,
     backend: str,
     workers: WorkerPool,
+    effort: Effort,
     *,
     name_queues: bool = False,
 ) -> list[Schedule]:
@@ -181,7 +194,10 @@ def by_prices(
     flat_cost = cost if isinstance(cost, Fraction) else Fraction(0)
     while True:
         priced = PricedProblem(queues, backend, workers, name_queues=name_queues)
-        schedules = least_wait(priced, budget, flat_cost)
+        if effort.may_stop_early and len(queues[0]):
+            schedules = [EarlyStop(priced, budget, flat_cost, effort).solve()]
+        else:
+            schedules = least_wait(priced, budget, flat_cost)
         starts = (tick_schedule(schedule).starts for schedule in schedules)
         further = [*map(TickProblem.looking_past, queues, starts)]
         if further == queues:
@@ -192,22 +208,25 @@ def by_prices(
 def on_one_machine(
     problem: TickProblem,
     method: str,
-    budget: int | None,
-    cost: Fraction,
-    serve: int | None,
-    drop_cost: Fraction | None,
+    request: Request,
     backend: str | None,
     workers: WorkerPool,
+    effort: Effort,
 ) -> Schedule:
     """By labels, or by one of the paper's tables."""
-    num_jobs = len(problem)
+    num_jobs, (budget, cost, serve, drop_cost) = len(problem), request
     if method in ("auto", "labels"):
         backend = choose_backend(backend, 100 * num_jobs)
         try:
-            return LabelSolver(problem, backend, workers).solve(budget, cost, serve, drop_cost)
+            return LabelSolver(problem, backend, workers, effort).solve(*request)
         except (TooLargeError, InputError):
             if method != "auto" or drop_cost is not None or problem.duration_by_size is not None:
                 raise  # or else the paper's table may still fit, if few jobs are dropped
+    elif effort.deadline is not None or effort.tolerance is not None:
+        raise InputError(
+            (ArgumentRef("method", method), " has no schedule until it is done. Leave out "),
+            (ArgumentRef("time_limit"), " and ", ArgumentRef("tolerance"), ", or the method."),
+        )
     serve = num_jobs if serve is None else serve
     cells = num_jobs * min(budget or 1, serve) * (num_jobs - serve + 1)
     return by_recurrence(problem, method, budget, cost, serve, choose_backend(backend, cells))

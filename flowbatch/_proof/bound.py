@@ -37,7 +37,7 @@ def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
     base, tariff = problem.base, problem.tariff
     if not len(problem):
         return Fraction(0)
-    if problem.has_families or problem.has_sizes:
+    if problem.has_families or problem.has_sizes or problem.weight is not None:
         return FamilyBound(problem, certificate).total()
     proof = on_grid(certificate, base.unit)
     flat, budget = proof.batch_cost or Fraction(0), proof.max_batches

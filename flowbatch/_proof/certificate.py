@@ -37,8 +37,8 @@ class Certificate:
     Times count in `tick` from the first release, and prices in `unit`: both are in seconds, or in
     the problem's plain numbers. Only one fresh from `certify` has a `gap` and an explanation.
 
-    With families or sizes it has `rates` in place of `rows`: a batch pays such a price for each
-    tick in which it holds the rule's limit. `share` is for weights; see `family_bound.py`.
+    With families, sizes or weights it has `rates` in place of `rows`: a batch pays such a price for
+    each tick in which it holds the rule's limit. `share` is for weights; see `family_bound.py`.
     """
 
     max_batches: int | None
@@ -71,13 +71,10 @@ class Certificate:
     @staticmethod
     def check_covers(problem: Problem) -> None:
         """Raise an InputError if no certificate can be made for this problem."""
-        ticks = tick_problem(problem)
-        has_weights = ticks.weight is not None and not (ticks.has_families or ticks.has_sizes)
-        if has_weights or ticks.has_durations_by_size:
-            what = "durations by size" if ticks.has_durations_by_size else "weights"
+        if tick_problem(problem).has_durations_by_size:
             raise InputError(
-                f"A certificate counts all jobs alike, in batches of one duration, so it cannot "
-                f"cover {what}. Leave them out, or do without the proof."
+                "A certificate gives each family's batches one duration, so it cannot cover "
+                "durations by size. Leave them out, or do without the proof."
             )
 
     def goal(self, problem: Problem) -> str:

@@ -21,6 +21,7 @@ Kind = Literal["number", "clock", "span"]
 
 MAX_DECIMALS = 9
 DECIMAL_LIMIT = 2**51  # below this, a float stands for just one decimal of a given length
+ONE = Fraction(1)
 EPOCH = dt.datetime(1970, 1, 1)
 MICROSECOND = dt.timedelta(microseconds=1)
 
@@ -72,16 +73,23 @@ def read_column(source: Any, name: str) -> Column:
     """Read one value or a sequence. None, NaN, NaT and +inf are missing."""
     if isinstance(source, Column):
         return replace(source, name=name)
+    if source is None or (
+        type(source) is int and abs(source) < 2**63
+    ):  # the usual options, quickly
+        kind: Kind | None = None if source is None else "number"
+        return Column(name, kind, np.array([source or 0]), ONE, np.array([source is None]), True)
     array, zone = to_array(source, name)
     if array.ndim > 1:
         raise InputError(f"{name} has shape {array.shape}; give one value for each job.")
     if array.size > _limits.JOBS:
         raise InputError(f"{name} has {array.size:,} values; the limit is {_limits.JOBS:,} jobs.")
     scalar, array = array.ndim == 0, array.reshape(-1)
-    blank = Column(name, None, array, Fraction(1), np.zeros(len(array), np.bool_), scalar)
+    none_missing = np.zeros(len(array), np.bool_)
     if array.dtype.kind in "iu":
         fits = array.dtype != np.uint64 or array.max(initial=0) < 2**63
-        return replace(blank, kind="number", values=array.astype(np.int64 if fits else object))
+        values = array.astype(np.int64 if fits else object)
+        return Column(name, "number", values, ONE, none_missing, scalar)
+    blank = Column(name, None, array, ONE, none_missing, scalar)
     if array.dtype.kind in "Mm":
         return replace(read_numpy_times(blank), zone=zone)
     return read_floats(blank) if array.dtype.kind == "f" else read_objects(blank)

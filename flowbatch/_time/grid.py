@@ -32,7 +32,7 @@ def affine(values: NDArray[Any], factor: int, offset: int = 0) -> NDArray[Any]:
 
 def count(column: Column, unit: Fraction, origin: int = 0) -> NDArray[Any]:
     """Count a column in a unit that divides its own, from an origin."""
-    return affine(column.values, int(column.unit / unit), -origin)
+    return affine(column.values, column.unit // unit, -origin)
 
 
 def saturate(values: NDArray[Any]) -> Ints:

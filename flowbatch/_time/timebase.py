@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -116,7 +117,7 @@ class Timebase:
     def read_spans(self, source: Any, name: str) -> Column:
         column = read_column(source, name)
         check_kind(column, "number" if self.kind == "number" else "span")
-        if np.any(negative := column.values < 0):
+        if (negative := column.values < 0).any():
             index = int(np.argmax(negative))
             shown = self.words(as_written(column.values[index]) * column.unit)
             raise InputError(column.place(index), f" is {shown}; it must be zero or more.")
@@ -140,8 +141,7 @@ class Timebase:
 
     def times(self, ticks: Ints) -> NDArray[Any]:
         unit = self.result_unit
-        scale = int(self.unit / unit)
-        counts = affine(ticks, scale, self.origin * scale)
+        counts = affine(ticks, self.scale, self.origin * self.scale)
         if self.kind == "clock" and self.gives_objects:
             return self.datetimes(counts)
         if self.gives_floats and max(map(abs, min_and_max(counts))) >= self.float_limit:
@@ -159,13 +159,12 @@ class Timebase:
         return times
 
     def spans(self, ticks: Ints) -> NDArray[Any]:
-        unit = self.result_unit
-        return self.in_given_type(affine(ticks, int(self.unit / unit)), unit, "m")
+        return self.in_given_type(affine(ticks, self.scale), self.result_unit, "m")
 
     def totals(self, ticks: list[int]) -> NDArray[Any]:
         """Like `spans`, but past int64 use Python integers, or a coarser unit that is exact."""
         unit = self.result_unit
-        counts = affine(pack(ticks), int(self.unit / unit))
+        counts = affine(pack(ticks), self.scale)
         if counts.dtype == object and self.kind == "number":
             return counts if not self.gives_floats else (counts * unit).astype(np.float64)
         if counts.dtype == object:
@@ -174,6 +173,8 @@ class Timebase:
         return self.in_given_type(counts, unit, "m")
 
     def total(self, ticks: int) -> Any:
+        if self.kind == "number" and not self.gives_floats:
+            return ticks * self.unit.numerator
         totals = self.totals([ticks])
         return totals.tolist()[0] if self.kind == "number" else totals[0]
 
@@ -253,11 +254,16 @@ class Timebase:
                 "zone database with: pip install tzdata."
             ) from None
 
-    @property
+    @cached_property
     def result_unit(self) -> Fraction:
         if self.kind == "number":
             return Fraction(1, self.unit.denominator)
         return NUMPY_UNITS[numpy_unit(common_unit(self.unit, self.given_unit))]
+
+    @cached_property
+    def scale(self) -> int:
+        """A tick, in the unit of results."""
+        return self.unit // self.result_unit
 
     @property
     def gives_floats(self) -> bool:

@@ -4,8 +4,10 @@ It imports nothing private from the rest of the package. Its libraries come with
 """
 
 import errno
+import math
 import os
 import sys
+import time
 from collections.abc import Sequence
 
 from flowbatch.cli.arguments import make_parser
@@ -19,6 +21,7 @@ CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the latter on Windows
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if done, 1 for no schedule or an invalid one, 2 for bad input."""
+    options, began = None, time.monotonic()
     try:
         options = make_parser().parse_args(argv)
         from flowbatch.cli.commands import run  # late, so that --help needs no extra
@@ -42,5 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has seen enough. Keep Python from flushing again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
+        if options is not None and options.command == "solve":
+            limit = f"--time-limit {math.ceil(time.monotonic() - began)}"
+            note(f"Stopped. To get the best plan so far, and its gap, run again with {limit}.")
         return 130
     return 0

@@ -25,8 +25,8 @@ def run(options: Namespace) -> None:
     check_targets(options)
     if options.plot:
         import_module("matplotlib")  # if it is missing, say so before the work
-    with progress_bar(options.command) as progress:
-        work = Workload(options, progress)
+    with progress_bar(options.command) as display:
+        work = Workload(options, display)
         if options.plot and not 1 <= len(work.queues) <= PLOT_QUEUES:
             raise fb.InputError(
                 f"--plot draws 1 to {PLOT_QUEUES} queues, and --by makes {len(work.queues)}; "
@@ -75,6 +75,7 @@ def best_schedule(work: Workload, cost: BatchCost | None) -> fb.Schedule:
         method=options.method or "auto",
         time_limit=values.seconds_or_span(options.time_limit),
         tolerance=options.tolerance,
+        on_gap=work.on_gap,
         **work.running,
     )
 

@@ -1,8 +1,9 @@
 """Text for people: messages and the progress bar."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from flowbatch.errors import ArgumentRef, MessagePart
 from flowbatch.text import printable
@@ -27,19 +28,30 @@ def as_flag(part: MessagePart) -> str:
     return f"--{part.name.replace('_', '-')}" + ("" if part.value is None else f" {part.value}")
 
 
+class Display(NamedTuple):
+    """Callbacks for the library."""
+
+    progress: Progress | None = None
+    on_gap: Callable[[float], object] | None = None
+
+
 @contextmanager
-def progress_bar(label: str) -> Iterator[Progress | None]:
-    """Yield a callback for the library. The bar shows only on a terminal, and leaves no trace."""
+def progress_bar(label: str) -> Iterator[Display]:
+    """The bar shows only on a terminal, and leaves no trace."""
     if not sys.stderr.isatty():
-        yield None
+        yield Display()
         return
     import rich.console
     import rich.progress
 
     console = rich.console.Console(stderr=True)
-    columns = ("{task.description}", rich.progress.BarColumn(), rich.progress.TimeElapsedColumn())
+    bar_and_time = rich.progress.BarColumn(), rich.progress.TimeElapsedColumn()
+    columns = ("{task.description}", *bar_and_time, "{task.fields[gap]}")
     with rich.progress.Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(
-            task, completed=done, total=total, description=f"{label}, step {done:,}"
+        task = bar.add_task(label, total=None, gap="")
+        yield Display(
+            lambda done, total: bar.update(
+                task, completed=done, total=total, description=f"{label}, step {done:,}"
+            ),
+            lambda gap: bar.update(task, gap=f"gap {gap:.2%}"),
         )

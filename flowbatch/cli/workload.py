@@ -7,7 +7,7 @@ from typing import TypedDict
 
 from flowbatch import io
 from flowbatch.cli import values
-from flowbatch.cli.terminal import note
+from flowbatch.cli.terminal import Display, note
 from flowbatch.text import printable
 from flowbatch.typing import Backend, Progress
 
@@ -21,8 +21,8 @@ class Running(TypedDict):
 
 
 class Workload:
-    def __init__(self, options: Namespace, progress: Progress | None) -> None:
-        self.options = options
+    def __init__(self, options: Namespace, display: Display) -> None:
+        self.options, self.on_gap, progress = options, display.on_gap, display.progress
         self.running = Running(backend=options.backend, threads=options.threads, progress=progress)
         names = inspect.signature(io.read_log).parameters.keys() & vars(options).keys()
         reading = {name: getattr(options, name) for name in names}

@@ -12,7 +12,7 @@ from helpers.running import once
 import flowbatch as fb
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.descent import windows as descent
-from flowbatch._engine.pricing import passes
+from flowbatch._engine.pricing import passes, tiny
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.problem import tick_problem
 
@@ -124,7 +124,7 @@ def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
     for seed in range(20):  # until a cut finds a move: a first guess may be the optimum
         case = draw_busy(seed, (600, 600), machines=(4,))
         jobs = tick_problem(case.problem()).jobs.without_deadlines()
-        start = passes.first_drafts(jobs, 3, kernels, WorkerPool())[-1]
+        start = passes.evenly_spaced(jobs, 3, kernels)[-1]
         descent.Descent(jobs, 3, start, kernels._replace(min_cut=both), WorkerPool()).prove()
         if not all(compared):
             break
@@ -144,12 +144,36 @@ def test_threads_change_no_schedule_and_cuts_report_progress():
     assert len(steps) > 20
 
 
-def test_large_batches_begin_from_a_sample(backend, monkeypatch):
-    problem = fb.Problem(poisson(500), duration=1200, machines=2)
-    sampled = fb.solve(problem)
-    assert len(problem) > passes.LARGE_BATCH * sampled.num_batches
-    monkeypatch.setattr(passes, "LARGE_BATCH", 10**9)
-    assert fb.solve(problem).total_wait == sampled.total_wait
+def test_a_draft_changes_no_optimum(backend, monkeypatch):
+    problems = [
+        fb.Problem(poisson(400), duration=1200, machines=2),
+        fb.Problem(
+            poisson(400), capacity=3, duration=80, machines=3, hours=[(0, 900), (1500, None)]
+        ),
+    ]
+    drafted = [fb.solve(problem, max_batches=150).total_wait for problem in problems]
+    monkeypatch.setattr(passes, "DRAFT_JOBS", 10**9)
+    assert [fb.solve(problem, max_batches=150).total_wait for problem in problems] == drafted
+
+
+def test_a_tiny_fleet_gets_the_same_optimum_from_labels(backend, monkeypatch):
+    for seed in range(60 if backend == "compiled" else 10):
+        case, results = draw_busy(seed, (8, 40), machines=(2, 3, 5)), []
+        problem = case._replace(deadline=[None] * len(case.release)).problem()
+        goal = {"max_batches": -(-len(problem) // (case.capacity or 99)) + seed % 7}
+        for most in (0, 40):
+            monkeypatch.setattr(tiny, "TINY_JOBS", most)
+            schedule = fb.solve(problem, batch_cost=seed % 3 * 2.5, **goal)
+            results.append((schedule.total_wait, schedule.num_batches))
+        assert results[0] == results[1], case
+
+
+@once
+def test_a_thousand_weights():
+    weight = np.random.default_rng(0).permutation(3000) % 1000 + 1
+    problem = fb.Problem(poisson(3000), capacity=32, duration=200, machines=2, weight=weight)
+    exact, searched = (fb.solve(problem, batch_cost=10**5, method=m) for m in ("auto", "guided"))
+    assert searched.lower_bound <= exact.lower_bound <= searched.lower_bound + searched.gap
 
 
 def test_a_long_backlog_is_filed_with_no_loss(backend):

@@ -13,7 +13,7 @@ from helpers.running import once
 import flowbatch as fb
 from flowbatch._engine import workers
 from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.effort import Effort
+from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.labels import guided
 from flowbatch._engine.labels.layout import Costs, lay_out
 from flowbatch._engine.workers import WorkerPool
@@ -134,7 +134,7 @@ def test_pieces_bound_the_optimum_wherever_the_cuts_are(kind, monkeypatch):
         monkeypatch.setattr(guided, "quiet_moments", lambda *_, moments=in_steps: moments)
         if (found := search.one_pass(1)).cost < NEVER:
             search.best = found._replace(cost=2 * found.cost + search.layout.grain)
-            with suppress(guided.Finished):
+            with suppress(Enough):
                 search.bound_by_pieces(2, 10**9)
             assert search.objective(search.lower_bound) <= (least_within(case, None) or 0), case
             raised += search.lower_bound > search.bound.cost
@@ -149,7 +149,7 @@ def test_a_certificate_never_claims_too_much(kind):
         case = draw_mixed(seed, (1, 6), kind)
         problem, budget = case.problem(), budgets(case)[seed % 2 * 2]
         if (optimum := least_within(case, budget)) is None or not (
-            case.size or len({*case.family}) > 1
+            case.size or case.rules.weight or len({*case.family}) > 1
         ):
             continue
         schedule = case.solve(max_batches=budget)
@@ -163,8 +163,9 @@ def test_a_certificate_never_claims_too_much(kind):
             assert caught.value.gap == proof.gap
         else:
             check()
+        base = tick_problem(problem).base
         forged = tuple(row._replace(price=row.price * (seed % 5)) for row in stored.rates)
-        with_tariff = search_of(case, "compiled").layout.problem
+        with_tariff = tick_problem(problem).with_tariff(read_cost(*case.costs.values(), base))
         assert lower_bound(with_tariff, replace(stored, rates=forged, share=seed % 9)) <= optimum
         gaps.append(proof.gap / (optimum or 1))
     assert np.median(gaps) < 0.02

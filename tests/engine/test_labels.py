@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 import pytest
 from helpers.cases import FIRST_SEED
-from helpers.running import once
 
 import flowbatch as fb
 from flowbatch import _limits
@@ -168,7 +167,6 @@ def test_verify_holds_a_batch_to_its_own_duration():
         fb.verify(problem, quick.start)
 
 
-@once
 def test_on_a_fleet_a_rule_is_compared_with_a_plan_or_with_weights_a_bound():
     release = np.random.default_rng(0).integers(0, 200, 80)
     problem = fb.Problem(release, capacity=4, duration=3, per_job=1, machines=2)

@@ -250,8 +250,9 @@ def test_a_certificate_of_format_1_still_proves():
 
 def test_what_cannot_be_proven_or_read_is_refused():
     plain = fb.Problem(RELEASE, **BUSY | {"machines": 1})
-    for problem in (fb.Problem([0, 1], weight=[1, 2]), fb.Problem([0, 1], per_job=1)):
-        with pytest.raises(fb.InputError, match="cannot cover"):
+    mixed = fb.Problem([0, 1], [9, 5], weight=[1, 2])
+    for problem in (mixed, fb.Problem([0, 1], per_job=1)):
+        with pytest.raises(fb.InputError, match=r"cannot cover|needs agreeable"):
             fb.certify(problem, fb.solve(problem))
     with pytest.raises(fb.InputError, match="every job"):
         fb.certify(plain, fb.solve(plain, serve=7))

@@ -94,8 +94,8 @@ class Cycle:
         """The weighted wait, but for a constant."""
         starts = self.starts(places)
         return sum(
-            weight * int(layer.sizes(starts) @ self.times[starts])
-            for layer, weight in self.jobs.layers
+            (weight - below) * int(layer.sizes(starts) @ self.times[starts])
+            for layer, below, weight in self.jobs.layers()
         )
 
     def equal_loads(self, runs: int) -> Ints:
@@ -136,8 +136,8 @@ class Cycle:
         network.tie(rows.last[tight], rows.first[tight])
         if places[0] > 0:  # no run at the first place, so the link goes on round the ring
             network.tie(np.array([self.places - 1]), np.array([0]))
-        for layer, weight in self.jobs.layers:
-            self.add_layer(network, layer, weight, self.starts(places))
+        for layer, below, weight in self.jobs.layers():
+            self.add_layer(network, layer, weight - below, self.starts(places))
         return network.min_cut(self.ring, linked=increments(x)[1:] == 0, kernels=kernels)
 
     def add_layer(self, network: RingNetwork, jobs: Jobs, weight: int, starts: Ints) -> None:

@@ -6,7 +6,7 @@ if the job slips to the next batch.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,9 +57,10 @@ class Layer(NamedTuple):
     """A layer of weight, as the window's batches seat its jobs in release order."""
 
     jobs: Jobs
-    weight: int  # doubled, like every supply, so that half a unit can break ties
+    weight: Ints  # doubled, like every supply, so that half a unit can break ties
     batch: Ints
     is_new: Mask  # whether a job came after the batch before its own had left
+    has_node: Mask | None  # None if all have
 
 
 class LayerArcs(NamedTuple):
@@ -202,13 +203,28 @@ def last_by(times: Ints, moments: Ints) -> Ints:
 
 
 def seated_layers(jobs: Jobs, bounds: Ints) -> list[Layer]:
-    """`bounds` are the starts, between a time before the window and its end."""
-    layers, size = [], 0
-    for layer, weight in jobs.layers:
+    """`bounds` are the starts, between a time before the window and its end.
+
+    Once a layer's batch would fit in with either neighbour, no job of it can lose its seat, and nor
+    can any in the layers above. So its nodes stand for theirs too.
+    """
+    layers, size, is_open = [], 0, np.ones(len(bounds) - 2, np.bool_)
+    for layer, below, own in jobs.layers():
+        sizes = layer.sizes(bounds[1:-1])
+        batch = np.arange(len(sizes)).repeat(sizes)
+        weight, has_node = np.ones_like(batch), None
+        if layer.weight is None:
+            is_open[:] = False
+        else:
+            too_many = np.convolve(sizes, [1, 1]) > jobs.capacity
+            is_crowded, has_node = too_many[:-1] | too_many[1:], is_open[batch]
+            weight = np.where(is_crowded[batch], own, layer.weight) - below
+            is_open = is_open & is_crowded
+        layers.append(Layer(layer, 2 * weight, batch, layer.release > bounds[batch], has_node))
         if (size := size + len(layer)) > _limits.MEMORY // _limits.NODE_BYTES:
             raise too_large(jobs)
-        batch = np.arange(len(bounds) - 2).repeat(layer.sizes(bounds[1:-1]))
-        layers.append(Layer(layer, 2 * weight, batch, layer.release > bounds[batch]))
+        if not is_open.any():
+            break
     return layers
 
 
@@ -218,26 +234,43 @@ def layer_arcs(layer: Layer, times: Ints, bounds: Ints, *, with_deadlines: bool)
     A job gains each gap from `enter` to `leave` that is in the cut. If it slips it gives all of
     those back, and pays for each gap from `leave` to `end` that is not in the cut.
     """
-    jobs, weight, batch, is_new = layer
+    jobs, weight, batch, is_new, has_node = layer
     released, seats = times.searchsorted(jobs.release), jobs.capacity
     enter, leave, end = np.maximum(released, bounds[batch]), bounds[1:][batch], bounds[2:][batch]
-    waiting = np.bincount(enter, minlength=len(times)) - np.bincount(leave, minlength=len(times))
-
     must_leave = batch == len(bounds) - 3  # only a spare batch comes after the last
     if with_deadlines:
         must_leave |= jobs.due < times[end]
         end[must_leave] = last_by(times, jobs.due[must_leave])
-    dues = Ties(must_leave.nonzero()[0], end[must_leave])
+    due_by = end.copy()
     np.clip(released[seats:], leave[:-seats], end[:-seats], out=end[:-seats])
-    bumping = (batch[:-seats] + 1 == batch[seats:]).nonzero()[0]
+    is_bumping = np.append(batch[:-seats] + 1 == batch[seats:], np.zeros(seats, np.bool_))
+
+    columns: tuple[Any, ...] = (
+        weight,
+        batch,
+        is_new,
+        enter,
+        leave,
+        end,
+        must_leave,
+        due_by,
+        is_bumping,
+    )
+    if has_node is not None:
+        weight, batch, is_new, enter, leave, end, must_leave, due_by, is_bumping = (
+            column[has_node] for column in columns
+        )
+    waiting, bumping = np.zeros_like(times), is_bumping.nonzero()[0]
+    np.add.at(waiting, enter, weight)
+    np.subtract.at(waiting, leave, weight)
     return LayerArcs(
-        gains=weight * waiting[:-1].cumsum() * np.diff(times),
+        gains=waiting[:-1].cumsum() * np.diff(times),
         losses=weight * (times[leave] - times[enter]),
-        ramps=np.array([leave, end, np.full_like(end, weight)]),
-        linked=np.append(batch[1:] == batch[:-1], False),
+        ramps=np.array([leave, end, weight]),
+        linked=np.diff(batch, append=-1) == 0,
         slips=Ties(enter[is_new] - 1, is_new.nonzero()[0]),
         bumps=Ties(bumping, bumping + seats),
-        dues=dues,
+        dues=Ties(must_leave.nonzero()[0], due_by[must_leave]),
     )
 
 

@@ -18,8 +18,9 @@ from flowbatch._engine.descent.deadline_rows import (
     first_deadline_rows,
 )
 from flowbatch._engine.descent.move import LimitFlows, Window, best_move
+from flowbatch._engine.labels.prices import Rates
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._kernel import NEVER, Ints
+from flowbatch._kernel import NEVER, Ints, OutOfTime, checkpoint, until_deadline
 from flowbatch._model.jobs import Jobs, once_each
 
 EVERY_DEPTH = NEVER - 1
@@ -36,19 +37,20 @@ class Plan(NamedTuple):
     proven: bool = False
     deadline_rows: DeadlineRows = NO_DEADLINE_ROWS
     limit_flows: LimitFlows | None = None
+    rates: Rates | None = None  # of the draft that it came from
 
     def cost(self, price: int) -> int:
         return self.wait + price * len(self.starts)
 
 
 class Descent:
-    """A feasible schedule that only gets better."""
+    """A feasible schedule that only gets better, until it is proven or the time runs out."""
 
     def __init__(
         self, jobs: Jobs, price: int, first: Plan, kernels: Kernels, workers: WorkerPool
     ) -> None:
         self.jobs, self.price, self.kernels, self.workers = jobs, price, kernels, workers
-        self.starts, self.proven = first.starts, False
+        self.starts, self.proven, self.is_out_of_time = first.starts, False, False
         self.added_rows, self.deadline_rows = (
             first.deadline_rows,
             first_deadline_rows(jobs).joined(first.deadline_rows),
@@ -68,14 +70,14 @@ class Descent:
 
     def prove(self) -> None:
         """Reach the optimum. A cut over everything is slow, so windows follow up what it finds."""
-        while not self.proven:
+        while not (self.proven or self.is_out_of_time):
             before = self.starts
             self.improve([(0, len(before))], EVERY_DEPTH, moves=1)
-            self.proven = np.array_equal(before, self.starts)
+            self.proven = not self.is_out_of_time and np.array_equal(before, self.starts)
             self.sweep(changed_times(before, self.starts), 2 * self.margin, EVERY_DEPTH)
 
     def sweep(self, unsettled: Ints, margin: int, depth: int) -> None:
-        while len(unsettled):
+        while len(unsettled) and not self.is_out_of_time:
             bounds, unsettled = self.windows(unsettled, margin)
             self.improve(bounds, depth)
 
@@ -128,17 +130,25 @@ class Descent:
     ) -> "ImprovedWindow":
         """Move batches low..high, which serve jobs first..end."""
         window, added_rows = self.window(low, high, first, end), []
-        while moves and (moved := best_move(window, self.price, depth, self.kernels)) is not None:
-            if (unmet := broken_deadline_rows(window.jobs, moved, self.kernels)) is None:
-                window.starts, moves = window.jobs.without_empty(moved), moves - 1
-            else:
-                window.deadline_rows = window.deadline_rows.joined(unmet)
-                added_rows.append(unmet)
-            self.workers.step()
+        try:
+            while moves and (moved := self.timed_move(window, depth)) is not None:
+                if (unmet := broken_deadline_rows(window.jobs, moved, self.kernels)) is None:
+                    window.starts, moves = window.jobs.without_empty(moved), moves - 1
+                else:
+                    window.deadline_rows = window.deadline_rows.joined(unmet)
+                    added_rows.append(unmet)
+                self.workers.step()
+        except OutOfTime:
+            self.is_out_of_time = True
         self.workers.step()
         return ImprovedWindow(
             window.opens, window.closes, window.starts, window.limit_flows, added_rows
         )
+
+    def timed_move(self, window: Window, depth: int) -> Ints | None:
+        with until_deadline(self.workers.deadline):
+            checkpoint()
+            return best_move(window, self.price, depth, self.kernels)
 
     def window(self, low: int, high: int, first: int, end: int) -> Window:
         jobs, starts, reach = self.jobs, self.starts, self.jobs.limits.reach

@@ -129,6 +129,7 @@ class Fluid:
                 first, last = self.busy_periods(priority >= level)
                 at = np.maximum(first.searchsorted(middles, "right") - 1, 0)
                 total += rise * np.maximum(last[at] - middles, 0) * (first[at] <= middles)
+            total *= self.supply.by(middles + 1) > self.supply.by(middles)  # none while it is shut
             rates[self.limit, :-1] = np.minimum(total, self.layout.total_weight // 8)
         return Rates(edges, rates, self.budget_price(budget))
 

@@ -4,18 +4,19 @@ import math
 from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.effort import Effort
+from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.labels.fluid import Fluid
 from flowbatch._engine.labels.layout import Layout
 from flowbatch._engine.labels.pieces import piece_of, quiet_moments
-from flowbatch._engine.labels.prices import LikelyRates, PricedPlans, Rates, Steps
+from flowbatch._engine.labels.prices import Bound, LikelyRates, PricedPlans, Rates, Steps
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._kernel import NEVER, Exhausted, OutOfTime
+from flowbatch._kernel import NEVER, Exhausted, OutOfTime, until_deadline
 from flowbatch._records import Found
 
 # The default effort. A unit of work is about one look at a price.
@@ -32,12 +33,13 @@ LEAST_STEPS = 20
 PIECE_JOBS, PIECES_AT_ONCE = 200, 8
 
 
+class Priced(NamedTuple):
+    plans: PricedPlans
+    bound: Bound
+
+
 class PastHorizon(Exception):
     """The best schedule uses time whose rules were not laid out."""
-
-
-class Finished(Exception):
-    """The gap is as small as was asked."""
 
 
 class GuidedSearch:
@@ -49,16 +51,18 @@ class GuidedSearch:
         self.layout, self.budget, self.effort = layout, budget, effort
         self.kernels, self.workers = kernels, workers
         self.offset, self.is_exhaustive = layout.offset, layout.is_exhaustive
+        least = PROOF_WORK if layout.num_jobs <= PROOF_JOBS else LEAST_WORK
+        self.default_work = max(WORK_PER_JOB * layout.num_jobs, least)
         self.best: Found | None = None
         self.lower_bound = self.offset
         self.priced = PricedPlans(layout, Rates.none(layout).edges, budget, kernels, workers)
-        self.bound = self.priced.bound(Rates.none(layout))  # by the best prices yet
+        self.bound = self.best_bound = self.priced.bound(Rates.none(layout))
         self.likely, self.expected = LikelyRates([], 0), np.arange(0)
         self.work, self.width, self.work_per_width, self.furthest = 0, 0, 1, 0
 
     def run(self) -> None:
         layout = self.layout
-        with suppress(Finished, Exhausted):
+        with suppress(Enough, Exhausted):
             self.raise_bound(NEVER if layout.fewest_batches > self.budget else self.bound.cost)
             if layout.num_jobs <= TINY_JOBS:
                 self.keep(self.one_pass(USUAL_WIDTH))
@@ -67,19 +71,15 @@ class GuidedSearch:
             if self.best is None:  # some schedule is worth running over the time limit for
                 self.keep(self.one_pass(2))
 
-    @property
-    def default_work(self) -> int:
-        num_jobs = self.layout.num_jobs
-        return max(WORK_PER_JOB * num_jobs, PROOF_WORK if num_jobs <= PROOF_JOBS else LEAST_WORK)
-
-    def best_prices(self) -> Rates:
-        """With all the work spent on them."""
+    def best_prices(self, *, thorough: bool) -> Bound:
+        """With no passes, and all the work spent on prices."""
         fluid, allowed = Fluid(self.layout), self.default_work
-        with suppress(Finished):
+        with suppress(Enough):
             self.set_coarse_prices(fluid, allowed // 3)
             self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, allowed // 2)
-            self.refine_prices(fluid, 2 * FINE_CELLS, FINE_STEPS.times(4), allowed)
-        return self.bound.rates
+            if thorough:
+                self.refine_prices(fluid, 2 * FINE_CELLS, FINE_STEPS.times(4), allowed)
+        return self.best_bound
 
     def improve(self, fluid: Fluid) -> None:
         allowed = self.default_work
@@ -105,12 +105,12 @@ class GuidedSearch:
         if self.best is None:
             if self.lower_bound > self.layout.most_cost:
                 self.lower_bound = NEVER
-                raise Finished
+                raise Enough
             return
         self.lower_bound = min(self.lower_bound, self.best.cost)
         objective, bound = self.objective(self.best.cost), self.objective(self.lower_bound)
         if self.effort.is_enough(objective, bound):
-            raise Finished
+            raise Enough
 
     def batches_needed(self, target: Fraction) -> int:
         """A lower bound on the batches of any schedule whose objective is within the target."""
@@ -169,7 +169,7 @@ class GuidedSearch:
             found = self.one_pass(self.width)
             self.keep(found)
             if found.least_cut >= (self.best.cost if self.best else NEVER):
-                raise Finished  # a wider pass would try nothing more
+                raise Enough  # a wider pass would try nothing more
 
     def expect_batches(self) -> None:
         """Find how the budget is likely to be spread over the jobs."""
@@ -184,22 +184,25 @@ class GuidedSearch:
 
     # Prices.
 
-    def try_prices(self, layout: Layout, start: Rates, steps: Steps, work: int) -> None:
-        """Take as many of the steps as the work allows, and keep their prices if they are best."""
+    def tried_prices(self, layout: Layout, start: Rates, steps: Steps, work: int) -> Priced:
+        """Take as many of the steps as the work allows."""
         priced = PricedPlans(layout, start.edges, self.budget, self.kernels, self.workers)
-        bound = priced.bound(start)
+        first = bound = priced.bound(start)
         # Where batches are large a step is dear, but a few are still worth their work.
         least = min(LEAST_STEPS, 4 * self.default_work // priced.step_work) if work else 0
-        if (count := min(steps.number, max(work // priced.step_work, least))) >= 8:
-            rates = priced.improved(bound.rates, steps._replace(number=count), self.likely)
-            first, bound = bound, priced.bound(rates)
-            if bound.cost < first.cost:  # under overload, steps of the usual size are too large
-                bound = priced.bound(first.rates)
-                self.likely = self.likely._replace(rates=[rate // 8 for rate in self.likely.rates])
+        if (number := min(steps.number, max(work // priced.step_work, least))) >= 8:
+            steps = steps._replace(number=number)
+            bound = priced.bound(priced.improved(first.rates, steps, self.likely))
         self.work += priced.work
-        if bound.cost >= self.bound.cost:
-            self.layout, self.priced, self.bound = layout, priced, bound
-            self.raise_bound(bound.cost)
+        # Under overload the steps may lower the bound, and yet give a better guide.
+        self.best_bound = max(self.best_bound, first, bound, key=lambda one: one.cost)
+        return Priced(priced, bound)
+
+    def use_prices(self, priced: Priced) -> None:
+        self.priced, self.bound = priced
+        self.layout = self.priced.layout
+        self.raise_bound(self.best_bound.cost)
+        self.expect_batches()
 
     def set_coarse_prices(self, fluid: Fluid, work: int) -> None:
         """Try each way to share a price. The price of a budget takes longer to settle."""
@@ -207,14 +210,13 @@ class GuidedSearch:
         steps = COARSE_STEPS.times(2 if self.budget < NEVER else 1)
         self.likely = fluid.likely_rates(self.budget, self.priced.num_batches)
         shares = self.layout.shares_to_try()
-        for layout in [self.layout, *map(self.layout.with_share, shares[1:])]:
-            self.try_prices(layout, start, steps, work // len(shares))
-        self.expect_batches()
+        layouts = [self.layout, *map(self.layout.with_share, shares[1:])]
+        tried = (self.tried_prices(one, start, steps, work // len(shares)) for one in layouts)
+        self.use_prices(max(tried, key=lambda one: one.bound.cost))
 
     def refine_prices(self, fluid: Fluid, cells: int, steps: Steps, work: int) -> None:
         start = self.bound.rates.on(fluid.edges(cells, work // 40))
-        self.try_prices(self.layout, start, steps, work)
-        self.expect_batches()
+        self.use_prices(self.tried_prices(self.layout, start, steps, work))
 
     # Pieces.
 
@@ -235,7 +237,7 @@ class GuidedSearch:
                 for bound, work in self.workers.each(self.search_piece, calls):
                     total, done, self.work = total + bound, done + 1, self.work + work
         if 0 < done < len(times) - 1:
-            with Effort().timed():
+            with until_deadline(None):
                 total += self.search_piece(times[done], NEVER, 0)[0]
         self.raise_bound(total if done else self.offset)
 
@@ -244,10 +246,10 @@ class GuidedSearch:
         layout = piece_of(self.layout, since, until, 8 * self.bound.rates.per_batch)
         piece = GuidedSearch(layout, NEVER, Effort(), self.kernels, WorkerPool())
         work = work_per_job * layout.num_jobs
-        with suppress(Finished, Exhausted), self.effort.timed() if work else Effort().timed():
+        with suppress(Enough, Exhausted), until_deadline(self.effort.deadline if work else None):
             rates = self.bound.rates.between(since, until)
             piece.likely = self.likely
-            piece.try_prices(layout, rates, PIECE_STEPS, work // 2)
+            piece.use_prices(piece.tried_prices(layout, rates, PIECE_STEPS, work // 2))
             if work:
                 piece.keep(piece.one_pass(8))
                 piece.widen(work)

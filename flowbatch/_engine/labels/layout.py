@@ -39,8 +39,6 @@ class Layout:
     bound. A schedule that uses such time is not valid.
     """
 
-    problem: TickProblem
-    costs: Costs
     families: list[FamilyJobs]
     holds: Holds
     limit_names: list[str]  # of those that have prices: all but closed time
@@ -49,6 +47,8 @@ class Layout:
     step: int  # in ticks
     grain: int  # every cost is a multiple of this
     unit: Fraction  # of cost
+    counts_flow_time: bool
+    keeps_order: bool  # whether some optimum boards jobs of one weight in order
     most_cost: int  # no schedule that a pass tries costs more
 
     # The families, with this many eighths of each price on the streams that have a capacity.
@@ -81,20 +81,14 @@ class Layout:
         total = 0
         for family in self.families:
             total += int(family.weight @ family.release)
-            if self.problem.has_durations_by_size and not family.pays_for_service:
+            if self.counts_flow_time and not family.pays_for_service:
                 total -= int(family.weight.sum()) * family.duration
         return total
 
     @property
     def is_exhaustive(self) -> bool:
-        """Whether some optimum boards each class in order, which is all that a pass tries.
-
-        On a fleet, a later batch that is smaller may finish first, and so save a deadline.
-        """
-        problem = self.problem
-        if problem.deadline is not None and problem.machines > 1 and problem.deadline.min() < NEVER:
-            return False
-        return all(family.has_exact_classes for family in self.families)
+        """Whether some optimum boards each class in order, which is all that a pass tries."""
+        return self.keeps_order and all(family.has_exact_classes for family in self.families)
 
     def shares_to_try(self) -> list[int]:
         """None of a price, all of it, or a share in proportion to the streams' weights."""
@@ -130,7 +124,7 @@ class Layout:
             next_falls=falls[falls.searchsorted(times, "right")],
             grain=self.grain,
             bucket_span=max(*paces, 1),
-            window=2 * max(*paces, self.longest_duration),
+            window=4 * max(*paces, self.longest_duration) // (max(held[:1], default=0) + 1) + 1,
             budget=NEVER,
             budget_price=0,
             expected=times[:0],
@@ -176,9 +170,9 @@ def lay_out(problem: TickProblem, costs: Costs) -> Layout:
         for (family, jobs), last_start in zip(members, last_starts, strict=True)
     ]
     queues, kinds, numbers = queues_of(families, until, 0)
+    # On a fleet, a later batch that is smaller may finish first, and so save a deadline.
+    has_finishes = problem.deadline is not None and problem.deadline.min() < NEVER
     return Layout(
-        problem=problem,
-        costs=costs,
         families=families,
         holds=holds_of(limits, step, len(problem), until),
         limit_names=[limit.rule for limit in limits if limit.rule != CLOSED],
@@ -187,6 +181,8 @@ def lay_out(problem: TickProblem, costs: Costs) -> Layout:
         step=step,
         grain=scale,
         unit=unit / scale,
+        counts_flow_time=problem.has_durations_by_size,
+        keeps_order=problem.machines == 1 or not has_finishes,
         most_cost=most_cost * scale,
         share=0,
         queues=queues,

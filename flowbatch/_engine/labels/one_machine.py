@@ -5,6 +5,7 @@ asked for. They still give a lower bound. A pass that tells counts apart, and ke
 within a slack of the best, finds all schedules within that slack of the bound.
 """
 
+from fractions import Fraction
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,8 +13,9 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
+from flowbatch._engine.effort import Effort
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._kernel import NEVER, Exhausted, Ints
+from flowbatch._kernel import NEVER, Exhausted, Ints, OutOfTime, until_deadline
 from flowbatch._model.jobs import Jobs
 from flowbatch.errors import ArgumentRef, TooLargeError
 
@@ -25,6 +27,9 @@ def work_of(jobs: Jobs) -> int:
     """About how many batches a pass tries from each label."""
     in_time = jobs.release.searchsorted(jobs.latest, "right") - np.arange(len(jobs))
     return int(in_time.clip(0, jobs.capacity + 1).sum())
+
+
+FINE_PRICES = 16  # parts of a step: whole steps would blunt the bound where times are coarse
 
 
 class LabelPath(NamedTuple):
@@ -59,6 +64,11 @@ class Objective(NamedTuple):
         return self.drops in (None, path.drops) and (
             self.budget is None or path.batches <= self.budget
         )
+
+
+class Bounded(NamedTuple):
+    path: LabelPath
+    gap: int
 
 
 class Counts(NamedTuple):
@@ -165,11 +175,38 @@ class LabelSearch:
         )
         return path and path.batches
 
-    def best(self, objective: Objective) -> LabelPath | None:
+    def batches_needed(self, flow: int) -> int | None:
+        """A lower bound on the batches that serve all jobs within this flow time; None if none do.
+
+        It is where the hull of flow time against batches, which prices find, comes down to that.
+        """
+        many = self.sweep(Objective())
+        if many is None or many.flow > flow:
+            return None
+        price = max(many.flow // many.batches // 2, 1)
+        while (few := self.priced_path(price)).flow <= flow:
+            if price > self.top_flow or 4 * price * self.n > _limits.TOTAL:
+                return few.batches if price > self.top_flow else 1
+            many, price = few, 4 * price
+        while True:
+            price = (few.flow - many.flow) // (many.batches - few.batches)
+            middle = self.priced_path(price)
+            if not few.batches < middle.batches < many.batches:
+                self.prices = np.array([FINE_PRICES * price, 0.0])
+                return middle.batches - (flow - middle.flow) // price if price else few.batches + 1
+            few, many = (few, middle) if middle.flow <= flow else (middle, many)
+
+    def priced_path(self, per_batch: int) -> LabelPath:
+        path = self.sweep(Objective(per_batch=per_batch))
+        assert path is not None
+        self.known.append(path)
+        return path
+
+    def best(self, objective: Objective, effort: Effort) -> Bounded | None:
         """The least cost and, among equals, the fewest batches; None if nothing meets the goal."""
         counted = Counts(objective.budget is not None, bool(objective.drops))
         if not any(counted):
-            return self.sweep(objective)
+            return (path := self.sweep(objective)) and Bounded(path, 0)
         least = self.fewest_batches(objective.drops)
         if least is None or (objective.budget is not None and least > objective.budget):
             return None
@@ -201,15 +238,25 @@ class LabelSearch:
         near = next(filter(is_proven, found), None) or self.sweep(
             priced, slack, counted, reward, likely
         )
-        if is_proven(near):
-            return near
+        if near and is_proven(near):
+            return Bounded(near, 0)
+        least_cost = max(bound + slack, 0)
         while True:
             found += filter(None, [near])
-            # A schedule in hand says how much slack is sure to be enough.
-            slack = min([slack, *(objective.cost(path) - bound for path in found)])
-            near = self.sweep(priced, slack, counted, reward)
+            if in_hand := min(found, key=objective.cost, default=None):
+                cost = objective.cost(in_hand)
+                if effort.tolerance and effort.is_enough(Fraction(cost), Fraction(least_cost)):
+                    return Bounded(in_hand, cost - least_cost)
+                slack = min(slack, cost - bound)  # which is sure to be enough
+            try:
+                with until_deadline(effort.deadline if in_hand else None):
+                    near = self.sweep(priced, slack, counted, reward)
+            except OutOfTime:
+                assert in_hand is not None
+                return Bounded(in_hand, objective.cost(in_hand) - least_cost)
             if near and objective.cost(near) <= bound + slack:
-                return near
+                return Bounded(near, 0)
+            least_cost = max(least_cost, bound + slack)
             slack = min(
                 max(4 * slack, cost_step, (abs(reward) + abs(priced.per_drop)) // 4096), NEVER
             )

@@ -17,20 +17,21 @@ from flowbatch._records import Found
 
 def time_left(layout: Layout, schedule: Found, moments: Ints) -> Ints:
     """How long in all the jobs released before each moment still wait or are served after it."""
-    problem, batch = layout.problem, layout.batch_by_job(schedule)
-    served = np.flatnonzero(batch >= 0)
-    served = served[problem.release[served].argsort(kind="stable")]
-    finish = schedule.starts[batch[served]] + problem.least_durations[served] // layout.step
-    ascending = np.sort(finish)
-    begun = problem.release[served].searchsorted(moments * layout.step)
-    ended = ascending.searchsorted(moments, "right")
-    total = np.append(0, finish.cumsum())[begun] - np.append(0, ascending.cumsum())[ended]
-    return np.asarray(total - (begun - ended) * moments)
+    batch, total = layout.batch_by_job(schedule), np.zeros_like(moments)
+    for family in layout.families:
+        served = batch[family.numbers] >= 0
+        finish = schedule.starts[batch[family.numbers[served]]] + family.duration
+        ascending = np.sort(finish)
+        begun = family.release[served].searchsorted(moments)
+        ended = ascending.searchsorted(moments, "right")
+        total += np.append(0, finish.cumsum())[begun] - np.append(0, ascending.cumsum())[ended]
+        total -= (begun - ended) * moments
+    return total
 
 
 def quiet_moments(layout: Layout, schedule: Found, size: int, gap_per_job: int) -> list[int]:
     """Releases about `size` jobs apart, or further where a cut would lose more than the gap."""
-    release = np.sort(layout.problem.release) // layout.step
+    release = np.sort(np.concatenate([family.release for family in layout.families]))
     loss = time_left(layout, schedule, release) * (layout.total_weight // layout.num_jobs)
     loss[release == np.append(0, release[:-1])] = NEVER
     moments, last, first = [], 0, size // 2

@@ -4,6 +4,7 @@ Under prices each stream can be planned alone. The plans' costs, less the price 
 limits allow, bound every schedule from below. Subgradient steps raise that bound.
 """
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,7 +19,6 @@ from flowbatch._records import KINK, PLAN, TABLE, UNSERVED, Prices, Records
 from flowbatch._time.steps import StepFunction, covering
 
 FULL_STEP = 2**20
-MOST_EXCESS = 4  # times a limit's count; more than that moves its rate no further
 PARTS = 4  # of the tables and of the streams, for threads to share
 PART_SIZE = 40_000  # kinks or jobs, at least
 
@@ -52,6 +52,7 @@ class Rates(NamedTuple):
 class Bound(NamedTuple):
     cost: int  # NEVER if some stream has no plan
     rates: Rates
+    share: int  # of the layout
 
 
 class LikelyRates(NamedTuple):
@@ -83,6 +84,7 @@ class PricedPlans:
         ].T.copy()
         tables, kinks, self.own_costs = tables_of(layout, edges)
         self.widths = np.append(np.diff(edges[:-1]), 0)
+        self.supply = allowed * self.widths
         self.prices = Prices(
             edges=edges,
             allowed=allowed,
@@ -126,24 +128,35 @@ class PricedPlans:
             per_batch=min(rates.per_batch, self.top_budget_price),
         )
         self.plan(rates.rates, rates.per_batch)
-        supplies = (rates.rates * self.widths * prices.allowed)[:, ::-1].cumsum(axis=1)
-        prices.supplies[:] = supplies[:, ::-1]
-        costs = prices.plans["cost"][self.layout.queues.streams["first"]].tolist()
-        paid_back = sum(prices.supplies[:, 0].tolist()) + rates.per_batch * self.budget
-        return Bound(NEVER if max(costs) >= UNSERVED else sum(costs) - 8 * paid_back, rates)
+        prices.supplies[:] = (rates.rates * self.supply)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return Bound(self.cost(rates.per_batch), rates, self.layout.share)
+
+    def cost(self, per_batch: int) -> int:
+        """The bound that the present plans give."""
+        costs = self.prices.plans["cost"][self.layout.queues.streams["first"]].tolist()
+        paid_back = int(np.vdot(self.prices.rates, self.supply)) + per_batch * self.budget
+        return NEVER if max(costs) >= UNSERVED else sum(costs) - 8 * paid_back
 
     def improved(self, start: Rates, steps: Steps, likely: LikelyRates) -> Rates:
-        """The mean of the last quarter of some subgradient steps, which shrink as they go."""
+        """The mean of the last quarter of some subgradient steps. They shrink as they go, and
+        faster whenever the bound falls.
+        """
         holds, prices, top_rate = self.layout.holds, self.prices, self.top_rate()
         rates, per_batch = start.rates.copy(), start.per_batch
         velocity, total, total_per_batch = np.zeros_like(rates), np.zeros_like(rates), 0
         firsts = [int(steps.first * rate) for rate in likely.rates]
-        most_excess = (64 * MOST_EXCESS * np.diff(holds.first)).tolist()
-        averaged = steps.number // 4
+        # Chance alone puts a limit out by about the root of its count. More moves it no further.
+        most_excess = [64 * 3 * math.isqrt(count + 2) for count in np.diff(holds.first).tolist()]
+        averaged, trust, cost = steps.number // 4, FULL_STEP, None
         for number, size in enumerate(shrinking(steps.number, steps.shrink)):
             batches = self.plan(rates, per_batch)
+            before, cost = cost, self.cost(per_batch)
+            if before is not None:
+                trust = (
+                    trust * 7 // 8 + 1 if cost < before else min(trust * 11 // 10, 2 * FULL_STEP)
+                )
             for k, first in enumerate(firsts):
-                step = min(first * size // FULL_STEP, top_rate // most_excess[k]) or 1
+                step = min(first * size * trust // FULL_STEP**2, top_rate // most_excess[k]) or 1
                 self.kernels.price_step(
                     batches, int(holds.spans[k]), prices.edges, prices.allowed[k, :-1], step,
                     most_excess[k], top_rate, velocity[k], rates[k],

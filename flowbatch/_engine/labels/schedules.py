@@ -8,21 +8,22 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.conflict import no_schedule, over_budget
-from flowbatch._engine.labels.one_machine import LabelPath, LabelSearch, Objective
+from flowbatch._engine.effort import Effort
+from flowbatch._engine.labels.one_machine import FINE_PRICES, LabelPath, LabelSearch, Objective
 from flowbatch._engine.seating import as_schedule
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._model.schedule import Schedule
+from flowbatch._model.schedule import Schedule, with_ticks
 from flowbatch._model.ticks import TickProblem
 from flowbatch.errors import ArgumentRef, InputError
-
-FINE_PRICES = 16  # parts of a step: whole steps would blunt the bound where times are coarse
 
 
 class LabelSolver:
     """Answers any number of goals for one problem."""
 
-    def __init__(self, problem: TickProblem, backend: str, workers: WorkerPool) -> None:
-        self.problem, self.backend = problem, backend
+    def __init__(
+        self, problem: TickProblem, backend: str, workers: WorkerPool, effort: Effort | None = None
+    ) -> None:
+        self.problem, self.backend, self.effort = problem, backend, effort or Effort()
         self.search = None
         if len(problem):
             self.search = LabelSearch(problem.jobs, load_kernels(backend), workers)
@@ -46,8 +47,9 @@ class LabelSolver:
             drops = None
         objective = self.in_whole_numbers(search, batch_cost, drop_cost or Fraction(0))
         binding = None if budget is None or budget >= num_jobs else budget
-        if (path := search.best(objective._replace(budget=binding, drops=drops))) is not None:
-            return self.schedule(path)
+        if found := search.best(objective._replace(budget=binding, drops=drops), self.effort):
+            gap = found.gap * self.problem.jobs.unit / objective.scale
+            return with_ticks(self.schedule(found.path), gap=gap)
         if (least := search.fewest_batches(drops)) is not None and budget is not None:
             raise over_budget(budget, least)
         raise no_schedule(self.problem, self.backend, serve=serve)

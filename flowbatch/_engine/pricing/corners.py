@@ -1,7 +1,7 @@
 """Independent stretches of jobs, all facing one price for a batch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.conflict import no_schedule
 from flowbatch._engine.descent.windows import Plan
-from flowbatch._engine.pricing.passes import best_plan
+from flowbatch._engine.pricing.passes import Care, best_plan
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
 from flowbatch._model.jobs import Jobs
@@ -53,11 +53,12 @@ class PricedProblem:
     ) -> None:
         self.problems, self.backend, self.workers = problems, backend, workers
         self.name_queues = name_queues
+        self.watch: Callable[[Corner], None] | None = None  # is shown each corner, and may raise
         self.unit = common_unit(*(problem.jobs.cost_unit for problem in problems))
         self.stretches: list[Stretch] = []
         self.forced_wait = 0
         for queue, problem in enumerate(problems):
-            scale, first = int(problem.jobs.cost_unit / self.unit), 0
+            scale, first = problem.jobs.cost_unit // self.unit, 0
             self.forced_wait += problem.jobs.forced_wait * scale
             for jobs in problem.jobs.stretches():
                 self.stretches.append(Stretch(queue, first, jobs, scale))
@@ -70,7 +71,7 @@ class PricedProblem:
             for _, _, jobs, scale in self.stretches
         )
 
-    def corner(self, price: int, *near: Corner, prove: bool = True) -> Corner:
+    def corner(self, price: int, *near: Corner, care: Care = Care.PROOF) -> Corner:
         """Solve at a price, with the help of up to two corners near it, the dearer first."""
         plans: dict[int, Plan] = {}
         if len(near) == 2 and near[1].price <= price <= near[0].price:
@@ -80,7 +81,7 @@ class PricedProblem:
                     plans[i] = one
         kernels = load_kernels(self.backend)
         calls = {
-            i: (jobs, price // scale, kernels, self.workers, [c.plans[i] for c in near], prove)
+            i: (jobs, price // scale, kernels, self.workers, [c.plans[i] for c in near], care)
             for i, (_, _, jobs, scale) in enumerate(self.stretches)
             if i not in plans
         }
@@ -94,7 +95,10 @@ class PricedProblem:
         ordered = tuple(plans[i] for i in range(len(plans)))
         wait = sum(plans[i].wait * stretch.scale for i, stretch in enumerate(self.stretches))
         batches = sum(len(plan.starts) for plan in ordered)
-        return Corner(price, batches, wait + self.forced_wait, ordered)
+        corner = Corner(price, batches, wait + self.forced_wait, ordered)
+        if self.watch is not None:
+            self.watch(corner)
+        return corner
 
     def starts(self, few: Corner, many: Corner, batches: int) -> list[Ints]:
         """Each problem's batch starts, `batches` in all, on a straight piece of the curve.

@@ -38,11 +38,13 @@ def differences(jobs: Jobs, few: Ints, many: Ints) -> list[tuple[int, int]]:
     own = np.flatnonzero(meets)
     extra = np.diff(other[own] - own, prepend=0)
     saved = np.diff(total[own] - other_total[other[own]], prepend=0)
-    pairs = zip(extra[extra > 0].tolist(), saved[extra > 0].tolist(), strict=True)
-    return [(more, less * jobs.total_weight // len(jobs)) for more, less in pairs]
+    return list(zip(extra[extra > 0].tolist(), saved[extra > 0].tolist(), strict=True))
 
 
 def running_totals(jobs: Jobs, starts: Ints) -> tuple[Ints, Ints]:
-    """After each batch: the jobs served, and the sum of their starts."""
+    """After each batch: the jobs served, and about what their starts and the tariff cost."""
     served = jobs.served_by(starts)
-    return served, np.cumsum(increments(served) * starts)
+    costs = increments(served) * starts
+    if jobs.weight is not None:
+        costs = increments(np.append(0, jobs.weight.cumsum())[served]) * starts
+    return served, np.cumsum(costs if jobs.tariff is None else costs + jobs.tariff.at(starts))

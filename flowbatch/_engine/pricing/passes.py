@@ -1,77 +1,115 @@
 """One pass: the schedule that minimises wait + price x batches, with the fewest batches.
 
 An easier problem goes first. Its optimum is a lower bound, so if its schedule obeys every rule it
-is the answer. Otherwise it is made feasible, and the descent takes it from there.
+is the answer. Otherwise the descent takes over, from that schedule made feasible or from a draft.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
+from enum import IntEnum
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.deadline_rows import NO_DEADLINE_ROWS
 from flowbatch._engine.descent.windows import Descent, Plan, are_few, changed_times, margin_of
+from flowbatch._engine.pricing.drafts import draft
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.jobs import Jobs
 
 LABELS_PER_JOB = 24  # or the capacity; beyond that, the descent is quicker than the easier problem
-LARGE_BATCH, GROUP = 48, 3  # jobs
+DRAFT_JOBS = 300  # with fewer, a draft takes longer than the cuts that it saves
+DRAFT_LEEWAY = 100  # a draft is used if it costs no more than one part in so many above the best
+CLOSE = 32  # a plan for a price within one part in so many is better than a new draft
+
+
+class Care(IntEnum):
+    """How far a pass goes, if the easier problem does not settle it."""
+
+    DRAFT = 0
+    WINDOWS = 1
+    PROOF = 2
 
 
 def best_plan(
-    jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool, near: Sequence[Plan], prove: bool
+    jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool, near: Sequence[Plan], care: Care
 ) -> Plan | None:
-    """Return None if no number of batches meets the deadlines.
-
-    Without `prove` the plan may be a draft. `near` are up to two plans for prices close by.
-    """
+    """None if no number of batches meets the deadlines. `near` are plans for prices close by."""
     price = min(price, jobs.top_price)
-    if (first := first_plan(jobs, price, kernels, near, workers)) is None:
+    if (first := first_plan(jobs, price, kernels, near)) is None:
         return None
     plan, unsettled = first
-    if plan.proven and plan.price == price:
+    if plan.price != price:
+        plan = plan._replace(price=price, proven=False)
+    if plan.proven or care == Care.DRAFT:
         return plan
     known = NO_DEADLINE_ROWS.joined(*(one.deadline_rows for one in near))
     descent = Descent(jobs, price, plan._replace(deadline_rows=known.distinct()), kernels, workers)
     descent.draft(unsettled)
-    if prove:
+    if care == Care.PROOF:
         descent.prove()
-    return descent.plan()
+    return descent.plan()._replace(rates=plan.rates)
 
 
 def first_plan(
-    jobs: Jobs, price: int, kernels: Kernels, near: Sequence[Plan], workers: WorkerPool
+    jobs: Jobs, price: int, kernels: Kernels, near: Sequence[Plan]
 ) -> tuple[Plan, Ints] | None:
     """A feasible plan, and the times around which it is likely to fall short of the optimum."""
     if len(jobs.due_too_soon):
         return None
-    nowhere, options = jobs.release[:0], []
+    nowhere, improved = jobs.release[:0], [plan for plan in near if plan.limit_flows]
     for plan in near:
-        if plan.price == price:
+        if plan.price == price and (plan.proven or plan.limit_flows):
             return plan, nowhere
-    if len(near) == 2 and all(plan.limit_flows for plan in near):  # the descent made them
+    if len(improved) == 2:
         unsettled = changed_times(near[0].starts, near[1].starts)
         if are_few(unsettled, near[0].starts, margin_of(jobs)):
             return min(near, key=lambda plan: plan.cost(price)), unsettled
 
+    options = [plan for plan in near if CLOSE * abs(plan.price - price) <= price]
+    is_plain = jobs.weight is None
     with suppress(Exhausted):
         if (found := easier_optimum(jobs, price, kernels)) is None:
             return None
         starts, total = found
         # With weights the easier problem has other costs, and is only a guess.
-        plain = jobs.weight is None
-        if plain and not jobs.limits.broken_by(starts) and on_time(jobs, starts, kernels):
+        obeys = is_one_machine(jobs) or not jobs.limits.broken_by(starts)
+        if is_plain and obeys and on_time(jobs, starts, kernels):
             return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
         if repaired := repair(jobs, starts, price, kernels):
-            options.append(repaired)
-            if plain and are_few(unsettled := changed_times(starts, repaired.starts), starts, 2):
+            if is_plain and are_few(unsettled := changed_times(starts, repaired.starts), starts, 2):
                 return repaired, unsettled
-    options += near or first_drafts(jobs, price, kernels, workers)
-    if not options:
+            options.insert(0, repaired)
+    rates = next((plan.rates for plan in near if plan.rates), None)
+    drafted = None
+    if not any(plan.limit_flows or plan.rates for plan in options):
+        if new := worth_a_draft(jobs) and draft(jobs, price, rates, kernels):
+            drafted, rates = made_feasible(jobs, new.starts, price, kernels), new.rates
+        options += near or evenly_spaced(jobs, price, kernels)
+    best = min(options, key=lambda plan: plan.cost(price), default=drafted)
+    if best is None:
         return None
-    best = min(options, key=lambda plan: plan.cost(price))
-    return best, best.starts
+    # A cut adds or removes one batch at most, and a draft has about the right number everywhere.
+    if drafted and drafted.cost(price) <= best.cost(price) + best.cost(price) // DRAFT_LEEWAY:
+        best = drafted
+    return best._replace(rates=rates), best.starts
+
+
+def is_one_machine(jobs: Jobs) -> bool:
+    return jobs.machines == 1 and jobs.rules is None
+
+
+def worth_a_draft(jobs: Jobs) -> bool:
+    """On one machine with no rules, the easier problem is as good as any."""
+    return len(jobs) >= DRAFT_JOBS and not is_one_machine(jobs)
+
+
+def made_feasible(jobs: Jobs, starts: Ints, price: int, kernels: Kernels) -> Plan | None:
+    """From starts that obey the limits."""
+    if jobs.served_by(starts)[-1] < len(jobs) or is_late(jobs, starts, kernels):
+        return repair(jobs, starts, price, kernels)
+    starts = jobs.without_empty(starts)
+    return Plan(starts, jobs.wait(starts), price)
 
 
 def easier_optimum(jobs: Jobs, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
@@ -88,6 +126,8 @@ def easier_optimum(jobs: Jobs, price: int, kernels: Kernels) -> tuple[Ints, int]
 
 def least_gap(jobs: Jobs) -> int:
     """What the limits put between any two starts."""
+    if is_one_machine(jobs):
+        return jobs.duration
     return int(jobs.limits.spans[jobs.limits.most == 1].max(initial=0))
 
 
@@ -104,10 +144,12 @@ def in_release_order(jobs: Jobs, gap: int, price: int, kernels: Kernels) -> tupl
     )
 
 
+def is_late(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
+    return kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
+
+
 def on_time(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
-    return (
-        jobs.agreeable or not kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
-    )
+    return jobs.agreeable or not is_late(jobs, starts, kernels)
 
 
 def earliest(jobs: Jobs, targets: Ints, spare: int, effort: int, kernels: Kernels) -> Ints | None:
@@ -140,7 +182,7 @@ def any_schedule(jobs: Jobs, kernels: Kernels, effort: int = NEVER) -> Ints | No
     return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, kernels)
 
 
-def first_drafts(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) -> list[Plan]:
+def evenly_spaced(jobs: Jobs, price: int, kernels: Kernels) -> list[Plan]:
     """Feasible schedules to descend from, or none if there are none.
 
     One machine stands in for the fleet, and staggers its starts. The descent is slowest at adding
@@ -168,16 +210,4 @@ def first_drafts(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) 
             else:
                 short = gap
         plans.append(best)
-        if len(jobs) > LARGE_BATCH * len(best.starts):
-            plans += filter(None, [from_sample(jobs, price, kernels, workers)])
     return plans
-
-
-def from_sample(jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool) -> Plan | None:
-    """A long move among large batches is slow, so find most of the way with fewer jobs."""
-    rough = best_plan(jobs.grouped(GROUP), price // GROUP, kernels, workers, (), prove=False)
-    if rough is None or (plan := repair(jobs, rough.starts, price, kernels)) is None:
-        return None
-    if (limit_flows := rough.limit_flows) is not None:
-        limit_flows = limit_flows._replace(flows=limit_flows.flows.clip(0, 2**58) * GROUP)
-    return plan._replace(limit_flows=limit_flows)

@@ -2,9 +2,11 @@
 
 from fractions import Fraction
 
+from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.conflict import over_budget
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.search import chord, for_budget, for_wait
+from flowbatch._engine.pricing.tiny import tiny_optimum
 from flowbatch._engine.seating import seat
 from flowbatch._model.schedule import Schedule
 from flowbatch.errors import InfeasibleError
@@ -15,6 +17,10 @@ def least_wait(priced: PricedProblem, budget: int | None, cost: Fraction) -> lis
     # A batch saves a whole number of units, so it is worth its cost exactly when it is worth
     # the cost rounded down.
     price = min(cost // priced.unit, priced.top_price)
+    if len(priced.problems) == 1:
+        (problem,), kernels = priced.problems, load_kernels(priced.backend)
+        if (starts := tiny_optimum(problem.jobs, budget, price, kernels)) is not None:
+            return [seat(problem, starts, "priced", priced.backend)]
     unlimited = priced.corner(price) if price or budget is None else None
     if unlimited is not None and (budget is None or unlimited.batches <= budget):
         return seated(priced, unlimited, unlimited, unlimited.batches)

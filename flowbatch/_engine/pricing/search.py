@@ -6,10 +6,16 @@ on two with a straight piece of the curve between them, and so is exact either w
 
 import math
 from collections.abc import Callable
+from itertools import takewhile
 from typing import NamedTuple
 
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.forecast import forecast
+from flowbatch._engine.pricing.passes import CLOSE, Care
+
+ROUGH_PASSES, NEAR = 4, 0.002
+FEW_BATCHES = 4  # between two corners, for which a forecast costs more than it saves
+MOST_GROWTH = 20  # from one change of price to the next
 
 
 class Bracket(NamedTuple):
@@ -32,7 +38,7 @@ class Aim(NamedTuple):
 
 
 class Miss(NamedTuple):
-    log_price: float
+    price: int
     distance: float
 
 
@@ -80,39 +86,50 @@ def for_wait(problem: PricedProblem, wait: int) -> Bracket:
 
 
 def search(problem: PricedProblem, aim: Aim, price: int, proven: Bracket) -> Bracket:
-    """Search among drafts, prove the result, and search among optima only if that changes it."""
-    few, many = drafts = narrow(problem, aim, price, proven, prove=False)
-    if all(corner.proven for corner in drafts.known):
-        return drafts
+    """Search with ever more care: prove the result, and search among optima only if it changes."""
+    rough = rough_corner(problem, aim, price)
+    few, many = found = narrow(problem, aim, rough.price, proven, Care.WINDOWS, rough)
+    if all(corner.proven for corner in found.known):
+        return found
     if few and many and few is not many:
-        # Two drafts are both optimal if they cost as little as the optimum at their slope.
+        # The two are both optimal if they cost as little as the optimum at their slope.
         best = problem.corner(max(chord(few, many), 0), few, many)
         if len({c.wait + best.price * c.batches for c in (few, best, many)}) == 1 and best.price:
-            return drafts
+            return found
     else:
-        draft = drafts.known[0]
-        best = problem.corner(draft.price, draft)
-        if (best.batches, best.wait) == (draft.batches, draft.wait):
-            return drafts
-    return narrow(problem, aim, best.price, proven, prove=True, hint=best)
+        unproven = found.known[0]
+        best = problem.corner(unproven.price, unproven)
+        if (best.batches, best.wait) == (unproven.batches, unproven.wait):
+            return found
+    return narrow(problem, aim, best.price, proven, Care.PROOF, best)
+
+
+def rough_corner(problem: PricedProblem, aim: Aim, price: int) -> Corner:
+    """Come near the aim with drafts alone, which cost far less than any cuts."""
+    corner = problem.corner(min(price, problem.top_price), care=Care.DRAFT)
+    misses = [Miss(corner.price, aim.distance(corner))]
+    while not corner.proven and len(misses) < ROUGH_PASSES and abs(misses[-1].distance) > NEAR:
+        price = min(next_price(misses), problem.top_price)
+        if CLOSE * abs(price - corner.price) <= price:
+            break
+        corner = problem.corner(price, corner, care=Care.DRAFT)
+        misses.append(Miss(price, aim.distance(corner)))
+    return corner
 
 
 def narrow(
-    problem: PricedProblem,
-    aim: Aim,
-    price: int,
-    bracket: Bracket,
-    *,
-    prove: bool,
-    hint: Corner | None = None,
+    problem: PricedProblem, aim: Aim, price: int, bracket: Bracket, care: Care, hint: Corner
 ) -> Bracket:
     """Try prices, from this one on, until no corner can lie within the bracket."""
     misses: list[Miss] = []
     while not is_closed(problem, bracket):
         lowest = bracket.many.price + 1 if bracket.many else 0
         highest = bracket.few.price - 1 if bracket.few else problem.top_price
-        near = [hint] if hint and not misses else bracket.known
-        corner = problem.corner(min(max(price, lowest), highest), *near, prove=prove)
+        near = bracket.known if misses else [hint]
+        price = min(max(price, lowest), highest)
+        corner = (
+            hint if hint.price == price and hint.proven else problem.corner(price, *near, care=care)
+        )
         if aim.is_hit_by(corner):
             return Bracket(corner, corner)
         is_new = all(known.batches != corner.batches for known in bracket.known)
@@ -120,16 +137,17 @@ def narrow(
             bracket = bracket._replace(many=corner)
         else:
             bracket = bracket._replace(few=corner)
-        misses.append(Miss(math.log(corner.price + 0.5), aim.distance(corner)))
+        misses.append(Miss(corner.price, aim.distance(corner)))
 
         few, many = bracket
         if few is None or many is None:
-            price = extrapolated(misses)
+            price = next_price(misses)
         elif not is_straight(few, many):
             price = chord(few, many)  # sure to make progress, though often only by half
-            if is_new:
+            if is_new and many.batches - few.batches > FEW_BATCHES:
                 likely = (c.price for c in forecast(problem, few, many) if not aim.is_passed_by(c))
-                price = min(likely, default=price)
+                guess = min(likely, default=price)
+                price = guess if many.price < guess < few.price else price
     return bracket
 
 
@@ -140,14 +158,20 @@ def is_closed(problem: PricedProblem, bracket: Bracket) -> bool:
     return few is not None and many is not None and is_straight(few, many)
 
 
-def extrapolated(misses: list[Miss]) -> int:
-    """The next price to try, when every pass so far has missed on the same side."""
-    last = misses[-1]
-    stride = 2 * last.distance
-    if len(misses) > 1:
-        step = abs(last.log_price - misses[-2].log_price)
-        slope = max((abs(misses[-2].distance) - abs(last.distance)) / max(step, 1e-12), 1e-9)
-        # The curve flattens towards its ends, so aim further past the goal with every miss.
-        reach = abs(last.distance) / slope * (1 + (len(misses) - 2) ** 2 / 4)
-        stride = math.copysign(min(reach, max(3 * step, 1.0)), last.distance)
-    return int(math.exp(min(last.log_price + stride, 700.0)))
+def next_price(misses: list[Miss]) -> int:
+    """Suppose that the square of a batch's size grows in line with the price.
+
+    A tariff or a shortage of machines adds to the price, so that line need not pass through 0.
+    """
+    last, size = misses[-1], math.exp(-2 * max(min(misses[-1].distance, 9), -9))
+    slope = size / (last.price + 0.5)
+    if len(misses) > 1 and (before := misses[-2]).price != last.price:
+        measured = (size - math.exp(-2 * max(min(before.distance, 9), -9))) / (
+            last.price - before.price
+        )
+        stride = abs(last.price - before.price)
+        slope = max(measured, abs(1 - size) / (MOST_GROWTH * stride))
+    # The curve flattens towards its ends, so aim further past the goal with every like miss.
+    alike = len([*takewhile(lambda miss: miss.distance * last.distance > 0, reversed(misses))])
+    reach = 1 + max(alike - 2, 0) ** 2 / 4
+    return max(last.price + int(reach * (1 - size) / (slope or 1)), 0)

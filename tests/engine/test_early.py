@@ -1,0 +1,71 @@
+"""A solve that stops early still gives a valid schedule and a true bound."""
+
+import numpy as np
+import pytest
+from helpers.ruled import draw_ruled
+from helpers.running import once
+
+import flowbatch as fb
+from flowbatch._engine.pricing import early
+
+EFFORTS = [{"time_limit": 0}, {"tolerance": 0.3}]
+
+
+def check(problem, goal, effort):
+    """Return the gap."""
+    best, found = fb.solve(problem, **goal), fb.solve(problem, **goal, **effort)
+    assert found.lower_bound <= best.lower_bound <= found.lower_bound + found.gap
+    assert found.num_batches <= goal.get("max_batches", np.inf)
+    assert found.relative_gap <= effort.get("tolerance", 1)
+    start = np.full(len(problem), np.nan)
+    start[found.served] = found.start
+    fb.verify(problem, start, serve=goal.get("serve"))
+    return found.gap
+
+
+@once
+@pytest.mark.parametrize("effort", EFFORTS, ids=str)
+def test_with_any_rules(effort):
+    gaps = []
+    for seed in range(120):
+        case = draw_ruled(seed, (20, 60))
+        goal = {"batch_cost": dict(case.tariff or ()) or seed % 4}
+        if seed % 2:
+            goal["max_batches"] = len(case.release) // case.capacity + 4
+        try:
+            fb.solve(case.problem(), **goal)
+        except (fb.InfeasibleError, fb.InputError):
+            continue
+        try:
+            gaps.append(check(case.problem(), goal, effort))
+        except (fb.NotFoundError, fb.InputError):  # a tight budget, or weights against deadlines
+            assert case.deadline or case.hours or case.shifts
+    assert len(gaps) > 60
+    assert any(gaps)
+
+
+@once
+@pytest.mark.parametrize("effort", EFFORTS, ids=str)
+def test_with_durations_by_size_and_dropping(effort):
+    gaps = []
+    for seed in range(30):
+        release = np.random.default_rng(seed).integers(0, 900, 200)
+        problem = fb.Problem(release, capacity=8, duration=4, per_job=2)
+        gaps.append(check(problem, {"max_batches": 30 + seed, "serve": 200 - seed % 2 * 9}, effort))
+    assert any(gaps)
+
+
+@once
+def test_the_gap_is_shown_and_changes_nothing(monkeypatch):
+    monkeypatch.setattr(early, "QUIET_SECONDS", -1)
+    release, gaps = np.random.default_rng(0).integers(0, 20_000, 2000), []
+    problem = fb.Problem(release, capacity=8, duration=130, machines=2)
+    shown = fb.solve(problem, max_batches=280, on_gap=gaps.append)
+    assert shown.start.tolist() == fb.solve(problem, max_batches=280).start.tolist()
+    assert gaps == sorted(gaps, reverse=True)
+    assert 0 <= gaps[-1] < 0.2
+
+
+def test_the_papers_tables_cannot_stop_early():
+    with pytest.raises(fb.InputError, match="has no schedule until it is done"):
+        fb.solve(fb.Problem([0, 1]), method="unit", time_limit=1)
