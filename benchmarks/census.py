@@ -38,8 +38,10 @@ def draw(kind, seed):
         options["hours"] = [
             (day * DAY + 6 * 3600, day * DAY + 21 * 3600) for day in range(3 * days)
         ]
-        costs = rng.uniform(0.05, 0.2, 24 * days) * capacity**2 * gap
-        goal["batch_cost"] = dict(zip(range(0, days * DAY, 3600), costs.astype(int), strict=True))
+        costs = rng.uniform(0.05, 0.2, 24 * 3 * days) * capacity**2 * gap
+        goal["batch_cost"] = dict(
+            zip(range(0, 3 * days * DAY, 3600), costs.astype(int), strict=True)
+        )
     if kind == "3 weights":
         options["weight"] = rng.choice([1, 2, 8], JOBS, p=[0.7, 0.2, 0.1])
     if kind == "10 weights":

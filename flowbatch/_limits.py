@@ -39,3 +39,6 @@ FILE_CELLS = 100_000_000
 
 FILE_JOBS = 20_000_000
 """Rows in the command's input, and jobs after --count."""
+
+JSON_DEPTH = 100
+"""Lists and objects within each other, in any input."""

@@ -3,12 +3,19 @@
 import importlib
 import math
 import numbers
+import re
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from types import ModuleType
 
+import numpy as np
+
+from flowbatch import _limits
 from flowbatch.errors import InputError
+
+NOT_BRACKETS = bytes(set(range(256)) - {*b"[]{}"})
+JSON_TEXT = re.compile(rb'"(?:[^"\\]|\\.)*+"')
 
 
 def whole_number(value: object, name: str, least: int) -> int:
@@ -32,6 +39,17 @@ def read_share(tolerance: object) -> Fraction:
     raise InputError(
         f"tolerance is {tolerance!r}; give a share from 0 up to 1, such as 0.01 or '1%'."
     )
+
+
+def check_json_depth(text: bytes) -> None:
+    """Parsers recurse once for each level."""
+
+    def depth(text: bytes) -> int:
+        brackets = np.frombuffer(text.translate(None, NOT_BRACKETS), np.uint8)
+        return int(np.where(np.isin(brackets, [*b"[{"]), 1, -1).cumsum().max(initial=0))
+
+    if depth(text) > _limits.JSON_DEPTH and depth(JSON_TEXT.sub(b"", text)) > _limits.JSON_DEPTH:
+        raise InputError(f"The JSON is nested over {_limits.JSON_DEPTH} deep, which is the limit.")
 
 
 def require(module: str, extra: str) -> ModuleType:

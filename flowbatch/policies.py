@@ -23,7 +23,7 @@ from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule
 from flowbatch._operations.timeout import (
     TimeoutSchedule,
-    is_pickup,
+    checked_timer,
     timeout_meeting,
     timeout_schedule,
 )
@@ -44,8 +44,8 @@ def timeout(
     """When a machine is free, send once `send_at` jobs wait, or else once `delay` has passed.
 
     By default `send_at` is the capacity. The delay counts from the oldest job's arrival, or with
-    timer="pickup" from when a free machine takes it up. If it is inf, a last remainder leaves at
-    the last release.
+    timer="pickup" from when a free machine takes it up. With "worker", each free machine does so
+    at once, and jobs go to them in turn. If it is inf, a last remainder leaves at the last release.
     """
     ticks, send_at = tick_problem(problem), optional_number(send_at, "send_at", 1)
     if send_at is not None and send_at > (ticks.capacity or send_at):
@@ -59,7 +59,7 @@ def timeout(
         ticks.base.check_range(length := ticks.base.ticks_in(span))
     replay = Replay(ticks, choose_backend(None))
     threshold = min(send_at or NEVER, replay.capacity)
-    return timeout_schedule(replay, Timeout(length, threshold, is_pickup(timer)))
+    return timeout_schedule(replay, Timeout(length, threshold, checked_timer(timer)))
 
 
 def best_timeout(
@@ -74,7 +74,7 @@ def best_timeout(
     ticks, target = tick_problem(problem), Target(whole_number(max_batches, "max_batches", 0))
     replay, workers = Replay(ticks, choose_backend(None)), WorkerPool(None, progress)
     # Delays finer than the engine's step gain nothing.
-    found = timeout_meeting(replay, target, [replay.capacity], ticks.jobs.step, False, workers)
+    found = timeout_meeting(replay, target, [replay.capacity], ticks.jobs.step, "arrival", workers)
     return timeout_schedule(replay, found)
 
 

@@ -46,7 +46,7 @@ ResultSpan: TypeAlias = Any
 
 Backend: TypeAlias = Literal["compiled", "python"]
 Method: TypeAlias = Literal["auto", "priced", "labels", "guided", "unit", "uniform", "general"]
-Timer: TypeAlias = Literal["arrival", "pickup"]
+Timer: TypeAlias = Literal["arrival", "pickup", "worker"]
 
 Progress: TypeAlias = Callable[[int, int | None], object]
 """Called with the steps of work done, and an estimate of the total if there is one."""

@@ -23,9 +23,17 @@ def stored_objects(release):
     return {name: (made[name], texts[name]) for name in made}
 
 
+def has_settings(now, then):
+    """A server's lines may gain more, but keep every one that they had."""
+    return all(line in now for line in then.splitlines() if not line.startswith("#"))
+
+
 def includes(now, then):
     if isinstance(then, dict):
-        return all(includes(now[name], value) for name, value in then.items())
+        return all(
+            (has_settings if name == "configuration" else includes)(now[name], value)
+            for name, value in then.items()
+        )
     if isinstance(then, list):
         return len(now) == len(then) and all(map(includes, now, then))
     return now == then

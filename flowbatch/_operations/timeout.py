@@ -37,16 +37,17 @@ class TimeoutSchedule(Schedule):
         # Unrounded, since it goes into a config.
         text = "endless" if delay is None else f"{float(delay):.15g}{unit}"
         rows = super().summary()
-        rows["delay"] = f"{text} from pickup" if self.timer == "pickup" else text
+        since = {"arrival": "", "pickup": " from pickup", "worker": " from pickup, for each worker"}
+        rows["delay"] = text + since[self.timer]
         if self.send_at is not None:
             rows["send at"] = f"{self.send_at} waiting"
         return rows
 
 
-def is_pickup(timer: object) -> bool:
+def checked_timer(timer: Timer) -> Timer:
     if timer not in get_args(Timer):
-        raise InputError(f"timer is {timer!r}; use 'arrival' or 'pickup'.")
-    return timer == "pickup"
+        raise InputError(f"timer is {timer!r}; use 'arrival', 'pickup' or 'worker'.")
+    return timer
 
 
 def timeout_schedule(replay: Replay, timeout: Timeout) -> TimeoutSchedule:
@@ -54,7 +55,7 @@ def timeout_schedule(replay: Replay, timeout: Timeout) -> TimeoutSchedule:
         **vars(replay.schedule(replay.play(timeout), "timeout")),
         delay=math.inf if timeout.delay == NEVER else replay.problem.base.total(timeout.delay),
         send_at=timeout.send_at if timeout.send_at < replay.capacity else None,
-        timer="pickup" if timeout.pickup else "arrival",
+        timer=timeout.timer,
     )
 
 
@@ -63,11 +64,11 @@ def timeout_meeting(
     target: Target,
     thresholds: list[int],
     delay_step: int,
-    pickup: bool,
+    timer: Timer,
     workers: WorkerPool,
 ) -> Timeout:
     """The best setting found, or an error if none meets the target."""
-    timeout, score = best_timeout_found(replay, target, thresholds, delay_step, pickup, workers)
+    timeout, score = best_timeout_found(replay, target, thresholds, delay_step, timer, workers)
     if score.miss and target.budget is not None:
         least = target.budget + score.miss
         raise InfeasibleError(

@@ -1,6 +1,5 @@
 """A good timeout for a model server, and the lines that set it."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -16,10 +15,11 @@ from flowbatch._kernel import NEVER
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import tick_schedule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._operations import server_settings
 from flowbatch._operations.compare import Comparison, compare
 from flowbatch._operations.timeout import (
     TimeoutSchedule,
-    is_pickup,
+    checked_timer,
     timeout_meeting,
     timeout_schedule,
 )
@@ -28,6 +28,10 @@ from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
 from flowbatch.typing import Backend, Figures, Progress, Span, Timer
 
 NOT_EXACT = "The search is not exact: a better setting may lie between those that it tried."
+NOT_FOR_MOSEC = (
+    "# In mosec each idle worker collects its own batch: tune it with the timer 'worker'."
+)
+MOSEC_CAUTION = "# Which worker gets a request is a race, so expect these figures only on average."
 LEAST_HELD_OUT = 10  # jobs
 
 
@@ -36,31 +40,33 @@ class TunedSchedule(TimeoutSchedule):
     """The best setting found, on the whole log.
 
     `held_out` is the last quarter of the jobs, under the setting found for the others, and
-    `comparison` sets the whole beside the optimum. Either is None if it cannot be had.
+    `comparison` sets the whole beside the optimum. `full_only` is the best delay with no
+    `send_at`, if this has one. Each is None if it cannot be had.
     """
 
     held_out: TimeoutSchedule | None = field(kw_only=True)
     comparison: Comparison | None = field(kw_only=True)
+    full_only: TimeoutSchedule | None = field(default=None, kw_only=True)
 
     @property
     def configuration(self) -> str:
         """Lines for the servers whose timer this is; none for plain numbers, or for families."""
         problem = self._ticks.problem
-        delay, most = self._exact_delay or 0, problem.capacity
-        if self._base.kind == "number" or most is None or problem.has_families:
+        if self._base.kind == "number" or problem.capacity is None or problem.has_families:
             return ""
-        if self.timer == "pickup":
-            return (
-                f"# TorchServe, in the model's YAML\nbatchSize: {most}\nmaxBatchDelay: "
-                f"{math.ceil(delay * 1000)}\n# mosec, in append_worker\nmax_batch_size={most}, "
-                f"max_wait_time={max(math.ceil(delay * 1000), 1)}"
-            )
-        sizes = ", ".join(map(str, range(self.send_at or most, most + 1)))
-        return (
-            f"# Triton, in config.pbtxt\nmax_batch_size: {most}\ndynamic_batching {{\n"
-            f"  preferred_batch_size: [ {sizes} ]\n"
-            f"  max_queue_delay_microseconds: {math.ceil(delay * 10**6)}\n}}"
-        )
+        setting = setting_of(self, problem.capacity)
+        if self.timer == "arrival":
+            blocks = [server_settings.triton(setting)]
+            if full_only := (self if self.send_at is None else self.full_only):
+                blocks.append(server_settings.ray_serve(setting_of(full_only, problem.capacity)))
+            return "\n\n".join(blocks)
+        # With one worker, the two timers from pickup are the same.
+        torchserve, mosec = server_settings.torchserve(setting), server_settings.mosec(setting)
+        if problem.machines == 1:
+            return f"{torchserve}\n\n{mosec}"
+        if self.timer == "worker":
+            return f"{mosec}\n{MOSEC_CAUTION}"
+        return f"{torchserve}\n\n{NOT_FOR_MOSEC}"
 
     def figures(self) -> Figures:
         held_out = None if self.held_out is None else self.held_out.figures()
@@ -88,6 +94,18 @@ class TunedSchedule(TimeoutSchedule):
         return [TableBlock.of(self.summary()), *self._findings()]
 
 
+def setting_of(schedule: TimeoutSchedule, capacity: int) -> server_settings.Setting:
+    ticks = tick_schedule(schedule)
+    longest = int((ticks.waits + ticks.durations[ticks.batch]).max(initial=0))
+    return server_settings.Setting(
+        capacity=capacity,
+        workers=ticks.problem.machines,
+        delay=schedule._exact_delay or Fraction(0),
+        send_at=schedule.send_at or capacity,
+        longest_flow_time=longest * ticks.problem.base.unit,
+    )
+
+
 def tune(
     problem: Problem,
     *,
@@ -103,7 +121,8 @@ def tune(
     The search is not exact. It prefers fewer late jobs, and then less flow time. Servers that
     time from pickup send early only when full, so for them it searches the delay alone.
     """
-    ticks, pickup, workers = tick_problem(problem), is_pickup(timer), WorkerPool(None, progress)
+    ticks, workers = tick_problem(problem), WorkerPool(None, progress)
+    pickup = checked_timer(timer) != "arrival"
     budget = optional_number(max_batches, "max_batches", 0)
     if (budget is None) == (max_p95_wait is None):
         raise InputError(
@@ -117,13 +136,16 @@ def tune(
         p95 = min(ticks.base.read_span(max_p95_wait, "max_p95_wait") // ticks.base.unit, NEVER)
     chosen = choose_backend(backend, 1000 * len(ticks))
 
-    def best(part: TickProblem, budget: int | None) -> Timeout:
+    def best(part: TickProblem, budget: int | None, *, full_only: bool = pickup) -> Timeout:
         replay, step = Replay(part, chosen), part.base.ticks_in(delay_step)
-        thresholds = [replay.capacity] if pickup else thresholds_for(replay.capacity)
-        return timeout_meeting(replay, Target(budget, p95), thresholds, step, pickup, workers)
+        thresholds = [replay.capacity] if full_only else thresholds_for(replay.capacity)
+        return timeout_meeting(replay, Target(budget, p95), thresholds, step, timer, workers)
 
     whole = timeout_schedule(Replay(ticks, chosen), best(ticks, budget))
-    held_out = comparison = None
+    held_out = comparison = full_only = None
+    with suppress(InfeasibleError):
+        if whole.send_at is not None:
+            full_only = timeout_schedule(Replay(ticks, chosen), best(ticks, budget, full_only=True))
     order, seen = np.argsort(ticks.release, kind="stable"), 3 * len(ticks) // 4
     with suppress(InfeasibleError):
         if len(ticks) - seen >= LEAST_HELD_OUT:
@@ -132,7 +154,9 @@ def tune(
             held_out = timeout_schedule(Replay(future, chosen), timeout)
     with suppress(InfeasibleError, InputError):  # the rule stands even where no optimum does
         comparison = compare(problem, whole, backend=chosen, threads=threads)
-    return TunedSchedule(**vars(whole), held_out=held_out, comparison=comparison)
+    return TunedSchedule(
+        **vars(whole), held_out=held_out, comparison=comparison, full_only=full_only
+    )
 
 
 def servers_step(problem: TickProblem, pickup: bool) -> Fraction:

@@ -11,6 +11,7 @@ from flowbatch._display import TableBlock, as_html
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.rules import RULES, Rule
+from flowbatch._options import check_json_depth
 from flowbatch._time.column import read_column
 from flowbatch._time.units import span_in_words
 from flowbatch.errors import InputError
@@ -126,6 +127,7 @@ class Certificate:
     @classmethod
     def from_json(cls, text: str | bytes) -> "Certificate":
         try:
+            check_json_depth(text.encode() if isinstance(text, str) else text)
             stored = json.loads(text)
             if (version := stored["format_version"]) not in STORED:
                 raise ValueError(f"its format is version {version}; upgrade flowbatch")
@@ -136,6 +138,13 @@ class Certificate:
                 return read
             rates = tuple(Row(*row) for row in stored["rates"])
             return replace(read, rates=rates, share=stored["share"])
-        except (ArithmeticError, KeyError, RecursionError, TypeError, ValueError) as error:
+        except (
+            ArithmeticError,
+            AttributeError,
+            KeyError,
+            RecursionError,
+            TypeError,
+            ValueError,
+        ) as error:
             why = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(f"This is not a certificate that flowbatch can read: {why}.") from None

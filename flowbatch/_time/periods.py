@@ -22,7 +22,7 @@ from flowbatch._time.clock_text import (
 from flowbatch._time.column import read_column
 from flowbatch._time.grid import affine, saturate
 from flowbatch._time.steps import StepFunction, covering
-from flowbatch._time.timebase import Timebase, check_kind
+from flowbatch._time.timebase import Timebase, check_kind, local_time
 from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError
 
@@ -85,8 +85,9 @@ def steady_offsets(zone: dt.tzinfo | None, low: int, high: int) -> Iterator[tupl
     """Cut a range of seconds where the clocks change, and give each part's offset from UTC."""
 
     def east(second: int) -> int:
-        moment = dt.datetime.fromtimestamp(min(max(second, 0), 2**37), zone)
-        return int((moment.utcoffset() or dt.timedelta()).total_seconds())
+        return int(
+            (local_time(zone or dt.UTC, second).utcoffset() or dt.timedelta()).total_seconds()
+        )
 
     changes = [low]
     for before in range(low, high, DAY) if zone and zone.utcoffset(None) is None else ():

@@ -16,7 +16,7 @@ from flowbatch._time.periods import Period, is_pair, lay_out, read_period
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import common_unit, parse_span
-from flowbatch.errors import InputError, warn
+from flowbatch.errors import InputError, Message, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Tariff:
     costs: Ints
     unit: Fraction
     expires: Fraction | None = None  # from then on, the last value of a series is only assumed
+    way_out: Message = "Give it one, or close that time with hours."  # for a time with no cost
 
     def amounts(self, base: Timebase) -> list[Fraction]:
         if isinstance(self.when, Column):
@@ -65,7 +66,8 @@ class Tariff:
             if at < len(last) and max(first[at], opens + 1) <= closes:
                 raise InputError(
                     f"batch_cost has no value at {base.day_words(max(first[at], opens))}, when a "
-                    "batch could start. Give it one, or close that time with hours."
+                    "batch could start. ",
+                    self.way_out,
                 )
 
     def check_plan(self, starts: Ints, base: Timebase) -> None:

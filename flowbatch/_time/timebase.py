@@ -31,6 +31,12 @@ KIND_NAMES = {"number": "a plain number", "clock": "a clock time", "span": "a sp
 KIND_EXAMPLES = {"number": "a number", "clock": "a datetime", "span": "a timedelta or, say, '5min'"}
 
 
+def local_time(zone: dt.tzinfo, second: int) -> dt.datetime:
+    """Not by `fromtimestamp`, which on some systems takes no time before 1970."""
+    since = dt.timedelta(seconds=min(max(second, -(2**35)), 2**37))
+    return (dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + since).astimezone(zone)
+
+
 def is_datetime64(value: Any) -> bool:
     if isinstance(value, np.ndarray) and value.dtype == object:
         return all(one is None or is_datetime64(one) for one in value.flat)
@@ -224,9 +230,10 @@ class Timebase:
         if self.kind == "span" or abs(whole) >= 2**63:  # no calendar goes that far
             return span_text(int(time * 10**9))
         decimals = f".{nanoseconds:09}".rstrip("0").rstrip(".")
-        if self.zone is None or not 0 <= whole < 2**37:
-            return str(np.datetime64(whole, "s")).replace("T", " ") + decimals
-        text = dt.datetime.fromtimestamp(whole, self.tzinfo).isoformat(" ")
+        if self.zone is None or not -(2**35) <= whole < 2**37:
+            in_utc = "" if self.zone is None else " UTC"
+            return str(np.datetime64(whole, "s")).replace("T", " ") + decimals + in_utc
+        text = local_time(self.tzinfo or dt.UTC, whole).isoformat(" ")
         return text[:19] + decimals + text[19:]
 
     def day_words(self, tick: int) -> str:

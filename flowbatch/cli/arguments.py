@@ -44,8 +44,20 @@ COMMANDS = {
     ),
 }
 FLAG = re.compile(r"--[\w-]+")
+SIDE_OPTIONS: dict[str, dict[str, Any]] = {
+    "time": {},
+    "where": {"action": "append"},
+    "unit": {},
+    "time_format": {},
+    "zone": {},
+    "date_order": {"choices": ("dmy", "mdy", "ymd")},
+    "decimal": {"choices": ("point", "comma")},
+    "encoding": {},
+    "sheet": {},
+    "header_row": {"type": int},
+}
 TABLES = {"frontier": "every point", "timetable": "each run"}  # what -o writes, if not the jobs
-TIMER_HELP = "count the delay from the oldest job's arrival (default), or its pickup by a worker"
+TIMER_HELP = "count the delay from arrival (default), from pickup, or for each idle worker"
 EPILOG = (
     "A SPAN is a number beside numeric times, or text such as 500ms, 5min or '1h 30min'.\n"
     "A PERIOD is text such as 06:00-14:00 or 'Mon-Fri 08:00-17:00; Sat 09:00-12:00', or FROM..TO.\n"
@@ -67,6 +79,9 @@ class Parser(argparse.ArgumentParser):
         elif words and not words[0].startswith("-"):
             self.check_known(words[0], "command", [*self.commands])
         return super().parse_known_args(words, namespace)
+
+    def has_option(self, name: str) -> bool:
+        return f"--{name}" in self._option_string_actions
 
     def check_known(self, word: str, kind: str, known: list[str]) -> None:
         if word not in known:
@@ -105,6 +120,7 @@ def make_parser() -> argparse.ArgumentParser:
         add_problem(command)
         GOALS[name](command)
         add_input(command, groups=name not in ("frontier", "tune"))
+        add_side_files(command)
         add_output(command, TABLES.get(name))
     return parser
 
@@ -181,6 +197,7 @@ def add_cost(parser: argparse.ArgumentParser) -> None:
     add(
         "--tariff-floor", metavar="VALUE", help="raise lower values, such as negative ones, to this"
     )
+    add("--tariff-fill", action="store_true", default=None, help="a value holds over any gap")
 
 
 def add_frontier(parser: argparse.ArgumentParser) -> None:
@@ -271,12 +288,28 @@ def add_input(parser: argparse.ArgumentParser, *, groups: bool) -> None:
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/24")
     add("--time-format", metavar="CODES", help="strptime codes for any other form of time")
     add("--overnight", action="store_true", help="times of day run on past midnight, in file order")
-    add("--zone", metavar="NAME", help="the time zone for periods, such as Europe/London")
+    add("--zone", metavar="NAME", help="where the times were recorded, such as Europe/London")
     add("--decimal", choices=("point", "comma"), help="how to read 1.234 and 1,234")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--sheet", metavar="NAME", help="the worksheet to read")
     add("--header-row", type=int, metavar="N", help="the row of column names; 0 if there is none")
     add("--skip-bad-rows", action="store_true", help="leave out rows with no readable release")
+
+
+def add_side_files(parser: Parser) -> None:
+    """Each side file takes the log's options under its own prefix."""
+    group = parser.add_argument_group(
+        "reading the other files",
+        "The files of --duration, --families, --tariff and --timetable take these options under\n"
+        f"their own prefix, as in --tariff-time: {', '.join(SIDE_OPTIONS)}.".replace("_", "-"),
+    )
+    for prefix in filter(parser.has_option, ("duration", "families", "tariff", "timetable")):
+        for name, how in SIDE_OPTIONS.items():
+            group.add_argument(
+                f"--{prefix}-{name.replace('_', '-')}", help=argparse.SUPPRESS, **how
+            )
+    group.add_argument("--duration-size", metavar="COLUMN", help="the batch sizes in that file")
+    group.add_argument("--duration-column", metavar="COLUMN", help="and their durations")
 
 
 def add_output(parser: argparse.ArgumentParser, table: str | None) -> None:

@@ -75,7 +75,13 @@ def draw(name: str, panels: list[Panel]) -> None:
 
 def check_targets(options: Namespace) -> None:
     """Refuse bad output paths before any work is done."""
-    inputs = [*options.file, *filter(None, [options.tariff, options.duration, options.families])]
+    inputs = [
+        *options.file,
+        *filter(
+            None,
+            [options.tariff, options.duration, options.families, vars(options).get("timetable")],
+        ),
+    ]
     targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
     if options.command == "solve":
         targets["--proof"] = options.proof

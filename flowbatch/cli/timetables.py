@@ -1,16 +1,16 @@
 """The timetable command, and timetables that a user gives."""
 
+import os
 import re
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
 
 import flowbatch as fb
 from flowbatch import io
 from flowbatch.cli import results
 from flowbatch.cli.report import Panel, Report, plain
 from flowbatch.cli.terminal import note
-from flowbatch.cli.values import check_apart
+from flowbatch.cli.values import check_apart, file_options
 from flowbatch.cli.workload import Workload
 from flowbatch.text import table
 from flowbatch.typing import Figures, Span
@@ -37,9 +37,9 @@ def period_of(work: Workload, texts: list[str], stored: str | None) -> Span:
 
 def given_timetable(work: Workload, queue: io.Queue) -> io.StoredTimetable | None:
     """The times that --timetable lists or names the file of; None if it is an interval."""
-    text = work.options.timetable
-    if Path(text).is_file():
-        return io.read_timetable(text, work.log, queue.name)
+    text, reading = work.options.timetable, file_options(work.options, "timetable")
+    if os.path.isfile(text):
+        return io.read_timetable(text, work.log, queue.name, **reading)
     is_span_of_days = "day" in text.partition(",")[0][-4:]  # as in "1 day, 2:00:00"
     is_list = ":" in text and ("," in text or text.count(":") == 1) and not is_span_of_days
     return io.StoredTimetable(listed_times(text)) if is_list or work.options.period else None

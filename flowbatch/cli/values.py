@@ -1,11 +1,12 @@
 """The text of options, as the library's arguments."""
 
+import os
 import re
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from flowbatch import Family, io
+from flowbatch.cli.terminal import note
 from flowbatch.errors import InputError
 from flowbatch.typing import BatchCost
 
@@ -41,8 +42,8 @@ def problem_arguments(options: Namespace, log: io.Log) -> dict[str, Any]:
     """The arguments of Problem that do not come from the log."""
     return {
         "capacity": options.capacity,
-        "duration": duration(options.duration, log),
-        "families": families(options.families, log),
+        "duration": duration(options, log),
+        "families": families(options, log),
         "per_job": log.span(options.per_job, "--per-job"),
         "machines": machines(options.machines, log),
         "hours": options.hours and [log.period(text, "--hours") for text in options.hours],
@@ -51,10 +52,31 @@ def problem_arguments(options: Namespace, log: io.Log) -> dict[str, Any]:
     }
 
 
-def duration(text: str | None, log: io.Log) -> Any:
+def file_options(options: Namespace, prefix: str) -> dict[str, Any]:
+    """The options that describe a side file, without their prefix."""
+    given = {
+        name.removeprefix(f"{prefix}_"): value
+        for name, value in vars(options).items()
+        if name.startswith(f"{prefix}_") and value is not None
+    }
+    if given and not is_named(getattr(options, prefix), prefix):
+        flag = f"--{prefix}-{min(given).replace('_', '-')}"
+        raise InputError(f"{flag} describes a file; name it with --{prefix}.")
+    return given
+
+
+def is_named(text: str | None, prefix: str) -> bool:
+    """Only a tariff is always a file."""
+    return text is not None and (prefix == "tariff" or os.path.isfile(text))
+
+
+def duration(options: Namespace, log: io.Log) -> Any:
     """One span, SIZE=SPAN,..., or a file with a column of each."""
-    if text is not None and Path(text).is_file():
-        return io.read_durations(text, log)
+    text, reading = options.duration, file_options(options, "duration")
+    if text is not None and os.path.isfile(text):
+        return io.read_durations(text, log, **reading)
+    if text is None and options.families is None and log.has_plain_numbers:
+        note("A batch is taken to last 1; if not, pass --duration.")
     if text is None or "=" not in text:
         return log.span(text, "--duration")
     pairs = pairs_in(text, "--duration", "1=10ms,8=12ms,32=29ms")
@@ -64,12 +86,13 @@ def duration(text: str | None, log: io.Log) -> Any:
     return spans
 
 
-def families(text: str | None, log: io.Log) -> dict[str, Family] | None:
+def families(options: Namespace, log: io.Log) -> dict[str, Family] | None:
     """LABEL=SPAN,..., or a file."""
+    text, reading = options.families, file_options(options, "families")
     if text is None:
         return None
-    if Path(text).is_file() or "=" not in text:
-        return io.read_families(text, log)
+    if os.path.isfile(text) or "=" not in text:
+        return io.read_families(text, log, **reading)
     pairs = pairs_in(text, "--families", "a=30min,b=1h")
     return {label: Family(log.span(span, "--families")) for label, span in pairs.items()}
 
@@ -100,8 +123,7 @@ def rate_limit(text: str | None, log: io.Log) -> tuple[int, io.Column | None] | 
 def batch_cost(options: Namespace, log: io.Log) -> BatchCost | None:
     if options.tariff is not None:
         return tariff(options, log)
-    if (options.tariff_worth, options.tariff_column, options.tariff_floor) != (None, None, None):
-        raise InputError("The --tariff-... options describe a file; name it with --tariff.")
+    file_options(options, "tariff")
     text, option = options.batch_cost, "--batch-cost"
     if text is None or "=" not in text:
         return log.span(text, option)
@@ -116,5 +138,6 @@ def tariff(options: Namespace, log: io.Log) -> BatchCost:
             "Say with --tariff-worth how much waiting one unit of the tariff is worth, such as "
             "5min."
         )
-    column, floor = options.tariff_column, options.tariff_floor
-    return io.read_tariff(options.tariff, log, worth=worth, column=column, floor=floor)
+    reading = file_options(options, "tariff")
+    reading["worth"] = worth
+    return io.read_tariff(options.tariff, log, **reading)

@@ -2,6 +2,7 @@
 
 This is the command's own reader. The modules beneath it go from bytes (`_reading` and one for each
 format) to a `Table`, to typed columns (`_columns`, `_notation`), to queues of jobs (`_parsing`).
+Tariffs, durations and timetables go the same way, as a `_side_file`.
 """
 
 # ruff: noqa: E402
@@ -10,15 +11,12 @@ from flowbatch._options import require
 require("pyarrow", "cli")
 
 from flowbatch._time.column import Column
+from flowbatch.io._durations import read_durations, read_families
 from flowbatch.io._log import Log, read_log
 from flowbatch.io._parsing import Queue
-from flowbatch.io._side_files import (
-    StoredTimetable,
-    read_durations,
-    read_families,
-    read_tariff,
-    read_timetable,
-)
+from flowbatch.io._side_file import SideOptions
+from flowbatch.io._tariffs import read_tariff
+from flowbatch.io._timetables import StoredTimetable, read_timetable
 from flowbatch.io._writing import TABLE_ENDINGS, is_same_file, replacing
 
 __all__ = [
@@ -26,6 +24,7 @@ __all__ = [
     "Column",
     "Log",
     "Queue",
+    "SideOptions",
     "StoredTimetable",
     "is_same_file",
     "read_durations",

@@ -117,9 +117,10 @@ def as_texts(cells: Cells, write: Callable[[Any], str] = as_text) -> Array:
     try:
         texts = cells.cast(pa.string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-        if pa.types.is_timestamp(cells.type) and cells.type.tz != "UTC":  # no zone database
-            return as_texts(cells.cast(pa.timestamp(cells.type.unit, "UTC")))
-        return as_texts(as_list(cells), write)
+        if not (pa.types.is_timestamp(cells.type) and cells.type.tz):
+            return as_texts(as_list(cells), write)
+        # With no zone database, Arrow cannot write even UTC.
+        texts = concatenated(cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string()), "Z")
     return pc.coalesce(texts, strings([""])[0]) if texts.null_count else texts
 
 

@@ -24,7 +24,7 @@ EPOCH = dt.date(1970, 1, 1)
 # one library takes nine decimals, hours past 24 and changing offsets without guessing or dropping.
 ENDING = (
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?:(?P<utc>Z|UTC|GMT)|(?P<zone>(?-i:[A-Z]{2,5})))?"
-    r"\s?(?:(?P<east>[-+])(?P<hours>11?):?(?P<minutes>11)?)?(?P<year>\s1111)?"
+    r"\s?(?:(?P<east>[-+])(?P<hours>11?):?(?P<minutes>11)?(?::(?P<seconds>11))?)?(?P<year>\s1111)?"
     r"(?:\s?\([^()]*\)|\[[\w/+-]+])?]?"
 )
 STAMPS = [
@@ -115,7 +115,7 @@ def read_stamps(shape: Shape, order: str) -> tuple[Piece, Ints]:
     offset = np.zeros(size, np.int64)
     if match and match["east"]:
         sound &= ((hours := number("hours")) < 20) & ((minutes := number("minutes")) < 60)
-        offset = int(f"{match['east']}1") * in_seconds(hours, minutes)
+        offset = int(f"{match['east']}1") * in_seconds(hours, minutes, number("seconds"))
     values: NDArray[Any] = days * DAY + in_seconds(hour, minute, second) - offset
     if places := len((match and match["decimals"]) or ""):
         decimals, beyond = np.divmod(number("decimals"), 10 ** max(places - 9, 0))
@@ -170,10 +170,16 @@ def settle_order(dates: Iterable[str], notify: Callable[[str], None]) -> str:
     return order
 
 
+def has_date(layout: str) -> bool:
+    """Whether strptime's codes fix the day: in a month, a year or a numbered week."""
+    codes = set(re.findall("%(.)", layout))
+    return bool(codes & set("djcx") or (codes & set("UVW") and codes & set("aAuw")))
+
+
 def reformatted(texts: list[str], layout: str, notify: Callable[[str], None]) -> list[str]:
     """What strptime reads, in a form of ours. The rest is made unreadable, unless -o wrote it."""
     codes = set(re.findall("%(.)", layout))
-    dated, yearless = codes & set("djcx"), not codes & set("yYcxG")
+    dated, yearless = has_date(layout), not codes & set("yYcxG")
     width = {"%H%M": 4, "%H%M%S": 6}.get(re.split(r"[^%HMS]", layout)[-1], 0)
 
     def read(text: str) -> dt.datetime | None:

@@ -21,6 +21,7 @@ from flowbatch.io._settings import Settings
 from flowbatch.io._table import Table
 
 MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
+OFFSET = re.compile(r"[-+]11:?11|Z")
 WORD = r"[^\W\d]+"
 DATE_LIKE = re.compile(  # as in 20. Mär, 20-Mär-24, 20 mars 2024, mars 20 2024 and 2024-W12-3
     rf"({WORD}\W+)?(11?\. ?{WORD}\.?|11?([-/]){WORD}\.?\3(11)+"
@@ -85,8 +86,9 @@ class ColumnFinder:
         if settings.release:
             release: Source | None = self.named(settings.release, "--release")
         elif not (release := self.only(self.candidates(used), "releases", "--release")):
+            choices = ", ".join([table.listed(), *map(repr, table.nested_names())])
             raise InputError(
-                f"No column looks like release times. Name one with --release: {table.listed()}."
+                f"No column looks like release times. Name one with --release: {choices}."
             )
         assert release is not None
         if len(release.columns) == 1 and not (settings.release or "").startswith("+"):
@@ -137,7 +139,7 @@ class ColumnFinder:
             sample = [text for text in self.samples[column].array.to_pylist() if text][:20]
             alone = clock.reformatted(sample, layout, lambda _: None)
             lacks_date = not any(
-                clock.OWN_FORMS.fullmatch(text) and ("-" in text or "%d" not in layout)
+                clock.OWN_FORMS.fullmatch(text) and ("-" in text or not clock.has_date(layout))
                 for text in alone
             )
         else:
@@ -192,7 +194,7 @@ class ColumnFinder:
     def check_no_date_is_lost(self, column: int, used: set[int]) -> None:
         """Times of day from several dates would fold into one day."""
         form, table, layout = self.forms[column], self.table, self.settings.time_format
-        if ("%d" in layout or "%j" in layout) if layout else form not in ("time", "number"):
+        if clock.has_date(layout) if layout else form not in ("time", "number"):
             return
         by = self.settings.by and table.find(
             self.settings.by, "--by"
@@ -205,7 +207,9 @@ class ColumnFinder:
             years = np.ptp([day for day in days if day is not None] or [0]) / 365
             guessed = form == "time" and self.forms[at] == "date" and not self.settings.release
             several = len({*labels} - {""}) > 1 and years < 10  # or they are birthdays, say
-            if guessed or (several and (layout or form == "time" or self.restarts(column, codes))):
+            is_clock = not self.settings.unit and self.called(column, names.TIME_OF_DAY)
+            is_folded = layout or form == "time" or is_clock or self.restarts(column, codes)
+            if guessed or (several and is_folded):
                 name, date = table.header[column], table.header[at]
                 hint = (
                     "--time-format '%Y-%m-%d %H%M', say, or --unit for a count from midnight"
@@ -234,7 +238,8 @@ class ColumnFinder:
         """A source as one column, in a form that the notation knows."""
         *dates, texts = (Texts(self.table.columns[at]) for at in source.columns)
         layout = None if spans or is_temporal(texts) else self.settings.time_format
-        if not dates and not layout:
+        offsets = None if spans else self.offsets_beside(source)
+        if not dates and not layout and offsets is None:
             return texts
         times = texts.array
         if dates and not layout and self.forms[source.columns[-1]] == "number":
@@ -246,7 +251,27 @@ class ColumnFinder:
         if layout:
             labels, codes = distinct_texts(times)
             times = take(strings(clock.reformatted(labels, layout, self.settings.notify)), codes)
+        if offsets is not None:
+            zoned = concatenated(times, offsets.array)
+            times = pc.if_else(to_arrow(texts.filled).cast("bool"), zoned, times)
         return Texts(times)
+
+    def offsets_beside(self, source: Source) -> Texts | None:
+        """A column of its own that gives the offsets of local times."""
+        is_local = self.forms[source.columns[-1]] == "stamp" or len(source.columns) > 1
+        for at in self.table.matching(names.OFFSET) if is_local else ():
+            texts = Texts(self.table.columns[at])
+            if (
+                all(OFFSET.fullmatch(shape.pattern) for shape in texts.shapes)
+                and texts.filled.any()
+            ):
+                return texts
+            if self.settings.zone is None and len({*distinct_texts(texts.array)[0]} - {""}) > 1:
+                raise InputError(
+                    f"{self.table.header[at]!r} seems to give the times' offsets, which differ. "
+                    "Write them as in +02:00, or name the one zone with --zone."
+                )
+        return None
 
     def time_of_day(self, text: str) -> str:
         """A count of --unit from midnight, or part of a day to a spreadsheet's millisecond."""

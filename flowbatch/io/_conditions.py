@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._kernel import Mask
+from flowbatch._kernel import Ints, Mask
 from flowbatch._time.clock_text import DAY
 from flowbatch._time.grid import affine, count
 from flowbatch._time.units import common_unit
@@ -28,6 +28,17 @@ COMPARABLE = {
     "stamp": ("stamp", "date", "time"),
     "zoned": ("zoned", "stamp", "date", "time"),
 }
+
+
+def rows_where(table: Table, settings: Settings) -> Ints:
+    kept = np.arange(len(table))
+    for condition in settings.where:
+        kept = kept[meeting(condition, table.take(kept), settings)]
+        if len(table) and not len(kept):
+            raise InputError(f"No row is left after --where {condition!r}; check the value.")
+    if settings.where:
+        settings.notify(f"--where left out {len(table) - len(kept):,} of {len(table):,} rows.")
+    return kept
 
 
 def meeting(condition: str, table: Table, settings: Settings) -> Mask:
@@ -65,7 +76,7 @@ def comparable(
 ) -> tuple[Any, Any, Mask]:
     """A column's values and the one wanted, in one unit, and which of the former are known."""
     notation, form = Notation([texts], settings, delimiter), form_of(wanted)
-    column, offsets = notation.read_times(texts, up=True)
+    column, offsets, _ = notation.read_times(texts, up=True)
     alone = replace(settings, decimal="point", date_order=notation.order)
     target = Notation([Texts([wanted])], alone, ",").time_option(wanted, "--where")
     if not (column.exact and target.exact):

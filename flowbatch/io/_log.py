@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, Literal, TypeAlias
 
 from flowbatch._display import TableBlock, as_html
@@ -215,7 +216,7 @@ def read_log(
         if value not in (None, *choices):
             raise InputError(f"{name} is {value!r}; use one of {', '.join(map(repr, choices))}.")
     settings = Settings(
-        notify or warn_of,
+        notify or cache(warn_of),
         release=release,
         deadline=deadline,
         no_deadline=no_deadline,

@@ -14,6 +14,7 @@ DATE = re.compile(
 )
 WEEKDAY = re.compile(r"(week)?day|dayofweek|wochentag")
 TIME_OF_DAY = re.compile(r".*(time|zeit|hora|heure|tijd|tid|hhmm|clock)")
+OFFSET = re.compile(r"(utc|gmt|tz|time(zone)?)?offset(h|hours|min|minutes)?|tz|timezone")
 START = re.compile(r"(flowbatch)*start")
 
 ADDED = ("batch", "machine", "start", "wait")

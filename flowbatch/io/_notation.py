@@ -10,10 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from flowbatch._kernel import Ints
+from flowbatch._kernel import Ints, Mask
 from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column, Kind
 from flowbatch._time.grid import affine, as_floats, min_and_max, snap
@@ -31,6 +30,7 @@ from flowbatch.io._numerals import (
     settle_mark,
 )
 from flowbatch.io._settings import Settings
+from flowbatch.io._zones import offset_named, offsets_at, offsets_of_wall_times, zone_named
 
 Form = Literal["number", "date", "time", "stamp", "zoned"]
 FORM_NAMES = {
@@ -77,6 +77,7 @@ def usual_form(texts: Texts) -> Form | None:
 class Times(NamedTuple):
     column: Column  # missing where a cell is blank or unreadable
     offsets: Ints | None = None  # seconds east of UTC
+    is_doubtful: Mask | None = None  # whether a cell is missing since the zone does not settle it
 
 
 def read_unit(name: str | None) -> Fraction | None:
@@ -100,7 +101,7 @@ def check_one_zone_name(shapes: list[Shape]) -> None:
     if len(zones) > 1:
         raise InputError(
             f"The times name several zones ({', '.join(sorted(zones))}), and such a name can "
-            "mean several offsets. Write offsets instead, as in -05:00."
+            "mean several offsets. Say where they were recorded with --zone, or write offsets."
         )
 
 
@@ -113,10 +114,9 @@ class Notation:
         self.is_recognised, self.is_empty = form is not None, not len(columns[0])
         self.rounds = settings.resolution is not None
         self.unit, self.zone = read_unit(settings.unit), settings.zone
-        if self.zone is not None and (self.is_plain or self.form in ("time", "stamp")):
+        if self.zone is not None and (self.is_plain or self.form == "time"):
             raise InputError(
-                "--zone needs times with an offset, or numbers with --unit that count from 1970; "
-                "leave it out."
+                "--zone needs dates, or numbers with --unit that count from 1970; leave it out."
             )
         shapes = [shape for texts in columns if not texts.typed for shape in texts.shapes]
         self.mark = settle_mark(shapes, settings.decimal, delimiter)
@@ -126,7 +126,8 @@ class Notation:
         self.order = settings.date_order or clock.settle_order(
             unclear_dates(times), settings.notify
         )
-        check_one_zone_name(times)
+        if self.zone is None:
+            check_one_zone_name(times)
 
     def suited_to(self, text: str) -> "Notation":
         """A file with no rows shows no form, so an option's own text decides."""
@@ -148,8 +149,38 @@ class Notation:
 
     def read_times(self, texts: Texts, *, up: bool) -> Times:
         """`up` is the way to round a number that is finer than a nanosecond."""
-        column, offsets = self.times_as_given(texts, up=up)
-        return Times(replace(column, zone=self.zone or column.zone), offsets)
+        if self.zone is None or self.form == "number":
+            column, offsets, _ = self.times_as_given(texts, up=up)
+            return Times(replace(column, zone=self.zone or column.zone), offsets)
+        return self.times_in_zone(texts, self.zone)
+
+    def times_in_zone(self, texts: Texts, name: str) -> Times:
+        """Those with no offset were recorded there."""
+        local, zoned, zone = copy(self), copy(self), zone_named(name)
+        local.form, zoned.form = "stamp", "zoned"
+        wall = local.times_as_given(texts, up=True).column
+        given = zoned.times_as_given(texts, up=True)
+        rows = np.flatnonzero(~wall.missing)
+        seconds = wall.values[rows] // int(1 / wall.unit)
+        offsets, is_known = np.zeros(len(texts), np.int64), ~wall.missing
+        offsets[rows], is_known[rows] = offsets_of_wall_times(zone, seconds)
+        for shape in () if texts.typed else texts.shapes:
+            if (found := clock.fields(shape.pattern)) and found["zone"] and not found["east"]:
+                near = int(wall.values[shape.rows].max() * wall.unit)
+                east = offset_named(zone, found["zone"], near)
+                offsets[shape.rows], is_known[shape.rows] = east or 0, east is not None
+        rows, others = (
+            np.flatnonzero(is_known & ~wall.missing),
+            np.flatnonzero(~given.column.missing),
+        )
+        instants = wall.values[rows] - affine(offsets[rows], int(1 / wall.unit))
+        pieces = [
+            (rows, instants, wall.unit),
+            (others, given.column.values[others], given.column.unit),
+        ]
+        offsets[others] = 0 if given.offsets is None else given.offsets[others]
+        column = replace(assemble(len(texts), pieces, "clock"), zone=name)
+        return Times(column, offsets, ~wall.missing & ~is_known)
 
     def times_as_given(self, texts: Texts, *, up: bool) -> Times:
         if is_temporal(texts) and usual_form(texts) == self.form:
@@ -261,7 +292,6 @@ def typed_times(cells: Array) -> Times:
     column = Column("", kind, values, unit, missing, zone=zone)
     if zone in (None, "UTC"):
         return Times(column, zone and np.zeros_like(values))
-    try:
-        return Times(column, (to_ints(pc.local_timestamp(cells)) - values) // unit.denominator)
-    except pa.ArrowInvalid:  # no zone database: the instants are right all the same
-        return Times(replace(column, zone="UTC"), np.zeros_like(values))
+    seconds = values // unit.denominator
+    seconds[missing] = seconds[np.argmin(missing)] if len(seconds) else 0
+    return Times(column, offsets_at(zone_named(str(zone)), seconds))

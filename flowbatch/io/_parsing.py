@@ -17,7 +17,7 @@ from flowbatch._time.units import NUMPY_UNITS
 from flowbatch.errors import InputError, listed
 from flowbatch.io._cells import Texts, as_texts, distinct_texts
 from flowbatch.io._columns import ColumnFinder, Source
-from flowbatch.io._conditions import meeting
+from flowbatch.io._conditions import rows_where
 from flowbatch.io._names import added_columns
 from flowbatch.io._notation import FORM_NAMES, Notation, form_of, is_temporal
 from flowbatch.io._numerals import assemble, read_numbers
@@ -56,16 +56,10 @@ class Queue(NamedTuple):
 class ParsedLog:
     """`table` has the rows of `whole` that --where keeps, which stand there at `kept`."""
 
-    def __init__(self, whole: Table, settings: Settings) -> None:
-        self.whole, self.settings, self.kept = whole, settings, np.arange(len(whole))
-        for condition in settings.where:
-            self.kept = self.kept[meeting(condition, whole.take(self.kept), settings)]
-            if len(whole) and not len(self.kept):
-                raise InputError(f"No row is left after --where {condition!r}; check the value.")
-        if settings.where:
-            settings.notify(
-                f"--where left out {len(whole) - len(self.kept):,} of {len(whole):,} rows."
-            )
+    def __init__(
+        self, whole: Table, settings: Settings, *, doubtful_times_are_left_out: bool = False
+    ) -> None:
+        self.whole, self.settings, self.kept = whole, settings, rows_where(whole, settings)
         self.table = table = whole.take(self.kept)
         self.finder = finder = ColumnFinder(table, settings)
         self.sources = sources = finder.sources()
@@ -75,8 +69,11 @@ class ParsedLog:
         )
         assert texts[0] is not None
 
-        release, self.offsets = notation.read_times(texts[0], up=True)
-        self.used = self.rows_in_use(release, texts[0])
+        release, self.offsets, is_doubtful = notation.read_times(texts[0], up=True)
+        if doubtful_times_are_left_out and is_doubtful is not None:
+            self.used = self.rows_in_use(release.missing & ~is_doubtful, texts[0]) & ~is_doubtful
+        else:
+            self.used = self.rows_in_use(release.missing, texts[0])
         notation.check_range(release)
         if self.offsets is not None and not isinstance(release.zone, str):
             release = replace(release, mixed_offsets=len(np.unique(self.offsets[self.used])) > 1)
@@ -90,8 +87,8 @@ class ParsedLog:
             for name, rows in self.groups().items()
         ]
 
-    def rows_in_use(self, release: Column, texts: Texts) -> Mask:
-        table, used, skip = self.table, ~release.missing, self.settings.skip_bad_rows
+    def rows_in_use(self, is_missing: Mask, texts: Texts) -> Mask:
+        table, used, skip = self.table, ~is_missing, self.settings.skip_bad_rows
         if len(table) and TOTAL.fullmatch(table.cell(0, len(table) - 1)):
             used[-1] = False
             if not skip:
@@ -112,7 +109,13 @@ class ParsedLog:
     def refuse_time(self, source: Source, texts: Texts, at: int, more: str) -> NoReturn:
         notation, text = self.notation, texts.array[at].as_py()
         wanted = f"write {FORM_NAMES[notation.form]}, like the other releases"
-        if self.settings.time_format and text:
+        is_doubtful = notation.read_times(texts, up=True).is_doubtful
+        if is_doubtful is not None and is_doubtful[at]:
+            wanted = (
+                f"in {notation.zone} the clocks skip or repeat that time, or have no such name for "
+                "it, so write its offset, as in +01:00"
+            )
+        elif self.settings.time_format and text:
             wanted = f"make it fit --time-format {self.settings.time_format!r}"
         elif not notation.is_recognised or (form_of(text) is None and texts.filled[at]):
             wanted = "give a time, or say how it is written with --time-format"
@@ -293,7 +296,8 @@ class ParsedLog:
         steps = np.diff(as_floats(release), prepend=as_floats(release)[:1])
         if not self.settings.overnight:
             wraps, back = steps < -12 * HOUR, steps < 0
-            if wraps.any() and back.sum() <= wraps.sum() + len(steps) // 5:
+            runs_on = as_floats(release).max(initial=0) >= DAY  # as GTFS writes the small hours
+            if wraps.any() and not runs_on and back.sum() <= wraps.sum() + len(steps) // 5:
                 self.settings.notify(
                     "The times step back past midnight in row "
                     f"{self.table.row(rows[np.argmax(wraps)])}, but are all read as one day. Pass "

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import sys
 import zlib
 from collections.abc import Sequence
@@ -22,6 +23,12 @@ from flowbatch.io._settings import Settings
 from flowbatch.io._table import Table, check_size, from_arrow, stacked
 from flowbatch.io._workbooks import read_workbook
 
+HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+ACCESS_LINE = re.compile(  # the Common Log Format, and whatever follows it
+    rb"(?P<host>\S+) \S+ (?P<user>\S+) \[(?P<time>\d+/\w+/\d+:[^]\n]+)] "
+    rb'"(?P<method>[^ "\n]*) ?(?P<path>(?:[^ "\\\n]|\\.)*) ?(?P<protocol>(?:[^"\\\n]|\\.)*)" '
+    rb"(?P<status>\S+) (?P<bytes>\S+) ?(?P<rest>[^\r\n]*)"
+)
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,7 +50,8 @@ def read_table(files: Sequence[str], settings: Settings) -> Table:
             )
         except InputError as error:
             raise error if len(files) == 1 else InputError(f"{name}: {error}") from None
-    return replace(stacked(tables), paths=files)
+    named = [text for text in (*vars(settings).values(), *settings.where) if isinstance(text, str)]
+    return replace(stacked(tables), paths=files).with_nested(named)
 
 
 def read_file(name: str, settings: Settings) -> Table:
@@ -60,9 +68,23 @@ def read_file(name: str, settings: Settings) -> Table:
     check_size(rows=text.count(b"\n"))
     if JSON_OPENING.match(text) or name.lower().endswith((".json", ".jsonl")):
         return read_json(text)
+    if ACCESS_LINE.match(text):
+        return read_access_log(text)
     table = read_delimited(text, settings)
     table.from_spreadsheet = not data.startswith(text)
     return table
+
+
+def read_access_log(text: bytes) -> Table:
+    """A line of any other form has no time, and so is refused or skipped as any bad row is."""
+    lines = {at: line for at, line in enumerate(text.splitlines(), 1) if line.strip()}
+    blank = (b"",) * (ACCESS_LINE.groups - 1)
+    rows = [
+        found.groups() if (found := ACCESS_LINE.match(line)) else (*blank, line)
+        for line in lines.values()
+    ]
+    columns = [strings([cell.decode() for cell in cells]) for cells in zip(*rows, strict=True)]
+    return Table([*ACCESS_LINE.groupindex], columns, np.array([*lines]))
 
 
 def read_bytes(name: str) -> bytes:
@@ -136,8 +158,9 @@ def read_dataset(folder: str) -> dict[str, Table]:
             table = tables[str(path)] = read_parquet(read_bytes(str(path)))
             for key, value in (part.split("=", 1) for part in parts[:-1] if "=" in part):
                 if key not in table.header:
+                    label = "" if value == HIVE_NULL else unquote(value)
                     table.header.append(key)
-                    table.columns.append(take(strings([unquote(value)]), 0 * table.numbers))
+                    table.columns.append(take(strings([label]), 0 * table.numbers))
     if not tables:
         raise InputError(
             f"Cannot read {folder}: it is a folder with no Parquet files. Name the files."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from flowbatch._options import check_json_depth
 from flowbatch.errors import InputError
 from flowbatch.io import _names as names
 from flowbatch.io._table import Table, check_size, from_arrow
@@ -18,6 +19,7 @@ LONG_NUMBER = re.compile(rb":\s*-?[\d.]{17}")  # more digits than a float is sur
 
 
 def read_json(data: bytes) -> Table:
+    check_json_depth(data)
     if (table := read_regular(data)) is not None:
         return table
     text, decoder = data.decode(), json.JSONDecoder(parse_float=Decimal)
@@ -81,6 +83,8 @@ def records_in(document: Any) -> list[Any]:
         return records
     if all(isinstance(value, dict) for value in document.values()):
         return records_by_label(document)
+    if (series := series_records(document)) is not None:
+        return series
     try:
         if is_split_layout(document):
             header = [*map(str, document["columns"])]
@@ -93,6 +97,14 @@ def records_in(document: Any) -> list[Any]:
             "The JSON's columns differ in length; give each one value a job."
         ) from None
     return [document]
+
+
+def series_records(document: dict[str, Any]) -> list[Any] | None:
+    """A pandas Series: {"0": ..., "1": ...}, or {"name": ..., "index": [...], "data": [...]}."""
+    if document.keys() - {"index"} == {"name", "data"} and isinstance(document["data"], list):
+        return [{str(document["name"] or "release"): cell} for cell in document["data"]]
+    is_flat = not any(isinstance(value, list | dict) for value in document.values())
+    return list(document.values()) if is_flat and all(map(str.isdecimal, document)) else None
 
 
 def wrapped_records(document: dict[str, Any]) -> list[Any] | None:

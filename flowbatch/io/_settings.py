@@ -41,7 +41,8 @@ class Settings:
 
 # The reader writes its messages as the command shows them. Text in quotes is the user's own.
 FLAG = re.compile(
-    r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--(?:tariff-)?(?P<name>[a-z][a-z-]+)"""
+    r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--"""
+    r"""(?:(?:tariff|duration|timetable|families)-)?(?P<name>[a-z][a-z-]+)"""
     r"(?: (?:'(?P<quoted>[^']*)'|(?P<word>(?:dmy|mdy|ymd|point|comma|0)\b)))?"
 )
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
@@ -74,6 +74,23 @@ class Table:
             raise InputError(f"{option}: there is no column {name!r}. Choose from {self.listed()}.")
         return found[0]
 
+    def nested_names(self) -> list[str]:
+        """Such as "req.start", for the values within the first row's objects."""
+        firsts = (as_list(cells[:1]) for cells in self.columns)
+        pairs = zip(self.header, firsts, strict=True)
+        return [key for name, first in pairs for cell in first for key, _ in within(name, cell)]
+
+    def with_nested(self, wanted: list[str]) -> "Table":
+        """With a column for each such name that some text mentions."""
+        header, columns = [*self.header], [*self.columns]
+        for name, cells in zip(self.header, self.columns, strict=True):
+            if any(f"{name}." in text for text in wanted):
+                rows = [dict(within(name, cell)) for cell in as_list(cells)]
+                for key in dict.fromkeys(key for row in rows for key in row):
+                    if key not in header and any(key in text for text in wanted):
+                        header, columns = [*header, key], [*columns, [r.get(key) for r in rows]]
+        return replace(self, header=header, columns=columns)
+
     def has(self, name: str) -> bool:
         return any(names.same(own, name) for own in self.header)
 
@@ -84,6 +101,14 @@ class Table:
         return listed(
             map(repr, self.header if columns is None else [self.header[at] for at in columns]), 30
         )
+
+
+def within(name: str, cell: Any) -> Iterator[tuple[str, Any]]:
+    for key, value in cell.items() if isinstance(cell, dict) else ():
+        if isinstance(value, dict):
+            yield from within(f"{name}.{key}", value)
+        else:
+            yield f"{name}.{key}", value
 
 
 def check_size(*, size: int = 0, rows: int = 0, cells: int = 0) -> None:

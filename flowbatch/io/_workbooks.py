@@ -9,6 +9,7 @@ from itertools import product
 from typing import Any
 
 from flowbatch._options import require
+from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError, listed
 from flowbatch.io import _names as names
 from flowbatch.io._settings import Settings
@@ -17,6 +18,9 @@ from flowbatch.io._table import Table, check_size, from_grid
 Place = tuple[int, int]  # row and column, from 0
 
 FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+# A time a hair below 24:00, which calamine rounds to 00:00.
+NEARLY_ONE = re.compile(rb'c r="([A-Z]+\d+)"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>0\.9999999')
+ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 WORTH_A_LOOK = re.compile(rb'[<:]f[ >/]|hidden="|t="e"')
 
 
@@ -29,6 +33,8 @@ def read_workbook(data: bytes, settings: Settings) -> Table:
         sheet = xml.load(book, name)
         grid = [[*map(xml.value, row)] for row in sheet.to_python(skip_empty_area=False)]
         hidden, unknown = xml.hidden_and_unknown(name)
+        merged = [*(sheet.merged_cell_ranges or ()), *xml.merged_in_ods(name)]
+        midnights = [place(cell.decode()) for cell in NEARLY_ONE.findall(xml.source(name))]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
@@ -37,7 +43,10 @@ def read_workbook(data: bytes, settings: Settings) -> Table:
         ) from None
 
     grid = with_cells(grid, unknown)
-    fill_merged(grid, sheet.merged_cell_ranges or ())
+    for row, column in midnights:
+        if grid[row][column] == dt.time():
+            grid[row][column] = dt.timedelta(days=1)
+    fill_merged(grid, merged)
     table = from_grid(grid, list(range(1, len(grid) + 1)), settings)
     table.from_spreadsheet = True
     if hidden := sorted({*hidden} & {*table.numbers.tolist()}):
@@ -84,15 +93,23 @@ def fill_merged(grid: list[list[Any]], ranges: Iterable[tuple[Place, Place]]) ->
 
 
 class WorkbookXml:
-    """The XML of an xlsx file. Other formats have none."""
+    """The XML of an xlsx or ods file."""
 
     def __init__(self, data: bytes) -> None:
         self.xml, self.paths = require("defusedxml.ElementTree", "cli"), {}
+        self.ods = b""
         self.day_zero, self.stale = dt.datetime(1899, 12, 31), False
         if data.startswith(b"PK"):
             self.archive = archive = zipfile.ZipFile(io.BytesIO(data))
             check_size(size=sum(member.file_size for member in archive.infolist()))
-            if "xl/workbook.xml" in archive.namelist():
+            if "content.xml" in (members := archive.namelist()):
+                self.ods = archive.read("content.xml")
+            elif not any(member.startswith("xl/") for member in members):
+                raise InputError(
+                    f"The file is a zip archive of {listed(members)}; unpack it, and name the one "
+                    "to read."
+                )
+            elif "xl/workbook.xml" in members:
                 book = self.xml.fromstring(archive.read("xl/workbook.xml"))
                 links = self.xml.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
                 targets = {link.get("Id"): link.get("Target") for link in links}
@@ -128,7 +145,23 @@ class WorkbookXml:
             return moment - self.day_zero if 0 <= (moment - self.day_zero).days < 60 else cell
         if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
             return int(cell)
+        if self.ods and isinstance(cell, str) and re.fullmatch(r"PT\d+H\d+M[\d.]+S", cell):
+            return dt.timedelta(seconds=float(parse_span(cell) or 0))  # past 24:00
         return None if cell == "" else cell
+
+    def merged_in_ods(self, name: str) -> Iterator[tuple[Place, Place]]:
+        tables = (
+            self.xml.fromstring(self.ods).iter(f"{ODS}table") if b"rows-spanned" in self.ods else ()
+        )
+        for table in (table for table in tables if table.get(f"{ODS}name") == name):
+            top = 0
+            for row in table.iter(f"{ODS}table-row"):
+                left = 0
+                for cell in row:
+                    if (height := int(cell.get(f"{ODS}number-rows-spanned", 1))) > 1:
+                        yield (top, left), (top + height - 1, left)
+                    left += int(cell.get(f"{ODS}number-columns-repeated", 1))
+                top += int(row.get(f"{ODS}number-rows-repeated", 1))
 
     def hidden_and_unknown(self, name: str) -> tuple[list[int], dict[Place, str]]:
         """The hidden rows, and text for each error and each formula that was never calculated."""

@@ -232,7 +232,7 @@ def test_a_missing_extra_says_what_to_install():
 
 @linux_only
 def test_progress_shows_only_on_a_terminal(flowbatch):
-    assert flowbatch("solve in", "t\n0\n5").err == ""
+    assert flowbatch("solve in --duration 1", "t\n0\n5").err == ""
     screen, terminal = os.openpty()
     options = {"stdout": subprocess.DEVNULL, "env": {**os.environ, "TERM": "xterm"}, "check": True}
     subprocess.run([*COMMAND, "solve", "in"], stderr=terminal, **options)

@@ -178,7 +178,7 @@ def test_the_right_value_is_read(data, options, wait, flowbatch):
         ("t,n\n08:00,99999999999999999999", "--count n", "the limit is 20,000,000"),
         ("t,g\n08:00,", "--by g", "Row 2: 'g' is empty"),
         ('{"t": 1}\n{"t": ', "", "line 2"),
-        ("[" * 100_000 + "{", "", "not valid JSON"),
+        ("[" * 100_000 + "{", "", "nested over 100 deep"),
         (b"t\n\x81\x8d", "", "--encoding"),
         (b"\x1f\x8b\x08broken", "", "Cannot read in"),
         (b"PAR1 broken", "", "as Parquet"),

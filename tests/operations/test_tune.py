@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,9 @@ import pytest
 from helpers.cases import FIRST_SEED
 
 import flowbatch as fb
+from flowbatch._engine.replay.collectors import collected_batches
+
+TIMERS = ("arrival", "pickup", "worker")
 
 
 def simulated(release, takes, machines, delay, send_at, timer):
@@ -82,7 +86,7 @@ def test_targets_that_cannot_be_met_and_bad_options(service):
         fb.tune(service, max_p95_wait="1ms")
     with pytest.raises(fb.InputError, match="Give one of"):
         fb.tune(service)
-    with pytest.raises(fb.InputError, match="'arrival' or 'pickup'"):
+    with pytest.raises(fb.InputError, match="'arrival', 'pickup' or 'worker'"):
         fb.policies.timeout(service, "1s", timer="now")
     with pytest.raises(fb.InputError, match="send_at"):
         fb.policies.timeout(service, "1s", send_at=9)
@@ -119,5 +123,36 @@ def test_the_command_tunes_and_compare_replays_its_setting(flowbatch):
 def test_a_comma_that_may_set_off_thousands_is_not_guessed(flowbatch):
     Path("table").write_text('size,latency_ms\n1,"1,700"\n')
     line = "solve in --unit ms --json --duration table"
-    assert "--decimal" in flowbatch(line, "time\n0\n").err
+    assert "--duration-decimal" in flowbatch(line, "time\n0\n").err
     assert flowbatch(f"{line} --decimal point").json["total_flow_time"] == 1.7
+
+
+def test_each_idle_worker_collects_its_own_batch():
+    problem = fb.Problem([0, 1, 2, 3, 4, 20], capacity=3, duration=10, machines=2)
+    # Jobs 0, 2 and 4 fill one worker's batch, and the other's goes when its delay is up.
+    assert fb.policies.timeout(problem, 6, timer="worker").start.tolist() == [4, 7, 4, 7, 4, 26]
+    with pytest.raises(fb.InputError, match="only when full"):
+        fb.policies.timeout(problem, 6, timer="worker", send_at=2)
+
+
+def test_with_one_worker_collecting_is_pickup():
+    for seed in range(30):
+        release = np.sort(np.random.default_rng(seed).integers(0, 200, 40))
+        problem = fb.Problem(release, capacity=4, duration=7)
+        starts, _, _ = collected_batches(release - release[0], np.full(5, 7), 4, 1, seed)
+        expected = fb.policies.timeout(problem, seed, timer="pickup").batch_start
+        assert (starts + release[0]).tolist() == expected.tolist()
+
+
+def test_the_whole_setting_is_printed():
+    release = np.arange(40).astype("m8[s]")
+    problem = fb.Problem(release, capacity=4, duration="6s", machines=3)
+    lines = {timer: fb.tune(problem, max_batches=12, timer=timer).configuration for timer in TIMERS}
+    assert "count: 3" in lines["arrival"]
+    assert "max_queue_size" in lines["arrival"]
+    assert "max_concurrent_batches=3" in lines["arrival"]
+    assert "maxWorkers: 3" in lines["pickup"]
+    assert "num=" not in lines["pickup"]
+    assert int(re.search(r"--timeout (\d+)", lines["worker"])[1]) > 12_000
+    at_once = fb.tune(problem, max_batches=40, timer="pickup")
+    assert "maxBatchDelay: 0" not in at_once.configuration

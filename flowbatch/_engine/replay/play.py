@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._engine.backend import load_kernels
+from flowbatch._engine.replay.collectors import collected_batches
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.schedule import Schedule, make_schedule
 from flowbatch._model.start_limits import holds_of, limits_and_closures, time_to_send
 from flowbatch._model.ticks import TickProblem
 from flowbatch._records import Log
 from flowbatch._time.wall_clock import WallClock
-from flowbatch.errors import InfeasibleError, InputError
+from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
+from flowbatch.typing import Timer
 
 CLOSED_PERIODS = 1000  # in a row, in which the rules may forbid every run of a timetable
 
@@ -21,7 +23,7 @@ CLOSED_PERIODS = 1000  # in a row, in which the rules may forbid every run of a 
 class Timeout(NamedTuple):
     delay: int  # NEVER is endless
     send_at: int
-    pickup: bool
+    timer: Timer
 
 
 class RunTimes(NamedTuple):
@@ -33,7 +35,7 @@ class RunTimes(NamedTuple):
 
 
 ANY_TIME = RunTimes(np.arange(0))
-AT_ONCE = Timeout(delay=0, send_at=1, pickup=False)
+AT_ONCE = Timeout(delay=0, send_at=1, timer="arrival")
 
 
 class Departures(NamedTuple):
@@ -98,12 +100,14 @@ class Replay:
     ) -> Departures:
         """`run_times` gives a timetable's times, up to some tick at least."""
         problem, sent_before = self.problem, -1
+        if timeout.timer == "worker" and problem.machines > 1:
+            return self.play_by_worker(timeout)
         while True:
             times, cycle, per_period = run_times(self.holds.until if problem.rules else self.since)
             try:
                 starts, sizes, families, runs, order, stuck_at = load_kernels(self.backend).replay(
-                    self.log, self.holds, timeout.send_at, timeout.delay, timeout.pickup,
-                    times, cycle, CLOSED_PERIODS * per_period,
+                    self.log, self.holds, timeout.send_at, timeout.delay,
+                    timeout.timer != "arrival", times, cycle, CLOSED_PERIODS * per_period,
                 )  # fmt: skip
             except Exhausted:
                 raise InputError(
@@ -120,6 +124,21 @@ class Replay:
             problem.base.check_range(stuck_at)
             self.lay_out(2 * max(self.since, stuck_at) + 1)
             sent_before = len(starts)
+
+    def play_by_worker(self, timeout: Timeout) -> Departures:
+        problem = self.problem
+        is_plain = not (problem.rules or problem.has_families or problem.has_sizes)
+        if not is_plain or problem.weight is not None or timeout.send_at < self.capacity:
+            raise InputError(
+                ArgumentRef("timer", "worker"),
+                " models a server with no rules, weights, families or sizes, which sends early "
+                "only when full. Leave those out, or use another timer.",
+            )
+        workers = min(problem.machines, len(problem))
+        starts, sizes, jobs = collected_batches(
+            self.log.release, self.log.durations[0], self.capacity, workers, timeout.delay
+        )
+        return Departures(starts, sizes, np.zeros_like(sizes), sizes[:0], self.order[jobs])
 
     def schedule(self, departures: Departures, method: str) -> Schedule:
         batch = np.empty_like(self.order)

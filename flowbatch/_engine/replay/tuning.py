@@ -8,6 +8,7 @@ import numpy as np
 from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.tick_schedule import percentile
+from flowbatch.typing import Timer
 
 MOST_THRESHOLDS = 40
 
@@ -57,7 +58,7 @@ def best_timeout_found(
     target: Target,
     thresholds: Iterable[int],
     delay_step: int,
-    pickup: bool,
+    timer: Timer,
     workers: WorkerPool,
 ) -> tuple[Timeout, Score]:
     """For each threshold, bisect for the delay at the edge of the target, and scan around it."""
@@ -65,7 +66,7 @@ def best_timeout_found(
     longest = int(replay.problem.release.max(initial=0)) // delay_step + (delay_step > 1)
 
     def rank(steps: int, send_at: int) -> Score:
-        if (timeout := Timeout(steps * delay_step, send_at, pickup)) not in tried:
+        if (timeout := Timeout(steps * delay_step, send_at, timer)) not in tried:
             tried[timeout] = score(timeout)
             workers.step()
         return tried[timeout]

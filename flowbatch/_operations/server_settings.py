@@ -1,0 +1,61 @@
+"""The lines that make a model server follow a timeout. docs/timeout.md says why each is there."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+QUEUE_SIZE = 1_000_000  # so large that no request is turned away
+
+
+class Setting(NamedTuple):
+    """Spans are in seconds."""
+
+    capacity: int
+    workers: int
+    delay: Fraction
+    send_at: int
+    longest_flow_time: Fraction
+
+    @property
+    def delay_ms(self) -> int:
+        """TorchServe takes 0 to mean its default, and mosec refuses it."""
+        return max(math.ceil(self.delay * 1000), 1)
+
+    @property
+    def request_timeout(self) -> int:
+        """With room for traffic that is worse than the log's."""
+        return max(math.ceil(2 * self.longest_flow_time), 3)
+
+
+def triton(setting: Setting) -> str:
+    sizes = ", ".join(map(str, range(setting.send_at, setting.capacity + 1)))
+    return f"""# Triton, in config.pbtxt
+max_batch_size: {setting.capacity}
+instance_group [ {{ count: {setting.workers} }} ]  # in all; Triton makes so many on each GPU
+dynamic_batching {{
+  preferred_batch_size: [ {sizes} ]
+  max_queue_delay_microseconds: {math.ceil(setting.delay * 10**6)}
+  default_queue_policy {{ max_queue_size: {QUEUE_SIZE} }}
+}}"""
+
+
+def ray_serve(setting: Setting) -> str:
+    return f"""# Ray Serve, which sends early only when full, and so has a delay of its own
+@serve.deployment(num_replicas=1, max_ongoing_requests={QUEUE_SIZE})
+@serve.batch(max_batch_size={setting.capacity}, batch_wait_timeout_s={float(setting.delay):.15g}, \
+max_concurrent_batches={setting.workers})"""
+
+
+def torchserve(setting: Setting) -> str:
+    return f"""# TorchServe, which is no longer maintained, in the model's YAML
+minWorkers: {setting.workers}
+maxWorkers: {setting.workers}
+batchSize: {setting.capacity}
+maxBatchDelay: {setting.delay_ms}
+responseTimeout: {max(setting.request_timeout, 120)}"""
+
+
+def mosec(setting: Setting) -> str:
+    return f"""# mosec, in append_worker and on its command line
+num={setting.workers}, max_batch_size={setting.capacity}, max_wait_time={setting.delay_ms}
+--timeout {1000 * setting.request_timeout} --capacity {QUEUE_SIZE}"""

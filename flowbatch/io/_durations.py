@@ -1,0 +1,177 @@
+"""Tables of durations: by the size of a batch, as benchmarks write them, and by family."""
+
+import re
+from dataclasses import replace
+from fractions import Fraction
+from typing import Unpack
+
+import numpy as np
+
+from flowbatch._model.families import Family
+from flowbatch._time.column import Column, pack
+from flowbatch._time.units import NUMPY_UNITS, unit_named
+from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.io._cells import Texts
+from flowbatch.io._log import File, Log
+from flowbatch.io._names import same
+from flowbatch.io._notation import Notation, read_unit
+from flowbatch.io._side_file import SideFile, SideOptions, side_file
+
+DIGITS = 9
+SIZES = r"^(max)?(batch|size|batchsize|bs|b|n|jobs)$"
+DURATIONS = r"latenc|duration|time|^(ns|us|ms|s|sec|seconds|min|minutes|hours)$"
+RATES = r"throughput|persec|[qrft]ps$|(infer|inference|request|sample|item|token)s?s(ec(ond)?)?$"
+UNIT_OF_LOG = ("Say what those count with the log's ", ArgumentRef("unit"), ".")
+REPEATS = r"^(run|trial|rep|repeat|repetition|iter|iteration|seed)$"
+
+
+def read_durations(
+    path: File,
+    log: Log,
+    *,
+    column: str | None = None,
+    size: str | None = None,
+    **options: Unpack[SideOptions],
+) -> dict[int, Column]:
+    """Read a column of batch sizes and a column of spans, for `duration`.
+
+    The spans' unit may end their header, as in latency_ms. Repeats of a size give their mean.
+    """
+    with side_file(path, log, "duration", options) as file:
+        table = file.table
+        at_size, at = size_and_span_columns(file, size, column)
+        sizes, spans = file.numbers(at_size, 18), spans_in(file, at)
+        if (wrong := sizes.missing | (sizes.values % sizes.unit.denominator != 0)).any():
+            way_out = "write a whole number, or name the column of sizes with --duration-size"
+            table.refuse([at_size], int(np.argmax(wrong)), way_out)
+        if spans.missing.any():
+            table.refuse([at], int(np.argmax(spans.missing)), "give it a duration")
+        return {
+            int(value * sizes.unit): mean_span(file, spans, rows, [at_size, at])
+            for value in np.unique(sizes.values).tolist()
+            for rows in [np.flatnonzero(sizes.values == value).tolist()]
+        }
+
+
+def size_and_span_columns(file: SideFile, size: str | None, span: str | None) -> tuple[int, int]:
+    table, rates = file.table, file.named(RATES)
+    spans = [at for at in file.named(DURATIONS) if at not in rates]
+    if span is not None:
+        spans = [table.find(span, "--duration-column")]
+    sizes = file.named(SIZES) if size is None else [table.find(size, "--duration-size")]
+    if len(table.header) == 2:
+        sizes = sizes or [1 if spans == [0] else 0]
+        spans = [1 - sizes[0]]
+    if len(sizes) != 1:
+        raise InputError(f"Name the column of batch sizes with --duration-size: {table.listed()}.")
+    if len(spans) != 1:
+        raise InputError(f"Name the column of durations with --duration-column: {table.listed()}.")
+    if span is None and spans[0] in rates:
+        raise InputError(
+            f"{table.header[spans[0]]!r} looks like a throughput, not the time that a batch takes. "
+            "Give that time, which is the size over the throughput; or if this is it, say so with "
+            "--duration-column."
+        )
+    return sizes[0], spans[0]
+
+
+def spans_in(file: SideFile, at: int) -> Column:
+    """Missing where a cell is blank. Numbers count the unit in the header, or else the log's."""
+    table, log, header = file.table, file.log.notation, file.table.header[at]
+    texts, own = Texts(table.columns[at]), file.settings.unit
+    in_header = (
+        re.split(r"[\W_]+", header.strip(" )]"))[-1].replace("usec", "us").replace("msec", "ms")
+    )
+    unit = read_unit(own) or unit_named(in_header)
+    if file.finder.forms[at] != "number":
+        spans = Notation(
+            [Texts(["00:00"])], replace(file.settings, zone=None), table.delimiter
+        ).read_spans(texts)
+    else:
+        spans = file.numbers(at, DIGITS)
+        if unit is None and not log.is_plain:
+            if (unit := log.unit) is None:
+                raise InputError(f"{header!r} names no unit; give it with --unit.")
+            assumed = file.log.settings.unit
+            file.settings.notify(f"{header!r} is taken to be in {assumed}; if not, pass --unit.")
+        if unit is not None:
+            spans = in_nanoseconds(
+                file, replace(spans, unit=spans.unit * unit, kind="span", floats=False)
+            )
+    if log.is_plain and spans.kind == "span" and len(file.log.table):
+        raise InputError(
+            f"{header!r} has a unit, but the log's times are plain numbers. ", UNIT_OF_LOG
+        )
+    if (wrong := (spans.missing & texts.filled) | (spans.values < 0)).any():
+        table.refuse([at], int(np.argmax(wrong)), f"{log.span_advice}, of 0 or more")
+    return spans
+
+
+def in_nanoseconds(file: SideFile, spans: Column) -> Column:
+    if not spans.unit % (nanosecond := NUMPY_UNITS["ns"]):
+        return spans
+    exact = [value * spans.unit / nanosecond for value in spans.values.tolist()]
+    if any(value.denominator > 1 for value in exact):
+        file.settings.notify("The durations are rounded to nanoseconds.")
+    return replace(spans, values=pack([*map(round, exact)]), unit=nanosecond)
+
+
+def mean_span(file: SideFile, spans: Column, rows: list[int], used: list[int]) -> Column:
+    """Rounded up, to the column's own precision."""
+    values = spans.values[rows].tolist()
+    if other := next((row for row in rows if spans.values[row] != values[0]), None):
+        if advice := file.advice_on_twins(rows[0], other, used + file.named(REPEATS)):
+            way_out = f"row {file.table.row(rows[0])} has the same size, so {advice}"
+            file.table.refuse(used[:1], other, way_out)
+        file.settings.notify("Where a size has several rows, their mean is used.")
+    return one_of(replace(spans.take(rows[:1]), values=pack([-(-sum(values) // len(values))])), 0)
+
+
+def one_of(spans: Column, at: int) -> Column:
+    value = int(spans.values[at])
+    unit = spans.unit * value if value and spans.kind == "span" else spans.unit
+    value = 1 if unit != spans.unit else value
+    return replace(spans.take([at]), values=pack([value]), unit=unit, scalar=True)
+
+
+def read_families(path: File, log: Log, **options: Unpack[SideOptions]) -> dict[str, Family]:
+    """Read a column of labels, and one of durations or capacities or both, for `families`.
+
+    An empty cell leaves the family with the problem's own duration or capacity.
+    """
+    with side_file(path, log, "families", options) as file:
+        table, (labels, at_span, at_room) = file.table, family_columns(file)
+        spans = None if at_span is None else spans_in(file, at_span)
+        rooms = None if at_room is None else file.numbers(at_room, 18)
+        families: dict[str, Family] = {}
+        for at in range(len(table)):
+            if (label := table.cell(labels, at)) in families or not label:
+                table.refuse([labels], at, "name each family once")
+            capacity = None
+            if rooms is not None and at_room is not None and table.cell(at_room, at):
+                if rooms.missing[at]:
+                    table.refuse([at_room], at, "write a number, or leave it empty")
+                capacity = as_number(int(rooms.values[at]) * rooms.unit)
+            duration = None if spans is None or spans.missing[at] else one_of(spans, at)
+            families[label] = Family(duration, capacity)
+        return families
+
+
+def as_number(amount: Fraction) -> int | Fraction:
+    return amount.numerator if amount.denominator == 1 else amount
+
+
+def family_columns(file: SideFile) -> tuple[int, int | None, int | None]:
+    table, family = file.table, file.log.settings.family or ""
+    labels = next((at for at, name in enumerate(table.header) if same(name, family)), 0)
+    durations, capacities = (
+        [at for at in file.named(role) if at != labels] for role in (DURATIONS, "capacity")
+    )
+    if not (durations or capacities) or len(durations) > 1 or len(capacities) > 1:
+        raise InputError(
+            f"It has the columns {table.listed()}. Give the labels, and one column named duration, "
+            "or one named capacity, or both."
+        )
+    if unused := sorted({*range(len(table.header))} - {labels, *durations, *capacities}):
+        file.settings.notify(f"{table.listed(unused)} is not used.")
+    return labels, next(iter(durations), None), next(iter(capacities), None)

@@ -1,0 +1,124 @@
+"""A file that goes beside a log. It is read as a log is, with options under a prefix of its own."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple, TypedDict
+
+import numpy as np
+
+from flowbatch._time.column import Column
+from flowbatch._time.grid import affine, count, snap
+from flowbatch._time.units import common_unit
+from flowbatch.errors import InputError, reword
+from flowbatch.io._cells import Texts
+from flowbatch.io._columns import ColumnFinder
+from flowbatch.io._conditions import rows_where
+from flowbatch.io._log import File, Log, parsed_log
+from flowbatch.io._names import plain
+from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._reading import read_table
+from flowbatch.io._settings import Settings, naming_arguments
+from flowbatch.io._table import Table
+
+
+class SideOptions(TypedDict, total=False):
+    """Those of `read_log`, with `time` in place of `release`."""
+
+    time: str | None
+    where: str | Sequence[str]
+    unit: str | None
+    time_format: str | None
+    zone: str | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    decimal: Literal["point", "comma"] | None
+    encoding: str | None
+    sheet: str | None
+    header_row: int | None
+
+
+SIDE_OPTIONS = tuple(SideOptions.__annotations__)
+FLAG = re.compile(r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--(?P<name>[a-z][a-z-]+)""")
+
+
+class SideFile(NamedTuple):
+    """`table` has the rows that `where` keeps."""
+
+    name: str
+    table: Table
+    settings: Settings
+    log: ParsedLog
+
+    @property
+    def finder(self) -> ColumnFinder:
+        return ColumnFinder(self.table, self.settings)
+
+    def named(self, pattern: str) -> list[int]:
+        return [at for at, name in enumerate(self.table.header) if re.search(pattern, plain(name))]
+
+    def cells(self, column: int) -> list[str]:
+        return list(Texts(self.table.columns[column]).array.to_pylist())
+
+    def numbers(self, column: int, digits: int) -> Column:
+        """Floats are often written with 16 digits, which would make totals overflow."""
+        values = self.finder.numbers(column)
+        largest = int(np.abs(values.values).max(initial=0))
+        if values.unit < 1 and (extra := len(str(largest)) - digits) > 2:
+            unit = min(values.unit * 10**extra, Fraction(1))
+            shift = common_unit(unit / 2, values.unit)
+            halfway = affine(count(values, shift), 1, unit / 2 // shift)
+            values = snap(replace(values, values=halfway, unit=shift), unit, up=False)
+            self.settings.notify(f"{self.table.header[column]!r} is rounded to {digits} digits.")
+        return replace(values, values=affine(values.values, 1))
+
+    def advice_on_twins(self, one: int, other: int, used: list[int]) -> str | None:
+        """How to keep one of two rows, if a column of labels tells them apart."""
+        table, forms = self.table, self.finder.forms
+        for at in sorted({*range(len(forms))} - {*used}, key=lambda at: forms[at] is not None):
+            is_label = 2 * len({*self.cells(at)}) <= len(table) or forms[at] is None
+            if is_label and table.cell(at, one) != table.cell(at, other):
+                return f"keep one with --where {f'{table.header[at]}={table.cell(at, one)}'!r}"
+        return None
+
+
+@contextmanager
+def side_file(path: File, log: Log, prefix: str, options: SideOptions) -> Iterator[SideFile]:
+    """Within this, messages name the file, and the options that work for it."""
+    name, parsed = os.fspath(path), parsed_log(log)
+    if unknown := options.keys() - {*SIDE_OPTIONS}:
+        raise TypeError(
+            f"There is no option {min(unknown)!r}; there are {', '.join(SIDE_OPTIONS)}."
+        )
+
+    def with_prefix(found: re.Match[str]) -> str:
+        option = "time" if found["name"] == "release" else found["name"] or ""
+        return f"--{prefix}-{option}" if option.replace("-", "_") in SIDE_OPTIONS else found[0]
+
+    def reworded(text: str) -> str:
+        return FLAG.sub(with_prefix, text.replace(", or pass --skip-bad-rows", ""))
+
+    own: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    where, like = own.pop("where", ()), parsed.settings
+    settings = replace(
+        Settings(
+            lambda text: like.notify(f"{name}: {reworded(text)}"),
+            release=own.pop("time", None),
+            no_deadline=True,
+            where=[where] if isinstance(where, str) else where,
+            date_order=like.date_order,
+            decimal=like.decimal,
+        ),
+        **own,
+    )
+    with naming_arguments():
+        try:
+            table = read_table([name], settings)
+            table = table.take(rows_where(table, settings))
+            yield SideFile(name, table, replace(settings, where=()), parsed)
+        except InputError as error:
+            parts = (reworded(part) if isinstance(part, str) else part for part in error.parts)
+            reword(error, (f"{name}: ", *parts))
+            raise

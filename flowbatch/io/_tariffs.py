@@ -1,0 +1,280 @@
+"""Prices, in the forms in which markets publish them."""
+
+import re
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple, Unpack
+
+import numpy as np
+
+from flowbatch._kernel import Ints, Mask
+from flowbatch._time.clock_text import DAY
+from flowbatch._time.column import Column
+from flowbatch._time.grid import affine, as_floats, count
+from flowbatch._time.periods import read_period
+from flowbatch._time.tariff import Tariff, make_series, make_tariff, usual_step
+from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import common_unit, span_text
+from flowbatch.errors import ArgumentRef, InputError, Message
+from flowbatch.io._cells import strings
+from flowbatch.io._log import File, Log
+from flowbatch.io._notation import form_of
+from flowbatch.io._numerals import read_number
+from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._side_file import SideFile, SideOptions, side_file
+from flowbatch.typing import Number, Span
+
+DIGITS = 7
+INTERVAL = re.compile(
+    r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+)-([\d:]+)"
+)
+BEGINS = r"start|begin|^(valid|date|time)?from|from$|^von$|^desde$"
+ENDS = (
+    r"^(end(?!e?x)|until|to$|bis$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
+)
+HOURS = r"^(hours?|hr|he|hourending|stunde|hora|heure|uur)$"
+
+
+class Prices(NamedTuple):
+    """In time order. Times are in the unit of `begins`."""
+
+    rows: Ints
+    begins: Column
+    ends: Ints | None
+    values: Column
+
+
+def read_tariff(
+    path: File,
+    log: Log,
+    *,
+    worth: Span,
+    column: str | None = None,
+    floor: Number | str | None = None,
+    fill: bool = False,
+    **options: Unpack[SideOptions],
+) -> Tariff:
+    """Read times and values, for `batch_cost`.
+
+    One unit of the values is `worth` so much waiting, and those below `floor` are raised to it.
+    Each holds until its end, or else the next or, if they are evenly spaced, for one step. With
+    `fill` it holds over any gap too. Times of day with no dates hold every day.
+    """
+    with side_file(path, log, "tariff", options) as file:
+        file, ends = with_times_found(with_intervals_split(file))
+        parsed = ParsedLog(file.table, file.settings, doubtful_times_are_left_out=True)
+        release = next((q.release for q in log.queues if len(q.rows)), parsed.queues[0].release)
+        base = Timebase.of(release, release.kind or "number")
+        prices = prices_in(file, parsed, ends, column, floor)
+        unit = prices.values.unit * base.read_span(worth, "--tariff-worth")
+        values = replace(
+            prices.values, unit=unit, kind="number" if base.kind == "number" else "span"
+        )
+        if base.kind == "clock" and prices.begins.kind == "span":
+            return every_day(file, prices._replace(values=values), base)
+        check_zones(prices.begins, base)
+        tariff = series(file, prices._replace(values=values), base, fill=fill)
+    fill_in = ArgumentRef("fill", True, flag="--tariff-fill")
+    way_out: Message = f"Give it one in {file.name}, or close that time with hours."
+    if not fill:
+        way_out = (way_out, " If a value holds until the next, pass ", fill_in, ".")
+    return replace(tariff, way_out=way_out)
+
+
+def with_intervals_split(file: SideFile) -> SideFile:
+    """A cell such as "08:00 - 09:00" or "08 - 09" becomes two, and an hour becomes a time."""
+    header, columns = [*file.table.header], [*file.table.columns]
+    has_dates = "date" in file.finder.forms
+    for at, name in enumerate(file.table.header):
+        cells = file.cells(at)
+        found = [INTERVAL.fullmatch(cell) for cell in cells]
+        halves = [[as_time(half) for half in filter(None, one.groups())] for one in found if one]
+        is_timed = all(
+            form_of(half) not in (None, "number") for pair in halves[:9] for half in pair
+        )
+        if cells and len(halves) == len(cells) and is_timed:
+            columns[at], ends = map(strings, zip(*halves, strict=True))
+            header, columns = [*header, f"{name} end"], [*columns, ends]
+        elif has_dates and at in file.named(HOURS) and all(map(str.isdecimal, cells)):
+            hours = [*map(int, cells)]
+            is_ending = at in file.named(ENDS) or (max(hours) >= 24 and min(hours) > 0)
+            if not is_ending and min(hours) > 0:
+                raise InputError(
+                    f"It is not clear whether {name!r} counts from 0 or from 1. Call it 'hour "
+                    "ending', or write times such as 08:00."
+                )
+            header[at] = f"{name} start" if at in file.named(ENDS) else name
+            columns[at] = strings([as_time(str(hour - is_ending)) for hour in hours])
+    return file._replace(table=replace(file.table, header=header, columns=columns))
+
+
+def as_time(text: str) -> str:
+    return f"{int(text):02}:00" if text.isdecimal() and len(text) <= 2 else text
+
+
+def with_times_found(file: SideFile) -> tuple[SideFile, int | None]:
+    """Settle the column of times and its unit and zone. Return the column of ends too."""
+    table, settings, forms, like = file.table, file.settings, file.finder.forms, file.log.settings
+    timed = [at for at, form in enumerate(forms) if form in ("time", "stamp", "zoned")]
+    timed = timed or [at for at in file.named(f"{BEGINS}|{ENDS}|time|^ts$") if forms[at]]
+    ends = [at for at in timed if at in file.named(ENDS) and at not in file.named("start$")]
+    begins = [at for at in timed if at not in ends]
+    begins = [at for at in begins if at in file.named(BEGINS)] or begins or ends
+    if settings.release is None and len(begins) == 1:
+        settings = replace(settings, release=table.header[begins[0]])
+    at = file._replace(settings=settings).finder.sources().release.columns[-1]
+    log_is_local = file.log.notation.form == "stamp" and like.zone is None
+    log_names = file.log.sources.release.name(file.log.table).lower()
+    is_utc = at in file.named("utc|gmt") and not (log_is_local and re.search("utc|gmt", log_names))
+    zone = settings.zone or ("UTC" if is_utc else like.zone)
+    if forms[at] == "number" and settings.time_format is None:
+        unit = settings.unit or (like.unit if file.log.notation.form == "number" else None)
+        if unit is None and not file.log.notation.is_plain:
+            raise InputError(
+                f"{table.header[at]!r} holds numbers; say what they count with --unit."
+            )
+        is_epoch = file.log.notation.kind == "clock" and "date" not in forms
+        settings, zone = replace(settings, unit=unit), "UTC" if is_epoch else zone
+    elif forms[at] == "time" and "date" not in forms:
+        settings, zone = replace(settings, overnight=like.overnight), None
+    end = at if at in ends else ends[0] if len(ends) == 1 else None
+    return file._replace(settings=replace(settings, zone=zone)), end
+
+
+def check_zones(times: Column, base: Timebase) -> None:
+    if base.kind == times.kind == "clock" and (times.zone is None) != (base.zone is None):
+        one, other = ("Its", "the log's") if base.zone is None else ("The log's", "its")
+        zone = ArgumentRef("zone", "Europe/London")
+        raise InputError(
+            f"{one} times have a zone, but {other} have none. Say where those were recorded, "
+            "as in ",
+            zone,
+            ".",
+        )
+
+
+def prices_in(
+    file: SideFile, parsed: ParsedLog, end: int | None, name: str | None, floor: Number | str | None
+) -> Prices:
+    (queue,), used = parsed.queues, [*parsed.sources.release.columns, end]
+    values = values_in(file, name, used, floor).take(queue.rows)
+    begins, ends = queue.release, None
+    if end in parsed.sources.release.columns:
+        if not len(steps := np.diff(np.unique(begins.values))):
+            raise InputError("Its one time is an end, which does not say when the value began.")
+        file.settings.notify(f"Each value is taken to hold until its {file.table.header[end]!r}.")
+        ends = begins.values
+        begins = replace(
+            begins, values=ends - (usual_step(begins.take(ends.argsort())) or steps.min())
+        )
+    elif end is not None and parsed.finder.forms[end] == parsed.finder.forms[used[-2] or 0]:
+        source = parsed.finder.dated(end)
+        given = parsed.notation.read_times(parsed.finder.texts(source), up=True).column.take(
+            queue.rows
+        )
+        unit = common_unit(begins.unit, given.unit)
+        begins, ends = replace(begins, values=count(begins, unit), unit=unit), count(given, unit)
+        # An end that is not after its beginning is at midnight, or where the clocks change.
+        ends = np.where(given.missing | (ends <= begins.values), begins.values, ends)
+    order = np.argsort(begins.values, kind="stable")
+    return Prices(
+        queue.rows[order],
+        begins.take(order),
+        None if ends is None else ends[order],
+        values.take(order),
+    )
+
+
+def values_in(
+    file: SideFile, name: str | None, used: list[int | None], floor: Number | str | None
+) -> Column:
+    table = file.table
+    found = [at for at, form in enumerate(file.finder.forms) if form == "number" and at not in used]
+    if name is not None:
+        found = [table.find(name, "--tariff-column")]
+    if len(found) != 1 or not len(table):
+        raise InputError(f"Name the column of values with --tariff-column: {table.listed()}.")
+    values = file.numbers(found[0], DIGITS)
+    if floor is None:
+        return replace(values, name=table.header[found[0]])
+    if (least := read_number(str(floor), "point")) is None:
+        raise InputError(f"--tariff-floor is {floor!r}; give a number.")
+    unit = common_unit(values.unit, Fraction(least))
+    given, lowest = count(values, unit), Fraction(least) // unit
+    file.settings.notify(
+        f"{np.sum((given < lowest) & ~values.missing):,} value(s) are raised to --tariff-floor."
+    )
+    raised = affine(np.maximum(given, lowest), 1)
+    return replace(values, name=table.header[found[0]], values=raised, unit=unit)
+
+
+def unusable(file: SideFile, prices: Prices, matters: Mask) -> Mask:
+    """The rows that give no one cost. Those that are sure to matter are refused at once."""
+    rows, begins, _, values = prices
+    at, known = file.table.header.index(values.name), ~values.missing
+    clashes = (np.diff(begins.values) == 0) & (np.diff(values.values) != 0) & known[1:] & known[:-1]
+    if (wrong := clashes & matters[1:]).any():
+        one, other = rows[np.argmax(wrong) :][:2].tolist()
+        advice = file.advice_on_twins(one, other, [at]) or "keep one, or name the zone with --zone"
+        file.table.refuse(
+            [at], other, f"row {file.table.row(one)} has another value for that time, so {advice}"
+        )
+    if (wrong := (values.values < 0) & matters).any():
+        way_out = "a batch cannot cost less than nothing, so pass --tariff-floor 0"
+        file.table.refuse([at], int(rows[np.argmax(wrong)]), way_out)
+    return np.isin(begins.values, begins.values[1:][clashes]) | (values.values < 0)
+
+
+def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tariff:
+    """A time with no value is refused only if a plan could use it."""
+    _, begins, ends, values = prices
+    times, log = as_floats(begins), [as_floats(queue.release) for queue in file.log.queues]
+    first, last = (
+        pick(np.concatenate([*log, times[:1] if not sum(map(len, log)) else []]))
+        for pick in (np.min, np.max)
+    )
+    next_time = np.append(times, np.inf)[times.searchsorted(times, "right")]
+    is_gap = unusable(file, prices, (times <= last) & (next_time > first))
+    kept = ~values.missing if fill else ~values.missing | ~np.isin(times, times[~values.missing])
+    if not kept.any():
+        raise InputError(f"{values.name!r} holds no numbers; name another with --tariff-column.")
+    is_gap, moments = (is_gap | values.missing)[kept], begins.values[kept]
+    usable = replace(
+        values, values=np.where(is_gap, 0, values.values[kept]), missing=np.zeros_like(is_gap)
+    )
+    tariff = make_series(begins.take(kept), usable, base)
+
+    step = usual_step(replace(begins, values=np.unique(begins.values)))
+    following = np.append(moments[1:], moments[-1:] + 2**62 // 4)
+    until = following if step is None else moments + step
+    if ends is not None:
+        until = np.where(ends[kept] > moments, ends[kept], until)
+    ending = (until < following) & ((not fill) | (moments == moments[-1]))
+    after = np.flatnonzero(ending) + 1
+    moments = np.insert(moments, after, until[ending])
+    when = replace(begins, values=moments, missing=np.zeros(len(moments), np.bool_))
+    return Tariff(when, np.insert(np.where(is_gap, -1, tariff.costs), after, -1), tariff.unit)
+
+
+def every_day(file: SideFile, prices: Prices, base: Timebase) -> Tariff:
+    unusable(file, prices, np.ones(len(prices.rows), np.bool_))
+    _, firsts = np.unique(prices.begins.values, return_index=True)
+    seconds = as_floats(prices.begins)[firsts]
+    if seconds[0] < 0 or seconds[-1] >= DAY or (seconds % 1).any():
+        raise InputError(
+            "Times with no dates hold every day, so they must be whole seconds before 24:00."
+        )
+    texts = [span_text(int(time) * 10**9) for time in seconds]
+    ends = [*texts[1:], texts[0]]
+    if prices.ends is not None:
+        own = as_floats(replace(prices.begins, values=prices.ends))[firsts]
+        ends = [
+            span_text(int(end) * 10**9) if end > time else usual
+            for end, time, usual in zip(own, seconds, ends, strict=True)
+        ]
+    spans = [
+        "00:00-24:00" if one == other else f"{one}-{other}"
+        for one, other in zip(texts, ends, strict=True)
+    ]
+    periods = tuple(read_period(span, "the tariff", base) for span in spans)
+    return make_tariff(periods, prices.values.take(firsts), base)
