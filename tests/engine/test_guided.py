@@ -15,6 +15,8 @@ from flowbatch._engine import workers
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.labels import guided
+from flowbatch._engine.labels.fluid import Fluid
+from flowbatch._engine.labels.guided_schedules import GuidedSolver
 from flowbatch._engine.labels.layout import Costs, lay_out
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
@@ -142,6 +144,31 @@ def test_pieces_bound_the_optimum_wherever_the_cuts_are(kind, monkeypatch):
 
 
 @once
+def test_the_search_for_long_queues_is_valid_on_any_queues(monkeypatch):
+    monkeypatch.setattr(guided, "WIDE_GAP", -1)
+    monkeypatch.setattr(guided, "PROOF_WORK", 100_000)
+    raised = 0
+    for seed in range(200):
+        case = draw_mixed(seed, (3, 5), "plain")
+        search = search_of(case, "compiled", budget := [NEVER, len(case.family) - 1][seed % 2])
+        has_classes = not all(family.boards_in_order for family in search.layout.families)
+        if has_classes and (found := search.one_pass(1)).cost < NEVER:
+            search.best = worse = found._replace(cost=2 * found.cost + search.layout.grain)
+            with suppress(Enough, guided.PastHorizon):
+                search.search_long_queues(Fluid(search.layout))
+            assert search.objective(search.lower_bound) <= least_within(case, budget), case
+            raised += search.lower_bound > search.offset
+            if search.best.cost < worse.cost:
+                schedule = GuidedSolver(
+                    tick_problem(case.problem()), "compiled", WorkerPool()
+                ).schedule(search)
+                paid = fb.verify(case.problem(), schedule.start, batch=schedule.batch, **case.costs)
+                cost = paid.weighted_wait + paid.total_batch_cost
+                assert cost == search.objective(search.best.cost), case
+    assert raised > 10
+
+
+@once
 @pytest.mark.parametrize("kind", ["plain", "sizes"])
 def test_a_certificate_never_claims_too_much(kind):
     gaps = []
@@ -189,6 +216,17 @@ def test_threads_do_not_change_the_answer(monkeypatch):
 @once
 def test_the_gap_is_small_under_overload():
     assert 0 < fb.solve(lots(4000, 3), batch_cost=40).relative_gap < 0.02
+
+
+@once
+def test_weights_under_overload():
+    weight = np.random.default_rng(1).integers(1, 6, 4000)
+    assert fb.solve(lots(4000, 3, weight=weight), batch_cost=40).relative_gap < 0.1
+    # Nearly full, the bound is weak. But weights can only help a plan that was made without them.
+    problem = lots(4000, 5.2, weight=weight)
+    blind = fb.solve(lots(4000, 5.2), batch_cost=13)
+    blind_wait = fb.verify(problem, blind.start, batch=blind.batch).weighted_wait
+    assert fb.solve(problem, batch_cost=40).weighted_wait < blind_wait
 
 
 @once

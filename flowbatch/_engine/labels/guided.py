@@ -13,6 +13,12 @@ from flowbatch._engine.backend import Kernels
 from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.labels.fluid import Fluid
 from flowbatch._engine.labels.layout import Layout
+from flowbatch._engine.labels.long_queues import (
+    seat_bound,
+    seated_again,
+    split_by_weight,
+    with_mean_weights,
+)
 from flowbatch._engine.labels.pieces import piece_of, quiet_moments
 from flowbatch._engine.labels.prices import Bound, LikelyRates, PricedPlans, Rates, Steps
 from flowbatch._engine.workers import WorkerPool
@@ -31,6 +37,7 @@ FINE_STEPS = Steps(number=120, first=Fraction(1, 4), shrink=16)
 PIECE_STEPS = Steps(number=24, first=Fraction(1, 12), shrink=8)
 LEAST_STEPS = 20
 PIECE_JOBS, PIECES_AT_ONCE = 200, 8
+WIDE_GAP = Fraction(1, 4)  # with weights, a sign of long queues
 
 
 class Priced(NamedTuple):
@@ -88,6 +95,7 @@ class GuidedSearch:
         self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, max(allowed * 5 // 9 - self.work, 1))
         allowed = max(allowed, self.work + allowed // 3)
         self.widen(allowed, USUAL_WIDTH)
+        self.search_long_queues(fluid)
         self.bound_by_pieces(PIECE_JOBS, allowed)
         self.widen(allowed)
         for times in self.effort.further_rounds():
@@ -217,6 +225,29 @@ class GuidedSearch:
     def refine_prices(self, fluid: Fluid, cells: int, steps: Steps, work: int) -> None:
         start = self.bound.rates.on(fluid.edges(cells, work // 40))
         self.use_prices(self.tried_prices(self.layout, start, steps, work))
+
+    # Long queues.
+
+    def search_long_queues(self, fluid: Fluid) -> None:
+        """Where weights leave a wide gap, search the simpler problems of `long_queues.py`."""
+        families = self.layout.families
+        if self.best is None or all(family.boards_in_order for family in families):
+            return
+        is_wide = self.best.cost - self.lower_bound > WIDE_GAP * (self.best.cost - self.offset)
+        if not is_wide or any(family.pays_for_service for family in families):
+            return
+        even = with_mean_weights(self.layout)
+        rates = fluid.rates(fluid.edges(COARSE_CELLS, self.default_work // 300), self.budget)
+        priced = PricedPlans(even, rates.edges, self.budget, self.kernels, self.workers)
+        self.raise_bound(seat_bound(self.layout, priced, priced.bound(rates).rates.per_batch))
+        for simpler in (even, split_by_weight(self.layout)):
+            search = GuidedSearch(simpler, self.budget, Effort(), self.kernels, self.workers)
+            with suppress(Enough, Exhausted, OutOfTime):
+                search.improve(Fluid(simpler))
+            if search.best is not None:
+                found = seated_again(self.layout, simpler, search.best, self.kernels)
+                if found.cost < self.best.cost:
+                    self.keep(found)
 
     # Pieces.
 

@@ -134,8 +134,11 @@ class PricedPlans:
     def cost(self, per_batch: int) -> int:
         """The bound that the present plans give."""
         costs = self.prices.plans["cost"][self.layout.queues.streams["first"]].tolist()
-        paid_back = int(np.vdot(self.prices.rates, self.supply)) + per_batch * self.budget
-        return NEVER if max(costs) >= UNSERVED else sum(costs) - 8 * paid_back
+        return NEVER if max(costs) >= UNSERVED else sum(costs) - self.paid_back(per_batch)
+
+    def paid_back(self, per_batch: int) -> int:
+        """The price of all that the limits and the budget allow."""
+        return 8 * (int(np.vdot(self.prices.rates, self.supply)) + per_batch * self.budget)
 
     def improved(self, start: Rates, steps: Steps, likely: LikelyRates) -> Rates:
         """The mean of the last quarter of some subgradient steps. They shrink as they go, and

@@ -73,9 +73,16 @@ class FamilyJobs(NamedTuple):
 
     def released(self, since: int, until: int) -> "FamilyJobs":
         first, end = self.release.searchsorted([since, until])
+        return self.subset(slice(first, end), np.minimum(self.full[first:end], end) - first)
+
+    def only(self, members: Ints) -> "FamilyJobs":
+        """These jobs, in batches of as many as the family's largest."""
+        return self.subset(members, np.minimum(np.arange(len(members)) + self.most, len(members)))
+
+    def subset(self, chosen: Ints | slice, full: Ints) -> "FamilyJobs":
         arrays = ("numbers", "release", "latest", "deadline", "weight")
-        own: dict[str, Any] = {name: getattr(self, name)[first:end] for name in arrays}
-        return self._replace(full=np.minimum(self.full[first:end], end) - first, **own)
+        own: dict[str, Any] = {name: getattr(self, name)[chosen] for name in arrays}
+        return self._replace(full=full, **own)
 
     @property
     def most(self) -> int:
