@@ -108,7 +108,7 @@ class ParsedLog:
 
     def refuse_time(self, source: Source, texts: Texts, at: int, more: str) -> NoReturn:
         notation, text = self.notation, texts.array[at].as_py()
-        wanted = f"write {FORM_NAMES[notation.form]}, like the other releases"
+        wanted = f"write {FORM_NAMES[notation.form]}, like the other rows"
         is_doubtful = notation.read_times(texts, up=True).is_doubtful
         if is_doubtful is not None and is_doubtful[at]:
             wanted = (

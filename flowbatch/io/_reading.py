@@ -64,7 +64,7 @@ def read_file(name: str, settings: Settings) -> Table:
         raise InputError(f"{name} is an archive; unpack it, or pack it with gzip.")
     text = as_utf8(data, settings)
     if not text or text.isspace():
-        raise InputError("The file is empty; it needs a row for each job.")
+        raise InputError("The file is empty; it needs a header and rows.")
     check_size(rows=text.count(b"\n"))
     if JSON_OPENING.match(text) or name.lower().endswith((".json", ".jsonl")):
         return read_json(text)

@@ -98,7 +98,8 @@ def side_file(path: File, log: Log, prefix: str, options: SideOptions) -> Iterat
         return f"--{prefix}-{option}" if option.replace("-", "_") in SIDE_OPTIONS else found[0]
 
     def reworded(text: str) -> str:
-        return FLAG.sub(with_prefix, text.replace(", or pass --skip-bad-rows", ""))
+        text = text.replace(", or pass --skip-bad-rows", "").replace("release times", "times")
+        return FLAG.sub(with_prefix, text)
 
     own: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     where, like = own.pop("where", ()), parsed.settings
@@ -116,6 +117,8 @@ def side_file(path: File, log: Log, prefix: str, options: SideOptions) -> Iterat
     with naming_arguments():
         try:
             table = read_table([name], settings)
+            if not len(table):
+                raise InputError("The file has a header and no rows.")
             table = table.take(rows_where(table, settings))
             yield SideFile(name, table, replace(settings, where=()), parsed)
         except InputError as error:

@@ -272,3 +272,13 @@ def test_a_time_a_hair_below_midnight(flowbatch):
     assert (
         flowbatch("solve in.xlsx --duration 1min --max-batches 1 --json").json["total_wait"] == 1200
     )
+
+
+@pytest.mark.parametrize("reader", ["read_tariff", "read_durations", "read_timetable"])
+def test_a_side_file_with_no_rows_is_named(reader, tmp_path):
+    (tmp_path / "log").write_text(LOTS)
+    (tmp_path / "side").write_text("time,price\n")
+    log = fb.io.read_log(tmp_path / "log")
+    options = {"worth": "1min"} if reader == "read_tariff" else {}
+    with pytest.raises(fb.InputError, match="side: The file has a header and no rows"):
+        getattr(fb.io, reader)(tmp_path / "side", log, **options)
