@@ -10,6 +10,7 @@ import http.client
 import json
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -85,25 +86,29 @@ def mosec_server(lines, seconds, port, _folder):
 
 def triton_server(lines, seconds, port, folder):
     (packages,) = Path(sys.argv[1]).glob("lib/*/site-packages")
-    home, model = packages / "pytriton" / "tritonserver", Path(folder, "sleeper")
+    home, model = packages / "pytriton" / "tritonserver", Path(folder, "models", "sleeper")
     (model / "1").mkdir(parents=True)
     (model / "1" / "model.py").write_text(TRITON_MODEL.format(seconds=seconds))
     (model / "config.pbtxt").write_text(TRITON_TENSORS + lines.split("\n\n")[0])
     stub = home / "python_backend_stubs" / packages.parent.name[6:] / "triton_python_backend_stub"
-    (model / stub.name).symlink_to(stub)
+    backends = Path(folder, "backends")
+    shutil.copytree(home / "backends", backends)
+    shutil.copy(stub, backends / "python")
     command = [
         home / "bin" / "tritonserver",
-        *(f"--model-repository={folder}", f"--backend-directory={home / 'backends'}"),
+        *(f"--model-repository={model.parent}", f"--backend-directory={backends}"),
         *(f"--http-address={HOST}", f"--http-port={port}"),
         *("--allow-grpc=false", "--allow-metrics=false"),
     ]
-    libraries = f"{packages / 'nvidia_pytriton.libs'}:{Path(sys.base_prefix, 'lib')}"
+    libraries = (
+        f"{packages / 'nvidia_pytriton.libs'}:{backends / 'python'}:{Path(sys.base_prefix, 'lib')}"
+    )
     body = {"inputs": [{"name": "x", "shape": [1, 1], "datatype": "FP64", "data": [0]}]}
 
     def ask():
         return post(port, "/v2/models/sleeper/infer", body)["outputs"][0]["data"][0]
 
-    environment = {"PYTHONPATH": str(packages), "PYTHONHOME": sys.base_prefix}
+    environment = {"PATH": f"{Path(sys.argv[1], 'bin').resolve()}:{os.environ['PATH']}"}
     return running(command, environment | {"LD_LIBRARY_PATH": libraries}, ask)
 
 
@@ -135,14 +140,14 @@ def main():
         ("Triton, idle", triton_server, "arrival", 1, 0.1, 60),
         ("Triton, loaded", triton_server, "arrival", 1, 1.0, 50),
     ]
-    header("server", "batches, replayed", "measured", "mean wait, replayed", "measured")
+    header("server", "duration", "batches, replayed", "measured", "mean wait, replayed", "measured")
     for name, server, timer, workers, seconds, budget in cases[: 2 * len(sys.argv)]:
         options = {"capacity": CAPACITY, "duration": f"{seconds}s", "machines": workers}
         problem = fb.Problem(arrivals.astype("m8[ms]"), **options)
         tuned = fb.tune(problem, max_batches=budget, timer=timer)
         batches, wait = measured(server, tuned.configuration, seconds, arrivals)
         waits = (f"{1000 * float(one):.0f} ms" for one in (tuned.figures()["mean_wait"], wait))
-        row(name, tuned.num_batches, batches, *waits)
+        row(name, f"{seconds:g} s", tuned.num_batches, batches, *waits)
 
 
 if __name__ == "__main__":
