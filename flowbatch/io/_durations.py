@@ -21,6 +21,7 @@ DIGITS = 9
 SIZES = r"^(max)?(batch|size|batchsize|bs|b|n|jobs)$"
 DURATIONS = r"latenc|duration|time|^(ns|us|ms|s|sec|seconds|min|minutes|hours)$"
 RATES = r"throughput|persec|[qrft]ps$|(infer|inference|request|sample|item|token)s?s(ec(ond)?)?$"
+PER_JOB = r"(per|ms|us)(item|sample|image|request|token|job|example|query)"
 UNIT_OF_LOG = ("Say what those count with the log's ", ArgumentRef("unit"), ".")
 REPEATS = r"^(run|trial|rep|repeat|repetition|iter|iteration|seed)$"
 
@@ -71,6 +72,11 @@ def size_and_span_columns(file: SideFile, size: str | None, span: str | None) ->
             f"{table.header[spans[0]]!r} looks like a throughput, not the time that a batch takes. "
             "Give that time, which is the size over the throughput; or if this is it, say so with "
             "--duration-column."
+        )
+    if span is None and spans[0] in file.named(PER_JOB):
+        raise InputError(
+            f"{table.header[spans[0]]!r} looks like the time for one job, not for its batch. Give "
+            "the whole batch's time; or if this is it, say so with --duration-column."
         )
     return sizes[0], spans[0]
 

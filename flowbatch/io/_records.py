@@ -92,11 +92,22 @@ def records_in(document: Any) -> list[Any]:
         if all(isinstance(value, list) for value in document.values()):
             rows = zip(*document.values(), strict=True)
             return [dict(zip(document, row, strict=True)) for row in rows]
+        return wrapped_lists(document) or [document]
     except ValueError:
         raise InputError(
             "The JSON's columns differ in length; give each one value a job."
         ) from None
-    return [document]
+
+
+def wrapped_lists(document: dict[str, Any]) -> list[Any] | None:
+    """Columns, or one list of rows, beside notes such as a unit. Else it is a single record."""
+    lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
+    if any(map(names.is_release, document.keys() - lists)):
+        return None
+    if len(lists) > 1 and len({*map(len, lists.values())}) == 1:
+        return records_in(lists)
+    rows = next(iter(lists.values())) if len(lists) == 1 else []
+    return rows if all(isinstance(row, list) for row in rows) else None
 
 
 def series_records(document: dict[str, Any]) -> list[Any] | None:

@@ -28,9 +28,10 @@ DIGITS = 7
 INTERVAL = re.compile(
     r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+)-([\d:]+)"
 )
-BEGINS = r"start|begin|^(valid|date|time)?from|from$|^von$|^desde$"
+BEGINS = r"start|begin|^(valid|date|time)?from|from$|von$|^desde$"
 ENDS = (
-    r"^(end(?!e?x)|until|to$|bis$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
+    r"^(end(?!e?x)|until|to$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
+    r"|^(datum|zeit)?bis$|^settlementdate$"  # the Australian market stamps an interval's end
 )
 HOURS = r"^(hours?|hr|he|hourending|stunde|hora|heure|uur)$"
 
@@ -61,6 +62,7 @@ def read_tariff(
     `fill` it holds over any gap too. Times of day with no dates hold every day.
     """
     with side_file(path, log, "tariff", options) as file:
+        file = file._replace(table=file.table.with_nested([column or ""]))
         file, ends = with_times_found(with_intervals_split(file))
         parsed = ParsedLog(file.table, file.settings, doubtful_times_are_left_out=True)
         release = next((q.release for q in log.queues if len(q.rows)), parsed.queues[0].release)
@@ -116,8 +118,9 @@ def with_times_found(file: SideFile) -> tuple[SideFile, int | None]:
     """Settle the column of times and its unit and zone. Return the column of ends too."""
     table, settings, forms, like = file.table, file.settings, file.finder.forms, file.log.settings
     timed = [at for at, form in enumerate(forms) if form in ("time", "stamp", "zoned")]
-    timed = timed or [at for at in file.named(f"{BEGINS}|{ENDS}|time|^ts$") if forms[at]]
+    timed = timed or [at for at in file.named(f"{BEGINS}|{ENDS}|time|^ts$|unix|epoch") if forms[at]]
     ends = [at for at in timed if at in file.named(ENDS) and at not in file.named("start$")]
+    ends = [at for at in ends if forms[at] != "date" or at not in file.named("settlement")]
     begins = [at for at in timed if at not in ends]
     begins = [at for at in begins if at in file.named(BEGINS)] or begins or ends
     if settings.release is None and len(begins) == 1:

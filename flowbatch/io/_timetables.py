@@ -44,8 +44,7 @@ def read_timetable(
             or not is_clock
             or any(re.match(r"[a-zA-Z]{2,}\s+\d+:\d\d(:\d\d)?$", c) for c in cells)
         ):
-            unit = file.settings.unit or ""
-            return StoredTimetable([f"{cell.replace(',', '.')}{unit}" for cell in cells], period)
+            return StoredTimetable(written_offsets(file, at, log), period)
         return StoredTimetable(clock_times(file, at))
 
 
@@ -82,6 +81,18 @@ def time_column(file: SideFile) -> int:
     if len(found) != 1:
         raise InputError(f"Name the column of times with --release: {table.listed()}.")
     return found[0]
+
+
+def written_offsets(file: SideFile, at: int, log: Log) -> list[str]:
+    """Times that are written as on the command line."""
+    texts = [f"{cell.replace(',', '.')}{file.settings.unit or ''}" for cell in file.cells(at)]
+    for row, text in enumerate(texts):
+        try:
+            log.offset(text, "--timetable")
+        except InputError:
+            way_out = "write a time such as 08:30, or say how it is written with --time-format"
+            file.table.refuse([at], row, f"{way_out} or --unit")
+    return texts
 
 
 def clock_times(file: SideFile, at: int) -> list[str]:

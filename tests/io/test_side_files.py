@@ -44,6 +44,26 @@ def run(flowbatch, command, log, side):
         (lines("to,price,from", "2025-07-01 {next:02}:00,{p},2025-07-01 {h:02}:00"), ""),
         (lines("period_end,price", "2025-07-01 {next:02}:00,{p}"), ""),
         (lines("from,price", "{h}:00,{p}"), ""),
+        (lines("SETTLEMENTDATE,RRP", "2025/07/01 {next:02}:00:00,{p}"), ""),
+        (lines("Datum von;Datum bis;DE", "2025-07-01 {h:02}:00;2025-07-01 {next:02}:00;{p}"), ""),
+        (
+            json.dumps(
+                {"unit": "EUR", "unix": [EPOCH + 3600 * h for h in PRICES], "p": [*PRICES.values()]}
+            ),
+            "--tariff-unit s --zone UTC",
+        ),
+        (
+            json.dumps(
+                {"v": 1, "series": [[f"2025-07-01 {h:02}:00", p] for h, p in PRICES.items()]}
+            ),
+            "",
+        ),
+        (
+            json.dumps(
+                [{"t": f"2025-07-01 {h:02}:00", "co2": {"a": p}} for h, p in PRICES.items()]
+            ),
+            "--tariff-column co2.a",
+        ),
         (lines("time,price", "2025-07-01 {h:02}:00,{p}.00000000000000035"), ""),
         (
             lines("time,price", "2025-07-01 {h:02}:00,{p}")
@@ -118,6 +138,8 @@ def test_what_is_assumed_of_durations_is_said(flowbatch):
     assert "--duration" in flowbatch("solve in").err
     rate = run(flowbatch, "solve in --unit ms --duration side", "t\n0", "size,requests/s\n1,7")
     assert (rate.status, "throughput" in rate.err) == (2, True)
+    each = run(flowbatch, "solve in --unit ms --duration side", "t\n0", "size,ms per item\n1,7")
+    assert (each.status, "for one job" in each.err) == (2, True)
 
 
 @pytest.mark.parametrize(
@@ -128,6 +150,8 @@ def test_what_is_assumed_of_durations_is_said(flowbatch):
         ("day,time\nMon-Fri,09:00\nTue,13:00\nSat,08:30", ""),
         ("time\n2025-06-24 09:00\n2025-06-24 13:00\n2025-06-25 08:30", ""),
         ("date,time\n2025-06-30,09:00\n2025-06-30,13:00", ""),
+        ("departs\n0900\n1300", "--timetable-time-format %H%M"),
+        ("Abfahrt\n9.00\n13.00", "--timetable-time-format %H.%M"),
         ("stop_id,time\nx,09:00\nx,13:00\ny,08:30", "--timetable-where stop_id=x"),
     ],
 )
