@@ -18,10 +18,12 @@ from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import common_unit, parse_span
 from flowbatch.errors import InputError, Message, warn
 
+NO_COST, UNKNOWN = -1, -2  # time that a tariff leaves out, and a value of its own that is unusable
+
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """A cost of costs[i] x unit for each period, or from each of a series of times; -1 is none."""
+    """A cost of costs[i] x unit for each period, or from each of a series of times."""
 
     when: tuple[Period, ...] | Column
     costs: Ints
@@ -46,24 +48,28 @@ class Tariff:
         return same_times and self.unit == other.unit and np.array_equal(self.costs, other.costs)
 
     def given(self, base: Timebase, until: int) -> StepFunction:
-        """The cost at each tick up to `until`, and -1 where there is none."""
+        """The cost at each tick up to `until`, and NO_COST or UNKNOWN where there is none."""
         if not isinstance(self.when, Column):
             return lay_out(self.when, self.costs, "batch_cost", base, until)
         changes = saturate(count(self.when, base.unit, base.origin))
-        return StepFunction(np.append(-NEVER, changes), np.append(-1, self.costs)).merged()
+        return StepFunction(np.append(-NEVER, changes), np.append(NO_COST, self.costs)).merged()
 
     def steps(self, base: Timebase, until: int) -> StepFunction:
-        """As `given`, but where there is no cost the one before holds, as at a period's end."""
+        """As `given`, but where there is no cost the one before holds, as at a period's end.
+
+        An unknown cost counts as 0. So a plan that avoids it is the best whatever it may be.
+        """
         changes, costs = self.given(base, until)
-        held = np.maximum.accumulate(np.arange(len(costs)) * (costs >= 0))
+        held = np.maximum.accumulate(np.arange(len(costs)) * (costs != NO_COST))
         return StepFunction(changes, costs[held].clip(0)).merged()
 
     def check_covers(self, first: Ints, last: Ints, base: Timebase) -> None:
         """Refuse if any tick of these ascending intervals has no cost."""
-        changes, costs = self.given(base, int(last.max(initial=0)))
-        for opens, closes in zip(*StepFunction(changes, costs >= 0).gaps(), strict=True):
-            at = last.searchsorted(opens + 1)
-            if at < len(last) and max(first[at], opens + 1) <= closes:
+        given = self.given(base, int(last.max(initial=0)))
+        for opens, closes in zip(*given._replace(values=given.values >= 0).gaps(), strict=True):
+            missing_from = opens + (given.at(opens) == NO_COST)
+            at = last.searchsorted(missing_from)
+            if at < len(last) and max(first[at], missing_from) <= closes:
                 raise InputError(
                     f"batch_cost has no value at {base.day_words(max(first[at], opens))}, when a "
                     "batch could start. ",

@@ -12,7 +12,7 @@ from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column
 from flowbatch._time.grid import affine, as_floats, count
 from flowbatch._time.periods import read_period
-from flowbatch._time.tariff import Tariff, make_series, make_tariff, usual_step
+from flowbatch._time.tariff import NO_COST, UNKNOWN, Tariff, make_series, make_tariff, usual_step
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import common_unit, span_text
 from flowbatch.errors import ArgumentRef, InputError, Message
@@ -78,7 +78,10 @@ def read_tariff(
         tariff = series(file, prices._replace(values=values), base, fill=fill)
     fill_in = ArgumentRef("fill", True, flag="--tariff-fill")
     way_out: Message = f"Give it one in {file.name}, or close that time with hours."
-    if not fill:
+    if (prices.values.values < 0).any():
+        to_zero = ArgumentRef("floor", 0, flag="--tariff-floor 0")
+        way_out = (way_out, " A value below 0 counts as none, unless you pass ", to_zero, ".")
+    elif not fill:
         way_out = (way_out, " If a value holds until the next, pass ", fill_in, ".")
     return replace(tariff, way_out=way_out)
 
@@ -256,7 +259,8 @@ def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tar
     after = np.flatnonzero(ending) + 1
     moments = np.insert(moments, after, until[ending])
     when = replace(begins, values=moments, missing=np.zeros(len(moments), np.bool_))
-    return Tariff(when, np.insert(np.where(is_gap, -1, tariff.costs), after, -1), tariff.unit)
+    costs = np.insert(np.where(is_gap, UNKNOWN, tariff.costs), after, NO_COST)
+    return Tariff(when, costs, tariff.unit)
 
 
 def every_day(file: SideFile, prices: Prices, base: Timebase) -> Tariff:

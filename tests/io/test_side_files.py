@@ -306,3 +306,9 @@ def test_a_side_file_with_no_rows_is_named(reader, tmp_path):
     options = {"worth": "1min"} if reader == "read_tariff" else {}
     with pytest.raises(fb.InputError, match="side: The file has a header and no rows"):
         getattr(fb.io, reader)(tmp_path / "side", log, **options)
+
+
+def test_a_blank_price_that_is_not_worth_waiting_for(flowbatch):
+    prices = {**PRICES, **dict.fromkeys(range(12, 22), 40), 22: "", 23: 40}
+    side = lines("time,price", "2025-07-01 {h:02}:00,{p}", prices)
+    assert run(flowbatch, f"solve in {TARIFF}", LOTS, side).json["total_batch_cost"] == 1200

@@ -225,7 +225,7 @@ def test_the_command(flowbatch, tmp_path):
     [
         ("recipe,duration\na,2\na,3\n", "name each family once"),
         ("recipe,capacity\na,lots\n", "write a number"),
-        ("recipe,minutes\na,2\n", "one column named duration"),
+        ("recipe,colour\na,2\n", "one column named duration"),
         ("recipe,duration\na,2\n", "Family 'b' has no duration"),
     ],
 )

@@ -320,19 +320,17 @@ def test_flags_mirror_the_rules(options, key, value, flowbatch):
     ("options", "prices", "message"),
     [
         ("--tariff p.csv", PRICES, "--tariff-worth"),
-        (
-            "",
-            PRICES.replace(",1\n", ",-1\n"),
-            "p.csv: Row 5: 'p' is '-1'; a batch at 2026-01-09 10:00",
-        ),
-        ("", PRICES.replace(",1\n", ",\n"), "Row 5: 'p' is empty"),
+        ("", PRICES.replace("08:00,9", "08:00,-1"), "p.csv: Row 3: 'p' is '-1'"),
+        # After the last release, but worth waiting for.
+        ("", PRICES.replace(",1\n", ",-1\n"), "unless you pass --tariff-floor 0"),
+        ("", PRICES.replace(",1\n", ",\n"), "no value at Friday 2026-01-09 10:00:00"),
         ("", PRICES.replace("2026-01-09 08:00,9\n", ""), "no value at Friday 2026-01-09 08:00:00"),
         ("", PRICES.replace("-09 ", "-08 "), "no value at Friday 2026-01-09 07:00:00"),
         ("--weight kind", "", "--weights STAT=5"),
         ("--weight kind --weights stat=5", "", "has 'STAT', 'routine'"),
         ("--machines many", "", "give a whole number"),
         ("--rate-limit 3", "", "COUNT/SPAN"),
-        ("--zone Europe/London", "", "--zone needs"),
+        ("--zone Europe/Londres", "", "'Europe/Londres'"),
     ],
 )
 def test_bad_flags_get_a_way_out(options, prices, message, flowbatch):
