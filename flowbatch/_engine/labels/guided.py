@@ -26,7 +26,7 @@ from flowbatch._kernel import NEVER, Exhausted, OutOfTime, until_deadline
 from flowbatch._records import Found
 
 # The default effort. A unit of work is about one look at a price.
-WORK_PER_JOB, LEAST_WORK = 2000, 42_000_000
+WORK_PER_JOB, LEAST_WORK = 1600, 42_000_000
 PROOF_JOBS, PROOF_WORK = 3000, 120_000_000  # with so few jobs, a proof is worth more
 
 TINY_JOBS = 60  # so few are often proven with no prices at all
