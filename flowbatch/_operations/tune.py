@@ -136,21 +136,22 @@ def tune(
         p95 = min(ticks.base.read_span(max_p95_wait, "max_p95_wait") // ticks.base.unit, NEVER)
     chosen = choose_backend(backend, 1000 * len(ticks))
 
-    def best(part: TickProblem, budget: int | None, *, full_only: bool = pickup) -> Timeout:
-        replay, step = Replay(part, chosen), part.base.ticks_in(delay_step)
+    def best(replay: Replay, budget: int | None, *, full_only: bool = pickup) -> Timeout:
+        step = replay.problem.base.ticks_in(delay_step)
         thresholds = [replay.capacity] if full_only else thresholds_for(replay.capacity)
         return timeout_meeting(replay, Target(budget, p95), thresholds, step, timer, workers)
 
-    whole = timeout_schedule(Replay(ticks, chosen), best(ticks, budget))
+    replay = Replay(ticks, chosen)
+    whole = timeout_schedule(replay, best(replay, budget))
     held_out = comparison = full_only = None
     with suppress(InfeasibleError):
         if whole.send_at is not None:
-            full_only = timeout_schedule(Replay(ticks, chosen), best(ticks, budget, full_only=True))
+            full_only = timeout_schedule(replay, best(replay, budget, full_only=True))
     order, seen = np.argsort(ticks.release, kind="stable"), 3 * len(ticks) // 4
     with suppress(InfeasibleError):
         if len(ticks) - seen >= LEAST_HELD_OUT:
             past, future = (ticks.subset(np.sort(part)) for part in np.split(order, [seen]))
-            timeout = best(past, budget and -(-budget * seen // len(ticks)))
+            timeout = best(Replay(past, chosen), budget and -(-budget * seen // len(ticks)))
             held_out = timeout_schedule(Replay(future, chosen), timeout)
     with suppress(InfeasibleError, InputError):  # the rule stands even where no optimum does
         comparison = compare(problem, whole, backend=chosen, threads=threads)

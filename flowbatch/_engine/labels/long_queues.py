@@ -28,9 +28,10 @@ def split_by_weight(layout: Layout) -> Layout:
 def with_mean_weights(layout: Layout) -> Layout:
     families = []
     for family in layout.families:
-        mean = int(family.weight.sum()) // len(family.weight) // layout.grain * layout.grain
-        even = family._replace(weight=np.full_like(family.weight, mean))
-        families.append(family if family.boards_in_order else even)
+        if not family.boards_in_order:
+            mean = int(family.weight.sum()) // len(family.weight) // layout.grain * layout.grain
+            family = family._replace(weight=np.full_like(family.weight, mean))
+        families.append(family)
     return replace(layout, families=families).with_share(0)
 
 
@@ -39,10 +40,9 @@ def seated_again(layout: Layout, simpler: Layout, found: Found, kernels: Kernels
     batch, cost = simpler.batch_by_job(found), 0
     for family in layout.families:
         if not family.boards_in_order:
-            own, rank = np.unique(batch[family.numbers]), (-family.weight).argsort(kind="stable")
-            seats, _ = kernels.seating(
-                family.release, rank.argsort(), found.starts[own], family.most
-            )
+            own = np.unique(batch[family.numbers])
+            rank = (-family.weight).argsort(kind="stable").argsort()
+            seats, _ = kernels.seating(family.release, rank, found.starts[own], family.most)
             if np.all(found.starts[own[seats]] <= family.latest):
                 batch[family.numbers] = own[seats]
         cost += int(family.weight @ found.starts[batch[family.numbers]])
