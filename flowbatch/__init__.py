@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from flowbatch import _compat, plot, policies
 from flowbatch._engine.backend import get_backend
+from flowbatch._model.costs import Costs
 from flowbatch._model.families import Family
 from flowbatch._model.problem import Problem
 from flowbatch._model.schedule import Schedule
@@ -13,6 +14,7 @@ from flowbatch._operations.certify import certify
 from flowbatch._operations.compare import Comparison, compare
 from flowbatch._operations.fewest import fewest_batches
 from flowbatch._operations.frontier import Frontier, frontier
+from flowbatch._operations.replan import replan
 from flowbatch._operations.solve import solve, solve_many
 from flowbatch._operations.timetable import Timetable, fit_timetable
 from flowbatch._operations.tune import TunedSchedule, tune
@@ -48,6 +50,7 @@ __all__ = [
     "Assessment",
     "Certificate",
     "Comparison",
+    "Costs",
     "Family",
     "FlowbatchError",
     "FlowbatchWarning",
@@ -70,6 +73,7 @@ __all__ = [
     "get_backend",
     "plot",
     "policies",
+    "replan",
     "solve",
     "solve_many",
     "tune",

@@ -28,6 +28,9 @@ NODE_BYTES = 256
 SLOTS = 30_000_000
 """Steps of a timetable's grid, from the first release until everyone is served."""
 
+QUOTA_PERIODS = 5_000_000
+"""From the first release until everyone is sure to be served."""
+
 GENERAL_JOBS = 400
 """The general recurrence recurses once for each job."""
 

@@ -66,6 +66,9 @@ KINK = record(
     "next",  # the kink for a lighter group to try
 )
 
+PIECE = record("time", "cost", "slope")
+"""A batch's own cost, by its start, from this time until the next piece."""
+
 PLAN = record("cost", "start", "end")
 """The cheapest plan from some job on, with the start of its first group and the job after that."""
 
@@ -114,9 +117,11 @@ class Prices(NamedTuple):
 class Aim(NamedTuple):
     """What one pass minimises, and how it looks for that."""
 
-    tariff_times: Ints
-    tariff_costs: Ints
-    next_falls: Ints  # for each of those, the next time at which the cost falls
+    tariff: Records  # of PIECE
+    tariff_runs: Ints  # for each table, the first of its pieces and the end
+    falls: Ints  # the times for which it may pay to wait, and then NEVER
+    least_cost: int  # of a batch, by the tariff
+    surcharge: int  # on every batch
     grain: int  # costs are multiples of this
     bucket_span: int
     window: int  # how far a label looks ahead for its next batch

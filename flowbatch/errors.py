@@ -139,9 +139,10 @@ class InvalidScheduleError(FlowbatchError):
     """Start times break a `rule` of the problem, first of all at `job`.
 
     The rules are "served", "release", "deadline", "family", "capacity", "overlap", "hours",
-    "machines", "headway" and "rate_limit". With a certificate there are also "budget", "order" and
-    "optimal", for which `gap` is how far the cost is above the bound, in seconds or the problem's
-    plain numbers.
+    "machines", "headway", "rate_limit", "closed", "not_before", "busy_until" and "quota".
+    With a certificate there are also "budget", "order" and
+    "optimal", for which `gap` is how far the cost is above the bound, in seconds, the problem's
+    plain numbers or money.
     """
 
     def __init__(

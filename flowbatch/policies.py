@@ -1,7 +1,7 @@
 """Rules that people use today, to set beside the optimum with `flowbatch.compare`.
 
 `timeout` and `timetable` serve jobs first come, first served, or the heavier first. They obey the
-problem's hours, shifts, headway and rate limit, but pay no heed to deadlines: the schedule's
+problem's rules, such as hours and a quota, but pay no heed to deadlines: the schedule's
 `late` lists the jobs that suffer for it. Each family has a queue of its own, and of the batches
 that are due, the one with the oldest job goes first.
 """
@@ -131,7 +131,7 @@ def lazy_activation(problem: Problem) -> Schedule:
     check_one_family(ticks, "lazy_activation")
     if ticks.rules or ticks.weight is not None:
         raise InputError(
-            "lazy_activation knows nothing of hours, shifts, headway, rate limits or weights. "
+            "lazy_activation knows nothing of weights, or of rules such as hours and shifts. "
             "Use fewest_batches instead."
         )
     if problem.machines > 1 or ticks.jobs.duration != 1:

@@ -1,14 +1,32 @@
-"""Tables for people to read."""
+"""Tables and amounts for people to read."""
 
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
-__all__ = ["printable", "table"]
+__all__ = ["amount_in_words", "money_in_words", "printable", "table"]
 
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a user's text cannot steer a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def amount_in_words(amount: Fraction | float) -> str:
+    """A quantity, such as of energy, to ten figures at most."""
+    return f"{float(amount):,.10g}"
+
+
+def money_in_words(money: Fraction | float, currency: str = "") -> str:
+    """To two decimals, or to three figures if that is finer. A symbol goes before the number."""
+    sign, size = "-" * (money < 0), abs(Fraction(money))
+    decimals = max(2 - math.floor(math.log10(size)), 2) if 0 < size < Fraction(1, 10) else 2
+    whole, part = divmod(math.floor(size * 10**decimals + Fraction(1, 2)), 10**decimals)
+    number = f"{whole:,}.{part:0{decimals}}"
+    if len(currency) == 1 and not currency.isalpha():
+        return f"{sign}{currency}{number}"
+    return f"{sign}{number} {currency}".rstrip()
 
 
 def table(rows: Iterable[Sequence[str]], left: int = 0) -> str:

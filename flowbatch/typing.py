@@ -34,12 +34,18 @@ LabelColumn: TypeAlias = Sequence[Hashable] | ArrayColumn
 Period: TypeAlias = str | tuple[Time | None, Time | None] | list[Time | None]
 """Text such as "Mon-Fri 08:00-17:00", or a pair of times."""
 
+Closure: TypeAlias = Period | dt.date | np.datetime64
+"""A period, or a whole date, which may be text such as "2026-12-25"."""
+
 Offsets: TypeAlias = Span | dt.time | Iterable[Span | dt.time]
 """Times within a repeating period: spans from its beginning, or text such as "Mon 09:00"."""
 
 # The keys of a Mapping are invariant, so a narrower type than Any would refuse a dict[str, Span].
 BatchCost: TypeAlias = Span | Mapping[Any, Span] | ArrayColumn | Tariff
 """One span for every batch, or spans by period or by time, such as a pandas Series."""
+
+Price: TypeAlias = Number | Mapping[Any, Number] | ArrayColumn | Tariff
+"""One number, or numbers by period or by time, such as a pandas Series."""
 
 ResultSpan: TypeAlias = Any
 """An int, a float, a timedelta or a timedelta64, as suits the times that the problem was given."""

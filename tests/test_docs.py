@@ -79,7 +79,7 @@ def test_the_example_files_come_from_their_script(tmp_path, monkeypatch):
 @once
 def test_the_rule_that_contributing_adds_is_obeyed_everywhere(monkeypatch):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.DOTALL)
-    exec(textwrap.dedent(code), names := dict(vars(rules)))
+    exec(textwrap.dedent(code), names := vars(rules.times).copy())
     monkeypatch.setattr(rules, "RULES", (*rules.RULES, names["Embargo"]))
     monkeypatch.setattr("flowbatch._model.problem.read_problem", partial(read_problem, embargo=7))
 

@@ -1,7 +1,8 @@
 # The ways to extend a label by one step.
 #
-# Some optimum starts each batch as early as it can go for its jobs and its tariff, so only those
-# starts are tried. A label tries those within a window, and leaves the rest to a step that waits.
+# Some optimum starts each batch as early as it can go for its jobs, or as its cost falls, so only
+# those starts are tried. A label tries those within a window, and leaves the rest to a step that
+# waits.
 
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
@@ -9,11 +10,11 @@ from libc.string cimport memcpy
 from .buckets cimport Buckets, Extension, add
 from .common cimport NEVER, grown
 from .label cimport (
-    Family, Label, Model, Step, ends, has_classes, head, num_waiting, plans, position, table_for,
-    tariff_at, unused_value, weight_before,
+    Family, Label, Model, Step, batch_cost, ends, has_classes, head, num_waiting, plans, position,
+    table_for, unused_value, weight_before,
 )
 from .limits cimport first_allowed
-from .plans cimport UNSERVED, Job, Plan, Stream, Table, arrived, kink_at, price_at
+from .plans cimport UNSERVED, Job, Plan, Stream, Table, arrived, kink_at, last_by, price_at
 
 cdef enum:
     CHOICE_STEPS = 400  # spent at most on the choices of jobs for one batch
@@ -26,11 +27,13 @@ ctypedef struct Backlog:  # a family's waiting jobs raise the guide by weight x 
 ctypedef struct Extender:
     Buckets queue
     const int64_t* deadlines
-    const int64_t* next_falls
+    const int64_t* falls
     const int64_t* expected  # or NULL
     Backlog* backlogs
     bint has_deadlines
     int64_t num_families
+    int64_t num_falls
+    int64_t fall  # the next, when last looked up
     int64_t longest_hold  # but for durations
     int64_t least_cost  # of a batch
     int64_t bucket_span
@@ -75,7 +78,7 @@ cdef inline void survey(Model* m, Extender* e, int64_t f) noexcept nogil:
         return
     e.backlogs[e.num_backlogs], e.num_backlogs = backlog, e.num_backlogs + 1
     t = first_allowed(&m.limits, ends(m, e.label), e.label.now, family.least_duration)
-    cost, weight = tariff_at(m, t), backlog.weight
+    cost, weight = batch_cost(m, table_for(m, stream, 0), t), backlog.weight
     if has_classes(family):
         weight = weight // (plan.end - j) * min(plan.end - j, stream.most)
     if not has_classes(family) and jobs[j].full <= plan.end:
@@ -228,8 +231,8 @@ cdef inline int64_t offer_family(Model* m, Extender* e, int64_t f) except -1 nog
                 offer_batch(
                     m, e, Step(t, e.number, <int32_t> f, <int32_t> first, <int32_t> end), come
                 )
-        tariff_at(m, t)
-        t = fall = e.next_falls[m.tariff]
+        e.fall = last_by(e.falls, 1, 0, e.num_falls, e.fall, t) + 1
+        t = fall = e.falls[e.fall]
         if come < jobs[j].full or has_classes(family) or m.priced.may_drop:
             t = min(t, jobs[come].release)
         tried = come

@@ -16,7 +16,7 @@ from libc.string cimport memcmp, memcpy, memmove
 from .buckets cimport Bucket, Extension, add, free_all, open_next, remove_first, sink
 from .common cimport NEVER, address, exhausted, grown, poll
 from .extensions cimport Backlog, Extender, extend
-from .label cimport Family, Label, Model, Step, ends, guide_of, move_on, served, take
+from .label cimport Family, Label, Model, Piece, Step, ends, guide_of, move_on, served, take
 from .limits cimport limits_of
 from .plans cimport UNSERVED, Stream, plans_of
 
@@ -180,6 +180,8 @@ def guided_pass(queues, holds, prices, aim, int64_t width, int64_t best_cost, in
     cdef Search search = Search()
     cdef const Family[::1] families = queues.families
     cdef const Stream[::1] streams = queues.streams
+    cdef const Piece[::1] tariff = aim.tariff
+    pieces = aim.tariff_runs[::2].copy()
     near, taken = prices.tables["first"].copy(), np.zeros_like(queues.class_first)
     scratch, backlogs = np.empty(len(queues.jobs), np.int64), np.empty(3 * len(families), np.int64)
     search.m = Model(
@@ -188,18 +190,19 @@ def guided_pass(queues, holds, prices, aim, int64_t width, int64_t best_cost, in
         fewest=address(queues.fewest), edges=address(prices.edges),
         allowed=address(prices.allowed), rates=address(prices.rates),
         totals=address(prices.totals), supplies=address(prices.supplies),
-        tariff_times=address(aim.tariff_times), tariff_costs=address(aim.tariff_costs),
+        tariff=&tariff[0], tariff_runs=address(aim.tariff_runs), pieces=room_in(pieces),
         choices=NULL, taken=room_in(taken), scratch=room_in(scratch),
         num_classes=len(taken), num_streams=len(streams), num_holds=holds.first.max(),
         num_priced=len(prices.rates), num_cells=len(prices.edges) - 1,
-        num_tariffs=len(aim.tariff_times), least_duration=queues.families["least_duration"].min(),
-        cell=0, tariff=0,
+        surcharge=aim.surcharge, least_duration=queues.families["least_duration"].min(),
+        cell=0,
     )
     cdef Extender* e = &search.e
     e.deadlines, e.has_deadlines = address(queues.deadlines), queues.has_deadlines
-    e.next_falls, e.expected = address(aim.next_falls), address(aim.expected)
+    e.falls, e.num_falls, e.fall = address(aim.falls), len(aim.falls) - 1, 0
+    e.expected = address(aim.expected)
     e.backlogs, e.num_families = <Backlog*> room_in(backlogs), len(families)
-    e.longest_hold, e.least_cost = holds.spans.max(initial=1), aim.tariff_costs.min()
+    e.longest_hold, e.least_cost = holds.spans.max(initial=1), aim.least_cost + aim.surcharge
     e.bucket_span, e.window = aim.bucket_span, aim.window
     e.budget, e.budget_price = aim.budget, aim.budget_price
     e.ceiling, e.least_cut, e.bucket = min(best_cost, UNSERVED // 2) - aim.grain, NEVER, -1

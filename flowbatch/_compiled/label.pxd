@@ -17,6 +17,11 @@ ctypedef struct Family:
     int64_t end_stream
     int64_t least_duration
 
+ctypedef struct Piece:
+    int64_t time
+    int64_t cost
+    int64_t slope
+
 ctypedef struct Label:  # followed by a count for each class, the holds' ends and the streams' plans
     int64_t cost
     int64_t batches
@@ -45,8 +50,9 @@ ctypedef struct Model:  # what all labels share
     const int64_t* rates
     const int64_t* totals
     const int64_t* supplies
-    const int64_t* tariff_times
-    const int64_t* tariff_costs
+    const Piece* tariff
+    const int64_t* tariff_runs
+    int64_t* pieces  # by table: the last looked up
     int64_t* choices  # of how many jobs to take from each class
     int64_t* taken  # by class
     int64_t* scratch  # by job
@@ -55,10 +61,9 @@ ctypedef struct Model:  # what all labels share
     int64_t num_holds
     int64_t num_priced  # limits
     int64_t num_cells
-    int64_t num_tariffs
+    int64_t surcharge
     int64_t least_duration
     int64_t cell  # last looked up
-    int64_t tariff  # last looked up
 
 
 cdef inline int64_t* served(Label* label) noexcept nogil:
@@ -106,9 +111,11 @@ cdef inline int64_t table_for(Model* m, const Stream* stream, int64_t size) noex
     return m.priced.table_of[stream.tables + size * stream.by_size]
 
 
-cdef inline int64_t tariff_at(Model* m, int64_t t) noexcept nogil:
-    m.tariff = last_by(m.tariff_times, 1, 0, m.num_tariffs, m.tariff, t)
-    return m.tariff_costs[m.tariff]
+cdef inline int64_t batch_cost(Model* m, int64_t table, int64_t t) noexcept nogil:
+    cdef const int64_t* run = &m.tariff_runs[2 * table]
+    m.pieces[table] = last_by(&m.tariff.time, 3, run[0], run[1], m.pieces[table], t)
+    cdef const Piece* piece = &m.tariff[m.pieces[table]]
+    return m.surcharge + piece.cost + piece.slope * (t - piece.time)
 
 
 cdef inline int64_t unused_value(Model* m, Label* label, int64_t t) noexcept nogil:
@@ -152,7 +159,8 @@ cdef inline void take(Model* m, Label* label, const Step* step) noexcept nogil:
     # Add a step's batch to the label, and leave in `taken` how many jobs it has of each class.
     cdef const Family* family = &m.families[step.family]
     cdef const Stream* stream = &m.streams[family.first_stream]
-    cdef const Table* table = &m.priced.tables[table_for(m, stream, step.end - step.first)]
+    cdef int64_t kind = table_for(m, stream, step.end - step.first)
+    cdef const Table* table = &m.priced.tables[kind]
     cdef const Job* first
     cdef int64_t c, count, seats = stream.most
     if m.priced.may_drop:
@@ -172,7 +180,7 @@ cdef inline void take(Model* m, Label* label, const Step* step) noexcept nogil:
         served(label)[c] += count
         m.taken[c], seats, label.to_serve = count, seats - count, label.to_serve - count
     label.fewest += m.fewest[step.first + stream.most - seats]
-    label.cost, label.batches = label.cost + tariff_at(m, step.start), label.batches + 1
+    label.cost, label.batches = label.cost + batch_cost(m, kind, step.start), label.batches + 1
     hold(&m.limits, ends(m, label), step.start, table.duration)
     for c in range(family.first_stream, family.end_stream):
         plans(m, label)[c].start = -1

@@ -35,12 +35,12 @@ cdef inline void join_hull(Kink* kinks, int64_t at, int64_t grain) noexcept nogi
 
 
 def price_tables(
-    prices, const Table[::1] tables, const int64_t[::1] own_costs, int64_t per_batch,
+    prices, const Table[::1] tables, const int64_t[:, ::1] own_costs, int64_t per_batch,
     const int64_t[::1] spans, int64_t grain,
 ):
     """Fill in these tables' part of `prices.kinks`, whose times are given.
 
-    A kink's own cost is below 0 where no batch may start.
+    Each kink has its own cost, which is below 0 where no batch may start, and that cost's slope.
     """
     cdef Kink[::1] kinks = prices.kinks
     cdef const int64_t* edges = address(prices.edges)
@@ -54,7 +54,7 @@ def price_tables(
         for number in range(tables.shape[0]):
             table, cells[:] = tables[number], G - 1
             for at in range(table.end - 1, table.first - 1, -1):
-                t, price, slope = kinks[at].time, own_costs[at] + per_batch, 0
+                t, price, slope = kinks[at].time, own_costs[at, 0] + per_batch, own_costs[at, 1]
                 for k in range(L):
                     end = t + (spans[k] or table.duration)
                     low, high = cells[2 * k], cells[2 * k + 1]
@@ -66,7 +66,7 @@ def price_tables(
                     price += totals[k * G + high] + rates[k * G + high] * (end - edges[high])
                     price -= totals[k * G + low] + rates[k * G + low] * (t - edges[low])
                     slope += rates[k * G + high] - rates[k * G + low]
-                kinks[at].price = UNSERVED if own_costs[at] < 0 else price * table.share
-                kinks[at].slope = 0 if own_costs[at] < 0 else slope * table.share
+                kinks[at].price = UNSERVED if own_costs[at, 0] < 0 else price * table.share
+                kinks[at].slope = 0 if own_costs[at, 0] < 0 else slope * table.share
                 join_hull(&kinks[0], at, grain)
             poll(&steps, table.end - table.first)

@@ -118,7 +118,7 @@ def conflict_in_words(
     first, last = int(problem.release[conflict].min()), int(problem.latest[conflict].max())
     until = max(problem.jobs.until * problem.jobs.step, first)
     causes = " and ".join(rule.obstacle(problem, first, last, until) for rule in rules)
-    ease = "".join(f", ease {rule.name}" for rule in rules)
+    ease = "".join(f", {rule.way_out}" for rule in rules)
 
     when, duration = base.day_words if rules else base.time_words, base.tick_words(problem.duration)
     # The far past is further back than ticks can count.

@@ -1,5 +1,6 @@
 """The twin of `_compiled/extensions.pxd`, which explains which steps are tried."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -21,8 +22,11 @@ class Extender:
     def __init__(self, m: Model, queues: Queues, aim: Aim, ceiling: int) -> None:
         self.m, self.aim, self.ceiling = m, aim, ceiling
         self.deadlines, self.has_deadlines = queues.deadlines.tolist(), queues.has_deadlines
-        self.next_falls, self.expected = aim.next_falls.tolist(), aim.expected.tolist()
-        self.longest_hold, self.least_cost = max([1, *m.limits.spans]), min(m.tariff_costs)
+        self.falls, self.expected = aim.falls.tolist(), aim.expected.tolist()
+        self.longest_hold, self.least_cost = (
+            max([1, *m.limits.spans]),
+            aim.least_cost + aim.surcharge,
+        )
         self.buckets: dict[int, list[Extension]] = defaultdict(list)
         self.least_cut, self.bucket = NEVER, -1
         self.numbered = self.num_choices = self.choice_steps = 0
@@ -55,7 +59,7 @@ class Extender:
             return
         self.backlogs[f] = weight, offset
         t = m.limits.first_allowed(label.ends, label.now, family.least_duration)
-        cost = m.tariff_costs[m.tariff_piece(t)]
+        cost = m.batch_cost(stream, 0, t)
         if len(family.classes) > 1:
             weight = weight // (come - j) * min(come - j, stream.most)
         if len(family.classes) == 1 and p.full[j] <= come:
@@ -167,7 +171,7 @@ class Extender:
                 last = min(come, p.full[first])
                 for end in range(max(first + 1 if stream.by_size else last, tried + 1), last + 1):
                     self.offer_batch(Step(t, self.number, f, first, end), come)
-            t = fall = self.next_falls[m.tariff_piece(t)]
+            t = fall = self.falls[bisect_right(self.falls, t, hi=len(self.falls) - 1)]
             if come < p.full[j] or has_classes or p.may_drop:
                 t = min(t, p.release[come])
             tried = come

@@ -53,8 +53,9 @@ class Model:
         self.fewest, self.edges = queues.fewest.tolist(), prices.edges.tolist()
         arrays = prices.allowed, prices.rates, prices.totals, prices.supplies
         self.priced_limits = [*zip(*(array.tolist() for array in arrays), strict=True)]
-        self.tariff_times = aim.tariff_times.tolist()
-        self.tariff_costs: list[int] = aim.tariff_costs.tolist()
+        self.tariff: list[tuple[int, int, int]] = aim.tariff.tolist()
+        self.tariff_times, self.surcharge = aim.tariff["time"].tolist(), aim.surcharge
+        self.tariff_runs = aim.tariff_runs.reshape(-1, 2)[queues.table_of].tolist()
         self.least_duration = min(family.least_duration for family in self.families)
 
     def empty_label(self) -> Label:
@@ -87,8 +88,10 @@ class Model:
         )
         return before[stream.first] + served - stream.less_weight * (j - stream.first)
 
-    def tariff_piece(self, t: int) -> int:
-        return bisect_right(self.tariff_times, t) - 1
+    def batch_cost(self, stream: Stream, size: int, t: int) -> int:
+        first, end = self.tariff_runs[stream.tables + size * stream.by_size]
+        time, cost, slope = self.tariff[bisect_right(self.tariff_times, t, first, end) - 1]
+        return self.surcharge + cost + slope * (t - time)
 
     def unused_value(self, label: Label, t: int) -> int:
         edges, total = self.edges, 0
@@ -136,7 +139,7 @@ class Model:
             taken.append(count)
         label.to_serve -= sum(taken)
         label.fewest += self.fewest[step.first + sum(taken)] - self.fewest[step.first]
-        label.cost += self.tariff_costs[self.tariff_piece(step.start)]
+        label.cost += self.batch_cost(stream, step.end - step.first, step.start)
         label.batches += 1
         self.limits.hold(label.ends, step.start, table.duration)
         for at in family.streams:

@@ -30,8 +30,8 @@ def price_tables(
 ) -> None:
     for first, end, duration, _, share in tables.tolist():
         checkpoint()
-        kinks, is_closed = prices.kinks[first:end], own_costs[first:end] < 0
-        price, slope = own_costs[first:end] + per_batch, np.zeros(end - first, np.int64)
+        kinks, is_closed = prices.kinks[first:end], own_costs[first:end, 0] < 0
+        price, slope = own_costs[first:end, 0] + per_batch, own_costs[first:end, 1].copy()
         for rates, totals, span in zip(prices.rates, prices.totals, spans, strict=False):
             for sign, times in ((-1, kinks["time"]), (1, kinks["time"] + (span or duration))):
                 cell = prices.edges.searchsorted(times, "right") - 1

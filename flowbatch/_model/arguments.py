@@ -19,7 +19,7 @@ from flowbatch._model.families import (
     read_room,
     settings_of,
 )
-from flowbatch._model.rules import Shifts, read_rules
+from flowbatch._model.rules import BusyUntil, Shifts, read_rules
 from flowbatch._model.ticks import TickProblem
 from flowbatch._options import optional_number, whole_number
 from flowbatch._time.column import Column, read_column
@@ -299,10 +299,17 @@ def read_problem(**given: Any) -> TickProblem:
     index = index_of(given["release"])
     for name in ("deadline", "max_wait", "weight", "family", "size"):
         check_same_order(given[name], name, index)
+    machines = shifts.most if shifts else whole_number(given["machines"], "machines", 1)
+    for rule in rules:
+        if isinstance(rule, BusyUntil) and len(rule.times) > machines:
+            raise InputError(
+                (ArgumentRef("busy_until"), f" has {len(rule.times)} times, but there are only "),
+                f"{machines} machine(s); give one for each machine that is at work.",
+            )
     return replace(
         problem.including(*(amount for rule in rules for amount in rule.amounts(problem.base))),
         rules=rules,
         weight=read_amounts(given["weight"], "weight", len(problem), least=1),
-        machines=shifts.most if shifts else whole_number(given["machines"], "machines", 1),
+        machines=machines,
         index=index,
     ).checked()

@@ -9,8 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._model.rules import Machines
 from flowbatch._model.start_limits import StartLimits, fleet_limits
-from flowbatch._time.steps import StepFunction
+from flowbatch._time.steps import PiecewiseLinear
 
 STRETCH_JOBS = 4096  # shorter stretches are joined, since each costs a call in every pass
 
@@ -27,7 +28,7 @@ class Jobs:
     rules: StartLimits | None = None  # if there are more than the machines
     until: int = 0  # with rules or a tariff, no optimal batch starts later
     weight: Ints | None = None  # the cost of waiting a step, if that is not 1 for all
-    tariff: StepFunction | None = None
+    tariff: PiecewiseLinear | None = None
     duration_by_size: Ints | None = None
     deadline: Ints | None = None  # with durations by size
 
@@ -36,6 +37,7 @@ class Jobs:
     unit: Fraction = Fraction(1)  # a step, in seconds or plain numbers
     cost_unit: Fraction = Fraction(1)
     order: Ints | None = None  # its number for each job, unless that is the job's position
+    limit_names: tuple[str, ...] = (Machines.name,)
     forced_wait: int = 0  # the cost of waiting until `release`, which no engine counts
     trusted_until: int = NEVER  # in its ticks; see `Horizon`
 
@@ -105,6 +107,11 @@ class Jobs:
             if layer.weight is None:
                 return
             layer, below = layer.take(layer.weight > weight), weight
+
+    @cached_property
+    def is_metered(self) -> bool:
+        """Whether the tariff slopes, so that a batch may gain from each step that it waits."""
+        return self.tariff is not None and bool(self.tariff.slopes.any())
 
     @cached_property
     def total_weight(self) -> int:

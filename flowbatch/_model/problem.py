@@ -1,7 +1,7 @@
 """The jobs, and the machines that serve them."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -17,6 +17,7 @@ from flowbatch._time.grid import min_and_max
 from flowbatch.errors import InputError
 from flowbatch.typing import (
     ArrayColumn,
+    Closure,
     Figures,
     LabelColumn,
     Number,
@@ -75,6 +76,16 @@ class Problem:
     size
         How much of the capacity each job takes. A job is never split, and the jobs of a family
         board in order of release, and then as given.
+    closed
+        A period or a whole date, or a list of them, in which no batch may be under way. A tuple
+        of two dates is those days and all between.
+    not_before
+        No batch starts earlier. Waits still count from the releases.
+    busy_until
+        For each machine that is at work already, from machine 0 on, when it comes free.
+    quota
+        (count, span): at most so many starts in each period of that length. Periods begin at
+        midnight, on Monday if they are whole weeks, or at 0.
     """
 
     __slots__ = ("_ticks",)
@@ -98,6 +109,10 @@ class Problem:
         family: LabelColumn | None = None,
         families: Mapping[Any, Family] | None = None,
         size: NumberColumn | Number | None = None,
+        closed: Closure | Iterable[Closure] | None = None,
+        not_before: Time | None = None,
+        busy_until: TimeColumn | Time | None = None,
+        quota: tuple[int, Span] | None = None,
     ) -> None:
         self._ticks = read_problem(
             release=release,
@@ -116,6 +131,10 @@ class Problem:
             family=family,
             families=families,
             size=size,
+            closed=closed,
+            not_before=not_before,
+            busy_until=busy_until,
+            quota=quota,
         )
 
     def __getstate__(self) -> TickProblem:

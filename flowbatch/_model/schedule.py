@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._kernel import Ints
+from flowbatch._model.costs import Charges, Costs, read_charges
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._options import require
@@ -99,24 +100,54 @@ class Schedule(Displayed):
         """What the batches cost, as a span, under the `batch_cost` that this was made with."""
         return self._base.amount(self._ticks.total_batch_cost)
 
+    def _billed(self, name: str) -> float | None:
+        bill = self._ticks.bill
+        return None if bill is None else float(getattr(bill, name))
+
+    @property
+    def total_cost(self) -> float | None:
+        """Waiting, fees and energy. Each is None without `costs`, and exact in `figures()`."""
+        return self._billed("total_cost")
+
+    @property
+    def wait_cost(self) -> float | None:
+        """What the waiting costs."""
+        return self._billed("wait_cost")
+
+    @property
+    def fee_cost(self) -> float | None:
+        """The batches' fees."""
+        return self._billed("fee_cost")
+
+    @property
+    def energy_cost(self) -> float | None:
+        """What their energy costs."""
+        return self._billed("energy_cost")
+
+    @property
+    def energy(self) -> float | None:
+        """The energy that they use."""
+        return self._billed("energy")
+
     @property
     def _is_solved(self) -> bool:
-        return self.method in get_args(Method)
+        return self.method in get_args(Method) and self._ticks.has_bound
 
     @property
     def lower_bound(self) -> ResultSpan | None:
         """No schedule has a lower objective. It is None unless a solver made this one.
 
         The objective is weighted wait plus the cost of batches. With durations by size or with
-        dropping it counts flow time in place of wait, and the cost of the jobs dropped.
+        dropping it counts flow time in place of wait, and the cost of the jobs dropped. With
+        `costs` it is money.
         """
         ticks = self._ticks
-        return self._base.amount(ticks.objective - ticks.gap) if self._is_solved else None
+        return objective_amount(ticks, ticks.objective - ticks.gap) if self._is_solved else None
 
     @property
     def gap(self) -> ResultSpan | None:
         """The objective less `lower_bound`. If it is 0, the schedule is proven optimal."""
-        return self._base.amount(self._ticks.gap) if self._is_solved else None
+        return objective_amount(self._ticks, self._ticks.gap) if self._is_solved else None
 
     @property
     def relative_gap(self) -> float | None:
@@ -156,15 +187,19 @@ class Schedule(Displayed):
             figures["weighted_wait"] = ticks.weighted_wait
             figures["weighted_mean_wait"] = ticks.weighted_mean_wait
             figures["classes"] = [one._asdict() for one in ticks.weight_classes()]
-        if ticks.tariff:
+        if ticks.money and (bill := ticks.bill):
+            figures |= bill._asdict() | {"currency": ticks.money.currency}
+        elif ticks.tariff:
             figures["total_batch_cost"] = ticks.total_batch_cost
         if families := ticks.by_family():
             figures["families"] = [one._asdict() for one in families]
         if self._is_solved:
-            figures["lower_bound"] = ticks.objective - ticks.gap
-            figures |= {"gap": ticks.gap, "relative_gap": self.relative_gap}
+            figures["lower_bound"] = ticks.reported(ticks.objective - ticks.gap)
+            figures |= {"gap": ticks.reported(ticks.gap), "relative_gap": self.relative_gap}
         if ticks.least_batches is not None:
             figures["least_batches"] = ticks.least_batches
+        if ticks.num_kept is not None:
+            figures["num_kept"] = ticks.num_kept
         return figures
 
     def summary(self) -> dict[str, str]:
@@ -190,13 +225,17 @@ class Schedule(Displayed):
         if ticks.problem.has_durations_by_size:
             flow = ticks.flow_time
             rows["flow time"] = f"total {words(flow)}, mean {words(flow / max(served, 1))}"
-        if ticks.tariff:
+        if ticks.money and (bill := ticks.bill):
+            rows |= ticks.money.rows(bill)
+        elif ticks.tariff:
             rows["batch cost"] = words(ticks.total_batch_cost)
         if not self._is_solved:
             return rows | {"method": self.method}
         if ticks.least_batches is not None:
             rows["fewest batches"] = f"not proven: at least {ticks.least_batches:,} are needed"
         rows["result"] = quality(ticks.problem, ticks.relative_gap)
+        if ticks.num_kept is not None:
+            rows["result"] += f", given the {ticks.num_kept:,} batch(es) that have started"
         return rows | {"method": f"{self.method} ({self.backend})"}
 
     def _family_rows(self) -> dict[str, str]:
@@ -273,6 +312,13 @@ def quality(problem: TickProblem, relative_gap: Fraction) -> str:
     return f"{words} for jobs that board in order" if problem.has_sizes else words
 
 
+def objective_amount(schedule: TickSchedule, amount: Fraction) -> ResultSpan:
+    """A part of the objective, as the caller gets it: a span, or money."""
+    if schedule.money:
+        return float(schedule.reported(amount))
+    return schedule.problem.base.amount(amount)
+
+
 def percent_up(share: Fraction) -> str:
     """Rounded up, so that it is still a bound."""
     scale = 1000 if share >= Fraction(1, 100) else 10_000
@@ -288,11 +334,36 @@ def with_ticks(schedule: Schedule, **changes: Any) -> Schedule:
     return replace(schedule, _ticks=replace(schedule._ticks, **changes))
 
 
-def with_cost(schedule: Schedule, cost: Fraction | Tariff, goal: Goal | None = None) -> Schedule:
+def with_cost(schedule: Schedule, charges: Charges, goal: Goal | None = None) -> Schedule:
     """The same schedule, with a cost for its batches. A tariff must cover them all."""
+    (cost, money), ticks = charges, schedule._ticks
     if isinstance(cost, Tariff):
-        cost.check_plan(schedule._ticks.starts, schedule._base)
-    return with_ticks(schedule, batch_cost=cost, goal=goal)
+        cost.check_plan(ticks.starts, ticks.durations, schedule._base)
+    return with_ticks(schedule, batch_cost=cost, money=money, goal=goal)
+
+
+def in_money(schedule: Schedule, costs: Costs) -> Schedule:
+    """The same schedule, which was made for another goal, with what it costs."""
+    ticks = schedule._ticks
+    charges = read_charges(None, costs, ticks.problem.base)
+    problem = ticks.problem.with_tariff(charges.batch_cost)
+    starts = ticks.starts * (ticks.problem.base.unit // problem.base.unit)
+    given = with_ticks(schedule, problem=problem, starts=starts, has_bound=False)
+    return with_cost(given, charges)
+
+
+def with_rounding(schedule: Schedule, counted: Fraction) -> Schedule:
+    """Widen the gap by what the batches cost above the total that an engine `counted`."""
+    ticks = schedule._ticks
+    assert ticks.problem.tariff is not None
+    rounding = ticks.problem.tariff.total(ticks.starts, ticks.durations, schedule._base) - counted
+    if rounding:
+        warn(
+            "The prices were rounded down for the search, since exact totals would overflow. The "
+            "costs reported are exact, and the gap covers the rounding. For a proven optimum, give "
+            "prices, energy and times with fewer digits."
+        )
+    return with_ticks(schedule, gap=ticks.gap + rounding)
 
 
 def make_schedule(

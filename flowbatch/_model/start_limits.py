@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.rules import Limit, Machines
+from flowbatch._model.rules import CLOSED, Limit, Machines
 from flowbatch._records import Holds
 from flowbatch._time.clock_text import WEEK
+from flowbatch._time.steps import StepFunction
 
 if TYPE_CHECKING:
     from flowbatch._model.ticks import TickProblem
-
-CLOSED = "closed time"
-"""The name of the limit that allows no start in a tick that is not usable, and else any number."""
 
 
 class StartLimits(NamedTuple):
@@ -28,7 +26,7 @@ class StartLimits(NamedTuple):
     @classmethod
     def of(cls, limits: list[Limit], step: int = 1) -> StartLimits:
         """The limits in one table, with times in steps of so many ticks."""
-        counts = [limit.counts.coarser(step) for limit in limits]
+        counts = [limit.counts_by(step) for limit in limits]
         changes = np.unique(np.concatenate([[-NEVER, NEVER], *(one.changes for one in counts)]))
         table = np.array([one.at(changes[:-1]) for one in counts], np.int64)
         spans = np.array([-(-limit.span // step) for limit in limits], np.int64)
@@ -44,6 +42,11 @@ class StartLimits(NamedTuple):
         """The most that each limit ever allows, and at least 1."""
         return np.asarray(self.counts.max(axis=0, initial=1))
 
+    @property
+    def held(self) -> Ints:
+        """The highest count of each limit where it has one, and at least 1."""
+        return np.asarray(self.counts.max(axis=0, initial=1, where=self.counts < NEVER))
+
     def between(self, first: int, last: int) -> StartLimits:
         """The same from `first` to `last`, with no changes outside."""
         if len(self.counts) == 1:
@@ -51,6 +54,17 @@ class StartLimits(NamedTuple):
         low, high = self.changes.searchsorted([first, min(last, NEVER - 1)], "right")
         changes = np.concatenate([[-NEVER], self.changes[low:high], [NEVER]])
         return StartLimits(self.spans, changes, self.counts[low - 1 : high])
+
+    def mirrored(self) -> StartLimits:
+        """The same for the negatives of the starts."""
+        if len(self.counts) == 1:
+            return self
+        flipped = -self.changes[-2:0:-1]
+        limits = (
+            Limit("", span, StepFunction(np.append(-NEVER, flipped + span), counts[::-1]))
+            for span, counts in zip(self.spans.tolist(), self.counts.T, strict=True)
+        )
+        return StartLimits.of([*limits])
 
     def broken_by(self, starts: Ints) -> bool:
         if len(self.counts) == 1:
@@ -83,7 +97,7 @@ def holds_of(limits: list[Limit], step: int, num_jobs: int, until: int) -> Holds
         np.array([limit.rule == name for limit in limits], np.bool_)
         for name in (CLOSED, Machines.name)
     )
-    first = np.append(0, (np.minimum(table.most, most) * ~is_closed).cumsum())
+    first = np.append(0, (np.minimum(table.held, most) * ~is_closed).cumsum())
     counts = np.minimum(table.counts, most)
     return Holds(table.spans * ~is_machines, table.changes, counts, first, until)
 
@@ -98,6 +112,7 @@ def time_to_send(problem: TickProblem, batches: int, since: int) -> SendingTime:
     base, periods = problem.base, problem.periods
     rates = [rate for rule in problem.all_rules if (rate := rule.safe_rate(problem))]
     gap = max(1, *(-(-rate.span // rate.starts) for rate in rates))  # which obeys every limit
+    since = max([since, *(rule.taken_until(problem) for rule in problem.rules)])
     since += max(rate.span for rate in rates)
     # A calendar that is closed for three weeks after its last dated period stays closed.
     dated = [base.tick_of(time) for p in periods for time in p.once or () if time is not None]

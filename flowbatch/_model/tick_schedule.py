@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._kernel import Ints
-from flowbatch._model.rules import Shifts
+from flowbatch._model.costs import Bill, Money
+from flowbatch._model.rules import BusyUntil, Shifts
 from flowbatch._model.ticks import TickProblem
 from flowbatch._time.grid import exact_sum
 from flowbatch._time.tariff import Tariff
@@ -65,6 +66,15 @@ class TickSchedule:
     drop_cost: Fraction | None = None  # if jobs could be dropped
     gap: Fraction = Fraction(0)  # from a solver's `objective` down to its lower bound
     least_batches: int | None = None  # a lower bound, if the fewest were sought and not proven
+    has_bound: bool = True  # false if a solver made it for other costs
+    replanned_at: Fraction | None = None  # the batches before it are from an earlier plan
+    money: Money | None = None  # if costs were given in it
+
+    @property
+    def num_kept(self) -> int | None:
+        if self.replanned_at is None:
+            return None
+        return int(self.starts.searchsorted(self.problem.base.tick_of(self.replanned_at)))
 
     @property
     def waits(self) -> Ints:
@@ -125,10 +135,10 @@ class TickSchedule:
     def tariff(self) -> Tariff | None:
         return self.batch_cost if isinstance(self.batch_cost, Tariff) else None
 
-    @property
+    @cached_property
     def total_batch_cost(self) -> Fraction:
         if isinstance(self.batch_cost, Tariff):
-            return self.batch_cost.total(self.starts, self.problem.base)
+            return self.batch_cost.total(self.starts, self.durations, self.problem.base)
         return self.batch_cost * len(self.starts)
 
     @property
@@ -139,6 +149,19 @@ class TickSchedule:
             drops = num_dropped * (self.drop_cost or 0)
             return self.weighted_flow_time + self.total_batch_cost + drops
         return self.weighted_wait + self.total_batch_cost
+
+    @property
+    def bill(self) -> Bill | None:
+        return self.money and self.money.bill(
+            self.objective, self.total_batch_cost, len(self.starts)
+        )
+
+    def reported(self, amount: Fraction) -> Fraction:
+        """A part of the objective, in money if there are costs."""
+        return amount * self.money.rate if self.money else amount
+
+    def objective_words(self, amount: Fraction) -> str:
+        return self.money.span_words(amount) if self.money else self.problem.base.words(amount)
 
     @property
     def relative_gap(self) -> Fraction:
@@ -187,11 +210,16 @@ class TickSchedule:
         ]
 
     def machines(self) -> Ints:
-        """Batches take turns. With shifts or several durations, each takes the lowest one free."""
-        problem = self.problem
-        has_shifts = problem.duration and any(isinstance(rule, Shifts) for rule in problem.rules)
+        """Batches take turns. Unless machines and batches are all alike, each takes the lowest
+        machine that is free.
+        """
+        problem, ends = self.problem, self.starts + self.durations
+        for rule in problem.rules:
+            if isinstance(rule, BusyUntil):
+                return lowest_free(self.starts, ends, rule.free_from(problem.base))
+        has_shifts = problem.duration and isinstance(problem.machine_rule, Shifts)
         if has_shifts or problem.duration < problem.longest_duration:
-            return lowest_free(self.starts, self.starts + self.durations)
+            return lowest_free(self.starts, ends, [])
         if problem.machines == 1:
             return np.zeros(len(self.starts), np.int64)
         return np.arange(len(self.starts)) % machines_needed(self.starts, problem.duration)
@@ -203,9 +231,9 @@ def percentile(values: Ints, percent: Fraction | int) -> int:
     return int(np.partition(values, rank)[rank]) if len(values) else 0
 
 
-def lowest_free(starts: Ints, ends: Ints) -> Ints:
-    free, chosen = list(range(len(starts))), []
-    busy: list[tuple[int, int]] = []
+def lowest_free(starts: Ints, ends: Ints, busy_until: list[int]) -> Ints:
+    free, chosen = list(range(len(busy_until), len(busy_until) + len(starts))), []
+    busy = sorted((end, machine) for machine, end in enumerate(busy_until))
     for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
         while busy and busy[0][0] <= start:
             heappush(free, heappop(busy)[1])

@@ -104,6 +104,17 @@ class TickProblem:
         return max(family.longest for family in self.grouping.all)
 
     @property
+    def all_durations(self) -> list[int]:
+        """That any batch may take, once each."""
+        tables = (
+            [family.duration]
+            if family.duration_by_size is None
+            else family.duration_by_size[1:].tolist()
+            for family in self.grouping.all
+        )
+        return sorted({duration for table in tables for duration in table})
+
+    @property
     def least_durations(self) -> Ints:
         """For each job, that of its family."""
         return np.array([family.duration for family in self.grouping.all])[self.grouping.number]
@@ -133,6 +144,10 @@ class TickProblem:
         return (Machines(), *self.rules)
 
     @property
+    def machine_rule(self) -> Machines:
+        return next(rule for rule in self.all_rules if isinstance(rule, Machines))
+
+    @property
     def periods(self) -> list[Period]:
         return [period for rule in self.rules for period in rule.periods]
 
@@ -146,7 +161,12 @@ class TickProblem:
         return usable
 
     def limits(self, until: int, since: int = 0) -> list[Limit]:
-        return [limit for rule in self.all_rules for limit in rule.limits(self, until, since)]
+        limits = [limit for rule in self.all_rules for limit in rule.limits(self, until, since)]
+        for rule in self.rules:
+            for at, limit in enumerate(limits):
+                if (taken := rule.taken(self, limit, until, since)) is not None:
+                    limits[at] = limit.less(taken)
+        return limits
 
     # Related problems.
 

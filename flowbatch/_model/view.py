@@ -11,14 +11,15 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.batch_costs import batch_costs, cost_unit
 from flowbatch._model.jobs import Jobs, release_order
-from flowbatch._model.rules import Limit
-from flowbatch._model.start_limits import CLOSED, StartLimits, limits_and_closures, time_to_send
+from flowbatch._model.rules import CLOSED, Limit, Quota
+from flowbatch._model.start_limits import StartLimits, limits_and_closures, time_to_send
 from flowbatch._time.clock_text import WEEK
 from flowbatch._time.grid import affine
+from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.tariff import Tariff
-from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def engine_view(problem: TickProblem) -> Jobs:
     if len(problem) and (problem.rules or problem.tariff):
         jobs = with_calendar(problem)
     else:
-        jobs = with_costs(problem, in_steps(problem, common_step(problem, [], None)), None)
+        jobs = with_costs(problem, in_steps(problem, common_step(problem, [], None)), 0)
     order = release_order(problem.release, jobs.latest)
     if problem.deadline is not None:
         order = np.lexsort((problem.deadline, jobs.latest, problem.release))
@@ -76,18 +77,18 @@ def with_calendar(problem: TickProblem) -> Jobs:
     opens, closes = problem.usable(horizon.until).intervals()
     if problem.tariff is not None:
         check_tariff(problem, problem.tariff, opens, closes)
-        tariff = problem.tariff.steps(problem.base, horizon.until)
+        tariff = problem.tariff.steps(problem.base, horizon.until + problem.longest_duration)
 
     step = common_step(problem, limits, tariff)
     ready = np.maximum(problem.release, np.append(opens, 0)[closes.searchsorted(problem.release)])
     latest = np.minimum(problem.latest, horizon.last_allowed)
-    jobs = with_costs(
-        problem, in_steps(replace(problem, release=ready, latest=latest), step), tariff
-    )
+    jobs = in_steps(replace(problem, release=ready, latest=latest), step)
+    jobs = with_costs(problem, jobs, horizon.until)
     forced = jobs.release - problem.release // step
     return replace(
         jobs,
         rules=StartLimits.of(limits, step),
+        limit_names=tuple(limit.rule for limit in limits),
         until=horizon.until // step,
         trusted_until=horizon.trusted_until,
         forced_wait=int(forced.sum() if jobs.weight is None else forced @ jobs.weight),
@@ -111,17 +112,36 @@ def common_step(problem: TickProblem, limits: list[Limit], tariff: StepFunction 
     """
     step = math.gcd(problem.duration, *problem.release[:64].tolist())
     times = [] if step == 1 else [problem.release]  # the first few usually settle it
-    for family in problem.grouping.all if step > 1 else ():
-        by_size = family.duration_by_size
-        times.append(np.array([family.duration]) if by_size is None else by_size[1:])
+    times.append(np.array(problem.all_durations if step > 1 else [0]))
     if tariff is not None:
         times.append(tariff.changes[tariff.changes > 0])
     for rule, span, (changes, counts) in limits:
         if rule == CLOSED:  # only the ends of closed times matter
             times.append(changes[(changes > 0) & (counts > 0)])
         else:
-            times.append(np.append(changes[changes > 0], span))
+            rises = changes[1:][counts[1:] > counts[:-1]]
+            times.append(np.append(rises[rises > 0], span))
+    if isinstance(problem.tariff, Meter):
+        times += last_chances(problem, limits)
     return math.gcd(step, *(int(np.gcd.reduce(some)) for some in times)) or 1
+
+
+def last_chances(problem: TickProblem, limits: list[Limit]) -> list[Ints]:
+    """While a metered cost falls, a batch may go as late as a deadline or a limit lets it.
+
+    A period of a quota has no last moment. The last start in it is taken to be a tick before the
+    next period or, for clock times and spans, a second if that is longer.
+    """
+    due = (problem.latest, problem.latest[:0] if problem.deadline is None else problem.deadline)
+    times = [own[own < NEVER] for own in due]
+    for rule, _, (changes, counts) in limits:
+        falls = changes[1:][(counts[1:] < counts[:-1]) & (changes[1:] > 0)]
+        if rule == Quota.name:
+            is_number, second = problem.base.kind == "number", 1 / problem.base.unit
+            times.append(np.array([1 if is_number or second % 1 else int(second)]))
+        else:
+            times.append(falls - (rule == CLOSED))
+    return times
 
 
 def horizon_of(problem: TickProblem) -> Horizon:
@@ -143,7 +163,7 @@ def longest_useful_delay(problem: TickProblem, tariff: Tariff) -> int:
     """No batch waits for a lower price longer than that could save, or than prices change."""
     base, weight = problem.base, problem.weight
     lightest = 1 if weight is None else int(weight.values.min()) * weight.unit
-    delay = int(np.ptp(tariff.costs.clip(0))) * tariff.unit / lightest / base.unit
+    delay = (tariff.dearest - tariff.cheapest) / lightest / base.unit
     if tariff.periods and all(period.weekly for period in (*tariff.periods, *problem.periods)):
         delay = min(delay, 3 * WEEK / base.unit)
     elif not any(period.weekly for period in tariff.periods):
@@ -152,19 +172,18 @@ def longest_useful_delay(problem: TickProblem, tariff: Tariff) -> int:
     return math.ceil(delay)
 
 
-def with_costs(problem: TickProblem, jobs: Jobs, prices: StepFunction | None) -> Jobs:
-    """Add the weights and the tariff, as whole numbers of one unit."""
-    weight, tariff = problem.weight, problem.tariff
-    if weight is None and tariff is None:
+def with_costs(problem: TickProblem, jobs: Jobs, until: int) -> Jobs:
+    """Add the weights, and the tariff up to this tick, as whole numbers of one unit."""
+    weight = problem.weight
+    if weight is None and problem.tariff is None:
         return jobs
     step_cost = jobs.unit * (1 if weight is None else weight.unit)  # of a job whose value is 1
-    unit = step_cost if tariff is None else common_unit(step_cost, tariff.unit)
+    unit = cost_unit(problem, jobs.step, until // jobs.step, _limits.TOTAL)
     values = np.ones_like(jobs.release) if weight is None else weight.values
     values = affine(values, int(step_cost / unit))
     total, costs = sum(values.tolist()), None
-    if tariff is not None and prices is not None:
-        costs = prices._replace(values=affine(prices.values, int(tariff.unit / unit)))
-        costs = costs.coarser(jobs.step)
+    if problem.tariff is not None and len(problem):
+        costs = batch_costs(problem, problem.duration, until, jobs.step, unit)
         total += int(costs.values.max()) * (len(values) + len(costs.values))
     if total > _limits.TOTAL:
         raise InputError(

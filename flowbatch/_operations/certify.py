@@ -15,19 +15,20 @@ from flowbatch._engine.descent.row_prices import DEADLINE_ROW, row_prices_at
 from flowbatch._engine.routing import check_guided, families_or_sizes
 from flowbatch._engine.workers import WorkerPool, worker_pool
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.costs import Costs, read_charges
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, tick_schedule
-from flowbatch._model.start_limits import CLOSED, limits_and_closures
+from flowbatch._model.rules import CLOSED
+from flowbatch._model.schedule import Schedule, objective_amount, tick_schedule
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
-from flowbatch._operations.certify_families import rates_for, with_gap
+from flowbatch._operations.certify_rates import rates_for, rates_from_cut, with_gap
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number
 from flowbatch._proof.bound import lower_bound
 from flowbatch._proof.certificate import Certificate, Row
 from flowbatch._proof.explain import explanation
 from flowbatch._proof.verify import check_budget, check_order, verify
-from flowbatch._time.tariff import read_cost
+from flowbatch._time.meter import Meter
 from flowbatch.errors import InputError
 from flowbatch.typing import Backend, BatchCost, Progress
 
@@ -38,6 +39,7 @@ def certify(
     *,
     max_batches: int | None = None,
     batch_cost: BatchCost | None = None,
+    costs: Costs | None = None,
     backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -54,35 +56,31 @@ def certify(
     if len(schedule.dropped):
         raise InputError("A certificate covers every job; make a Problem of just those served.")
     Certificate.check_covers(problem)
-    budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(batch_cost, ticks.base)
+    budget = optional_number(max_batches, "max_batches", 0)
+    goal = Goal(ticks, budget, read_charges(batch_cost, costs, ticks.base).batch_cost)
     labels = schedule.batch if ticks.has_sizes else None
-    given = verify(problem, schedule.start, batch_cost=batch_cost, batch=labels)
+    given = verify(problem, schedule.start, batch_cost=batch_cost, costs=costs, batch=labels)
     check_budget(given, budget)
     if families_or_sizes(ticks) or ticks.weight is not None:
         check_guided(ticks, None)
         check_order(given)
         chosen = choose_backend(backend, 1000 * len(ticks))
         with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
-            proof = rates_for(Goal(ticks, budget, cost), load_kernels(chosen), workers)
-        return with_gap(
-            proof, Goal(ticks, budget, cost), tick_schedule(given), tick_schedule(schedule)
-        )
+            proof = rates_for(goal, load_kernels(chosen), workers)
+        return with_gap(proof, goal, tick_schedule(given), tick_schedule(schedule))
 
     def best_within(budget: int | None) -> TickSchedule:
         solved = tick_schedule(schedule)
         fits = budget is None or len(solved.starts) <= budget
-        if (
-            fits
-            and not solved.gap
-            and solved.goal
-            and solved.goal.includes(Goal(ticks, budget, cost))
-        ):
+        own_goal = goal._replace(max_batches=budget)
+        if fits and not solved.gap and solved.goal and solved.goal.includes(own_goal):
             return solved
         return tick_schedule(
             solve(
                 problem,
                 max_batches=budget,
                 batch_cost=batch_cost,
+                costs=costs,
                 backend=backend,
                 threads=threads,
                 progress=progress,
@@ -93,11 +91,12 @@ def certify(
     if len(best.starts) == budget:
         with_one_more = best_within(budget + 1)
     kernels = load_kernels(choose_backend(backend, 100 * len(ticks)))
-    proof = proof_of(
-        Goal(ticks, budget, cost), best, with_one_more, kernels, WorkerPool(None, progress)
-    )
-    gap = tick_schedule(given).objective - best.objective
-    return replace(proof, gap=best.problem.base.amount(gap))
+    workers, checked = WorkerPool(None, progress), tick_schedule(given)
+    if isinstance(goal.batch_cost, Meter):
+        proof = rates_from_cut(goal, best, with_one_more, kernels, workers)
+        return with_gap(proof, goal, checked, best)
+    proof = proof_of(goal, replace(best, money=checked.money), with_one_more, kernels, workers)
+    return replace(proof, gap=objective_amount(checked, checked.objective - best.objective))
 
 
 def proof_of(
@@ -129,12 +128,11 @@ def proof_of(
         rows=blended_rows(problem, best.starts // jobs.step, price, parts, kernels, workers),
     )
     # Times past the horizon count as open and cheap, so it may have to move further out.
-    while (bound := lower_bound(problem, proof)) != best.objective:
+    while lower_bound(problem, proof) != best.objective:
         assert jobs.rules is not None
         assert proof.horizon < NEVER // 4
         proof = replace(proof, horizon=4 * proof.horizon + 1)
-    starts = best.starts.repeat(best.sizes)
-    return replace(proof, _explain=cache(partial(explanation, problem, proof, bound, starts)))
+    return replace(proof, _explain=cache(partial(explanation, problem, proof, best, Fraction(0))))
 
 
 def blended_rows(
@@ -161,14 +159,14 @@ def priced_rows(
     problem: TickProblem, starts: Ints, price: int, kernels: Kernels, workers: WorkerPool
 ) -> Iterator[Row]:
     """The engine's prices, on rows in the problem's own ticks."""
-    jobs, step, limits = problem.jobs, problem.jobs.step, limits_and_closures(problem, 0)
+    jobs, step, names = problem.jobs, problem.jobs.step, problem.jobs.limit_names
     release, last_due = np.sort(problem.release), int(jobs.latest.max())
-    prices = row_prices_at(jobs, starts, price, kernels, workers)
+    prices = row_prices_at(jobs, starts, price, kernels, workers, as_rates=False)
     for limit, first, last, amount in zip(*(column.tolist() for column in prices), strict=True):
         last_tick = (last + 1) * step - 1
         if limit == DEADLINE_ROW:
             # The engine's jobs come as the doors open, and are due before they shut for good.
             opens = int(release[jobs.release.searchsorted(first)])
             yield Row("deadline", opens, NEVER if last >= last_due else last_tick, amount)
-        elif limits[limit].rule != CLOSED:  # the bound keeps to usable times, so it needs no price
-            yield Row(limits[limit].rule, max(first, 0) * step, last_tick, amount)
+        elif names[limit] != CLOSED:  # the bound keeps to usable times, so it needs no price
+            yield Row(names[limit], max(first, 0) * step, last_tick, amount)

@@ -16,10 +16,13 @@ from flowbatch._engine.pricing.corners import PricedProblem
 from flowbatch._engine.pricing.schedules import fewest_within, least_wait
 from flowbatch._engine.routing import choose_engine, families_or_sizes
 from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._model.costs import Bill, Costs
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, tick_schedule, with_ticks
+from flowbatch._model.schedule import Schedule, in_money, tick_schedule, with_ticks
 from flowbatch._model.ticks import TickProblem
+from flowbatch._operations.solve import solve
 from flowbatch.errors import InfeasibleError, InputError, NotFoundError
+from flowbatch.text import amount_in_words
 from flowbatch.typing import Backend, Figures, Progress, ResultSpan
 
 
@@ -31,6 +34,8 @@ class Comparison(Displayed):
     and is then None. With durations by size, they are weighed by flow time. Where the guided search
     finds them, they are the best found, and each has its `gap`. Where no engine takes durations by
     size, `is_bound` is true, and they are for batches that are all as quick as the quickest.
+
+    With `costs`, `schedule` has its own in money, and `cheapest` is the plan that costs least.
     """
 
     schedule: Schedule
@@ -38,6 +43,7 @@ class Comparison(Displayed):
     same_wait: Schedule | None
     is_bound: bool = False
     missed: bool = False  # whether one is None only because the search found none
+    cheapest: Schedule | None = None
 
     CAUTION: ClassVar[str] = (
         "The optimum knows every arrival in advance: it is a plan for booked work, and a bound on\n"
@@ -55,6 +61,11 @@ class Comparison(Displayed):
         return None if self.same_wait is None else self.same_wait.num_batches
 
     @property
+    def saving(self) -> float | None:
+        """The money that `cheapest` saves. It may be negative if the schedule makes jobs late."""
+        return None if self.cheapest is None else float(self.figures()["saving"])
+
+    @property
     def _by_flow_time(self) -> bool:
         return tick_schedule(self.schedule).problem.has_durations_by_size
 
@@ -68,6 +79,10 @@ class Comparison(Displayed):
         }
         if self._by_flow_time:
             figures |= {"optimal_flow_time": best and best.flow_time, "is_bound": self.is_bound}
+        if self.cheapest is not None:
+            least = self.cheapest.figures()
+            figures["cheapest"] = {key: least[key] for key in (*Bill._fields, "num_batches", "gap")}
+            figures["saving"] = self.schedule.figures()["total_cost"] - least["total_cost"]
         return figures
 
     @property
@@ -111,13 +126,34 @@ class Comparison(Displayed):
             rows[f"bound, same {measure}"] = f"{least:,} batches ({change(own.num_batches, least)})"
         return rows
 
+    def _money(self) -> list[Block]:
+        own, best = tick_schedule(self.schedule), self.cheapest and tick_schedule(self.cheapest)
+        if not (best and own.money and own.bill and best.bill):
+            return []
+        words, name = own.money.words, "cheapest found" if best.gap else "cheapest plan"
+        rows: list[tuple[str, ...]] = [
+            ("", "batches", "energy used", "waiting", "fees", "energy", "total")
+        ]
+        for label, count, bill in (
+            (self.schedule.method, len(own.starts), own.bill),
+            (name, len(best.starts), best.bill),
+        ):
+            amounts = (bill.wait_cost, bill.fee_cost, bill.energy_cost, bill.total_cost)
+            rows.append((label, f"{count:,}", amount_in_words(bill.energy), *map(words, amounts)))
+        saving = own.bill.total_cost - best.bill.total_cost
+        share = f"{float(abs(saving) / (own.bill.total_cost or 1)):.1%}"
+        verdict = f"The {name} saves {words(saving)} ({share})."
+        if saving < 0:
+            verdict = f"The {name} costs {words(-saving)} more ({share})."
+        return [TableBlock(rows, left=1), verdict]
+
     def _table(self) -> list[Block]:
         caveat = ""
         if self.is_bound:
             caveat = "These are lower bounds, for batches that are all as quick as the quickest."
         elif tick_schedule(self.schedule).problem.has_sizes:
             caveat = "These are for jobs that board in order."
-        return [TableBlock.of(self._rows()), caveat]
+        return [TableBlock.of(self._rows()), caveat, *self._money()]
 
     def table(self) -> str:
         """What `print` shows, without the CAUTION."""
@@ -142,6 +178,7 @@ def compare(
     problem: Problem,
     schedule: Schedule,
     *,
+    costs: Costs | None = None,
     backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -149,7 +186,8 @@ def compare(
     """Compare a schedule, from a policy or from `verify`, with the optimum for the same jobs.
 
     The optimum knows every arrival in advance: it is a plan for booked work, and a bound for
-    live traffic. If the schedule drops jobs, the optima serve, and number, only the rest.
+    live traffic. If the schedule drops jobs, the optima serve, and number, only the rest. With
+    `costs`, it also says what the cheapest plan saves.
     """
     ticks = tick_problem(problem)
     if not isinstance(schedule, Schedule):
@@ -165,6 +203,22 @@ def compare(
         schedule = with_ticks(schedule, problem=replace(made_for, weight=ticks.weight), goal=None)
     if len(schedule.dropped):
         ticks = ticks.subset(schedule.served)
+    found = by_wait(ticks, schedule, backend, threads, progress)
+    if costs is None:
+        return found
+    if len(schedule.dropped):
+        raise InputError("Costs are compared for every job; make a Problem of just those served.")
+    cheapest = solve(problem, costs=costs, backend=backend, threads=threads, progress=progress)
+    return replace(found, schedule=in_money(schedule, costs), cheapest=cheapest)
+
+
+def by_wait(
+    ticks: TickProblem,
+    schedule: Schedule,
+    backend: str | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> Comparison:
     chosen = choose_backend(backend, len(ticks))
     try:
         engine = choose_engine(ticks)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -21,12 +21,15 @@ from flowbatch._engine.pricing.curve import least_waits
 from flowbatch._engine.routing import choose_engine
 from flowbatch._engine.workers import worker_pool
 from flowbatch._kernel import Ints
-from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, quality, tick_schedule
+from flowbatch._model.costs import Bill, Costs, Money, read_charges
+from flowbatch._model.problem import Problem, public_problem, tick_problem
+from flowbatch._model.schedule import Schedule, in_money, quality, tick_schedule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._operations.fewest import fewest_batches
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
 from flowbatch.errors import ArgumentRef, NotFoundError, TooLargeError
+from flowbatch.text import amount_in_words
 from flowbatch.typing import Backend, Figures, Progress
 
 if TYPE_CHECKING:
@@ -43,6 +46,11 @@ class Point(NamedTuple):
     total_wait: Fraction
     total_flow_time: Fraction
     gap: Fraction = Fraction(0)
+    batch_costs: Fraction = Fraction(0)  # as waiting
+
+    def objective(self, problem: TickProblem) -> Fraction:
+        by_flow_time = problem.has_durations_by_size
+        return (self.total_flow_time if by_flow_time else self.total_wait) + self.batch_costs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +61,8 @@ class Frontier(Displayed):
 
     With weights, `total_wait`, `total_flow_time` and `mean_wait` are weighted, as a Schedule's are
     not. The names that begin with `weighted_` and `unweighted_` mean the same on both.
+
+    With `costs`, each point is the cheapest plan with that many batches.
     """
 
     num_batches: Ints
@@ -62,6 +72,48 @@ class Frontier(Displayed):
     backend: str
     _problem: Problem = field(kw_only=True)
     _points: list[Point] = field(kw_only=True)
+    _costs: Costs | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def _money(self) -> Money | None:
+        return read_charges(None, self._costs, tick_problem(self._problem).base).money
+
+    @cached_property
+    def _bills(self) -> list[Bill]:
+        problem, money = tick_problem(self._problem), self._money
+        return [
+            money.bill(point.objective(problem), point.batch_costs, point.num_batches)
+            for point in self._points
+            if money
+        ]
+
+    def _billed(self, name: str) -> NDArray[np.float64] | None:
+        return (
+            np.array([getattr(bill, name) for bill in self._bills], np.float64)
+            if self._bills
+            else None
+        )
+
+    @property
+    def total_cost(self) -> NDArray[np.float64] | None:
+        """This and the next four are as on a Schedule, and None without `costs`."""
+        return self._billed("total_cost")
+
+    @property
+    def wait_cost(self) -> NDArray[np.float64] | None:
+        return self._billed("wait_cost")
+
+    @property
+    def fee_cost(self) -> NDArray[np.float64] | None:
+        return self._billed("fee_cost")
+
+    @property
+    def energy_cost(self) -> NDArray[np.float64] | None:
+        return self._billed("energy_cost")
+
+    @property
+    def energy(self) -> NDArray[np.float64] | None:
+        return self._billed("energy")
 
     @property
     def method(self) -> str:
@@ -70,6 +122,8 @@ class Frontier(Displayed):
     @property
     def gap(self) -> NDArray[Any]:
         problem = tick_problem(self._problem)
+        if self._money:
+            return np.array([point.gap * self._money.rate for point in self._points], np.float64)
         return problem.base.amounts([point.gap for point in self._points], problem.jobs.cost_unit)
 
     @property
@@ -107,19 +161,29 @@ class Frontier(Displayed):
 
     def schedule(self, k: int) -> Schedule:
         """The schedule for a budget of k batches, whether or not k is listed."""
-        backend = cast(Backend, self.backend)
-        return solve(self._problem, max_batches=whole_number(k, "k", 0), backend=backend)
+        backend, costs = cast(Backend, self.backend), self._costs
+        best = partial(solve, self._problem, max_batches=whole_number(k, "k", 0), backend=backend)
+        if costs is None or costs.is_metered:
+            return best(costs=costs)
+        return in_money(best(), costs)
 
     def figures(self) -> Figures:
         """What the command prints as JSON, exactly."""
         weight = tick_problem(self._problem).total_weight or 1
         points = [{**p._asdict(), "mean_wait": p.total_wait / weight} for p in self._points]
         about = {"num_jobs": len(self._problem), "method": self.method, "backend": self.backend}
+        for point in points:
+            del point["batch_costs"]
+        if self._money:
+            about["currency"] = self._money.currency
+            for point, bill in zip(points, self._bills, strict=True):
+                point |= bill._asdict() | {"gap": point["gap"] * self._money.rate}
         return {**about, "points": points}
 
     def to_pandas(self) -> pd.DataFrame:
-        """One row for each point: num_batches, total_wait, total_flow_time and mean_wait."""
-        columns = {name: getattr(self, name) for name in ("num_batches", *Totals._fields)}
+        """One row for each point, with its number of batches, its waits and any costs."""
+        names = ("num_batches", *Totals._fields, *(Bill._fields if self._money else ()))
+        columns = {name: getattr(self, name) for name in names}
         frame: pd.DataFrame = require("pandas", "pandas").DataFrame(columns)
         return frame
 
@@ -130,24 +194,32 @@ class Frontier(Displayed):
         ticks = tick_problem(self._problem)
         words, weight = ticks.base.words, ticks.total_weight or 1
         wait = "total wait" if ticks.weight is None else "weighted wait"
-        rows = [("batches", wait, "mean wait", "flow time")]
-        for count, total, flow, _ in spread(self._points, TABLE_ROWS):
-            rows.append((f"{count:,}", words(total), words(total / weight), words(flow)))
+        points = spread(self._points, TABLE_ROWS)
+        columns = {
+            "batches": [f"{p.num_batches:,}" for p in points],
+            wait: [words(p.total_wait) for p in points],
+            "mean wait": [words(p.total_wait / weight) for p in points],
+        }
+        if ticks.has_durations_by_size:
+            columns["flow time"] = [words(p.total_flow_time) for p in points]
         notes = [f"({TABLE_ROWS} of {len(self):,} points)"] if len(self) > TABLE_ROWS else []
         if self.method != "priced":
             notes.append(f"Each point is {self._quality}, but the curve need not be convex.")
-        shown = rows if ticks.has_durations_by_size else [row[:-1] for row in rows]
-        return [TableBlock(shown), *notes]
+        if money := self._money:
+            bills = dict(zip(self._points, self._bills, strict=True))
+            if money.energy:
+                columns["energy used"] = [amount_in_words(bills[p].energy) for p in points]
+                columns["energy cost"] = [money.words(bills[p].energy_cost) for p in points]
+            columns["total cost"] = [money.words(bills[p].total_cost) for p in points]
+            best = min(bills, key=lambda point: bills[point].total_cost)
+            least = money.words(bills[best].total_cost)
+            notes.append(f"The cheapest point has {best.num_batches:,} batches, and costs {least}.")
+        return [TableBlock([tuple(columns), *zip(*columns.values(), strict=True)]), *notes]
 
     @property
     def _quality(self) -> str:
         problem = tick_problem(self._problem)
-        by_flow_time = problem.has_durations_by_size
-        shares = (
-            p.gap / (p.total_flow_time if by_flow_time else p.total_wait)
-            for p in self._points
-            if p.gap
-        )
+        shares = (p.gap / p.objective(problem) for p in self._points if p.gap)
         return quality(problem, max(shares, default=Fraction(0)))
 
     def __str__(self) -> str:
@@ -179,6 +251,7 @@ def frontier(
     problem: Problem,
     *,
     max_points: int | None = None,
+    costs: Costs | None = None,
     backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -186,23 +259,35 @@ def frontier(
     """Return the least total wait for every useful number of batches.
 
     `max_points` keeps both ends and picks points spread evenly along the curve between them,
-    which takes far fewer passes. Other options are as in `solve`.
+    which takes far fewer passes. With `costs` each point has its money and energy too; if the
+    price goes by time, the curve ends at the cheapest plan. Other options are as in `solve`.
     """
     ticks, max_points = tick_problem(problem), optional_number(max_points, "max_points", 2)
     chosen = choose_backend(backend, 100 * len(ticks))
-    engine = choose_engine(ticks)
+    engine, cost = choose_engine(ticks), read_charges(None, costs, ticks.base).batch_cost
     with worker_pool(None, threads, progress, 2 * len(ticks), chosen) as workers:
-        if engine == "priced":
+        if costs is not None and costs.is_metered:
+            points = budget_by_budget(
+                MeteredSolver(ticks, costs, chosen, threads, progress), max_points
+            )
+        elif engine == "priced":
             points = by_prices(PricedProblem([ticks], chosen, workers), max_points)
         else:
             solver = GuidedSolver if engine == "guided" else LabelSolver
             points = budget_by_budget(solver(ticks, chosen, workers), max_points)
-    if engine == "priced" and ticks.weight is not None and ticks.has_deadlines:
+    if isinstance(cost, Fraction):
+        points = [point._replace(batch_costs=cost * point.num_batches) for point in points]
+    if (
+        engine == "priced"
+        and isinstance(cost, Fraction)
+        and ticks.weight is not None
+        and ticks.has_deadlines
+    ):
         for point in points:  # it is exact only if its jobs can be seated, by weight, on time
             solve(problem, max_batches=point.num_batches, backend=chosen, threads=threads)
     counts = np.array([point.num_batches for point in points], np.int64)
     totals = totals_of(ticks, points, ticks.total_weight)
-    return Frontier(counts, *totals, chosen, _problem=problem, _points=points)
+    return Frontier(counts, *totals, chosen, _problem=problem, _points=points, _costs=costs)
 
 
 def by_prices(priced: PricedProblem, max_points: int | None) -> list[Point]:
@@ -215,7 +300,29 @@ def by_prices(priced: PricedProblem, max_points: int | None) -> list[Point]:
     return spread(points, max_points or len(points))
 
 
-def budget_by_budget(solver: LabelSolver | GuidedSolver, max_points: int | None) -> list[Point]:
+class MeteredSolver(NamedTuple):
+    problem: TickProblem
+    costs: Costs
+    backend: str
+    threads: int | None
+    progress: Progress | None
+
+    def solve(self, budget: int | None) -> Schedule:
+        return solve(
+            public_problem(self.problem), max_batches=budget, costs=self.costs, **self.running
+        )
+
+    def fewest(self) -> Schedule:
+        return self.solve(fewest_batches(public_problem(self.problem), **self.running).num_batches)
+
+    @property
+    def running(self) -> dict[str, Any]:
+        return {"backend": self.backend, "threads": self.threads, "progress": self.progress}
+
+
+def budget_by_budget(
+    solver: LabelSolver | GuidedSolver | MeteredSolver, max_points: int | None
+) -> list[Point]:
     """Solve for each budget. One that does no better than a smaller one is left out."""
     fewest = solver.fewest()
     last = max(solver.solve(None).num_batches, fewest.num_batches)
@@ -238,7 +345,14 @@ def budget_by_budget(solver: LabelSolver | GuidedSolver, max_points: int | None)
             if found.objective < kept[-1].objective:
                 kept = [one for one in kept if len(one.starts) < len(found.starts)] + [found]
     return [
-        Point(len(one.starts), one.weighted_wait, one.weighted_flow_time, one.gap) for one in kept
+        Point(
+            len(one.starts),
+            one.weighted_wait,
+            one.weighted_flow_time,
+            one.gap,
+            one.total_batch_cost,
+        )
+        for one in kept
     ]
 
 
@@ -247,8 +361,9 @@ def spread(points: list[Point], most: int) -> list[Point]:
     if len(points) <= most:
         return points
     last = points[-1].total_flow_time
-    axes = np.array([(p.num_batches, p.total_flow_time - last) for p in points], np.float64).T
-    along = sum((axis - axis[0]) / (axis[-1] - axis[0]) for axis in axes)
+    axes = np.array([(p.num_batches, last - p.total_flow_time) for p in points], np.float64).T
+    axes = np.maximum.accumulate(axes, axis=1)  # a cheaper plan may wait longer
+    along = sum((axis - axis[0]) / (axis[-1] - axis[0] or 1) for axis in axes)
     nearest = np.rint(np.interp(np.linspace(0, 2, most), along, np.arange(len(points))))
     # Where the curve is steep, several targets share a point: move them along to the next ones.
     offsets = np.minimum(np.maximum.accumulate(nearest - np.arange(most)), len(points) - most)

@@ -20,12 +20,13 @@ from flowbatch._engine.routing import (
     families_or_sizes,
 )
 from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._model.costs import Costs, read_charges
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, tick_schedule, with_cost, with_ticks
+from flowbatch._model.schedule import Schedule, tick_schedule, with_cost, with_rounding, with_ticks
 from flowbatch._model.tick_schedule import Goal
 from flowbatch._model.ticks import TickProblem
 from flowbatch._options import optional_number
-from flowbatch._time.tariff import Tariff, read_cost
+from flowbatch._time.tariff import Tariff
 from flowbatch.errors import ArgumentRef, InputError, TooLargeError, warn
 from flowbatch.typing import Backend, BatchCost, Method, Progress, Span
 
@@ -42,6 +43,7 @@ def solve(
     *,
     max_batches: int | None = None,
     batch_cost: BatchCost | None = None,
+    costs: Costs | None = None,
     serve: int | None = None,
     drop_cost: Span | None = None,
     method: Method = "auto",
@@ -65,6 +67,8 @@ def solve(
         A span: minimise total wait + batch_cost x batches. Or a tariff, of which a batch pays
         the cost in force as it starts: a mapping from periods to spans, or from times to spans
         that hold until the next, such as a pandas Series.
+    costs
+        Minimise money, in place of `batch_cost`. Energy is metered over the whole of each batch.
     serve
         Serve exactly this many jobs, chosen to minimise flow time. Needs agreeable deadlines
         and one machine.
@@ -95,7 +99,8 @@ def solve(
         If the guided search neither finds a schedule nor rules one out.
     """
     given, effort = tick_problem(problem), Effort.of(time_limit, tolerance, on_gap)
-    budget, cost = optional_number(max_batches, "max_batches", 0), read_cost(batch_cost, given.base)
+    budget = optional_number(max_batches, "max_batches", 0)
+    cost, _ = charges = read_charges(batch_cost, costs, given.base)
     ticks, serve = given.with_tariff(cost), optional_number(serve, "serve", 0)
     if serve is not None and serve > len(ticks):
         raise InputError(f"serve is {serve}, but there are only {len(ticks)} jobs; ask for fewer.")
@@ -121,7 +126,7 @@ def solve(
                 schedule = solver.solve(budget, flat_cost, per_drop)
     if dropping:
         schedule = with_ticks(schedule, drop_cost=per_drop or Fraction(0))
-    schedule = with_cost(schedule, cost, None if dropping else Goal(given, budget, cost))
+    schedule = with_cost(schedule, charges, None if dropping else Goal(given, budget, cost))
     warn_if_short(schedule, effort)
     return schedule
 
@@ -140,6 +145,7 @@ def solve_many(
     *,
     max_batches: int | None = None,
     batch_cost: BatchCost | None = None,
+    costs: Costs | None = None,
     executor: Executor | None = None,
     backend: Backend | None = None,
     threads: int | None = None,
@@ -168,16 +174,28 @@ def solve_many(
                 ("share a budget. Give ", ArgumentRef("batch_cost"), " in its place."),
             )
         return [
-            solve(one, batch_cost=batch_cost, backend=backend, threads=threads, progress=progress)
+            solve(
+                one,
+                batch_cost=batch_cost,
+                costs=costs,
+                backend=backend,
+                threads=threads,
+                progress=progress,
+            )
             for one in problems
         ]
-    costs = [read_cost(batch_cost, (queue if len(queue) else busy[0]).base) for queue in queues]
-    queues = [queue.with_tariff(cost) for queue, cost in zip(queues, costs, strict=True)]
+    charges = [
+        read_charges(batch_cost, costs, (queue if len(queue) else busy[0]).base) for queue in queues
+    ]
+    queues = [queue.with_tariff(own.batch_cost) for queue, own in zip(queues, charges, strict=True)]
     num_jobs = sum(map(len, queues))
-    chosen, cost = choose_backend(backend, num_jobs), costs[0] if costs else Fraction(0)
+    chosen, cost = (
+        choose_backend(backend, num_jobs),
+        charges[0].batch_cost if charges else Fraction(0),
+    )
     with worker_pool(executor, threads, progress, num_jobs, chosen) as workers:
         schedules = by_prices(queues, budget, cost, chosen, workers, Effort(), name_queues=True)
-    return [*map(with_cost, schedules, costs)]
+    return [*map(with_cost, schedules, charges)]
 
 
 def by_prices(
@@ -201,8 +219,17 @@ def by_prices(
         starts = (tick_schedule(schedule).starts for schedule in schedules)
         further = [*map(TickProblem.looking_past, queues, starts)]
         if further == queues:
-            return schedules
+            return [*map(with_exact_tariff, schedules)]
         queues = further
+
+
+def with_exact_tariff(schedule: Schedule) -> Schedule:
+    ticks = tick_schedule(schedule)
+    if (jobs := ticks.problem.jobs).tariff is None:
+        return schedule
+    return with_rounding(
+        schedule, int(jobs.tariff.at(ticks.starts // jobs.step).sum()) * jobs.cost_unit
+    )
 
 
 def on_one_machine(

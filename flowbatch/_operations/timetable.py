@@ -18,6 +18,7 @@ from flowbatch._engine.routing import check_one_duration, check_one_family
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
 from flowbatch._model.problem import Problem, tick_problem
+from flowbatch._model.rules import BusyUntil, NotBefore
 from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._model.tick_schedule import lowest_free
 from flowbatch._model.ticks import TickProblem
@@ -152,6 +153,12 @@ def read_request(
     base = problem.base
     check_one_duration(problem, "A fitted timetable")
     check_one_family(problem, "A fitted timetable")
+    for rule in problem.rules:
+        if isinstance(rule, NotBefore | BusyUntil):
+            raise InputError(
+                "A fitted timetable is the same in every period, so it cannot take ",
+                (ArgumentRef(rule.name), ". Leave that out."),
+            )
     if base.kind == "number":
         if isinstance(period, str) and period == "1d":
             raise InputError(
@@ -258,5 +265,5 @@ def fitted(request: TimetableRequest, slots: Slots, backend: str, workers: Worke
 def steady_machines(offsets: Ints, period: int, duration: int) -> Ints | None:
     """Each run's machine, if that is the same in every period once the first have passed."""
     starts = (np.arange(4)[:, None] * period + offsets).ravel()
-    *_, third, fourth = lowest_free(starts, starts + duration).reshape(4, -1)
+    *_, third, fourth = lowest_free(starts, starts + duration, []).reshape(4, -1)
     return np.asarray(fourth) if np.array_equal(third, fourth) else None

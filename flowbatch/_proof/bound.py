@@ -27,6 +27,7 @@ from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.ticks import TickProblem
 from flowbatch._proof.certificate import Certificate, Row
 from flowbatch._proof.family_bound import FamilyBound
+from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InvalidScheduleError
@@ -37,7 +38,7 @@ def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
     base, tariff = problem.base, problem.tariff
     if not len(problem):
         return Fraction(0)
-    if problem.has_families or problem.has_sizes or problem.weight is not None:
+    if needs_rates(problem):
         return FamilyBound(problem, certificate).total()
     proof = on_grid(certificate, base.unit)
     flat, budget = proof.batch_cost or Fraction(0), proof.max_batches
@@ -71,6 +72,12 @@ def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
     )
     best = best_split(problem, times, tick, price.tolist()) - tick * sum(problem.release.tolist())
     return (best - allowed) * unit
+
+
+def needs_rates(problem: TickProblem) -> bool:
+    """Whether its certificates have rates in place of rows."""
+    has_parts = problem.has_families or problem.has_sizes or problem.weight is not None
+    return has_parts or isinstance(problem.tariff, Meter)
 
 
 def row_counts(problem: TickProblem, rows: tuple[Row, ...]) -> list[int]:

@@ -38,8 +38,9 @@ class Certificate:
     Times count in `tick` from the first release, and prices in `unit`: both are in seconds, or in
     the problem's plain numbers. Only one fresh from `certify` has a `gap` and an explanation.
 
-    With families, sizes or weights it has `rates` in place of `rows`: a batch pays such a price for
-    each tick in which it holds the rule's limit. `share` is for weights; see `family_bound.py`.
+    With families, sizes, weights or metered energy it has `rates` in place of `rows`: a batch pays
+    such a price for each tick in which it holds the rule's limit. `share` is for weights. Such a
+    bound may be below the optimum, so a fresh one has a `verdict` that says what it proves.
     """
 
     max_batches: int | None
@@ -53,6 +54,7 @@ class Certificate:
     _explain: Callable[[], str] | None = field(default=None, compare=False, repr=False)
     rates: tuple[Row, ...] | None = field(default=None, repr=False)
     share: int = 0
+    verdict: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         numbers = [self.max_batches or 0, self.budget_price, self.horizon, self.share]
@@ -78,8 +80,10 @@ class Certificate:
                 "durations by size. Leave them out, or do without the proof."
             )
 
-    def goal(self, problem: Problem) -> str:
+    def goal(self, problem: Problem, *, in_money: bool = False) -> str:
         """The budget and the cost of a batch that it is for, in words."""
+        if in_money:
+            return f"{self._budget}, at these costs"
         if self.batch_cost is None:
             return f"{self._budget}, under this tariff"
         if self.batch_cost:
@@ -112,7 +116,7 @@ class Certificate:
         """The rules and periods that hold the optimum back most, and what a batch is worth."""
         if self._explain is None:
             raise InputError("A stored certificate has no explanation; make one with certify.")
-        return self._explain()
+        return "\n".join(filter(None, [self.verdict, self._explain()]))
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the explanation's text, and nothing of the solver."""

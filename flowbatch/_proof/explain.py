@@ -3,7 +3,9 @@
 The prices bound a looser problem too, so loosening a rule saves no more than the bound falls.
 """
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from heapq import nlargest
@@ -13,9 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.rules import Quota
+from flowbatch._model.tick_schedule import TickSchedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._proof.bound import lower_bound, row_counts
 from flowbatch._proof.certificate import Certificate, Row
+from flowbatch.errors import InputError
 
 SHOWN = 5
 CAUTION = "Each figure after 'at most' is a bound: other prices may prove the same optimum."
@@ -27,37 +32,65 @@ class Finding(NamedTuple):
 
 
 def explanation(
-    problem: TickProblem, certificate: Certificate, optimum: Fraction, starts: Ints
+    problem: TickProblem, certificate: Certificate, schedule: TickSchedule, gap: Fraction
 ) -> str:
-    """`starts` has the start of each job, ascending, in a schedule that costs the `optimum`."""
-    words, certificate = problem.base.words, in_force(problem, certificate)
-    found = [*tight_periods(problem, certificate)]
-    for change, looser in looser_problems(problem, certificate.horizon, starts):
-        found.append(Finding(optimum - lower_bound(looser, in_force(looser, certificate)), change))
+    """The schedule costs `gap` more than the certificate's bound, which every figure includes."""
+    words, cost = schedule.objective_words, schedule.objective
+    certificate, finer = (
+        in_force(problem, certificate),
+        problem.base.unit / schedule.problem.base.unit,
+    )
+    starts = schedule.starts.repeat(schedule.sizes) * finer.denominator // finer.numerator
+    found = [Finding(most + gap, change) for most, change in tight_periods(problem, certificate)]
+    horizon = math.ceil(certificate.horizon * certificate.tick / problem.base.unit)
+    for change, looser in looser_problems(problem, horizon, starts):
+        with suppress(InputError):  # a tariff may leave out the time that it opens
+            found.append(Finding(cost - lower_bound(looser, in_force(looser, certificate)), change))
     lines = [
-        f"- {change} would save at most {words(min(most, optimum))}"
+        f"- {change} would save at most {words(min(most, cost))}"
         for most, change in nlargest(SHOWN, found)
-        if most > 0
+        if most > gap
     ]
-    saving = certificate.budget_price * certificate.unit
+    saving = certificate.budget_price * certificate.unit + gap
     net = "" if certificate.batch_cost == 0 else ", net of its cost"
-    worth = f"One more batch would save {words(saving) if saving else 'nothing'}{net}."
+    amount = f"{'at most ' * bool(gap)}{words(saving)}" if saving else "nothing"
+    worth = f"One more batch would save {amount}{net}."
     if not lines:
         return f"No deadline, and no limit on machines, hours or pace, has a price here.\n{worth}"
     return "\n".join(["What holds the optimum back most:", *lines, worth, CAUTION])
 
 
 def in_force(problem: TickProblem, certificate: Certificate) -> Certificate:
-    """Without the rows whose count is 0: those of a lifted deadline, or of closed time."""
-    rows = compress(certificate.rows, row_counts(problem, certificate.rows))
-    return replace(certificate, rows=tuple(rows))
+    """Without the rows of a lifted rule, and those whose count is 0, as in closed time."""
+    names = {"deadline", *(rule.name for rule in problem.all_rules)}
+    if certificate.rates is not None:
+        step, rates = int(certificate.tick / problem.base.unit), certificate.rates
+        limits = problem.limits(max((row.last + 1 for row in rates), default=0) * step)
+        counts = {limit.rule: limit.counts for limit in limits}
+        kept = (row for row in rates if row.rule in names and counts[row.rule].at(row.first * step))
+        return replace(certificate, rates=tuple(kept))
+    rows = tuple(row for row in certificate.rows if row.rule in names)
+    return replace(certificate, rows=tuple(compress(rows, row_counts(problem, rows))))
+
+
+def priced_rows(problem: TickProblem, certificate: Certificate) -> Iterator[Row]:
+    """A rate is a price on the row that ends at each of its ticks."""
+    yield from certificate.rows
+    step = int(certificate.tick / problem.base.unit)
+    quota = next((rule for rule in problem.rules if isinstance(rule, Quota)), None)
+    for rule, first, last, rate in certificate.rates or ():
+        since, end = first * step, (last + 1) * step
+        if quota and rule == quota.name:
+            bounds = quota.bounds(problem, since)
+            since = int(bounds[bounds.searchsorted(since, "right") - 1])
+        yield Row(rule, since, end - 1, rate * (last + 1 - first))
 
 
 def tight_periods(problem: TickProblem, certificate: Certificate) -> Iterator[Finding]:
     """Loosening some rows by one lowers the bound by their prices, and by no more."""
     rules = {rule.name: rule for rule in problem.all_rules}
     periods: list[Row] = []
-    for row in sorted(row for row in certificate.rows if row.rule in rules):
+    for row in sorted(row for row in priced_rows(problem, certificate) if row.rule in rules):
         if periods and (last := periods[-1]).rule == row.rule and row.first <= last.last + 1:
             periods[-1] = last._replace(last=max(last.last, row.last), price=last.price + row.price)
         else:
@@ -74,6 +107,10 @@ def looser_problems(
     """Changes worth trying, in words, and the problem after each."""
     if problem.has_deadlines:
         yield "lifting all deadlines", problem.without_deadlines()
+    for rule in problem.rules:
+        if rule.lifted:
+            others = tuple(other for other in problem.rules if other is not rule)
+            yield rule.lifted, replace(problem, rules=others)
     when = problem.base.time_words
     for first, last in costly_closures(problem, horizon, starts):
         sides = [f"after {when(first - 1)}"] if first > 0 else []

@@ -1,4 +1,4 @@
-"""A lower bound for families and sizes, from a certificate's rates and with no solver code.
+"""A lower bound from a certificate's rates, with no solver code.
 
 Take any valid schedule. Charge each batch the rates for the time that it holds each limit, and pay
 back the rates for all that the limits allow. That adds nothing positive to its cost, and nor does
@@ -20,11 +20,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.batch_costs import batch_costs, exact_unit, step_cost
 from flowbatch._model.families import TickFamily
 from flowbatch._model.rules import Limit, Machines
 from flowbatch._model.ticks import TickProblem
 from flowbatch._proof.certificate import Certificate
-from flowbatch._time.steps import StepFunction
+from flowbatch._time.steps import PiecewiseLinear
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InvalidScheduleError
 
@@ -48,15 +49,12 @@ class PricedLimit(NamedTuple):
 class FamilyBound:
     def __init__(self, problem: TickProblem, certificate: Certificate) -> None:
         self.problem, self.certificate, self.step = problem, certificate, problem.jobs.step
-        step_span, tariff = problem.jobs.unit, problem.tariff
-        self.in_steps = certificate.tick / step_span
+        self.in_steps = certificate.tick / problem.jobs.unit
         self.horizon = min(math.ceil(certificate.horizon * self.in_steps), NEVER // self.step - 2)
         # Every schedule on the steps costs a whole number of grains.
-        self.wait = step_span * (1 if problem.weight is None else problem.weight.unit)
+        self.wait = step_cost(problem, self.step)
         self.flat = certificate.batch_cost or Fraction(0)
-        self.grain = common_unit(
-            self.wait, self.flat or self.wait, tariff.unit if tariff else self.wait
-        )
+        self.grain = common_unit(exact_unit(problem, self.step), self.flat)
         self.unit = common_unit(self.grain, certificate.unit, certificate.unit / self.in_steps) / 8
         self.per_batch = 0
         if certificate.max_batches is not None:
@@ -87,18 +85,19 @@ class FamilyBound:
             )
         for limit in limits:
             own = np.array([rule == limit.rule for rule in rules], np.bool_)
-            changes = limit.counts.coarser(self.step).changes
+            changes = limit.counts_by(self.step).changes
             times = np.unique(np.concatenate([[0], first[own], end[own], changes[changes > 0]]))
             rises = np.zeros(len(times), object)
             np.add.at(rises, times.searchsorted(first[own]), prices[own])
             np.subtract.at(rises, times.searchsorted(end[own]), prices[own])
-            found.append(PricedLimit(limit, times, rises.cumsum()))
+            has_rows = limit.counts_by(self.step).at(times) < NEVER
+            found.append(PricedLimit(limit, times, rises.cumsum() * has_rows))
         return found
 
     def total(self) -> Fraction:
         problem, total = self.problem, -self.per_batch * (self.certificate.max_batches or 0)
         for limit, times, rates in self.limits:
-            counts = np.minimum(limit.counts.at(times[:-1] * self.step), len(problem))
+            counts = np.minimum(limit.counts_by(self.step).at(times[:-1]), len(problem))
             total -= sum((rates[:-1] * counts * np.diff(times)).tolist())
         for family, jobs in zip(problem.grouping.all, problem.boarding_order, strict=True):
             total += self.cheapest(family, jobs) if len(jobs) else 0
@@ -112,10 +111,11 @@ class FamilyBound:
         problem, step, tariff = self.problem, self.step, self.problem.tariff
         until = self.horizon * step
         usable = replace(problem, duration=family.duration).usable(until).ending(until + 1, True)
-        costs = StepFunction.constant(0)
+        costs = PiecewiseLinear.constant(0)
         if tariff is not None:
-            costs = tariff.steps(problem.base, until).ending(until + 1, tariff.costs.clip(0).min())
-        changes = np.concatenate([usable.coarser(step).changes, costs.coarser(step).changes])
+            costs = batch_costs(problem, family.duration, until, step, self.grain)
+            costs = costs.ending(self.horizon + 1, tariff.cheapest // self.grain)
+        changes = np.concatenate([usable.coarser(step).changes, costs.changes])
         spans = [
             (family.duration if limit.rule == Machines.name else limit.span) // step
             for limit, _, _ in self.limits
@@ -126,7 +126,7 @@ class FamilyBound:
         times = np.unique(np.concatenate(kinks))
         times = times[(times >= own_times[0]) & (times < NEVER // step)]
         times = times[usable.at(times * step)]
-        price = costs.at(times * step).astype(object) * int((tariff or self).unit / self.unit)
+        price = costs.at(times).astype(object) * int(self.grain / self.unit)
         price += self.per_batch + int(self.flat / self.unit)
         for priced, span in zip(self.limits, spans, strict=True):
             price += priced.total_by(times + span) - priced.total_by(times)

@@ -7,6 +7,7 @@ import numpy as np
 
 from flowbatch._kernel import Ints
 from flowbatch._model.arguments import check_length
+from flowbatch._model.costs import Charges, Costs, read_charges
 from flowbatch._model.families import distinct
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, make_schedule, percent_up, tick_schedule, with_cost
@@ -17,7 +18,7 @@ from flowbatch._proof.certificate import Certificate
 from flowbatch._time.column import read_column
 from flowbatch._time.containers import check_same_order, to_array
 from flowbatch._time.grid import count, min_and_max
-from flowbatch._time.tariff import Tariff, read_cost
+from flowbatch._time.tariff import Tariff
 from flowbatch._time.timebase import check_kind
 from flowbatch.errors import ArgumentRef, InputError, InvalidScheduleError, Message, job_ref
 from flowbatch.typing import BatchCost, LabelColumn, TimeColumn
@@ -29,6 +30,7 @@ def verify(
     *,
     serve: int | None = None,
     batch_cost: BatchCost | None = None,
+    costs: Costs | None = None,
     certificate: Certificate | None = None,
     batch: LabelColumn | None = None,
     tolerance: float | str | None = None,
@@ -37,23 +39,23 @@ def verify(
 
     Jobs of a family that start together fill one batch after another, in order. Or `batch` gives
     each job a label, and those with the same start and label make a batch. With `serve`, exactly
-    that many jobs have a start, and the others have None, NaN or NaT. `batch_cost`, as in `solve`,
-    gives the schedule its `total_batch_cost`. With a `certificate`, the schedule must also be
-    proven optimal for its goal, or within `tolerance` of that; a tariff must be given again.
+    that many jobs have a start, and the others have None, NaN or NaT. `batch_cost` or `costs`, as
+    in `solve`, put a price on the schedule. With a `certificate`, it must also be proven optimal
+    for that goal, or within `tolerance` of it; a tariff must be given again.
 
     Raises
     ------
     InvalidScheduleError
-        Naming the first rule broken, of "served", "release", "deadline", "family", "capacity",
-        "overlap", "hours", "machines", "headway" and "rate_limit" in that order, and the first job
-        that breaks it.
+        Naming the first rule broken, in the order in which that error lists them, and the first
+        job that breaks it.
     """
     ticks = tick_problem(problem)
-    cost = read_cost(batch_cost, ticks.base)
+    cost, money = read_charges(batch_cost, costs, ticks.base)
     if certificate is not None:
-        cost = cost_in(certificate, None if batch_cost is None else cost, serve)
+        cost = cost_in(certificate, None if batch_cost is None and costs is None else cost, serve)
     ticks = ticks.with_tariff(cost)
-    schedule = with_cost(checked(ticks, start, optional_number(serve, "serve", 0), batch), cost)
+    schedule = checked(ticks, start, optional_number(serve, "serve", 0), batch)
+    schedule = with_cost(schedule, Charges(cost, money))
     if certificate is not None:
         check_optimal(problem, ticks, schedule, certificate, read_share(tolerance or 0))
     elif tolerance is not None:
@@ -226,7 +228,7 @@ def cost_in(
     raise InputError(
         "The certificate is for another cost of a batch; give ",
         ArgumentRef("batch_cost"),
-        ", or the tariff, as when it was made.",
+        ", the tariff or the costs, as when it was made.",
     )
 
 
@@ -262,12 +264,13 @@ def check_optimal(
     check_budget(schedule, certificate.max_batches)
     Certificate.check_covers(problem)
     check_order(schedule)
-    objective = tick_schedule(schedule).objective
+    own = tick_schedule(schedule)
+    objective, goal = own.objective, certificate.goal(problem, in_money=own.money is not None)
     if (gap := objective - lower_bound(ticks, certificate)) > tolerance * objective:
         claim = f"within {float(100 * tolerance):g}% of optimal" if tolerance else "optimal"
         message: Message = (
-            f"The schedule is valid, but not proven {claim} for {certificate.goal(problem)}: it is "
-            f"{problem.format_span(gap)} above the certificate's lower bound."
+            f"The schedule is valid, but not proven {claim} for {goal}: it is "
+            f"{own.objective_words(gap)} above the certificate's lower bound."
         )
         if certificate.rates is not None:
             enough = ArgumentRef("tolerance", percent_up(gap / objective))
@@ -275,7 +278,7 @@ def check_optimal(
         raise InvalidScheduleError(
             message,
             rule="optimal",
-            gap=gap,
+            gap=own.reported(gap),
         )
 
 

@@ -1,5 +1,6 @@
 """Put columns on one grid of ticks, with no overflow and no rounding that was not asked for."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._kernel import NEVER, Ints
+from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._time.column import DECIMAL_LIMIT, Column, as_written, pack
 from flowbatch._time.units import common_unit
 
@@ -86,3 +87,8 @@ def exact_sum(values: Ints) -> int:
     if int(values.max(initial=0)) * len(values) < 2**63:
         return int(values.sum())
     return (int((values >> 32).sum()) << 32) + int((values & 0xFFFFFFFF).sum())
+
+
+def is_before(times: Column, moment: Fraction) -> Mask:
+    times.require_exact()
+    return ~times.missing & (times.values < math.ceil(moment / times.unit))

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -19,7 +20,7 @@ from flowbatch._time.clock_text import (
     parse_time_of_day,
     parse_weekday,
 )
-from flowbatch._time.column import read_column
+from flowbatch._time.column import EPOCH, MICROSECOND, read_column
 from flowbatch._time.grid import affine, saturate
 from flowbatch._time.steps import StepFunction, covering
 from flowbatch._time.timebase import Timebase, check_kind, local_time
@@ -27,6 +28,7 @@ from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError
 
 MOST_WEEKS = 60_000
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 RANGE = re.compile(rf"({TIME_OF_DAY})\s*-\s*({TIME_OF_DAY})")
 
 
@@ -102,8 +104,31 @@ def steady_offsets(zone: dt.tzinfo | None, low: int, high: int) -> Iterator[tupl
         yield since, before, east(since) if zone else 0
 
 
+def parse_iso(text: str) -> dt.datetime | None:
+    with suppress(ValueError):
+        return dt.datetime.fromisoformat(text.strip()) if ISO_DATE.match(text.strip()) else None
+    return None
+
+
+def by_wall_clock(time: dt.datetime, name: str, base: Timebase) -> Fraction:
+    """When the releases' clock first shows this time, or skips it."""
+    base.check_wall_clock(name)
+    wall = Fraction((time - EPOCH) // MICROSECOND, 10**6)
+    parts = steady_offsets(base.tzinfo, int(wall) - 2 * DAY, int(wall) + 2 * DAY)
+    return next(
+        max(wall - east, Fraction(since)) for since, end, east in parts if wall - east < end
+    )
+
+
 def read_time(source: Any, name: str, base: Timebase) -> Fraction | None:
-    """One time of the releases' kind, or None for None or an infinity."""
+    """One time of the releases' kind, or None for None or an infinity.
+
+    ISO text with no offset goes by the releases' wall clock.
+    """
+    if base.kind == "clock" and isinstance(source, str) and (written := parse_iso(source)):
+        if written.tzinfo is None:
+            return by_wall_clock(written, name, base)
+        source = written
     if isinstance(source, float) and np.isinf(source):
         return None
     column = read_column(source, name)
@@ -121,7 +146,7 @@ def read_time(source: Any, name: str, base: Timebase) -> Fraction | None:
 def is_pair(source: Any) -> bool:
     def is_time(one: Any) -> bool:
         return (
-            parse_span(one) is not None
+            parse_span(one) is not None or parse_iso(one) is not None
             if isinstance(one, str)
             else not isinstance(one, list | tuple)
         )

@@ -52,10 +52,55 @@ class StepFunction(NamedTuple):
         ).merged()
 
 
+class PiecewiseLinear(NamedTuple):
+    """Piece i begins at changes[i] with values[i]. The first and the last are level."""
+
+    changes: Ints
+    values: NDArray[Any]
+    slopes: NDArray[Any]
+
+    @classmethod
+    def of(cls, function: StepFunction) -> "PiecewiseLinear":
+        return cls(*function, np.zeros_like(function.values))
+
+    @classmethod
+    def constant(cls, value: int) -> "PiecewiseLinear":
+        return cls.of(StepFunction.constant(value))
+
+    def piece_at(self, times: Any) -> Any:
+        return self.changes.searchsorted(times, "right") - 1
+
+    def at(self, times: Any) -> Any:
+        piece = self.piece_at(times)
+        return self.values[piece] + self.slopes[piece] * (times - self.changes[piece].clip(0))
+
+    def times(self, factor: int, plus: int = 0) -> "PiecewiseLinear":
+        return PiecewiseLinear(self.changes, self.values * factor + plus, self.slopes * factor)
+
+    def ending(self, time: int, value: int) -> "PiecewiseLinear":
+        """The same before this time, and level at this value from it on."""
+        kept = self.changes < time
+        pairs = zip(self, (time, value, 0), strict=True)
+        return PiecewiseLinear(*(np.append(column[kept], last) for column, last in pairs))
+
+    def falls(self, steeper_than: int, stride: int) -> Ints:
+        """The times at which it drops, and every `stride` back from the end of a steep fall."""
+        widths = np.diff(self.changes.clip(0))
+        drops = self.changes[1:][self.values[1:] < self.values[:-1] + self.slopes[:-1] * widths]
+        counts = -(-widths // stride) * (self.slopes[:-1] < -steeper_than)
+        back = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+        return np.append(drops, self.changes[1:].repeat(counts) - back * stride)
+
+
+def overlapping(opens: Ints, closes: Ints) -> StepFunction:
+    """How many of these half-open intervals hold each tick."""
+    opens, closes = np.sort(opens), np.sort(closes)
+    changes = np.unique(np.concatenate([[-NEVER], opens, closes]))
+    counts = opens.searchsorted(changes, "right") - closes.searchsorted(changes, "right")
+    return StepFunction(changes, counts).merged()
+
+
 def covering(intervals: Iterable[tuple[Ints, Ints]]) -> StepFunction:
     """Whether any of these half-open intervals holds each tick."""
-    opens, closes = (np.sort(np.concatenate(ends)) for ends in zip(*intervals, strict=True))
-    changes = np.unique(np.concatenate([[-NEVER], opens, closes]))
-    return StepFunction(
-        changes, opens.searchsorted(changes, "right") > closes.searchsorted(changes, "right")
-    ).merged()
+    changes, counts = overlapping(*map(np.concatenate, zip(*intervals, strict=True)))
+    return StepFunction(changes, counts > 0).merged()

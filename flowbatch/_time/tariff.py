@@ -1,7 +1,7 @@
-"""What a batch costs, by the time at which it starts."""
+"""Values by time: what a batch costs as it starts, or the price of energy."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -11,25 +11,34 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.column import Column, as_written, read_column
-from flowbatch._time.grid import count, saturate
+from flowbatch._time.grid import affine, count, saturate
 from flowbatch._time.periods import Period, is_pair, lay_out, read_period
-from flowbatch._time.steps import StepFunction
+from flowbatch._time.steps import PiecewiseLinear, StepFunction
 from flowbatch._time.timebase import Timebase, check_kind
 from flowbatch._time.units import common_unit, parse_span
 from flowbatch.errors import InputError, Message, warn
 
 NO_COST, UNKNOWN = -1, -2  # time that a tariff leaves out, and a value of its own that is unusable
+PRICE_DECIMALS = 6
+PRICE = "price"
+"""The name of a tariff of plain numbers, which may be negative."""
 
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """A cost of costs[i] x unit for each period, or from each of a series of times."""
+    """A value of lowest + costs[i] x unit for each period, or from each of a series of times.
+
+    As a cost, it is paid as a batch starts.
+    """
 
     when: tuple[Period, ...] | Column
     costs: Ints
     unit: Fraction
     expires: Fraction | None = None  # from then on, the last value of a series is only assumed
     way_out: Message = "Give it one, or close that time with hours."  # for a time with no cost
+    name: str = "batch_cost"  # or PRICE
+    lowest: Fraction = Fraction(0)
+    unknown: int = 0  # what stands for UNKNOWN in `steps`
 
     def amounts(self, base: Timebase) -> list[Fraction]:
         if isinstance(self.when, Column):
@@ -42,7 +51,7 @@ class Tariff:
 
     def is_same(self, other: object) -> bool:
         """Whether another was surely read from the same argument."""
-        if not isinstance(other, Tariff):
+        if not isinstance(other, Tariff) or (self.name, self.lowest) != (other.name, other.lowest):
             return False
         same_times = self.when is other.when or bool(self.periods and self.periods == other.periods)
         return same_times and self.unit == other.unit and np.array_equal(self.costs, other.costs)
@@ -50,7 +59,7 @@ class Tariff:
     def given(self, base: Timebase, until: int) -> StepFunction:
         """The cost at each tick up to `until`, and NO_COST or UNKNOWN where there is none."""
         if not isinstance(self.when, Column):
-            return lay_out(self.when, self.costs, "batch_cost", base, until)
+            return lay_out(self.when, self.costs, self.name, base, until)
         changes = saturate(count(self.when, base.unit, base.origin))
         return StepFunction(np.append(-NEVER, changes), np.append(NO_COST, self.costs)).merged()
 
@@ -61,7 +70,31 @@ class Tariff:
         """
         changes, costs = self.given(base, until)
         held = np.maximum.accumulate(np.arange(len(costs)) * (costs != NO_COST))
-        return StepFunction(changes, costs[held].clip(0)).merged()
+        return StepFunction(changes, np.where(costs[held] < 0, self.unknown, costs[held])).merged()
+
+    @property
+    def cheapest(self) -> Fraction:
+        """No batch costs less."""
+        return max(self.lowest + int(self.costs.clip(0).min()) * self.unit, Fraction(0))
+
+    @property
+    def dearest(self) -> Fraction:
+        return max(self.lowest + int(self.costs.max()) * self.unit, Fraction(0))
+
+    def exact_unit(self, durations: Iterable[int]) -> Fraction:
+        """Batches of these durations, in steps, cost whole numbers of it."""
+        return self.unit
+
+    def by_start(
+        self, base: Timebase, until: int, duration: int, step: int, unit: Fraction
+    ) -> PiecewiseLinear:
+        """What a batch of so many ticks costs if it starts at each step, in whole units."""
+        changes, costs = self.steps(base, until).coarser(step)
+        return PiecewiseLinear.of(StepFunction(changes, affine(costs, self.unit // unit)))
+
+    def last_paid(self, starts: Ints, durations: Ints) -> Ints:
+        """The last tick whose value each batch pays."""
+        return starts
 
     def check_covers(self, first: Ints, last: Ints, base: Timebase) -> None:
         """Refuse if any tick of these ascending intervals has no cost."""
@@ -71,53 +104,74 @@ class Tariff:
             at = last.searchsorted(missing_from)
             if at < len(last) and max(first[at], missing_from) <= closes:
                 raise InputError(
-                    f"batch_cost has no value at {base.day_words(max(first[at], opens))}, when a "
-                    "batch could start. ",
+                    f"{self.name} has no value at {base.day_words(max(first[at], opens))}, when a "
+                    f"batch could {'run' if self.name == PRICE else 'start'}. ",
                     self.way_out,
                 )
 
-    def check_plan(self, starts: Ints, base: Timebase) -> None:
-        """Refuse starts that have no cost, and warn of any that are past the end of a series."""
-        self.check_covers(starts, starts, base)
+    def check_plan(self, starts: Ints, durations: Ints, base: Timebase) -> None:
+        """Refuse batches that have no cost, and warn of any that are past the end of a series."""
+        last = self.last_paid(starts, durations)
+        self.check_covers(starts, np.maximum.accumulate(last), base)
         if self.expires is not None:
             end = math.ceil(self.expires / base.unit) - base.origin
-            if beyond := int(np.sum(starts >= min(end, NEVER))):
+            if beyond := int(np.sum(last >= min(end, NEVER))):
                 warn(
-                    f"batch_cost seems to end at {base.time_words(end)}, but {beyond:,} batch(es) "
-                    "start then or later, and pay its last value. Extend it to cover the plan."
+                    f"{self.name} seems to end at {base.time_words(end)}, but {beyond:,} batch(es) "
+                    f"{'run' if self.name == PRICE else 'start'} then or later, and pay its last "
+                    "value. Extend it to cover the plan."
                 )
 
-    def total(self, starts: Ints, base: Timebase) -> Fraction:
-        costs = self.steps(base, int(starts.max(initial=0))).at(starts)
-        return Fraction(sum(costs.tolist())) * self.unit
+    def total(self, starts: Ints, durations: Ints, base: Timebase) -> Fraction:
+        total, until = Fraction(0), int(starts.max(initial=0))
+        for duration in np.unique(durations).tolist():
+            unit = self.exact_unit([duration])
+            costs = self.by_start(base, until, duration, 1, unit).at(starts[durations == duration])
+            total += sum(costs.tolist()) * unit
+        return total
+
+
+def is_by_time(source: Any) -> bool:
+    """A mapping, or a pandas Series."""
+    return isinstance(source, Mapping) or (hasattr(source, "index") and hasattr(source, "to_numpy"))
 
 
 def read_cost(source: Any, base: Timebase) -> Fraction | Tariff:
     """One span for every batch, or a tariff."""
+    if isinstance(source, Tariff) and source.name == PRICE:
+        raise InputError("batch_cost holds prices, not spans; give them as the price of a Costs.")
     if source is None or isinstance(source, Tariff):
         return source or Fraction(0)
+    if is_by_time(source):
+        return read_tariff(source, "batch_cost", base)
+    return base.read_span(source, "batch_cost")
+
+
+def read_tariff(source: Any, name: str, base: Timebase) -> Tariff:
     if isinstance(source, Mapping):
-        keys, parts = list(source), [read_column(value, "batch_cost") for value in source.values()]
-    elif hasattr(source, "index") and hasattr(source, "to_numpy"):  # a pandas Series
-        keys, parts = source.index, [read_column(source, "batch_cost")]
+        keys, parts = list(source), [read_column(value, name) for value in source.values()]
     else:
-        return base.read_span(source, "batch_cost")
+        keys, parts = source.index, [read_column(source, name)]
     if not len(keys) or sum(len(part.values) for part in parts) != len(keys):
-        raise InputError(
-            "batch_cost is empty, or holds lists; give one cost for each period or time."
-        )
+        raise InputError(f"{name} is empty, or holds lists; give one cost for each period or time.")
+    if name == PRICE and not all(part.exact for part in parts):
+        warn(f"price has values with over {PRICE_DECIMALS} decimals, which are rounded to that.")
+        parts = [part if part.exact else rounded(part) for part in parts]
     for part in parts:
-        check_kind(part, "number" if base.kind == "number" else "span")
+        check_kind(part, "number" if base.kind == "number" or name == PRICE else "span")
         part.require_exact()
     unit = common_unit(*(part.unit for part in parts))
     values = np.concatenate([count(part, unit) for part in parts])
-    spans = Column(
-        "batch_cost", None, values, unit, np.concatenate([part.missing for part in parts])
-    )
+    spans = Column(name, None, values, unit, np.concatenate([part.missing for part in parts]))
     if is_pair(keys[0]) or (isinstance(keys[0], str) and parse_span(keys[0]) is None):
-        return make_tariff(tuple(read_period(key, "batch_cost", base) for key in keys), spans, base)
-    tariff = make_series(read_column(keys, "the times of batch_cost"), spans, base)
+        return make_tariff(tuple(read_period(key, name, base) for key in keys), spans, base)
+    tariff = make_series(read_column(keys, f"the times of {name}"), spans, base)
     return with_expiry(tariff, is_series=not isinstance(source, Mapping))
+
+
+def rounded(prices: Column) -> Column:
+    floats = np.where(prices.missing, np.nan, prices.values.round(PRICE_DECIMALS))
+    return read_column(floats, prices.name)
 
 
 def usual_step(times: Column) -> int | None:
@@ -144,41 +198,40 @@ def make_series(times: Column, spans: Column, base: Timebase) -> Tariff:
     times.require_exact()
     if times.missing.any() or (times.zone is None) != (base.zone is None):
         raise InputError(
-            "Each cost in batch_cost needs a time, with a time zone just if the releases have one."
+            f"Each cost in {spans.name} needs a time, with a time zone just if the releases "
+            "have one."
         )
     order = np.argsort(times.values, kind="stable")
     tariff = make_tariff(times := times.take(order), spans.take(order), base)
     if (twice := (np.diff(times.values) == 0) & (np.diff(tariff.costs) != 0)).any():
-        refuse(times, int(np.argmax(twice)), "has two values", "keep one", base)
+        place = place_of(times, int(np.argmax(twice)), base)
+        raise InputError(f"{spans.name} has two values {place}; keep one.")
     return tariff
 
 
 def make_tariff(when: tuple[Period, ...] | Column, spans: Column, base: Timebase) -> Tariff:
+    """The column has the tariff's name."""
+
+    def refuse(at: np.integer[Any], fault: str, way_out: str) -> NoReturn:
+        raise InputError(f"{spans.name} {fault} {place_of(when, int(at), base)}; {way_out}.")
+
     if spans.missing.any():
-        refuse(
-            when,
-            int(np.argmax(spans.missing)),
-            "has a gap",
-            "fill it, or close that time with hours",
-            base,
-        )
-    if (negative := spans.values < 0).any():
-        cost = base.words(as_written(spans.values[at := int(np.argmax(negative))]) * spans.unit)
+        refuse(np.argmax(spans.missing), "has a gap", "fill it, or close that time with hours")
+    if spans.name != PRICE and (negative := spans.values < 0).any():
+        cost = base.words(as_written(spans.values[at := np.argmax(negative)]) * spans.unit)
         way_out = "it would pay to run empty batches. Raise it to 0, or add one amount to all"
-        refuse(when, at, f"is {cost}", way_out, base)
-    step = int(np.gcd.reduce(spans.values)) or 1
-    if (most := int(spans.values.max()) // step) > _limits.TOTAL:
-        refuse(
-            when, int(np.argmax(spans.values)), f"is {most:,} of its least steps", "round it", base
-        )
-    return Tariff(when, (spans.values // step).astype(np.int64), common_unit(spans.unit * step))
+        refuse(at, f"is {cost}", way_out)
+    step, lowest = int(np.gcd.reduce(spans.values)) or 1, min(int(spans.values.min()), 0)
+    if (most := (int(spans.values.max()) - lowest) // step) > _limits.TOTAL:
+        refuse(np.argmax(spans.values), f"is {most:,} of its least steps", "round it")
+    costs = (spans.values // step - lowest // step).astype(np.int64)
+    unit = common_unit(spans.unit * step)
+    return Tariff(
+        when, costs, unit, name=spans.name, lowest=lowest * spans.unit, unknown=-lowest // step
+    )
 
 
-def refuse(
-    when: tuple[Period, ...] | Column, at: int, fault: str, way_out: str, base: Timebase
-) -> NoReturn:
+def place_of(when: tuple[Period, ...] | Column, at: int, base: Timebase) -> str:
     if isinstance(when, Column):
-        place = f"at {base.time_words(int(when.values[at]) * when.unit / base.unit - base.origin)}"
-    else:
-        place = f"for {when[at].name}"
-    raise InputError(f"batch_cost {fault} {place}; {way_out}.")
+        return f"at {base.time_words(int(when.values[at]) * when.unit / base.unit - base.origin)}"
+    return f"for {when[at].name}"

@@ -17,7 +17,7 @@ from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.labels import guided
 from flowbatch._engine.labels.fluid import Fluid
 from flowbatch._engine.labels.guided_schedules import GuidedSolver
-from flowbatch._engine.labels.layout import Costs, lay_out
+from flowbatch._engine.labels.layout import FlatCosts, lay_out
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import tick_problem
@@ -102,7 +102,7 @@ def search_of(case, backend, budget=NEVER):
     problem = tick_problem(case.problem())
     cost = read_cost(case.costs["batch_cost"], problem.base)
     drop_cost = None if case.drop_cost is None else Fraction(case.drop_cost)
-    costs = Costs(Fraction(0) if case.rules.tariff else cost, drop_cost)
+    costs = FlatCosts(Fraction(0) if case.rules.tariff else cost, drop_cost)
     layout = lay_out(problem.with_tariff(cost), costs)
     return guided.GuidedSearch(layout, budget, Effort(), load_kernels(backend), WorkerPool())
 

@@ -14,7 +14,7 @@ from helpers.running import linux_only, once, python
 import flowbatch as fb
 from flowbatch import _kernel, _limits
 from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.labels.layout import Costs, lay_out
+from flowbatch._engine.labels.layout import FlatCosts, lay_out
 from flowbatch._engine.labels.prices import PricedPlans, Rates
 from flowbatch._engine.replay.play import AT_ONCE, Replay
 from flowbatch._engine.workers import WorkerPool, stoppable
@@ -67,7 +67,10 @@ def chain(n):
 def long_plans(backend):
     n = 1_200_000 if backend == "compiled" else 100
     problem = tick_problem(fb.Problem(arrivals(n), capacity=4, duration=9))
-    layout, edges = lay_out(problem, Costs(Fraction(30))), np.r_[np.arange(n) * 10, _kernel.NEVER]
+    layout, edges = (
+        lay_out(problem, FlatCosts(Fraction(30))),
+        np.r_[np.arange(n) * 10, _kernel.NEVER],
+    )
     plans = PricedPlans(layout, edges, _kernel.NEVER, load_kernels(backend), WorkerPool())
     plans.bound(Rates.none(layout).on(edges))
     return layout, plans

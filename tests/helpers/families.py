@@ -37,27 +37,27 @@ class Mixed(NamedTuple):
         return fb.Problem(
             rules.release,
             rules.deadline,
-            machines=dict(rules.shifts) if rules.shifts else rules.machines,
-            hours=rules.hours and list(rules.hours),
-            headway=rules.headway,
-            rate_limit=rules.rate_limit,
-            weight=rules.weight,
             family=self.family,
             families=families,
             size=self.size,
+            **rules.rule_arguments,
         )
 
     @property
     def costs(self):
-        return {"batch_cost": dict(self.rules.tariff or ()) or self.batch_cost}
+        return self.rules.costs if self.has_tariff else {"batch_cost": self.batch_cost}
+
+    @property
+    def has_tariff(self):
+        return self.rules.tariff or self.rules.meter
 
     def solve(self, **options):
         return fb.solve(
             self.problem(), method="guided", drop_cost=self.drop_cost, **self.costs, **options
         )
 
-    def cost(self, t):
-        return self.rules.cost(t) if self.rules.tariff else self.batch_cost
+    def cost(self, t, duration=None):
+        return self.rules.cost(t, duration) if self.has_tariff else self.batch_cost
 
     def duration(self, jobs):
         table = self.durations[self.family[jobs[0]]]
@@ -78,10 +78,9 @@ class Mixed(NamedTuple):
         return (
             rules.is_open(t)
             and all(sum(e > s for e in running) < rules.staff(s) for s in range(t, end))
-            and not (rules.headway and recent and t - recent[-1] < rules.headway)
-            and not (
-                rules.rate_limit
-                and sum(t - s < rules.rate_limit[1] for s in recent) >= rules.rate_limit[0]
+            and all(
+                sum(t - s < span for s in recent) < most
+                for span, most in rules._replace(duration=0).rows(t)
             )
         )
 
@@ -124,7 +123,10 @@ def draw_mixed(seed, jobs, kind=None):
 def exhaustive(case):
     """Map each number of batches to its least objective, by trying any batch at any tick."""
     rules, counts_flow = case.rules, case.by_size or case.drop_cost is not None
-    memory = max(rules.headway or 0, rules.rate_limit[1] if rules.rate_limit else 0)
+    memory = max(
+        rules.headway or 0,
+        *(pair[1] for pair in (rules.rate_limit or (0, 0), rules.quota or (0, 0))),
+    )
     best, states = {}, {(tuple(range(len(case.family))), (), (), 0): 0}
     for t in range(rules.end + 1):
         later = {}
@@ -147,7 +149,7 @@ def exhaustive(case):
                         and end <= ((rules.deadline and rules.deadline[j]) or end)
                         for j in jobs
                     ) and case.allows(t, end, running, recent):
-                        cost = total + case.cost(t)
+                        cost = total + case.cost(t, end - t)
                         cost += sum(rules.wait(j, end if counts_flow else t) for j in jobs)
                         rest = tuple(job for job in left if job not in jobs)
                         state = rest, tuple(sorted((*running, end))), (*recent, t), sent + 1
@@ -182,4 +184,6 @@ def time_indexed(case, budget):
         rows.append((running, 0, rules.staff(t)))
         for span, most in rules._replace(duration=0).rows(t):
             rows.append(({at: 1 for (_, s), at in opened.items() if t - span < s <= t}, 0, most))
-    return least_cost([rules.wait(*p) for p in pairs], [case.cost(t) for _, t in opened], rows)
+    return least_cost(
+        [rules.wait(*p) for p in pairs], [case.cost(t, duration[f]) for f, t in opened], rows
+    )

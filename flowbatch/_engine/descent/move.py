@@ -12,11 +12,11 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
+from flowbatch._engine.descent.candidates import Sweep, too_large
 from flowbatch._engine.descent.deadline_rows import DeadlineRows
-from flowbatch._kernel import Exhausted, Ints, Mask
-from flowbatch._model.jobs import Jobs, increments, once_each
+from flowbatch._kernel import Ints, Mask
+from flowbatch._model.jobs import Jobs, increments
 from flowbatch._model.start_limits import StartLimits
-from flowbatch.errors import ArgumentRef, TooLargeError
 
 
 class LimitFlows(NamedTuple):
@@ -118,7 +118,7 @@ def build_network(window: Window, doubled_price: int, depth: int, kernels: Kerne
     bounds = np.concatenate([[window.opens - 1], window.starts, [window.closes]])
     layers = seated_layers(window.jobs, bounds)
     tight = window.deadline_rows.barely_met_by(window.starts)
-    candidates, heads = candidate_times(window, [bounds, tight.opens], layers, depth, kernels)
+    candidates, heads = candidate_times(window, bounds, tight, layers, depth, kernels)
     count = int(candidates.searchsorted(window.closes, "right"))
     times = candidates[:count]
     at = times.searchsorted(bounds)
@@ -275,44 +275,22 @@ def layer_arcs(layer: Layer, times: Ints, bounds: Ints, *, with_deadlines: bool)
 
 
 def candidate_times(
-    window: Window, given: list[Ints], layers: list[Layer], depth: int, kernels: Kernels
+    window: Window,
+    bounds: Ints,
+    tight: DeadlineRows,
+    layers: list[Layer],
+    depth: int,
+    kernels: Kernels,
 ) -> tuple[Ints, Ints]:
-    """The times at which some best move starts its batches, and what each limit ties them to.
-
-    Moving a start earlier costs nothing until it meets another start, the release of a job that
-    it or a deadline row holds, a change of limit or price, or the end of a limit's span from
-    another start or candidate.
-    """
-    given = [*given, *(layer.jobs.release[layer.is_new] for layer in layers)]
-    if (tariff := window.jobs.tariff) is not None:
-        low, high = tariff.changes.searchsorted([window.opens, window.closes])
-        given.append(tariff.changes[low:high])
+    jobs, opens, closes = window.jobs, window.opens, window.closes
     freed = (window.earlier[:, None] + window.limits.spans).ravel()
-    freed = freed[(freed > window.opens) & (freed < window.closes)]
-    times = np.concatenate([*given, freed, window.later, window.limits.changes[1:-1]])
-    times.sort(kind="stable")
-    times = once_each(times)
+    given = [bounds, tight.opens, *(layer.jobs.release[layer.is_new] for layer in layers)]
+    given += [freed[(freed > opens) & (freed < closes)], window.later]
+    if jobs.is_metered:  # the deadlines that could stop a batch on its way to the next
+        given += [
+            tight.closes[tight.closes < closes],
+            jobs.due[jobs.due < bounds[2:][layers[0].batch]],
+        ]
     starts = np.concatenate([window.earlier, window.starts, window.later])
-    room, most = (
-        4 * len(times),
-        _limits.MEMORY // _limits.NODE_BYTES - sum(len(one.jobs) for one in layers),
-    )
-    while True:
-        try:
-            room = max(min(4 * room, most), 1)
-            return kernels.candidates(times, window.closes, starts, *window.limits, depth, room)
-        except Exhausted:
-            if room >= most:
-                raise too_large(window.jobs) from None
-
-
-def too_large(jobs: Jobs) -> TooLargeError:
-    way_out = "Pass a coarser "
-    if jobs.weight is not None:
-        way_out = "Use fewer different weights, pass a coarser "
-    return TooLargeError(
-        f"An exact schedule for these {len(jobs):,} jobs needs a network of over "
-        f"{_limits.MEMORY / 2**30:g} GiB. {way_out}",
-        ArgumentRef("resolution"),
-        ", or split the jobs.",
-    )
+    most = _limits.MEMORY // _limits.NODE_BYTES - sum(len(one.jobs) for one in layers)
+    return Sweep(jobs, starts, window.limits, opens, closes, depth, most, kernels).candidates(given)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._engine.backend import Kernels
+from flowbatch._engine.descent.candidates import EVERY_DEPTH
 from flowbatch._engine.descent.deadline_rows import broken_deadline_rows
 from flowbatch._engine.descent.move import Cut, build_network, min_cut, starts_after
-from flowbatch._engine.descent.windows import EVERY_DEPTH, Descent, Plan
+from flowbatch._engine.descent.windows import Descent, Plan
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import Jobs
@@ -25,7 +26,7 @@ class RowPrices(NamedTuple):
 
 
 def row_prices_at(
-    jobs: Jobs, starts: Ints, price: int, kernels: Kernels, workers: WorkerPool
+    jobs: Jobs, starts: Ints, price: int, kernels: Kernels, workers: WorkerPool, *, as_rates: bool
 ) -> RowPrices:
     """The starts must be optimal at this price, so any move that gains makes a job late."""
     descent = Descent(jobs, price, Plan(starts, 0, price), kernels, workers)
@@ -33,20 +34,25 @@ def row_prices_at(
     while True:
         cut = min_cut(window, build_network(window, 2 * price, EVERY_DEPTH, kernels), kernels)
         if (moved := starts_after(cut)) is None:
-            return prices_in(cut, window.limits.spans)
+            return prices_in(cut, window.limits.spans, as_rates=as_rates)
         broken = broken_deadline_rows(jobs, moved, kernels)
         assert broken is not None
         window.deadline_rows = window.deadline_rows.joined(broken)
         workers.step()
 
 
-def prices_in(cut: Cut, spans: Ints) -> RowPrices:
-    """A tie stands for the row at the end of its gap, so that prices fall only at candidates."""
+def prices_in(cut: Cut, spans: Ints, *, as_rates: bool) -> RowPrices:
+    """A tie stands for the row at the end of its gap, so that prices fall only at candidates.
+
+    `as_rates`, it stands for all the rows that end in its gap, which is then `first` to `last`.
+    With its flow spread evenly over them, prices are linear between candidates, as a meter is.
+    """
     network, tight = cut.network, cut.network.tight_rows
     limit, candidate, head = network.limit_ties
     following = np.append(network.candidates[1:], NEVER)[candidate]
     last = np.minimum(following, network.times[head + 1] + spans[limit]) - 1
-    of_limits = (limit, last + 1 - spans[limit], last)
+    first = network.candidates[candidate] if as_rates else last + 1 - spans[limit]
+    of_limits = (limit, first, last)
     of_deadlines = (np.full_like(tight.opens, DEADLINE_ROW), tight.opens, tight.closes)
     rows = np.vstack([np.concatenate([of_limits, of_deadlines], axis=1), cut.flows])
     return RowPrices(*rows[:, cut.flows > 0])

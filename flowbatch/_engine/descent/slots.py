@@ -84,8 +84,8 @@ class Slots:
             if base.kind == "clock" and clock.length != WEEK:
                 way_out = ("Pass ", ArgumentRef("period", "1w"), ".")
             raise InputError(
-                "The hours or shifts differ from one period to the next, so no timetable fits "
-                "them all. ",
+                "The hours or shifts differ from one period to the next, or a closure takes part "
+                "of one, so no timetable fits them all. ",
                 way_out,
             )
         return is_open, places
@@ -122,7 +122,7 @@ class Slots:
     def limit_rows(self) -> dict[str, CycleRows]:
         """By their real times, so that the runs fit on the night that the clocks change too."""
         problem, places, times = self.problem, len(self.offsets), self.times[len(self.offsets) :]
-        since, until, rows = int(times[0]), int(times[-1]), {}
+        since, until, rows = int(times[0]), int(times[-1]), dict[str, CycleRows]()
 
         def at_most(counts: Ints | int, span: int, moments: Ints) -> CycleRows:
             first, last = (times.searchsorted(t, "right") - 1 for t in (moments - span, moments))
@@ -131,8 +131,10 @@ class Slots:
         for rule, span, counts in problem.limits(until, since):
             changes = counts.changes[(counts.changes > since) & (counts.changes < until)]
             moments = np.append(times, changes)
+            moments = moments[counts.at(moments) < NEVER]
             name = "the machines" if rule == "machines" else rule
-            rows[name] = at_most(counts.at(moments), span, moments)
+            own = at_most(counts.at(moments), span, moments)
+            rows[name] = CycleRows.joined([rows[name], own]) if name in rows else own
         if problem.base.zone is not None and problem.periods:
             shut = ~problem.usable(until, since).at(times)
             rows["the change of the clocks"] = at_most(0, 1, times[shut])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._engine.backend import Kernels
+from flowbatch._engine.descent.candidates import EVERY_DEPTH
 from flowbatch._engine.descent.deadline_rows import (
     NO_DEADLINE_ROWS,
     DeadlineRows,
@@ -23,7 +24,6 @@ from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Ints, OutOfTime, checkpoint, until_deadline
 from flowbatch._model.jobs import Jobs, once_each
 
-EVERY_DEPTH = NEVER - 1
 DRAFT_DEPTH = 3  # how many spans a candidate may be from a start, in the first windows
 WINDOW_JOBS = 600  # smaller windows spend more time in Python than in the kernels
 

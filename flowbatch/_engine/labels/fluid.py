@@ -77,6 +77,7 @@ class Fluid:
         usable = covering([(opens, np.minimum(closes, holds.until) + self.span)])
         times = np.unique(np.concatenate([[0], usable.changes, holds.changes]).clip(0, holds.until))
         counts = holds.counts[holds.changes.searchsorted(times, "right") - 1, self.limit]
+        counts = np.minimum(counts, self.counts[self.limit])
         amounts = (counts * usable.at(times))[:-1] * np.diff(times)
         return Supply(times.astype(np.float64), np.append(0.0, amounts.cumsum()))
 
@@ -130,7 +131,10 @@ class Fluid:
                 at = np.maximum(first.searchsorted(middles, "right") - 1, 0)
                 total += rise * np.maximum(last[at] - middles, 0) * (first[at] <= middles)
             total *= self.supply.by(middles + 1) > self.supply.by(middles)  # none while it is shut
-            rates[self.limit, :-1] = np.minimum(total, self.layout.total_weight // 8)
+            total = np.minimum(total, self.layout.total_weight // 8) * self.row_spacing(self.limit)
+            holds = self.layout.holds
+            counts = holds.counts[holds.changes.searchsorted(edges[:-2], "right") - 1, self.limit]
+            rates[self.limit, :-1] = total * (counts <= self.counts[self.limit])
         return Rates(edges, rates, self.budget_price(budget))
 
     def likely_rates(self, budget: int, num_batches: int) -> LikelyRates:
@@ -143,7 +147,14 @@ class Fluid:
                 num_batches, max(int(most[0]) // self.span, self.layout.fewest_batches)
             )
         weight = self.layout.total_weight // (8 * max(min(num_batches, budget), 1))
-        return LikelyRates([weight // count for count in self.counts], self.budget_price(budget))
+        rates = [weight * self.row_spacing(k) // count for k, count in enumerate(self.counts)]
+        return LikelyRates(rates, self.budget_price(budget))
+
+    def row_spacing(self, limit: int) -> int:
+        """A quota has a row at only one step of each span, which bears the price of them all."""
+        holds = self.layout.holds
+        has_gaps = np.any(holds.counts[:, limit] > self.counts[limit])
+        return int(holds.spans[limit]) if has_gaps else 1
 
     def budget_price(self, budget: int) -> int:
         """What one more batch would save, if jobs came evenly."""

@@ -147,7 +147,7 @@ class GuidedSearch:
         if within_budget:
             aim = aim._replace(budget=self.budget, budget_price=per_batch, expected=self.expected)
         else:
-            aim = aim._replace(tariff_costs=aim.tariff_costs + per_batch)
+            aim = aim._replace(surcharge=per_batch)
         found = self.kernels.guided_pass(
             layout.queues, layout.holds, self.priced.prices, aim, width, best_cost,
             _limits.MEMORY // 32,
@@ -253,7 +253,7 @@ class GuidedSearch:
 
     def bound_by_pieces(self, size: int, until_work: int) -> None:
         """Search one piece after another. Those that the work does not reach count as one."""
-        if self.best is None or not self.is_exhaustive or not self.layout.smaller_is_no_slower:
+        if self.best is None or not self.is_exhaustive or not self.layout.smaller_is_no_worse:
             return
         per_job = (self.best.cost - self.bound.cost) // self.layout.num_jobs
         times = [0, *quiet_moments(self.layout, self.best, size, per_job), NEVER]

@@ -11,10 +11,16 @@ from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.conflict import check_each_family, families_clash, over_budget
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.labels.guided import GuidedSearch, PastHorizon
-from flowbatch._engine.labels.layout import Costs, lay_out
+from flowbatch._engine.labels.layout import FlatCosts, lay_out
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.schedule import Schedule, make_schedule, tick_schedule, with_ticks
+from flowbatch._model.schedule import (
+    Schedule,
+    make_schedule,
+    tick_schedule,
+    with_rounding,
+    with_ticks,
+)
 from flowbatch._model.ticks import TickProblem
 from flowbatch.errors import ArgumentRef, InfeasibleError, NotFoundError
 
@@ -38,7 +44,7 @@ class GuidedSolver:
         self.problem, self.backend, self.workers = problem, backend, workers
         self.effort = effort or Effort()
 
-    def search(self, budget: int | None, costs: Costs, effort: Effort) -> GuidedSearch:
+    def search(self, budget: int | None, costs: FlatCosts, effort: Effort) -> GuidedSearch:
         """Look further ahead for as long as schedules reach the end of what was laid out."""
         problem, kernels = self.problem, load_kernels(self.backend)
         limit = NEVER if budget is None or budget >= len(problem) else budget
@@ -63,7 +69,7 @@ class GuidedSolver:
             return make_schedule(self.problem, np.arange(0), np.arange(0), "guided", self.backend)
         if drop_cost is None:
             check_each_family(self.problem, self.backend)
-        search = self.search(budget, Costs(batch_cost, drop_cost), self.effort)
+        search = self.search(budget, FlatCosts(batch_cost, drop_cost), self.effort)
         if search.best is None:
             raise self.why_none(search)
         return self.schedule(search)
@@ -76,7 +82,12 @@ class GuidedSolver:
         schedule = make_schedule(
             self.problem, starts * search.layout.step, batch[served], "guided", self.backend, served
         )
-        return with_ticks(schedule, gap=(cost - search.lower_bound) * search.layout.unit)
+        layout = search.layout
+        schedule = with_ticks(schedule, gap=(cost - search.lower_bound) * layout.unit)
+        if self.problem.tariff is None:
+            return schedule
+        durations = tick_schedule(schedule).durations // layout.step
+        return with_rounding(schedule, layout.tariff.total(starts, durations) * layout.unit)
 
     def why_none(self, search: GuidedSearch) -> InfeasibleError | NotFoundError:
         is_ruled_out, more_time = search.lower_bound == NEVER, ArgumentRef("time_limit")
@@ -114,7 +125,7 @@ class GuidedSolver:
         def has_none(jobs: Ints) -> bool:
             effort = self.effort._replace(target=ANY_SCHEDULE)
             alone = GuidedSolver(problem.subset(np.sort(jobs)), self.backend, self.workers)
-            return len(jobs) > 0 and alone.search(None, Costs(), effort).lower_bound == NEVER
+            return len(jobs) > 0 and alone.search(None, FlatCosts(), effort).lower_bound == NEVER
 
         distance = np.maximum(problem.release - stuck_at, stuck_at - problem.latest)
         nearest = np.argsort(np.where(problem.latest < NEVER, distance, NEVER), kind="stable")
@@ -130,7 +141,7 @@ class GuidedSolver:
             return self.solve(None)
         check_each_family(self.problem, self.backend)
         fewest, search = self.count_batches(most_wait)
-        searches = [self.search(fewest.found, Costs(), self.effort), search]
+        searches = [self.search(fewest.found, FlatCosts(), self.effort), search]
         bound = max(one.objective(one.lower_bound) for one in searches)
         schedules = (self.schedule(one) for one in searches if one.best)
         best = min(schedules, key=lambda schedule: tick_schedule(schedule).objective)
@@ -141,7 +152,7 @@ class GuidedSolver:
         """Try budgets between one that failed and one that did not. Return the last of those."""
         target = ANY_SCHEDULE if most_wait is None else most_wait
         effort = self.effort._replace(target=target)
-        met = self.search(None, Costs(), effort)
+        met = self.search(None, FlatCosts(), effort)
         if met.best is None:
             raise self.why_none(met)
         if met.objective(met.best.cost) > target:
@@ -149,7 +160,7 @@ class GuidedSolver:
         least, found = met.layout.fewest_batches, len(met.best.starts)
         failed, budget = least - 1, least if most_wait is None else (least + found) // 2
         while found - failed > max(found // COUNT_PRECISION * (failed >= least), 1):
-            search = self.search(budget, Costs(), effort)
+            search = self.search(budget, FlatCosts(), effort)
             least = max(least, search.batches_needed(target))
             if search.best is not None and search.objective(search.best.cost) <= target:
                 met, found = search, len(search.best.starts)

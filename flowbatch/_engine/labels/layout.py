@@ -10,23 +10,27 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._engine.labels.queues import Batch, FamilyJobs, queues_of
+from flowbatch._engine.labels.tariffs import Tariffs
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.batch_costs import batch_costs, cost_unit, step_cost
 from flowbatch._model.families import TickFamily
 from flowbatch._model.jobs import ascends
-from flowbatch._model.rules import Limit, Machines
-from flowbatch._model.start_limits import CLOSED, holds_of, limits_and_closures, time_to_send
+from flowbatch._model.rules import CLOSED, Limit, Machines
+from flowbatch._model.start_limits import holds_of, limits_and_closures, time_to_send
 from flowbatch._model.ticks import TickProblem
 from flowbatch._records import Aim, Found, Holds, Queues
 from flowbatch._time.grid import affine
-from flowbatch._time.steps import StepFunction
+from flowbatch._time.meter import Meter
+from flowbatch._time.steps import PiecewiseLinear
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
 
 FINE_PRICES = 256  # parts of the least cost, where totals leave room for that many
 TOP_COST = _limits.TOTAL // 4
+EVERY_STEP_JOBS, EVERY_STEP_DURATION, FALLS_TRIED = 3000, 300, 8
 
 
-class Costs(NamedTuple):
+class FlatCosts(NamedTuple):
     """Beside a tariff, which is in the problem."""
 
     per_batch: Fraction = Fraction(0)
@@ -42,7 +46,7 @@ class Layout:
     families: list[FamilyJobs]
     holds: Holds
     limit_names: list[str]  # of those that have prices: all but closed time
-    tariff: StepFunction  # the whole cost of a batch
+    tariff: Tariffs
     horizon: int  # NEVER if nothing changes with time
     step: int  # in ticks
     grain: int  # every cost is a multiple of this
@@ -87,8 +91,19 @@ class Layout:
 
     @property
     def is_exhaustive(self) -> bool:
-        """Whether some optimum boards each class in order, which is all that a pass tries."""
-        return self.keeps_order and all(family.has_exact_classes for family in self.families)
+        """Whether a pass tries some optimum: it boards each class in order, at certain times."""
+        has_classes = all(family.has_exact_classes for family in self.families)
+        return self.keeps_order and has_classes and self.fall_stride == 1
+
+    @property
+    def fall_stride(self) -> int:
+        """While a metered cost falls, any step may be the best. Only a few are tried in each
+        batch's duration if that would be too much work, and no pass is then a proof.
+        """
+        if not self.tariff.is_metered:
+            return 1
+        is_small = self.num_jobs <= EVERY_STEP_JOBS and self.longest_duration <= EVERY_STEP_DURATION
+        return 1 if is_small else -(-min(batch.duration for batch in self.batches) // FALLS_TRIED)
 
     def shares_to_try(self) -> list[int]:
         """None of a price, all of it, or a share in proportion to the streams' weights."""
@@ -99,9 +114,10 @@ class Layout:
         return sorted({0, 8 * least // sum(int(family.weight.sum()) for family in split), 8})
 
     @property
-    def smaller_is_no_slower(self) -> bool:
-        tables = (family.duration_by_size for family in self.families)
-        return all(table is None or ascends(table[1:]) for table in tables)
+    def smaller_is_no_worse(self) -> bool:
+        """Whether a batch with fewer jobs takes no longer, and costs no more."""
+        tables = [own.duration_by_size for own in self.families if own.duration_by_size is not None]
+        return not (tables and self.tariff.is_metered) and all(ascends(own[1:]) for own in tables)
 
     @property
     def longest_duration(self) -> int:
@@ -110,8 +126,8 @@ class Layout:
     @cached_property
     def aim(self) -> Aim:
         """With no budget."""
-        times, costs = self.tariff
-        falls = np.append(times[1:][costs[1:] < costs[:-1]], NEVER)
+        pieces, runs = self.tariff.pieces([batch.duration for batch in self.batches])
+        lightest = min(int(family.weight.min()) for family in self.families)
         # A bucket is one batch's worth of the first limit, at the pace of the tightest.
         held = np.diff(self.holds.first).tolist()
         spans = self.hold_spans(np.array([min(batch.duration for batch in self.batches)]))
@@ -119,15 +135,17 @@ class Layout:
         if not paces:
             paces = [max(int(np.ptp(family.release)) for family in self.families) // self.num_jobs]
         return Aim(
-            tariff_times=times,
-            tariff_costs=costs,
-            next_falls=falls[falls.searchsorted(times, "right")],
+            tariff=pieces,
+            tariff_runs=runs,
+            falls=self.tariff.falls(lightest, self.fall_stride),
+            least_cost=self.tariff.least,
+            surcharge=0,
             grain=self.grain,
             bucket_span=max(*paces, 1),
             window=4 * max(*paces, self.longest_duration) // (max(held[:1], default=0) + 1) + 1,
             budget=NEVER,
             budget_price=0,
-            expected=times[:0],
+            expected=runs[:0],
         )
 
     def batch_by_job(self, found: Found) -> Ints:
@@ -142,7 +160,7 @@ class Layout:
         return [np.full_like(durations, span) if span else durations for span in spans]
 
 
-def lay_out(problem: TickProblem, costs: Costs) -> Layout:
+def lay_out(problem: TickProblem, costs: FlatCosts) -> Layout:
     step = problem.jobs.step
     in_order = zip(problem.grouping.all, problem.boarding_order, strict=True)
     members = [(family, jobs) for family, jobs in in_order if len(jobs)]
@@ -154,10 +172,10 @@ def lay_out(problem: TickProblem, costs: Costs) -> Layout:
     until = last_change // step + (batches + 1) * reach
     problem.base.check_range((until + reach) * step)
 
-    unit, weight, tariff = whole_costs(problem, costs, horizon)
+    unit, weight, tariff = whole_costs(problem, costs, horizon, until + reach)
     drop = None if costs.per_drop is None else int(costs.per_drop / unit)
     most_cost = sum(weight.tolist()) * (until + reach)
-    most_cost += len(problem) * (int(tariff.values.max()) + (drop or 0))
+    most_cost += len(problem) * (tariff.most + (drop or 0))
     if 8 * most_cost > TOP_COST:
         raise InputError(
             "Totals could overflow with these times and costs. Give weights and costs with fewer "
@@ -176,7 +194,7 @@ def lay_out(problem: TickProblem, costs: Costs) -> Layout:
         families=families,
         holds=holds_of(limits, step, len(problem), until),
         limit_names=[limit.rule for limit in limits if limit.rule != CLOSED],
-        tariff=tariff._replace(values=tariff.values * scale),
+        tariff=tariff.each(lambda own: own.times(scale)),
         horizon=NEVER if horizon == NEVER else horizon // step,
         step=step,
         grain=scale,
@@ -232,15 +250,21 @@ def open_ended_limits(problem: TickProblem, horizon: int) -> list[Limit]:
 
 
 def whole_costs(
-    problem: TickProblem, costs: Costs, horizon: int
-) -> tuple[Fraction, Ints, StepFunction]:
+    problem: TickProblem, costs: FlatCosts, horizon: int, steps: int
+) -> tuple[Fraction, Ints, Tariffs]:
     """A unit of cost; and in that unit, a step of each job's wait and the cost of a batch."""
-    weight, tariff, jobs = problem.weight, problem.tariff, problem.jobs
-    unit = common_unit(jobs.cost_unit, *filter(None, costs))
+    weight, tariff, step = problem.weight, problem.tariff, problem.jobs.step
+    unit = common_unit(cost_unit(problem, step, steps, TOP_COST // 16), *filter(None, costs))
     values = np.ones_like(problem.release) if weight is None else weight.values
-    values = affine(values, int(jobs.unit * (1 if weight is None else weight.unit) / unit))
+    values = affine(values, int(step_cost(problem, step) / unit))
     if tariff is None:
-        return unit, values, StepFunction.constant(min(math.ceil(costs.per_batch / unit), NEVER))
-    steps = tariff.steps(problem.base, horizon).ending(horizon + 1, tariff.costs.clip(0).min())
-    steps = steps._replace(values=affine(steps.values, int(tariff.unit / unit)))
-    return unit, values, steps.coarser(jobs.step)
+        flat = PiecewiseLinear.constant(min(math.ceil(costs.per_batch / unit), NEVER))
+        return unit, values, Tariffs.alike(flat)
+
+    def by_start(duration: int) -> PiecewiseLinear:
+        own = batch_costs(problem, duration, horizon, step, unit)
+        return own.ending(horizon // step + 1, tariff.cheapest // unit)
+
+    if not isinstance(tariff, Meter):
+        return unit, values, Tariffs.alike(by_start(problem.duration))
+    return unit, values, Tariffs({own // step: by_start(own) for own in problem.all_durations})

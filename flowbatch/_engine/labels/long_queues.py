@@ -46,8 +46,9 @@ def seated_again(layout: Layout, simpler: Layout, found: Found, kernels: Kernels
             if np.all(found.starts[own[seats]] <= family.latest):
                 batch[family.numbers] = own[seats]
         cost += int(family.weight @ found.starts[batch[family.numbers]])
+        starts = found.starts[np.unique(batch[family.numbers])]
+        cost += int(layout.tariff.of(family.duration).at(starts).sum())
     used, batch = np.unique(batch, return_inverse=True)
-    cost += int(layout.tariff.at(found.starts[used]).sum())
     by_class = np.where(layout.numbers >= 0, batch[layout.numbers], -1)
     return found._replace(cost=cost, least_cut=0, starts=found.starts[used], batch=by_class)
 

@@ -48,11 +48,11 @@ def quiet_moments(layout: Layout, schedule: Found, size: int, gap_per_job: int) 
 def piece_of(layout: Layout, since: int, until: int, per_batch: int) -> Layout:
     """Each batch pays `per_batch` more, in place of a budget. Time past the horizon is allowed."""
     families = [family.released(since, until) for family in layout.families]
-    tariff = layout.tariff._replace(values=layout.tariff.values + per_batch)
+    tariff = layout.tariff.each(lambda own: own.times(1, plus=per_batch))
     return replace(
         layout,
         families=[family for family in families if len(family.release)],
-        tariff=tariff if until == NEVER else tariff.ending(until, 0),
+        tariff=tariff if until == NEVER else tariff.each(lambda own: own.ending(until, 0)),
         horizon=NEVER,
         most_cost=NEVER - 1,
     ).with_share(layout.share)

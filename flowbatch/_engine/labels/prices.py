@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.labels.layout import TOP_COST, Layout
@@ -203,18 +204,19 @@ def in_parts(runs: Records) -> list[Records]:
 
 
 def tables_of(layout: Layout, edges: Ints) -> tuple[Records, Records, Ints]:
-    """The tables, their kinks with only the times filled in, and each kink's own cost."""
-    tables, times, costs, size = [], [], [], 0
+    """The tables, their kinks with only the times filled in, and each kink's own cost and slope."""
+    tables, times, costs, size = [], [], list[ArrayLike](), 0
     for batch in layout.batches:
-        is_open = open_times(layout, batch.duration)
-        changes = np.concatenate([is_open.changes, layout.tariff.changes])
+        is_open, tariff = open_times(layout, batch.duration), layout.tariff.of(batch.duration)
+        changes = np.concatenate([is_open.changes, tariff.changes])
         spans = layout.hold_spans(np.array([batch.duration]))
         own = np.concatenate(
             [edges[:-1], *(edges[:-1] - span for span in spans), changes, changes - 1]
         )
         own = once_each(np.sort(own[own >= 0], kind="stable"))
         times.append(np.append(own, NEVER))
-        costs.append(np.append(np.where(is_open.at(own), layout.tariff.at(own) // 8, -1), 0))
+        cost = np.where(is_open.at(own), tariff.at(own) // 8, -1)
+        costs += [np.column_stack([cost, tariff.slopes[tariff.piece_at(own)] // 8]), [[0, 0]]]
         tables.append((size, size + len(own), *batch))
         size += len(own) + 1
     kinks = np.zeros(size, KINK)

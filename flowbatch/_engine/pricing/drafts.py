@@ -14,11 +14,12 @@ from flowbatch._engine.labels.fluid import Fluid
 from flowbatch._engine.labels.layout import FINE_PRICES, TOP_COST, Layout
 from flowbatch._engine.labels.prices import PricedPlans, Rates, Steps
 from flowbatch._engine.labels.queues import FamilyJobs, queues_of
+from flowbatch._engine.labels.tariffs import Tariffs
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import Jobs
 from flowbatch._records import Holds
-from flowbatch._time.steps import StepFunction
+from flowbatch._time.steps import PiecewiseLinear
 
 STEPS = Steps(number=16, first=Fraction(1, 4), shrink=8)
 CELLS, KINKS_PER_JOB, WIDTH = 12, 6, 6
@@ -42,7 +43,7 @@ def draft(jobs: Jobs, price: int, rates: Rates | None, kernels: Kernels) -> Draf
     if layout.limit_names:
         rates = plans.improved(rates, steps, fluid.likely_rates(NEVER, plans.num_batches))
         plans.bound(rates)
-    aim = layout.aim._replace(tariff_costs=layout.aim.tariff_costs + 8 * per_batch)
+    aim = layout.aim._replace(surcharge=8 * per_batch)
     found = kernels.guided_pass(layout.queues, layout.holds, plans.prices, aim, WIDTH, NEVER, NEVER)
     return Draft(found.starts, rates) if found.cost < NEVER else None
 
@@ -64,7 +65,7 @@ def layout_of(jobs: Jobs, size: int) -> Layout | None:
     if not (scale := 8 * min(FINE_PRICES, TOP_COST // (8 * most_cost))):
         return None
     release = jobs.release[np.append(np.arange(size, len(jobs), size), len(jobs)) - 1]
-    n, tariff = len(release), jobs.tariff or StepFunction.constant(0)
+    n, tariff = len(release), jobs.tariff or PiecewiseLinear.constant(0)
     family = FamilyJobs(
         numbers=np.arange(n),
         release=release,
@@ -77,13 +78,13 @@ def layout_of(jobs: Jobs, size: int) -> Layout | None:
         drop_cost=None,
         has_sizes=False,
     )
-    holds = holds_of(jobs, n)
+    holds = draft_holds(jobs, n)
     queues, batches, numbers = queues_of([family], holds.until, 0)
     return Layout(
         families=[family],
         holds=holds,
         limit_names=[""] * np.count_nonzero(np.diff(holds.first)),
-        tariff=tariff._replace(values=tariff.values * scale),
+        tariff=Tariffs.alike(tariff.times(scale)),
         horizon=NEVER,
         step=1,
         grain=scale,
@@ -98,12 +99,12 @@ def layout_of(jobs: Jobs, size: int) -> Layout | None:
     )
 
 
-def holds_of(jobs: Jobs, most_batches: int) -> Holds:
+def draft_holds(jobs: Jobs, most_batches: int) -> Holds:
     """A limit that can only close some time holds nothing, and goes last."""
     limits = jobs.limits
     only_closes = (limits.counts == 0) | (limits.counts >= most_batches)
     order = np.argsort(only_closes.all(axis=0), kind="stable")
     counts = np.minimum(limits.counts, most_batches).take(order, axis=1)
-    held = counts.max(axis=0, initial=1) * ~only_closes.all(axis=0)[order]
+    held = (np.minimum(limits.held, most_batches) * ~only_closes.all(axis=0))[order]
     first = np.append(0, held.cumsum())
     return Holds(limits.spans[order], limits.changes, counts, first, jobs.horizon)

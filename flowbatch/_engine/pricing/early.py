@@ -7,7 +7,7 @@ from fractions import Fraction
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.labels.guided import GuidedSearch
-from flowbatch._engine.labels.layout import Costs, lay_out
+from flowbatch._engine.labels.layout import FlatCosts, lay_out
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.passes import Care
 from flowbatch._engine.pricing.schedules import least_wait
@@ -22,7 +22,7 @@ QUIET_SECONDS = 2  # before a bound is worked out only so as to show the gap
 
 
 class EarlyStop:
-    """Watches the search for one queue. Costs are objectives."""
+    """Watches the search for one queue. FlatCosts are objectives."""
 
     def __init__(
         self, priced: PricedProblem, budget: int | None, cost: Fraction, effort: Effort
@@ -97,7 +97,7 @@ class EarlyStop:
         with suppress(InputError):  # if its totals could overflow
             layout = lay_out(
                 problem.without_deadlines() if mixed_deadlines(problem) else problem,
-                Costs(self.cost),
+                FlatCosts(self.cost),
             )
             kernels = load_kernels(self.priced.backend)
             search = GuidedSearch(layout, self.budget, Effort(), kernels, self.priced.workers)

@@ -1,7 +1,5 @@
 """A tiny problem on a fleet, by trying every label. Cuts would spend far longer in Python."""
 
-import numpy as np
-
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.labels.prices import PricedPlans, Rates
 from flowbatch._engine.pricing.drafts import layout_of
@@ -25,7 +23,7 @@ def tiny_optimum(jobs: Jobs, budget: int | None, price: int, kernels: Kernels) -
         return None
     # One more unit on each batch breaks ties, and all of those are less than one step of waiting.
     aim = layout.aim._replace(
-        tariff_costs=np.array([price * layout.grain + 1]),
+        surcharge=price * layout.grain + 1,
         grain=1,
         budget=NEVER if budget is None else min(budget, len(jobs)),
     )

@@ -1,0 +1,234 @@
+"""Plan again, around the batches of an earlier plan that have started."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowbatch._kernel import Ints
+from flowbatch._model.arguments import check_length
+from flowbatch._model.costs import Charges, Costs
+from flowbatch._model.problem import Problem, public_problem, tick_problem
+from flowbatch._model.rules import BusyUntil, EarlierStarts, NotBefore, Rule
+from flowbatch._model.schedule import Schedule, make_schedule, tick_schedule, with_cost, with_ticks
+from flowbatch._model.tick_schedule import TickSchedule
+from flowbatch._model.ticks import TickProblem
+from flowbatch._operations.solve import solve
+from flowbatch._options import optional_number
+from flowbatch._proof.verify import checked
+from flowbatch._time.column import Column, read_column
+from flowbatch._time.containers import index_of
+from flowbatch._time.grid import affine, is_before
+from flowbatch._time.periods import read_time
+from flowbatch.errors import (
+    FlowbatchError,
+    InfeasibleError,
+    InputError,
+    InvalidScheduleError,
+    JobRef,
+    listed,
+    reword,
+)
+from flowbatch.typing import Backend, BatchCost, NumberColumn, Progress, Span, Time, TimeColumn
+
+
+def replan(
+    problem: Problem,
+    earlier: Schedule | TimeColumn,
+    *,
+    now: Time,
+    machine: NumberColumn | None = None,
+    max_batches: int | None = None,
+    batch_cost: BatchCost | None = None,
+    costs: Costs | None = None,
+    backend: Backend | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    time_limit: Span | None = None,
+    tolerance: float | str | None = None,
+    on_gap: Callable[[float], object] | None = None,
+) -> Schedule:
+    """Keep the batches that started before `now`, plan the other jobs, and return the whole plan.
+
+    `problem` has all the jobs, old and new. `earlier` is their former Schedule, or a start for each
+    job, with None for a new one; `machine` may then give each job's machine. Jobs are matched by
+    the index of a pandas Series of releases, or else by position, with new jobs at the end.
+
+    The batches kept count against `max_batches` and every rule. The result is the best of the
+    plans that keep them. Other options are as in `solve`.
+    """
+    ticks = tick_problem(problem)
+    if (moment := read_time(now, "now", ticks.base)) is None:
+        raise InputError(f"now is {now!r}; give a time.")
+    kept, kept_machines = started(
+        ticks.including(moment), matched(ticks, earlier, machine, moment), moment
+    )
+    whole, budget = kept.problem, optional_number(max_batches, "max_batches", 0)
+    if budget is not None and budget < len(kept.starts):
+        raise InfeasibleError(
+            f"{len(kept.starts):,} batches have started already, but the budget for the whole plan "
+            f"is {budget:,}. Raise it.",
+        )
+    others = np.setdiff1d(np.arange(len(whole)), kept.served)
+    rules = rules_after(kept, kept_machines, NotBefore(moment))
+    with in_whole_plan(others, budget, len(kept.starts)):
+        rest = solve(
+            public_problem(replace(whole.subset(others), rules=rules)),
+            max_batches=None if budget is None else budget - len(kept.starts),
+            batch_cost=batch_cost,
+            costs=costs,
+            backend=backend,
+            threads=threads,
+            progress=progress,
+            time_limit=time_limit,
+            tolerance=tolerance,
+            on_gap=on_gap,
+        )
+    return with_ticks(joined(kept, kept_machines, rest, others), replanned_at=moment)
+
+
+class Earlier(NamedTuple):
+    """For each job of the new problem."""
+
+    start: Column
+    machine: Ints | None
+
+
+def matched(problem: TickProblem, earlier: Any, machine: Any, now: Fraction) -> Earlier:
+    """Refuse if a job that has started is no longer in the problem."""
+    machines: Ints | None
+    if isinstance(earlier, Schedule):
+        before = tick_schedule(earlier)
+        start, index = starts_by_job(before), before.problem.index
+        machines = np.zeros(len(before.problem), np.int64)
+        machines[before.served] = earlier.batch_machine[before.batch]
+    else:
+        start, index = read_column(earlier, "earlier"), index_of(earlier)
+        machines = None if machine is None else read_machines(machine, start)
+        if start.scalar:
+            raise InputError(f"earlier is {earlier!r}; give a Schedule, or a start for each job.")
+    position = np.arange(len(problem))
+    if index is not None and problem.index is not None:
+        position = positions_by_label(index, problem.index)
+    elif not isinstance(earlier, Schedule):
+        check_length(start, len(problem))
+    position[position >= len(start.values)] = -1
+    left_out = np.setdiff1d(np.flatnonzero(is_before(start, now)), position)
+    if len(left_out):
+        labels = left_out.tolist() if index is None else [index[at] for at in left_out]
+        raise InputError(
+            f"{len(labels):,} job(s) of the earlier plan have started, but are not in the problem: "
+            f"{listed(map(repr, labels))}. Put them back, since their batches hold machines."
+        )
+    padded = replace(
+        start, values=np.append(start.values, 0), missing=np.append(start.missing, True)
+    )
+    return Earlier(
+        padded.take(position), None if machines is None else np.append(machines, 0)[position]
+    )
+
+
+def starts_by_job(schedule: TickSchedule) -> Column:
+    base, n = schedule.problem.base, len(schedule.problem)
+    values, missing = np.zeros(n, np.int64), np.ones(n, np.bool_)
+    values[schedule.served], missing[schedule.served] = schedule.starts[schedule.batch], False
+    return Column(
+        "earlier", base.kind, affine(values, 1, base.origin), base.unit, missing, zone=base.zone
+    )
+
+
+def read_machines(source: Any, start: Column) -> Ints:
+    column = read_column(source, "machine")
+    check_length(column, len(start.values))
+    is_number = column.kind in ("number", None) and column.exact and column.unit == 1
+    if not is_number or np.any((column.missing | (column.values < 0)) & ~start.missing):
+        raise InputError("machine must be a whole number, 0 or more, for each job with a start.")
+    return np.asarray(np.broadcast_to(column.values, start.values.shape), np.int64)
+
+
+def positions_by_label(old: Any, new: Any) -> Ints:
+    """For each new label, where it stands among the old ones, or -1."""
+    for labels in (old, new):
+        if len({*labels}) < len(labels):
+            twice = next(label for label, times in Counter(labels).items() if times > 1)
+            raise InputError(
+                f"Jobs are matched by their index, but {twice!r} stands twice in it; give each job "
+                "a label of its own."
+            )
+    place = {label: at for at, label in enumerate(old)}
+    return np.array([place.get(label, -1) for label in new], np.int64)
+
+
+def started(problem: TickProblem, earlier: Earlier, now: Fraction) -> tuple[TickSchedule, Ints]:
+    """The batches that have started, which must obey the problem, and their machines."""
+    start = replace(earlier.start, missing=~is_before(earlier.start, now))
+    labels = earlier.machine if problem.duration else None  # or one machine may start several
+    try:
+        schedule = checked(problem, start, int(np.sum(~start.missing)), labels)
+    except InvalidScheduleError as error:
+        reword(error, ("The batches that have started do not fit the problem. ", error.parts))
+        raise
+    kept, machines = tick_schedule(schedule), schedule.batch_machine.copy()
+    if earlier.machine is not None:
+        machines[kept.batch] = earlier.machine[kept.served]
+    return kept, machines
+
+
+def rules_after(kept: TickSchedule, machines: Ints, now: NotBefore) -> tuple[Rule, ...]:
+    """The problem's rules, with the machines that are still at work among those that are busy."""
+    problem, busy = kept.problem, dict[int, Fraction | None]()
+    for rule in problem.rules:
+        if isinstance(rule, BusyUntil):
+            busy |= enumerate(rule.times)
+    for number, end in zip(machines.tolist(), (kept.starts + kept.durations).tolist(), strict=True):
+        if (time := problem.base.time_of(end)) > now.time:
+            if number >= problem.machines or (busy.get(number) or now.time) > now.time:
+                raise InputError(
+                    f"The earlier plan has a batch under way on machine {number}, but the problem "
+                    f"has {problem.machines} machine(s), or that one is busy. Give the machines as "
+                    "they are, with none busy that the plan accounts for."
+                )
+            busy[number] = time
+    rules = [rule for rule in problem.rules if not isinstance(rule, BusyUntil)]
+    if busy:
+        rules.append(BusyUntil(tuple(map(busy.get, range(max(busy) + 1)))))
+    return (*rules, now, EarlierStarts(tuple(map(problem.base.time_of, kept.starts.tolist()))))
+
+
+@contextmanager
+def in_whole_plan(jobs: Ints, budget: int | None, num_kept: int) -> Iterator[None]:
+    """Have errors about the jobs that are left use the numbers and the budget of the whole."""
+    try:
+        yield
+    except FlowbatchError as error:
+        if isinstance(error, InfeasibleError) and error.min_batches and budget is not None:
+            raise InfeasibleError(
+                f"A budget of {budget:,} is too small: {num_kept:,} batches have started, and "
+                f"{error.min_batches:,} more serve the other jobs.",
+                min_batches=num_kept + error.min_batches,
+            ) from None
+        parts = (
+            replace(part, jobs=tuple(jobs[[*part.jobs]].tolist()))
+            if isinstance(part, JobRef)
+            else part
+            for part in error.parts
+        )
+        reword(error, tuple(parts))
+        error.jobs = jobs[error.jobs].tolist()
+        raise
+
+
+def joined(kept: TickSchedule, machines: Ints, rest: Schedule, others: Ints) -> Schedule:
+    later = tick_schedule(rest)
+    problem = kept.problem.including(later.problem.base.unit)
+    starts = np.append(kept.starts * (kept.problem.base.unit // problem.base.unit), later.starts)
+    batch = np.empty(len(problem), np.int64)
+    batch[kept.served], batch[others] = kept.batch, later.batch + len(kept.starts)
+    whole = make_schedule(problem, starts, batch, rest.method, rest.backend)
+    whole = replace(whole, batch_machine=np.append(machines, rest.batch_machine))
+    whole = with_ticks(whole, gap=later.gap)
+    return with_cost(whole, Charges(later.batch_cost, later.money))
