@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import NUMPY_UNITS
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
@@ -23,6 +25,12 @@ def axes_for(ax: Axes | None) -> Axes:
     if ax is None:
         ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     return ax
+
+
+def legend_beside(handles: Sequence[Artist], labels: Sequence[str], ax: Axes) -> None:
+    legend = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def positions(base: Timebase, ticks: Ints) -> NDArray[Any]:

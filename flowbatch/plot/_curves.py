@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,9 @@ from flowbatch._operations.assess import HELD_OUT_NAMES, Assessment
 from flowbatch._operations.frontier import Frontier, problem_of
 from flowbatch._operations.timetable import Timetable, runs_of
 from flowbatch._time.clock_text import WEEK
-from flowbatch.plot._axes import BLUE, GREY, ORANGE, axes_for, span_unit
+from flowbatch.errors import InputError
+from flowbatch.plot._axes import BLUE, GREY, ORANGE, RED, axes_for, span_unit
+from flowbatch.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,8 +23,10 @@ LABELLED_RUNS = 24
 
 
 def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | None = None) -> Axes:
-    """Draw mean wait against batches, with the point of a policy's schedule if one is given."""
+    """Draw mean wait, or cost, against batches; and the point of a policy's schedule, `mark`."""
     ax = axes_for(ax)
+    if frontier.total_cost is not None:
+        return costs_by_batches(frontier, mark, ax)
     problem = problem_of(frontier)
     base, by_size = problem.base, problem.has_durations_by_size
     totals = [
@@ -37,9 +41,7 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
         own = tick_schedule(mark)
         total = own.weighted_flow_time if by_size else own.weighted_wait
         mean = float(total / (own.served_weight or 1))
-        late = f", {len(mark.late):,} late" if len(mark.late) else ""
-        label = f"{mark.method}: {mark.num_batches:,} batches{late}"
-        ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=label)
+        ax.plot(mark.num_batches, mean / scale, "D", color=ORANGE, label=mark_label(mark))
         ax.legend()
     if means[0] > 50 * np.median(means) > 0:  # the first few points would flatten all the rest
         ax.set_yscale("symlog", linthresh=float(means[means > 0].min()) / scale)
@@ -50,6 +52,60 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
         measure = f"weighted {measure}"
     ax.set(xlabel="batches", ylabel=f"{measure}{unit}")
     ax.grid(alpha=0.25)
+    return ax
+
+
+def costs_by_batches(frontier: Frontier, mark: Schedule | None, ax: Axes) -> Axes:
+    figures = frontier.figures()
+    dots = "o" if len(frontier) <= 40 else ""
+    for key, color in (("total", BLUE), ("wait", GREY), ("energy", RED), ("fee", "C2")):
+        costs = [float(point[f"{key}_cost"]) for point in figures["points"]]
+        if any(costs) or key == "total":
+            ax.plot(frontier.num_batches, costs, color=color, marker=dots, ms=4, label=key)
+    if mark is not None and mark.total_cost is not None:
+        ax.plot(mark.num_batches, mark.total_cost, "D", color=ORANGE, label=mark_label(mark))
+    ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel("batches")
+    ax.set_ylabel(cost_label(figures["currency"]), parse_math=False)
+    ax.grid(alpha=0.25)
+    ax.legend()
+    return ax
+
+
+def mark_label(mark: Schedule) -> str:
+    late = f", {len(mark.late):,} late" if len(mark.late) else ""
+    return f"{mark.method}: {mark.num_batches:,} batches{late}"
+
+
+def cost_label(currency: str) -> str:
+    return f"cost ({printable(currency)})" if currency else "cost"
+
+
+def fleet(schedules: Mapping[int, Schedule | None], *, ax: Axes | None = None) -> Axes:
+    """Draw mean wait, and any cost, for each number of machines. None is a fleet with no plan."""
+    ax = axes_for(ax)
+    found = {size: tick_schedule(one) for size, one in sorted(schedules.items()) if one is not None}
+    if not found:
+        raise InputError(
+            "schedules has no plan to draw; give a Schedule for some number of machines."
+        )
+    last = found[max(found)]
+    scale, unit = span_unit(last.problem.base, float(last.mean_wait))
+    waits = [float(one.mean_wait) / scale for one in found.values()]
+    lines = ax.plot([*found], waits, "o-", color=BLUE, label="mean wait")
+    ax.set(xlabel="machines", ylabel=f"mean wait{unit}", ylim=(0, None))
+    if missing := [size for size in schedules if size not in found]:
+        top, across = [0.95] * len(missing), ax.get_xaxis_transform()
+        lines += ax.plot(missing, top, "x", color=RED, ms=9, transform=across, label="no plan")
+    if last.money and len(bills := [one.bill for one in found.values() if one.bill]) == len(found):
+        right, costs = ax.twinx(), [float(bill.total_cost) for bill in bills]
+        lines += right.plot([*found], costs, "s--", color=ORANGE, label="cost")
+        right.set_ylabel(cost_label(last.money.currency), parse_math=False)
+        right.set_ylim(0, 1.1 * max(costs) or 1)
+    ax.set_xlim(min(schedules) - 0.3, max(schedules) + 0.3)
+    ax.locator_params(axis="x", integer=True)
+    ax.grid(alpha=0.25)
+    ax.legend(handles=lines, loc="lower left")
     return ax
 
 

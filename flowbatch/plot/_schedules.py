@@ -15,7 +15,18 @@ from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._model.tick_schedule import TickSchedule
 from flowbatch._options import require
 from flowbatch._time.timebase import Timebase
-from flowbatch.plot._axes import BLUE, GREY, ORANGE, RED, axes_for, positions, span_unit, time_axis
+from flowbatch.plot._axes import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    axes_for,
+    legend_beside,
+    positions,
+    span_unit,
+    time_axis,
+)
+from flowbatch.plot._calendar import calendar
 from flowbatch.text import printable
 
 if TYPE_CHECKING:
@@ -53,14 +64,12 @@ def machines(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         labels.append(printable(label))
         ax.add_collection(bars[-1])
     ax.autoscale_view()
-    calendar(own, ax)
     time_axis(base, ax)
     ax.set(ylim=(int(rows.max(initial=0)) + 0.5, -0.5), ylabel="machine")
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
     if schedule.batch_family is not None and bars:
-        legend = ax.legend(bars, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        legend_beside(bars, labels, ax)
+    calendar(own, ax)
     return ax
 
 
@@ -164,46 +173,3 @@ def slice_width(base: Timebase, least: float) -> int:
         tens = [*(span for span in tens if span <= 10), *map(Fraction, clock)]
     fits = (span / base.unit for span in tens if span / base.unit >= least)
     return math.ceil(next(fits, least))
-
-
-def calendar(own: TickSchedule, ax: Axes) -> None:
-    """Shade the time in which no batch may start, and draw the tariff along the top."""
-    problem, base, limits = own.problem, own.problem.base, ax.get_xlim()
-    until = (
-        int(1.1 * max(problem.release.max(initial=0), own.starts.max(initial=0))) + problem.duration
-    )
-    if problem.periods:
-        changes, usable = problem.usable(until)
-        x = positions(base, np.append(changes, until).clip(-until, until))
-        shade = ax.fill_between(
-            x,
-            np.append(~usable, False),
-            step="post",
-            color="black",
-            alpha=0.08,
-            lw=0,
-            transform=ax.get_xaxis_transform(),
-            label="closed",
-        )
-        if (legend := ax.get_legend()) is not None:
-            labels = [text.get_text() for text in legend.get_texts()]
-            ax.legend(
-                [*filter(None, legend.legend_handles), shade], [*labels, "closed"], loc="upper left"
-            )
-    ax.set_xlim(limits)
-    if own.tariff is not None:
-        changes, costs = own.tariff.steps(base, until)
-        values = np.append(costs, costs[-1]) * float(own.tariff.unit)
-        scale, unit = span_unit(base, float(values.max()))
-        strip = ax.inset_axes((0, 1.02, 1, 0.16), sharex=ax)
-        strip.step(
-            positions(base, np.append(changes, until).clip(-until, until)),
-            values / scale,
-            where="post",
-            color=RED,
-            lw=1,
-        )
-        strip.set(
-            ylabel=f"batch\ncost{unit}", ylim=(0, 1.1 * values.max() / scale or 1), xlim=limits
-        )
-        strip.tick_params(labelbottom=False)

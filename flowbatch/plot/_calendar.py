@@ -1,0 +1,95 @@
+"""The rules and the tariff, drawn round a schedule."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flowbatch._kernel import Ints
+from flowbatch._model.rules import BusyUntil, Closed, NotBefore, Quota
+from flowbatch._model.tick_schedule import TickSchedule
+from flowbatch._time.tariff import Tariff
+from flowbatch.plot._axes import ORANGE, RED, legend_beside, positions, span_unit
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+MOST_QUOTA_LINES = 60
+
+
+def calendar(own: TickSchedule, ax: Axes) -> None:
+    """Shade the time in which no batch may start, mark the rules, and draw the tariff on top."""
+    problem, limits = own.problem, ax.get_xlim()
+    until = int(1.1 * max(problem.release.max(initial=0), own.starts.max(initial=0)))
+    until += problem.duration
+    marks = rule_marks(own, until, ax)
+    if marks:
+        add_to_legend(marks, ax)
+    ax.set_xlim(limits)
+    if own.tariff is not None:
+        tariff_strip(own, own.tariff, until, ax)
+
+
+def add_to_legend(marks: dict[str, Artist], ax: Axes) -> None:
+    handles, labels = [*marks.values()], [*marks]
+    if (legend := ax.get_legend()) is not None:
+        handles = [*filter(None, legend.legend_handles), *handles]
+        labels = [*(text.get_text() for text in legend.get_texts()), *labels]
+    legend_beside(handles, labels, ax)
+
+
+def rule_marks(own: TickSchedule, until: int, ax: Axes) -> dict[str, Artist]:
+    """Draw them, and return one of each for the legend."""
+    problem, base, marks = own.problem, own.problem.base, dict[str, "Artist"]()
+    across = ax.get_xaxis_transform()
+
+    def shade(label: str, changes: Ints, is_open: Any, color: str, alpha: float) -> None:
+        if not is_open[np.append(changes[1:], until) > 0].all():
+            x = positions(base, np.append(changes, until).clip(-until, until))
+            marks[label] = ax.fill_between(
+                x, np.append(~is_open, False), step="post", color=color, alpha=alpha, lw=0,
+                transform=across, label=label,
+            )  # fmt: skip
+
+    def lines(label: str, times: Any, color: str, style: Any = "dashed") -> None:
+        x = positions(base, np.asarray(times))
+        marks[label] = ax.vlines(x, 0, 1, color, style, label=label, lw=1, transform=across)
+
+    shade("closed", *problem.usable(until), "black", 0.08)
+    for rule in problem.rules:
+        if isinstance(rule, Closed):
+            shade("closure", *rule.is_open(base, until, 0), RED, 0.15)
+        elif isinstance(rule, NotBefore):
+            lines("earliest start", [base.tick_of(rule.time)], "black")
+        elif isinstance(rule, BusyUntil):
+            ends = [base.tick_of(time) for time in rule.times if time is not None]
+            lines("busy until", ends, ORANGE)
+        elif isinstance(rule, Quota):
+            bounds = rule.bounds(problem, until)
+            if len(bounds) <= MOST_QUOTA_LINES:
+                lines(f"quota of {rule.starts} begins", bounds, "black", "dotted")
+    if own.replanned_at is not None:
+        lines("planned again", [base.tick_of(own.replanned_at)], "black")
+    return marks
+
+
+def tariff_strip(own: TickSchedule, tariff: Tariff, until: int, ax: Axes) -> None:
+    base, money = own.problem.base, own.money
+    changes, costs = tariff.steps(base, until)
+    values = np.append(costs, costs[-1]) * float(tariff.unit) + float(tariff.lowest)
+    if money and money.energy:
+        values, label = (
+            (values * float(money.rate) - float(money.fee)) / float(money.energy),
+            "price",
+        )
+    else:
+        scale, unit = span_unit(base, float(values.max()))
+        values, label = values / scale, f"batch\ncost{unit}"
+    strip = ax.inset_axes((0, 1.02, 1, 0.16), sharex=ax)
+    x = positions(base, np.append(changes, until).clip(-until, until))
+    strip.step(x, values, where="post", color=RED, lw=1)
+    limits = 1.1 * min(values.min(), 0), 1.1 * max(values.max(), 0) or 1
+    strip.set(ylabel=label, ylim=limits, xlim=ax.get_xlim())
+    strip.tick_params(labelbottom=False)
