@@ -11,7 +11,7 @@ import time
 from collections.abc import Sequence
 
 from flowbatch.cli.arguments import make_parser
-from flowbatch.cli.terminal import as_flag, note
+from flowbatch.cli.terminal import as_flag, note, warnings_as_notes
 from flowbatch.errors import FlowbatchError, InfeasibleError, InvalidScheduleError, NotFoundError
 
 __all__ = ["main"]
@@ -26,7 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = make_parser().parse_args(argv)
         from flowbatch.cli.commands import run  # late, so that --help needs no extra
 
-        run(options)
+        with warnings_as_notes():
+            run(options)
         sys.stdout.flush()
     except FlowbatchError as error:
         note(error.worded(as_flag))

@@ -8,14 +8,15 @@ from typing import Any
 
 import flowbatch as fb
 from flowbatch import io
-from flowbatch.cli import results, values
+from flowbatch.cli import results, solving, values
+from flowbatch.cli.costs import charges
 from flowbatch.cli.report import Panel, Report, check_targets, plain
 from flowbatch.cli.results import schedule_report
 from flowbatch.cli.terminal import progress_bar
 from flowbatch.cli.timetables import keep_timetable, timetable
 from flowbatch.cli.values import check_apart
 from flowbatch.cli.workload import Workload
-from flowbatch.typing import BatchCost, LabelColumn, Timer
+from flowbatch.typing import LabelColumn, Timer
 
 PLOT_POINTS, SEARCHED_POINTS = 60, 12  # the latter where each is a search of its own
 PLOT_QUEUES = 12
@@ -23,6 +24,12 @@ PLOT_QUEUES = 12
 
 def run(options: Namespace) -> None:
     check_targets(options)
+    if options.command == "solve":
+        solving.check_options(options)
+    elif values.fleet_sizes(options.machines):
+        raise fb.InputError(
+            f"Only solve takes a range of machines; give {options.command} one number."
+        )
     if options.plot:
         import_module("matplotlib")  # if it is missing, say so before the work
     with progress_bar(options.command) as display:
@@ -37,69 +44,12 @@ def run(options: Namespace) -> None:
     report.show(options)
 
 
-def solve(work: Workload) -> Report:
-    options, choosing = work.options, ["serve", "drop_cost", "method", "time_limit", "tolerance"]
-    check_apart(
-        options, ["fewest", "max_mean_wait"], ["max_batches", "batch_cost", "tariff", *choosing]
-    )
-    check_apart(options, ["by"], ["fewest", "max_mean_wait", *choosing])
-    check_apart(options, ["proof", "explain"], ["by", "serve", "drop_cost"])
-    cost = values.batch_cost(options, work.log)
-    with work.log.naming_rows():
-        if options.by is not None:
-            budget = options.max_batches
-            schedules = fb.solve_many(
-                work.problems, max_batches=budget, batch_cost=cost, **work.running
-            )
-            return schedule_report(work, schedules)
-        if options.proof or options.explain:
-            return proven_report(work, cost)
-        return schedule_report(work, [best_schedule(work, cost)])
-
-
-def wants_fewest(options: Namespace) -> bool:
-    return options.fewest or options.max_mean_wait is not None
-
-
-def best_schedule(work: Workload, cost: BatchCost | None) -> fb.Schedule:
-    options, (problem,) = work.options, work.problems
-    if wants_fewest(options):
-        mean_wait = work.log.span(options.max_mean_wait, "--max-mean-wait")
-        return fb.fewest_batches(problem, max_mean_wait=mean_wait, **work.running)
-    return fb.solve(
-        problem,
-        max_batches=options.max_batches,
-        batch_cost=cost,
-        serve=options.serve,
-        drop_cost=work.log.span(options.drop_cost, "--drop-cost"),
-        method=options.method or "auto",
-        time_limit=values.seconds_or_span(options.time_limit),
-        tolerance=options.tolerance,
-        on_gap=work.on_gap,
-        **work.running,
-    )
-
-
-def proven_report(work: Workload, cost: BatchCost | None) -> Report:
-    options, (problem,) = work.options, work.problems
-    fb.Certificate.check_covers(problem)  # before a solve that may be long
-    schedule = best_schedule(work, cost)
-    budget = schedule.num_batches if wants_fewest(options) else options.max_batches
-    certificate = fb.certify(problem, schedule, max_batches=budget, batch_cost=cost, **work.running)
-    if options.proof:
-        with io.replacing(options.proof) as path:
-            path.write_text(certificate.to_json())
-    if not options.explain and certificate.rates is None:  # or else it may prove only a gap
-        return schedule_report(work, [schedule])
-    return schedule_report(
-        work, [schedule], certificate.explain(), explanation=certificate.explain()
-    )
-
-
 def frontier(work: Workload) -> Report:
-    (problem,) = work.problems
+    (problem,), costs = work.problems, charges(work.options, work.log)["costs"]
     with work.log.naming_rows():
-        curve = fb.frontier(problem, max_points=work.options.max_points, **work.running)
+        curve = fb.frontier(
+            problem, max_points=work.options.max_points, costs=costs, **work.running
+        )
     return Report(
         text=lambda: f"{results.heading(work)}\n{curve}",
         figures=curve.figures,
@@ -138,21 +88,22 @@ def batch_labels(work: Workload, queue: io.Queue) -> LabelColumn | None:
 
 def compare(work: Workload) -> Report:
     check_apart(work.options, ["by"], ["best_timeout"])
+    costs = charges(work.options, work.log)["costs"]
 
     def draw(problem: fb.Problem, today: fb.Schedule, is_searched: bool, ax: Any) -> None:
         points = SEARCHED_POINTS if is_searched else PLOT_POINTS
-        curve = fb.frontier(problem, max_points=points, **work.running)
+        curve = fb.frontier(problem, max_points=points, costs=costs, **work.running)
         fb.plot.frontier(curve, mark=today, ax=ax)
 
     found, tables, panels = [], [], []
     for queue, problem in zip(work.queues, work.problems, strict=True):
         with work.log.naming_rows([queue]):
             today = todays_schedule(work, queue, problem)
-            found.append(fb.compare(problem, today, **work.running))
+            found.append(fb.compare(problem, today, costs=costs, **work.running))
         tables.append(work.title(queue) + found[-1].table())
         best = found[-1].same_batches
-        is_searched = best is not None and best.method == "guided"
-        panels.append(Panel(queue.name, partial(draw, problem, today, is_searched)))
+        is_searched = bool((best and best.method == "guided") or (costs and costs.is_metered))
+        panels.append(Panel(queue.name, partial(draw, problem, found[-1].schedule, is_searched)))
     report = schedule_report(work, [one.schedule for one in found], *tables, fb.Comparison.CAUTION)
     report.figures, report.panels = partial(results.comparison_figures, work, found), panels
     return report
@@ -177,7 +128,7 @@ def tune(work: Workload) -> Report:
 def verify(work: Workload) -> Report:
     options = work.options
     check_apart(options, ["by"], ["serve", "proof"])
-    schedules, cost = [], values.batch_cost(options, work.log)
+    schedules, paid = [], charges(options, work.log)
     proof = read_proof(options.proof) if options.proof else None
     for queue, problem in zip(work.queues, work.problems, strict=True):
         assert queue.start is not None
@@ -187,7 +138,7 @@ def verify(work: Workload) -> Report:
                     problem,
                     queue.start,
                     serve=options.serve,
-                    batch_cost=cost,
+                    **paid,
                     certificate=proof,
                     batch=batch_labels(work, queue),
                     tolerance=options.tolerance,
@@ -195,7 +146,7 @@ def verify(work: Workload) -> Report:
             )
     if proof is None:
         return schedule_report(work, schedules, "The schedule is valid.")
-    goal = proof.goal(work.problems[0])
+    goal = proof.goal(work.problems[0], in_money=paid["costs"] is not None)
     if options.tolerance is not None:
         verdict = (
             f"The schedule is valid, and proven within {options.tolerance} of optimal for {goal}."
@@ -213,7 +164,7 @@ def read_proof(name: str) -> fb.Certificate:
 
 
 COMMANDS = {
-    "solve": solve,
+    "solve": solving.solve,
     "frontier": frontier,
     "compare": compare,
     "timetable": timetable,

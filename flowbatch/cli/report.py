@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from flowbatch import io
+from flowbatch.cli.flags import SIDE_FILES
 from flowbatch.cli.terminal import show
+from flowbatch.cli.values import files_named
 from flowbatch.errors import InputError
 from flowbatch.text import printable
 from flowbatch.typing import Figures
@@ -75,13 +77,8 @@ def draw(name: str, panels: list[Panel]) -> None:
 
 def check_targets(options: Namespace) -> None:
     """Refuse bad output paths before any work is done."""
-    inputs = [
-        *options.file,
-        *filter(
-            None,
-            [options.tariff, options.duration, options.families, vars(options).get("timetable")],
-        ),
-    ]
+    inputs = [*options.file, *filter(None, [options.earlier])]
+    inputs += [name for prefix in SIDE_FILES for name in files_named(options, prefix)]
     targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
     if options.command == "solve":
         targets["--proof"] = options.proof

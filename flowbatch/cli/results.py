@@ -1,5 +1,6 @@
 """The results for all of a log's queues, as text and as figures."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from operator import itemgetter
@@ -7,7 +8,7 @@ from operator import itemgetter
 import flowbatch as fb
 from flowbatch.cli.report import Panel, Report
 from flowbatch.cli.workload import Workload
-from flowbatch.text import printable, table
+from flowbatch.text import amount_in_words, money_in_words, printable, table
 from flowbatch.typing import Figures
 
 ALWAYS_ADDED = (
@@ -26,7 +27,8 @@ ADDED_IF_THERE = (
     "optimal_flow_time",
     "optimal_gap",
 )
-THE_SAME_FOR_ALL = ("method", "backend", "delay", "send_at", "timer")
+BILL = ("total_cost", "wait_cost", "fee_cost", "energy_cost", "energy")
+THE_SAME_FOR_ALL = ("method", "backend", "delay", "send_at", "timer", "currency")
 
 
 def totals(queues: list[Figures]) -> Figures:
@@ -43,7 +45,7 @@ def totals(queues: list[Figures]) -> Figures:
         parts = [queue.get(key) for queue in queues]
         if key in THE_SAME_FOR_ALL:
             total[key] = parts[0]
-        elif key in ADDED_IF_THERE:
+        elif key in (*ADDED_IF_THERE, *BILL, "saving"):
             total[key] = None if None in parts else sum(parts)
         elif key == "is_bound":
             total[key] = any(parts)
@@ -94,20 +96,25 @@ def queue_table(work: Workload, queues: list[Figures]) -> str:
     header = [work.options.by, "jobs", "batches", "total wait", "mean", "p50", "p95", "max"]
     if not queues:
         return table([header], left=1)
-    words, total = work.problems[0].format_span, totals(queues)
+    words: Callable[[Fraction], str] = work.span_words
+    total = totals(queues)
 
     def row(name: str | None, figures: Figures) -> list[str]:
         keys = ("total_wait", "mean_wait", "p50_wait", "p95_wait", "max_wait")
-        spans = (words(figures[key]) if key in figures else "" for key in keys)
+        spans = (work.span_words(figures[key]) if key in figures else "" for key in keys)
         return [str(name), f"{figures['num_jobs']:,}", f"{figures['num_batches']:,}", *spans]
 
     rows = [header, *map(row, (queue.name for queue in work.queues), queues), row("(all)", total)]
     more = [
         f"{key.replace('_', ' ')} {words(total[key])}" for key in ADDED_IF_THERE if key in total
     ]
+    if "currency" in total:
+        words = partial(money_in_words, currency=total["currency"])
+        more += [f"{key.replace('_', ' ')} {words(total[key])}" for key in BILL[:-1]]
+        more.append(f"energy used {amount_in_words(total['energy'])}")
     if total.get("gap"):
         more.append(f"at most {words(total['gap'])} above the best possible")
-    return "\n".join([table(rows, left=1), *more])
+    return "\n".join([table(rows, left=1), *map(printable, more)])
 
 
 def schedule_report(

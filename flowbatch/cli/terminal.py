@@ -1,11 +1,13 @@
 """Text for people: messages and the progress bar."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
-from flowbatch.errors import ArgumentRef, MessagePart
+from flowbatch.errors import ArgumentRef, FlowbatchWarning, MessagePart
 from flowbatch.text import printable
 from flowbatch.typing import Progress
 
@@ -17,6 +19,22 @@ def show(text: str) -> None:
 
 def note(text: str) -> None:
     print(f"flowbatch: {printable(text)}", file=sys.stderr)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """The library's warnings, each once, with no file name or line of code."""
+    once, show_other = cache(note), warnings.showwarning
+
+    def show_warning(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if issubclass(category, FlowbatchWarning):
+            once(str(message))
+        else:
+            show_other(message, category, *where)
+
+    with warnings.catch_warnings(action="always", category=FlowbatchWarning):
+        warnings.showwarning = show_warning  # type: ignore[assignment]
+        yield
 
 
 def as_flag(part: MessagePart) -> str:

@@ -10,12 +10,10 @@ from flowbatch import io
 from flowbatch.cli import results
 from flowbatch.cli.report import Panel, Report, plain
 from flowbatch.cli.terminal import note
-from flowbatch.cli.values import check_apart, file_options
+from flowbatch.cli.values import check_apart, counts_in, file_options
 from flowbatch.cli.workload import Workload
 from flowbatch.text import table
 from flowbatch.typing import Figures, Span
-
-MOST_COUNTS = 200  # in a range of runs
 
 
 def listed_times(text: str) -> list[str]:
@@ -59,16 +57,6 @@ def keep_timetable(work: Workload, queue: io.Queue, problem: fb.Problem) -> fb.S
     return fb.policies.timetable(problem, period, at=offsets(work, given.times, "--timetable"))
 
 
-def run_counts(text: str) -> range:
-    found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text)
-    counts = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-    if not 0 < len(counts) <= MOST_COUNTS:
-        raise fb.InputError(
-            f"--runs is {text!r}; give a number, or a range such as 6-16 of up to {MOST_COUNTS}."
-        )
-    return counts
-
-
 def assessments(
     work: Workload, queue: io.Queue, problem: fb.Problem, counts: range
 ) -> list[fb.Assessment]:
@@ -100,7 +88,7 @@ def assessments(
 
 def timetable(work: Workload) -> Report:
     check_apart(work.options, ["timetable"], ["no_holdout"])
-    counts = run_counts(work.options.runs)
+    counts = counts_in(work.options.runs, "--runs", "6-16")
     if not any(work.problems):
         raise fb.InputError("There are no jobs to fit a timetable to; give a log with some.")
     found = [*map(partial(assessments, work, counts=counts), work.queues, work.problems)]

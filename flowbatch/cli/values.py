@@ -8,7 +8,10 @@ from typing import Any
 from flowbatch import Family, io
 from flowbatch.cli.terminal import note
 from flowbatch.errors import InputError
-from flowbatch.typing import BatchCost
+from flowbatch.typing import Closure, Time
+
+MOST_COUNTS = 200  # in a range of runs or of machines
+FLAGS = {"earlier": "--from"}  # where the option's name is not its flag
 
 
 def pairs_in(text: str, option: str, example: str) -> dict[str, str]:
@@ -29,10 +32,14 @@ def whole(text: str, option: str) -> int:
         raise InputError(f"{option} has {text!r}; give a whole number.") from None
 
 
+def flag(name: str) -> str:
+    return FLAGS.get(name, f"--{name.replace('_', '-')}")
+
+
 def check_apart(options: Namespace, these: list[str], those: list[str]) -> None:
     def given(names: list[str]) -> list[str]:
         values = ((name, getattr(options, name)) for name in names)
-        return [f"--{n.replace('_', '-')}" for n, v in values if v is not None and v is not False]
+        return [flag(name) for name, value in values if value is not None and value is not False]
 
     if (one := given(these)) and (other := given(those)):
         raise InputError(f"{one[0]} does not go with {other[0]}; leave one out.")
@@ -48,7 +55,11 @@ def problem_arguments(options: Namespace, log: io.Log) -> dict[str, Any]:
         "machines": machines(options.machines, log),
         "hours": options.hours and [log.period(text, "--hours") for text in options.hours],
         "headway": log.span(options.headway, "--headway"),
-        "rate_limit": rate_limit(options.rate_limit, log),
+        "rate_limit": starts_per(options.rate_limit, "--rate-limit", "10/1h", log),
+        "quota": starts_per(options.quota, "--quota", "6/day", log),
+        "closed": closures(options, log),
+        "not_before": moment(options.not_before, "--not-before", log),
+        "busy_until": busy_until(options.busy_until, log),
     }
 
 
@@ -59,15 +70,17 @@ def file_options(options: Namespace, prefix: str) -> dict[str, Any]:
         for name, value in vars(options).items()
         if name.startswith(f"{prefix}_") and value is not None
     }
-    if given and not is_named(getattr(options, prefix), prefix):
-        flag = f"--{prefix}-{min(given).replace('_', '-')}"
-        raise InputError(f"{flag} describes a file; name it with --{prefix}.")
+    if given and not files_named(options, prefix):
+        option = flag(f"{prefix}_{min(given)}")
+        raise InputError(f"{option} describes a file; name it with --{prefix}.")
     return given
 
 
-def is_named(text: str | None, prefix: str) -> bool:
+def files_named(options: Namespace, prefix: str) -> list[str]:
     """Only a tariff is always a file."""
-    return text is not None and (prefix == "tariff" or os.path.isfile(text))
+    given = vars(options).get(prefix) or []
+    texts = [given] if isinstance(given, str) else given
+    return [text for text in texts if prefix == "tariff" or os.path.isfile(text)]
 
 
 def duration(options: Namespace, log: io.Log) -> Any:
@@ -105,39 +118,61 @@ def seconds_or_span(text: str | None) -> float | str | None:
 
 
 def machines(text: str, log: io.Log) -> int | dict[Any, int]:
+    if sizes := fleet_sizes(text):
+        return sizes[-1]
     if "=" not in text:
         return whole(text, "--machines")
     shifts = pairs_in(text, "--machines", "06:00-14:00=4,14:00-22:00=2")
     return {log.period(when, "--machines"): whole(n, "--machines") for when, n in shifts.items()}
 
 
-def rate_limit(text: str | None, log: io.Log) -> tuple[int, io.Column | None] | None:
+def fleet_sizes(text: str) -> range | None:
+    return counts_in(text, "--machines", "1-6") if re.fullmatch(r"\d+-\d+", text) else None
+
+
+def counts_in(text: str, option: str, example: str) -> range:
+    found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text)
+    counts = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+    if not 0 < len(counts) <= MOST_COUNTS:
+        raise InputError(
+            f"{option} is {text!r}; give a number, or a range such as {example} of up to "
+            f"{MOST_COUNTS}."
+        )
+    return counts
+
+
+def per_span(text: str, option: str, example: str, log: io.Log) -> tuple[str, io.Column]:
+    """Read "N/SPAN". A unit alone, as in 6/day, is one of it."""
+    number, slash, span = (part.strip() for part in text.partition("/"))
+    if not slash or (per := log.span(f"1{span}" if span.isalpha() else span, option)) is None:
+        raise InputError(f"{option} is {text!r}; write COUNT/SPAN, as in {example}.")
+    return number, per
+
+
+def starts_per(text: str | None, option: str, example: str, log: io.Log) -> Any:
     if text is None:
         return None
-    count, slash, span = text.partition("/")
-    if not slash:
-        raise InputError(f"--rate-limit is {text!r}; write COUNT/SPAN, as in 10/1h.")
-    return whole(count, "--rate-limit"), log.span(span, "--rate-limit")
+    count, span = per_span(text, option, example, log)
+    return whole(count, option), span
 
 
-def batch_cost(options: Namespace, log: io.Log) -> BatchCost | None:
-    if options.tariff is not None:
-        return tariff(options, log)
-    file_options(options, "tariff")
-    text, option = options.batch_cost, "--batch-cost"
-    if text is None or "=" not in text:
-        return log.span(text, option)
-    costs = pairs_in(text, option, "07:00-23:00=2h,23:00-07:00=30min")
-    return {log.period(when, option): log.span(cost, option) or 0 for when, cost in costs.items()}
+def moment(text: str | None, option: str, log: io.Log) -> Time | None:
+    return None if text is None else log.moment(text.strip(), option)
 
 
-def tariff(options: Namespace, log: io.Log) -> BatchCost:
-    check_apart(options, ["tariff"], ["batch_cost"])
-    if (worth := log.span(options.tariff_worth, "--tariff-worth")) is None:
-        raise InputError(
-            "Say with --tariff-worth how much waiting one unit of the tariff is worth, such as "
-            "5min."
-        )
-    reading = file_options(options, "tariff")
-    reading["worth"] = worth
-    return io.read_tariff(options.tariff, log, **reading)
+def busy_until(text: str | None, log: io.Log) -> list[Time | None] | None:
+    """A blank is a machine that is free."""
+    if text is None:
+        return None
+    return [moment(part.strip() or None, "--busy-until", log) for part in text.split(",")]
+
+
+def closures(options: Namespace, log: io.Log) -> list[Closure] | None:
+    found, reading = [], file_options(options, "closed")
+    for text in options.closed:
+        if os.path.isfile(text) or text.lower().endswith(io.TABLE_ENDINGS):
+            found += io.read_closures(text, log, **reading)
+        else:  # weekly periods have commas of their own
+            parts = re.split(r"[,;]\s*(?=\d+[-/.]\d+[-/.]\d)", text)
+            found += [log.closure(part.strip(), "--closed") for part in parts]
+    return found or None

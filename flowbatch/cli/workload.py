@@ -2,10 +2,11 @@
 
 import inspect
 from argparse import Namespace
+from fractions import Fraction
 from functools import cache
 from typing import TypedDict
 
-from flowbatch import io
+from flowbatch import Problem, io
 from flowbatch.cli import values
 from flowbatch.cli.terminal import Display, note
 from flowbatch.text import printable
@@ -29,12 +30,18 @@ class Workload:
         if options.weights is not None:
             reading["weights"] = values.pairs_in(options.weights, "--weights", "STAT=5,routine=1")
         self.log = io.read_log(options.file, notify=cache(note), **reading)
-        self.queues, arguments = self.log.queues, values.problem_arguments(options, self.log)
+        self.queues, self.arguments = self.log.queues, values.problem_arguments(options, self.log)
         self.has_durations_by_size = bool(options.per_job) or isinstance(
-            arguments["duration"], dict
+            self.arguments["duration"], dict
         )
-        self.problems = [self.log.problem(queue, **arguments) for queue in self.queues]
+        self.problems = self.problems_with()
+
+    def problems_with(self, **changes: object) -> list[Problem]:
+        return [self.log.problem(queue, **self.arguments | changes) for queue in self.queues]
 
     def title(self, queue: io.Queue) -> str:
         """A line that names a queue, if there are several."""
         return "" if queue.name is None else printable(f"{self.options.by} {queue.name}") + "\n"
+
+    def span_words(self, span: Fraction) -> str:
+        return self.problems[0].format_span(span) if self.problems else "0"

@@ -2,7 +2,7 @@
 
 This is the command's own reader. The modules beneath it go from bytes (`_reading` and one for each
 format) to a `Table`, to typed columns (`_columns`, `_notation`), to queues of jobs (`_parsing`).
-Tariffs, durations and timetables go the same way, as a `_side_file`.
+Tariffs, closures, durations and timetables go the same way, as a `_side_file`.
 """
 
 # ruff: noqa: E402
@@ -11,6 +11,7 @@ from flowbatch._options import require
 require("pyarrow", "cli")
 
 from flowbatch._time.column import Column
+from flowbatch.io._closures import read_closures
 from flowbatch.io._durations import read_durations, read_families
 from flowbatch.io._log import Log, read_log
 from flowbatch.io._parsing import Queue
@@ -27,6 +28,7 @@ __all__ = [
     "SideOptions",
     "StoredTimetable",
     "is_same_file",
+    "read_closures",
     "read_durations",
     "read_families",
     "read_log",

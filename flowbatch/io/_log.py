@@ -13,6 +13,7 @@ from flowbatch._model.schedule import Schedule
 from flowbatch._time.clock_text import TIME_OF_WEEK
 from flowbatch._time.column import Column
 from flowbatch.errors import (
+    ArgumentRef,
     FlowbatchError,
     InputError,
     JobRef,
@@ -21,12 +22,14 @@ from flowbatch.errors import (
     listed,
     reword,
 )
+from flowbatch.io._earlier import EarlierPlan
+from flowbatch.io._moments import read_moment
 from flowbatch.io._parsing import ParsedLog, Queue
 from flowbatch.io._plans import batch_columns, job_columns
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, naming_arguments, warn_of
 from flowbatch.io._writing import OutputColumn, write_table
-from flowbatch.typing import Period
+from flowbatch.typing import Closure, Period, Time
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -112,6 +115,21 @@ class Log:
     @naming_arguments()
     def time(self, text: str | None, name: str = "time") -> Column | None:
         return None if text is None else self._parsed.notation.time_option(text, name)
+
+    @naming_arguments()
+    def moment(self, text: str, name: str = "time") -> Time:
+        """As `time`; or ISO text, or a time of day if all the releases are on one date."""
+        return read_moment(self._parsed, text, name)
+
+    @naming_arguments()
+    def closure(self, text: str, name: str = "closure") -> Closure:
+        """A date, a period, or FROM..TO. A date that ends it is closed too."""
+        date = self._parsed.notation.date_option
+        if ".." not in text:
+            return date(text) or self.period(text, name)
+        ends = (end.strip() for end in text.split("..", 1))
+        first, last = (date(end) or self.moment(end, name) if end else None for end in ends)
+        return first, last
 
     def period(self, text: str, name: str = "period") -> Period:
         """Text by the wall clock, or FROM..TO in the file's own times."""
@@ -201,6 +219,10 @@ def read_log(
     header_row: int | None = None,
     skip_bad_rows: bool = False,
     resolution: str | None = None,
+    earlier: File | None = None,
+    id: str | None = None,
+    now: str | None = None,
+    cancel_missing: bool = False,
     notify: Callable[[str], None] | None = None,
 ) -> Log:
     """Read one file, or several with the same columns, as the command does.
@@ -208,6 +230,9 @@ def read_log(
     Each argument is the command's option of that name; see docs/cli.md. `start=""` finds the
     column that `write_plan` wrote. Whatever is assumed or left out is told to `notify`, in the
     command's words, or by default gives a FlowbatchWarning.
+
+    `earlier` is the plan of `--from`, and needs `id` and `now`. The log then has the jobs of both,
+    and each queue's `start` and `machine` are that plan's, for `replan`.
     """
     for name, value, choices in (
         ("date_order", date_order, ("dmy", "mdy", "ymd")),
@@ -245,4 +270,18 @@ def read_log(
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not paths:
         raise InputError("path is empty; name a file.")
-    return Log(ParsedLog(read_table([os.fspath(one) for one in paths], settings), settings))
+    table = read_table([os.fspath(one) for one in paths], settings)
+    if earlier is not None and id is not None and now is not None:
+        return Log(EarlierPlan(os.fspath(earlier), id, now, cancel_missing).joined(table, settings))
+    if earlier is not None:
+        raise InputError(
+            "An earlier plan needs the time, as in --now '11:00', and the column that tells one "
+            "job from another, as in --id 'order'."
+        )
+    if id is not None or now is not None or cancel_missing:
+        raise InputError(
+            "--now, --id and --cancel-missing describe an earlier plan; give it with ",
+            ArgumentRef("earlier", flag="--from"),
+            ". To plan afresh from some time on, use --not-before.",
+        )
+    return Log(ParsedLog(table, settings))

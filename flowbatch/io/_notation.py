@@ -123,9 +123,9 @@ class Notation:
         times = []
         if self.form != "number":
             times = [shape for shape in shapes if form_of(shape.pattern) not in (None, "number")]
-        self.order = settings.date_order or clock.settle_order(
-            unclear_dates(times), settings.notify
-        )
+        unclear = [] if settings.date_order else [*unclear_dates(times)]
+        self.order = settings.date_order or clock.settle_order(unclear, settings.notify)
+        self.has_order, self.notify = bool(settings.date_order or unclear), settings.notify
         if self.zone is None:
             check_one_zone_name(times)
 
@@ -261,6 +261,14 @@ class Notation:
                 f"{option} is {text!r}; give {FORM_NAMES[self.form]}, like the releases."
             )
         return replace(time, scalar=True)
+
+    def date_option(self, text: str) -> dt.date | None:
+        """The date, if the text is one alone."""
+        if self.kind != "clock" or form_of(text) != "date":
+            return None
+        order = self.order if self.has_order else clock.settle_order([text], self.notify)
+        days = clock.read_date(text, order)
+        return None if days is None else clock.EPOCH + dt.timedelta(days)
 
     def check_range(self, column: Column) -> None:
         if (

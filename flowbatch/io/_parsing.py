@@ -40,7 +40,7 @@ class Queue(NamedTuple):
     weight: Column | None
     size: Column | None = None
     family: NDArray[np.object_] | None = None  # labels, as text
-    machine: Ints | None = None  # beside the starts that `write_plan` wrote; for `verify`'s batch
+    machine: Ints | None = None  # beside the starts that `write_plan` wrote
 
     def take(self, jobs: Ints) -> "Queue":
         columns: tuple[Any, ...] = self[1:]
@@ -220,7 +220,9 @@ class ParsedLog:
             family = np.array(self.family_labels, object)[codes]
         at, header = self.sources.start.columns[-1] if self.sources.start else 0, self.table.header
         if at >= 2 and header[at - 2 :] == added_columns(header[: at - 2]):
-            machine = distinct_texts(as_texts(self.table.columns[at - 1]))[1]
+            labels, machine = distinct_texts(as_texts(self.table.columns[at - 1]))
+            if all(re.fullmatch(r"\d{0,9}", label) for label in labels):
+                machine = np.array([int(label or 0) for label in labels], np.int64)[machine]
         return family, machine
 
     def labels(self, name: str, option: str, way_out: str) -> tuple[list[str], Ints]:

@@ -42,7 +42,7 @@ class Settings:
 # The reader writes its messages as the command shows them. Text in quotes is the user's own.
 FLAG = re.compile(
     r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--"""
-    r"""(?:(?:tariff|duration|timetable|families)-)?(?P<name>[a-z][a-z-]+)"""
+    r"""(?:(?:tariff|duration|timetable|families|closed)-)?(?P<name>[a-z][a-z-]+)"""
     r"(?: (?:'(?P<quoted>[^']*)'|(?P<word>(?:dmy|mdy|ymd|point|comma|0)\b)))?"
 )
 

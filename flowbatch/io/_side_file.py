@@ -41,6 +41,11 @@ class SideOptions(TypedDict, total=False):
 
 
 SIDE_OPTIONS = tuple(SideOptions.__annotations__)
+BEGINS = r"start|begin|^(valid|date|time)?from|from$|von$|^desde$"
+ENDS = (
+    r"^(end(?!e?x)|until|to$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
+    r"|^(datum|zeit)?bis$|^settlementdate$"  # the Australian market stamps an interval's end
+)
 FLAG = re.compile(r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--(?P<name>[a-z][a-z-]+)""")
 
 

@@ -38,7 +38,7 @@ class Table:
         return len(self.numbers)
 
     def take(self, rows: Ints) -> "Table":
-        if len(rows) == len(self):
+        if np.array_equal(rows, np.arange(len(self))):
             return self
         file_of = None if self.file_of is None else self.file_of[rows]
         columns = [take(cells, rows) for cells in self.columns]
@@ -158,8 +158,14 @@ def stacked(tables: dict[str, Table]) -> Table:
         for parts in zip(*(table.columns for table in tables.values()), strict=True)
     ]
     numbers = np.concatenate([table.numbers for table in tables.values()])
-    file_of = np.arange(len(tables)).repeat([*map(len, tables.values())])
-    return replace(first, columns=columns, numbers=numbers, files=[*tables], file_of=file_of)
+    files, file_of = list[str](), []
+    for name, table in tables.items():
+        own = np.zeros(len(table), np.int64) if table.file_of is None else table.file_of
+        file_of.append(own + len(files))
+        files += table.files or [name]
+    return replace(
+        first, columns=columns, numbers=numbers, files=files, file_of=np.concatenate(file_of)
+    )
 
 
 def from_grid(grid: list[list[Any]], numbers: list[int], settings: Settings) -> Table:

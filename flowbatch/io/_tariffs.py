@@ -12,7 +12,15 @@ from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column
 from flowbatch._time.grid import affine, as_floats, count
 from flowbatch._time.periods import read_period
-from flowbatch._time.tariff import NO_COST, UNKNOWN, Tariff, make_series, make_tariff, usual_step
+from flowbatch._time.tariff import (
+    NO_COST,
+    PRICE,
+    UNKNOWN,
+    Tariff,
+    make_series,
+    make_tariff,
+    usual_step,
+)
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import common_unit, span_text
 from flowbatch.errors import ArgumentRef, InputError, Message
@@ -21,17 +29,12 @@ from flowbatch.io._log import File, Log
 from flowbatch.io._notation import form_of
 from flowbatch.io._numerals import read_number
 from flowbatch.io._parsing import ParsedLog
-from flowbatch.io._side_file import SideFile, SideOptions, side_file
+from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_file
 from flowbatch.typing import Number, Span
 
 DIGITS = 7
 INTERVAL = re.compile(
     r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+)-([\d:]+)"
-)
-BEGINS = r"start|begin|^(valid|date|time)?from|from$|von$|^desde$"
-ENDS = (
-    r"^(end(?!e?x)|until|to$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
-    r"|^(datum|zeit)?bis$|^settlementdate$"  # the Australian market stamps an interval's end
 )
 HOURS = r"^(hours?|hr|he|hourending|stunde|hora|heure|uur)$"
 
@@ -42,22 +45,28 @@ class Prices(NamedTuple):
     rows: Ints
     begins: Column
     ends: Ints | None
-    values: Column
+    values: Column  # with the tariff's name
+    column: int  # of the values, in the file
+
+    @property
+    def is_too_low(self) -> Mask:
+        """A price may be negative, but a cost in waiting may not."""
+        return (self.values.values < 0) & (self.values.name != PRICE)
 
 
 def read_tariff(
     path: File,
     log: Log,
     *,
-    worth: Span,
+    worth: Span | None = None,
     column: str | None = None,
     floor: Number | str | None = None,
     fill: bool = False,
     **options: Unpack[SideOptions],
 ) -> Tariff:
-    """Read times and values, for `batch_cost`.
+    """Read times and values: for the `price` of `Costs` or, with `worth`, for `batch_cost`.
 
-    One unit of the values is `worth` so much waiting, and those below `floor` are raised to it.
+    One unit of the values is `worth` so much waiting. Those below `floor` are raised to it.
     Each holds until its end, or else the next or, if they are evenly spaced, for one step. With
     `fill` it holds over any gap too. Times of day with no dates hold every day.
     """
@@ -68,22 +77,27 @@ def read_tariff(
         release = next((q.release for q in log.queues if len(q.rows)), parsed.queues[0].release)
         base = Timebase.of(release, release.kind or "number")
         prices = prices_in(file, parsed, ends, column, floor)
-        unit = prices.values.unit * base.read_span(worth, "--tariff-worth")
-        values = replace(
-            prices.values, unit=unit, kind="number" if base.kind == "number" else "span"
-        )
+        if worth is not None:
+            prices = prices._replace(values=as_waiting(prices.values, worth, base))
         if base.kind == "clock" and prices.begins.kind == "span":
-            return every_day(file, prices._replace(values=values), base)
+            return every_day(file, prices, base)
         check_zones(prices.begins, base)
-        tariff = series(file, prices._replace(values=values), base, fill=fill)
+        tariff = series(file, prices, base, fill=fill)
     fill_in = ArgumentRef("fill", True, flag="--tariff-fill")
     way_out: Message = f"Give it one in {file.name}, or close that time with hours."
-    if (prices.values.values < 0).any():
+    if prices.is_too_low.any():
         to_zero = ArgumentRef("floor", 0, flag="--tariff-floor 0")
         way_out = (way_out, " A value below 0 counts as none, unless you pass ", to_zero, ".")
     elif not fill:
         way_out = (way_out, " If a value holds until the next, pass ", fill_in, ".")
     return replace(tariff, way_out=way_out)
+
+
+def as_waiting(values: Column, worth: Span, base: Timebase) -> Column:
+    unit = values.unit * base.read_span(worth, "--tariff-worth")
+    return replace(
+        values, name="batch_cost", unit=unit, kind="number" if base.kind == "number" else "span"
+    )
 
 
 def with_intervals_split(file: SideFile) -> SideFile:
@@ -163,7 +177,8 @@ def prices_in(
     file: SideFile, parsed: ParsedLog, end: int | None, name: str | None, floor: Number | str | None
 ) -> Prices:
     (queue,), used = parsed.queues, [*parsed.sources.release.columns, end]
-    values = values_in(file, name, used, floor).take(queue.rows)
+    column = column_of_values(file, name, used)
+    values = values_in(file, column, floor).take(queue.rows)
     begins, ends = queue.release, None
     if end in parsed.sources.release.columns:
         if not len(steps := np.diff(np.unique(begins.values))):
@@ -188,21 +203,24 @@ def prices_in(
         begins.take(order),
         None if ends is None else ends[order],
         values.take(order),
+        column,
     )
 
 
-def values_in(
-    file: SideFile, name: str | None, used: list[int | None], floor: Number | str | None
-) -> Column:
+def column_of_values(file: SideFile, name: str | None, used: list[int | None]) -> int:
     table = file.table
     found = [at for at, form in enumerate(file.finder.forms) if form == "number" and at not in used]
     if name is not None:
         found = [table.find(name, "--tariff-column")]
     if len(found) != 1 or not len(table):
         raise InputError(f"Name the column of values with --tariff-column: {table.listed()}.")
-    values = file.numbers(found[0], DIGITS)
+    return found[0]
+
+
+def values_in(file: SideFile, column: int, floor: Number | str | None) -> Column:
+    values = replace(file.numbers(column, DIGITS), name=PRICE)
     if floor is None:
-        return replace(values, name=table.header[found[0]])
+        return values
     if (least := read_number(str(floor), "point")) is None:
         raise InputError(f"--tariff-floor is {floor!r}; give a number.")
     unit = common_unit(values.unit, Fraction(least))
@@ -211,13 +229,13 @@ def values_in(
         f"{np.sum((given < lowest) & ~values.missing):,} value(s) are raised to --tariff-floor."
     )
     raised = affine(np.maximum(given, lowest), 1)
-    return replace(values, name=table.header[found[0]], values=raised, unit=unit)
+    return replace(values, values=raised, unit=unit)
 
 
 def unusable(file: SideFile, prices: Prices, matters: Mask) -> Mask:
     """The rows that give no one cost. Those that are sure to matter are refused at once."""
-    rows, begins, _, values = prices
-    at, known = file.table.header.index(values.name), ~values.missing
+    rows, begins, _, values, at = prices
+    known = ~values.missing
     clashes = (np.diff(begins.values) == 0) & (np.diff(values.values) != 0) & known[1:] & known[:-1]
     if (wrong := clashes & matters[1:]).any():
         one, other = rows[np.argmax(wrong) :][:2].tolist()
@@ -225,15 +243,15 @@ def unusable(file: SideFile, prices: Prices, matters: Mask) -> Mask:
         file.table.refuse(
             [at], other, f"row {file.table.row(one)} has another value for that time, so {advice}"
         )
-    if (wrong := (values.values < 0) & matters).any():
+    if (wrong := prices.is_too_low & matters).any():
         way_out = "a batch cannot cost less than nothing, so pass --tariff-floor 0"
         file.table.refuse([at], int(rows[np.argmax(wrong)]), way_out)
-    return np.isin(begins.values, begins.values[1:][clashes]) | (values.values < 0)
+    return np.isin(begins.values, begins.values[1:][clashes]) | prices.is_too_low
 
 
 def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tariff:
     """A time with no value is refused only if a plan could use it."""
-    _, begins, ends, values = prices
+    _, begins, ends, values, column = prices
     times, log = as_floats(begins), [as_floats(queue.release) for queue in file.log.queues]
     first, last = (
         pick(np.concatenate([*log, times[:1] if not sum(map(len, log)) else []]))
@@ -243,7 +261,8 @@ def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tar
     is_gap = unusable(file, prices, (times <= last) & (next_time > first))
     kept = ~values.missing if fill else ~values.missing | ~np.isin(times, times[~values.missing])
     if not kept.any():
-        raise InputError(f"{values.name!r} holds no numbers; name another with --tariff-column.")
+        name = file.table.header[column]
+        raise InputError(f"{name!r} holds no numbers; name another with --tariff-column.")
     is_gap, moments = (is_gap | values.missing)[kept], begins.values[kept]
     usable = replace(
         values, values=np.where(is_gap, 0, values.values[kept]), missing=np.zeros_like(is_gap)
@@ -260,7 +279,7 @@ def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tar
     moments = np.insert(moments, after, until[ending])
     when = replace(begins, values=moments, missing=np.zeros(len(moments), np.bool_))
     costs = np.insert(np.where(is_gap, UNKNOWN, tariff.costs), after, NO_COST)
-    return Tariff(when, costs, tariff.unit)
+    return replace(tariff, when=when, costs=costs)
 
 
 def every_day(file: SideFile, prices: Prices, base: Timebase) -> Tariff:

@@ -1,0 +1,87 @@
+"""The options that say what batches cost: in money, or in waiting."""
+
+from argparse import Namespace
+from decimal import Decimal, InvalidOperation
+from typing import TypedDict
+
+from flowbatch import Costs, io
+from flowbatch.cli.values import check_apart, file_options, flag, pairs_in, per_span
+from flowbatch.errors import InputError
+from flowbatch.typing import BatchCost, Price
+
+MONEY = ["wait_cost", "fee", "energy", "price", "currency"]
+MOST_DIGITS = 30
+
+
+class Charges(TypedDict):
+    """The library's arguments. At most one is not None."""
+
+    batch_cost: BatchCost | None
+    costs: Costs | None
+
+
+def charges(options: Namespace, log: io.Log) -> Charges:
+    check_apart(options, MONEY, ["batch_cost", "tariff_worth"])
+    check_apart(options, ["tariff"], ["batch_cost", "price"])
+    file_options(options, "tariff")  # which refuses them if there is no file
+    if options.wait_cost is not None:
+        return Charges(batch_cost=None, costs=costs(options, log))
+    if given := [name for name in MONEY if getattr(options, name) is not None]:
+        raise InputError(
+            f"{flag(given[0])} needs --wait-cost, such as 30/h, to weigh waiting against money."
+        )
+    return Charges(batch_cost=batch_cost(options, log), costs=None)
+
+
+def amount(text: str, option: str) -> Decimal:
+    try:
+        value = Decimal(text)
+    except InvalidOperation:
+        value = Decimal("NaN")
+    if not value.is_finite() or abs(value.adjusted()) > MOST_DIGITS:
+        raise InputError(f"{option} has {text!r}; give a number, such as 12 or 0.25.")
+    return value
+
+
+def costs(options: Namespace, log: io.Log) -> Costs:
+    text = options.wait_cost
+    if "/" not in text:
+        if not log.has_plain_numbers:
+            raise InputError(f"--wait-cost is {text!r}; say for how long, as in {text}/h.")
+        text += "/1"
+    wait, per = per_span(text, "--wait-cost", "30/h", log)
+    return Costs(
+        amount(wait, "--wait-cost"),
+        per,
+        fee=amount(options.fee or "0", "--fee"),
+        energy=amount(options.energy or "0", "--energy"),
+        price=price(options, log),
+        currency=options.currency or "",
+    )
+
+
+def price(options: Namespace, log: io.Log) -> Price:
+    if options.tariff is not None:
+        return io.read_tariff(options.tariff, log, **file_options(options, "tariff"))
+    if "=" not in (text := options.price or "0"):
+        return amount(text, "--price")
+    prices = pairs_in(text, "--price", "07:00-23:00=0.30,23:00-07:00=0.12")
+    return {log.period(when, "--price"): amount(one, "--price") for when, one in prices.items()}
+
+
+def batch_cost(options: Namespace, log: io.Log) -> BatchCost | None:
+    if options.tariff is not None:
+        if (worth := log.span(options.tariff_worth, "--tariff-worth")) is None:
+            other = ", or say with --tariff-worth how much waiting one unit of it is worth"
+            raise InputError(
+                "To pay the tariff in money, give --energy and --wait-cost"
+                f"{other if options.command in ('solve', 'verify') else ''}."
+            )
+        reading = file_options(options, "tariff")
+        reading["worth"] = worth
+        return io.read_tariff(options.tariff, log, **reading)
+    text, option = options.batch_cost, "--batch-cost"
+    if text is None or "=" not in text:
+        return log.span(text, option)
+    spans = pairs_in(text, option, "07:00-23:00=2h,23:00-07:00=30min")
+    return {log.period(when, option): log.span(span, option) or 0 for when, span in spans.items()}

@@ -1,0 +1,133 @@
+"""The solve command: one plan, a plan made again, or a plan for each size of fleet."""
+
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import flowbatch as fb
+from flowbatch import io
+from flowbatch.cli import results, values
+from flowbatch.cli.costs import MONEY, Charges, charges
+from flowbatch.cli.report import Panel, Report, plain
+from flowbatch.cli.results import schedule_report
+from flowbatch.cli.terminal import as_flag
+from flowbatch.cli.values import check_apart
+from flowbatch.cli.workload import Workload
+from flowbatch.text import money_in_words, printable, table
+from flowbatch.typing import Figures
+
+FEWEST = ["fewest", "max_mean_wait"]
+CHOOSING = ["serve", "drop_cost", "method"]
+EFFORT = ["time_limit", "tolerance"]
+FLEET_FIGURES = ("num_batches", "total_wait", "mean_wait", "max_wait", "relative_gap")
+
+
+def check_options(options: Namespace) -> None:
+    goals = ["max_batches", "batch_cost", "tariff", *MONEY]
+    check_apart(options, FEWEST, [*goals, *CHOOSING, *EFFORT])
+    check_apart(options, ["by"], [*FEWEST, *CHOOSING, *EFFORT])
+    check_apart(options, ["proof", "explain"], ["by", "serve", "drop_cost", "earlier"])
+    check_apart(options, ["earlier"], ["by", *FEWEST, *CHOOSING])
+    if values.fleet_sizes(options.machines):
+        check_apart(options, ["machines"], ["proof", "explain", "batches"])
+
+
+def solve(work: Workload) -> Report:
+    options, paid = work.options, charges(work.options, work.log)
+    if sizes := values.fleet_sizes(options.machines):
+        return fleet_report(work, sizes, paid)
+    if options.proof or options.explain:
+        return proven_report(work, paid)
+    return schedule_report(work, best_schedules(work, work.problems, paid))
+
+
+def wants_fewest(options: Namespace) -> bool:
+    return options.fewest or options.max_mean_wait is not None
+
+
+def best_schedules(work: Workload, problems: list[fb.Problem], paid: Charges) -> list[fb.Schedule]:
+    options, log = work.options, work.log
+    goal: dict[str, Any] = {"max_batches": options.max_batches, **paid, **work.running}
+    with log.naming_rows():
+        if options.by is not None:
+            return fb.solve_many(problems, **goal)
+        (problem,), (queue,) = problems, work.queues
+        if wants_fewest(options):
+            mean_wait = log.span(options.max_mean_wait, "--max-mean-wait")
+            return [fb.fewest_batches(problem, max_mean_wait=mean_wait, **work.running)]
+        goal |= {
+            "time_limit": values.seconds_or_span(options.time_limit),
+            "tolerance": options.tolerance,
+            "on_gap": work.on_gap,
+        }
+        if queue.start is not None:
+            now = log.moment(options.now, "--now")
+            return [fb.replan(problem, queue.start, now=now, machine=queue.machine, **goal)]
+        goal |= {"serve": options.serve, "method": options.method or "auto"}
+        return [fb.solve(problem, drop_cost=log.span(options.drop_cost, "--drop-cost"), **goal)]
+
+
+def proven_report(work: Workload, paid: Charges) -> Report:
+    options, (problem,) = work.options, work.problems
+    fb.Certificate.check_covers(problem)  # before a solve that may be long
+    (schedule,) = best_schedules(work, [problem], paid)
+    budget = schedule.num_batches if wants_fewest(options) else options.max_batches
+    with work.log.naming_rows():
+        certificate = fb.certify(problem, schedule, max_batches=budget, **paid, **work.running)
+    if options.proof:
+        with io.replacing(options.proof) as path:
+            path.write_text(certificate.to_json())
+    if words := certificate.explain() if options.explain else certificate.verdict:
+        return schedule_report(work, [schedule], words, explanation=words)
+    return schedule_report(work, [schedule])
+
+
+def fleet_report(work: Workload, sizes: range, paid: Charges) -> Report:
+    """What each further machine buys."""
+    found: dict[int, list[fb.Schedule] | None] = {}
+    points: list[Figures] = []
+    for size in sizes:
+        point: Figures = {"machines": size, "status": "solved", "reason": None}
+        try:
+            schedules = found[size] = best_schedules(work, work.problems_with(machines=size), paid)
+        except (fb.InfeasibleError, fb.NotFoundError) as error:
+            if size == sizes[-1] and not any(found.values()):
+                raise
+            status = "infeasible" if isinstance(error, fb.InfeasibleError) else "not found"
+            found[size], total = None, {}
+            point |= {"status": status, "reason": error.worded(as_flag)}
+        else:
+            total = results.totals([one.figures() for one in schedules])
+        keys = (*FLEET_FIGURES, *(results.BILL if paid["costs"] else ()))
+        points.append(point | {key: total.get(key) for key in keys})
+    panels = [
+        Panel(
+            queue.name,
+            partial(fb.plot.fleet, {n: of[at] if of else None for n, of in found.items()}),
+        )
+        for at, queue in enumerate(work.queues)
+    ]
+    return Report(
+        text=lambda: f"{results.heading(work)}\n{fleet_table(work, points, paid['costs'])}",
+        figures=lambda: {"num_jobs": sum(map(len, work.problems)), "points": points},
+        panels=panels,
+        write_output=partial(work.log.write_records, records=plain(points)),
+    )
+
+
+def fleet_table(work: Workload, points: list[Figures], costs: fb.Costs | None) -> str:
+    rows = [["machines", "batches", "total wait", "mean wait", "max wait", *["cost"] * bool(costs)]]
+    notes = []  # the reason for the largest fleet that fails holds for the smaller ones too
+    for point in points:
+        size = point["machines"]
+        if point["reason"]:
+            rows.append([str(size), point["status"], *[""] * (len(rows[0]) - 2)])
+            notes = [printable(f"With {size} machine(s): {point['reason']}")]
+            continue
+        waits = (work.span_words(point[key]) for key in ("total_wait", "mean_wait", "max_wait"))
+        rows.append([str(size), f"{point['num_batches']:,}", *waits])
+        if costs:
+            rows[-1].append(money_in_words(point["total_cost"], costs.currency))
+    if gap := max(point["relative_gap"] or 0 for point in points):
+        notes.append(f"Not every plan is proven optimal: the largest gap is about {gap:.2%}.")
+    return "\n".join([table(rows), *notes])

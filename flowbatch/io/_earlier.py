@@ -1,0 +1,110 @@
+"""A plan that was written earlier, joined with the jobs as they are now."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._kernel import Ints
+from flowbatch._time.grid import is_before
+from flowbatch._time.periods import read_time
+from flowbatch._time.timebase import Timebase
+from flowbatch.errors import InputError, listed
+from flowbatch.io._cells import Texts, as_list
+from flowbatch.io._moments import read_moment
+from flowbatch.io._names import ADDED, added_columns
+from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._reading import read_table
+from flowbatch.io._settings import Settings
+from flowbatch.io._table import Table, stacked
+
+
+class EarlierPlan(NamedTuple):
+    """The arguments of `read_log` that describe it."""
+
+    path: str
+    id: str
+    now: str
+    cancel_missing: bool
+
+    def joined(self, new: Table, settings: Settings) -> ParsedLog:
+        """The plan's rows, with the new values where there are any; and then the new rows."""
+        if settings.count is not None or settings.distinct is not None:
+            raise InputError(
+                "An earlier plan needs one row for each job; leave out --count and --distinct."
+            )
+        (plan, old_ids), new_ids = self.read(settings), row_of_each(new, self.id)
+        both = stacked({f"the plan {self.path}": jobs_in(plan), listed(new.paths): jobs_in(new)})
+        both.paths = [self.path, *new.paths]
+        both.delimiter, both.from_spreadsheet = new.delimiter, new.from_spreadsheet
+        latest = old_ids | {key: len(plan) + row for key, row in new_ids.items()}
+        rows = np.array([*latest.values()], np.int64)
+        log = with_starts(both.take(rows), plan, settings)
+
+        waiting = not_started(log, self.now)
+        if not len(missing := waiting[rows[waiting] < len(plan)]):
+            return log
+        fate = "They are planned again; if they were cancelled, pass --cancel-missing."
+        settings.notify(
+            f"{len(missing):,} job(s) are only in {self.path}, and have not started: "
+            f"{listed(map(repr, np.array([*old_ids], object)[missing]))}. "
+            + ("They are left out." if self.cancel_missing else fate)
+        )
+        if not self.cancel_missing:
+            return log
+        plan = plan.take(np.delete(np.arange(len(plan)), missing))
+        return with_starts(both.take(np.delete(rows, missing)), plan, settings)
+
+    def read(self, settings: Settings) -> tuple[Table, dict[str, int]]:
+        try:
+            plan = read_table([self.path], Settings(settings.notify))
+            if not has_added_columns(plan):
+                raise InputError(
+                    f"Its last columns must be {listed(map(repr, ADDED))}; give a plan that "
+                    "flowbatch wrote."
+                )
+            return plan, row_of_each(plan, self.id)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+
+def has_added_columns(table: Table) -> bool:
+    return table.header[-len(ADDED) :] == added_columns(table.header[: -len(ADDED)])
+
+
+def jobs_in(table: Table) -> Table:
+    """Without the columns that `write_plan` adds."""
+    end = -len(ADDED) if has_added_columns(table) else None
+    return replace(table, header=table.header[:end], columns=table.columns[:end])
+
+
+def row_of_each(table: Table, id: str) -> dict[str, int]:
+    column, rows = table.find(id, "--id"), dict[str, int]()
+    for row, text in enumerate(Texts(table.columns[column]).array.to_pylist()):
+        if not (key := text.removeprefix("'")):  # which a CSV has before text such as -A1
+            table.refuse([column], row, "give each job a label of its own")
+        if rows.setdefault(key, row) != row:
+            way_out = f"so is row {table.row(rows[key])}, and each job needs a label of its own"
+            table.refuse([column], row, way_out)
+    return rows
+
+
+def with_starts(jobs: Table, plan: Table, settings: Settings) -> ParsedLog:
+    """The first jobs are the plan's, in order. Its columns are read, but not written again."""
+    header, blanks = added_columns(jobs.header), [None] * (len(jobs) - len(plan))
+    added = [[*as_list(cells), *blanks] for cells in plan.columns[-len(ADDED) :]]
+    table = replace(jobs, header=[*jobs.header, *header], columns=[*jobs.columns, *added])
+    parsed = ParsedLog(table, replace(settings, start=header[ADDED.index("start")]))
+    parsed.whole = jobs
+    return parsed
+
+
+def not_started(log: ParsedLog, now: str) -> Ints:
+    """The rows, among all of a log's, whose jobs have no start before `now`."""
+    found = [np.empty(0, np.int64)]
+    for queue in (queue for queue in log.queues if len(queue.rows)):
+        assert queue.start is not None
+        base = Timebase.of(queue.release, queue.release.kind or "number")
+        if (moment := read_time(read_moment(log, now, "--now"), "now", base)) is not None:
+            found.append(queue.rows[~is_before(queue.start, moment)])
+    return log.kept[np.sort(np.concatenate(found))]
