@@ -21,6 +21,8 @@ schedule = fb.solve(problem, batch_cost={"Mon": "1h"}, method="priced", backend=
 fb.verify(problem, schedule.start, batch_cost=pd.Series([1.0]))
 fb.fit_timetable(problem, runs=3, keep=["09:00", dt.time(12)])
 fb.io.read_log("log.csv", where=["a=1"]).problem(capacity=3)
+fb.Problem(times, closed=[dt.date(2026, 12, 25), "Sun"], busy_until=[None, "2026-01-05 11:40"])
+fb.replan(problem, schedule, now="2026-01-05 11:00", costs=fb.Costs(30, energy=2, price=shifts))
 
 fb.Problem(5)  # wrong
 fb.Problem([0], duration=[1, 2])  # wrong
@@ -33,6 +35,7 @@ fb.solve(problem, method="fast")  # wrong
 fb.solve(problem, batch_cost=[1])  # wrong
 fb.tune(problem, timer="start")  # wrong
 schedule.to_pandas(index="row")  # wrong
+fb.Costs("30")  # wrong
 fb.solve_all(problem)  # wrong
 """
 

@@ -1,7 +1,7 @@
 """The jobs, and the machines that serve them."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -109,7 +109,7 @@ class Problem:
         family: LabelColumn | None = None,
         families: Mapping[Any, Family] | None = None,
         size: NumberColumn | Number | None = None,
-        closed: Closure | Iterable[Closure] | None = None,
+        closed: Closure | Sequence[Closure] | ArrayColumn | None = None,
         not_before: Time | None = None,
         busy_until: TimeColumn | Time | None = None,
         quota: tuple[int, Span] | None = None,

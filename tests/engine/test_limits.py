@@ -112,7 +112,7 @@ def long_calls(backend):
             layout.queues, plans.prices, layout.queues.streams
         ),
         "price_step": lambda: kernels.price_step(
-            np.ones((len(r), 3), int), 0, r[:3], r[:2], 1, 1, 1, *np.zeros((2, 3), int)
+            np.ones((len(r), 3), int), 0, np.arange(3), r[:2], 1, 1, 1, *np.zeros((2, 3), int)
         ),
         "guided_pass": lambda: kernels.guided_pass(
             layout.queues, layout.holds, plans.prices, layout.aim, 99, _kernel.NEVER, 10**9
