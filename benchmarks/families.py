@@ -88,7 +88,7 @@ def guided(n):
 
 def beside_solvers():
     header("4 synthetic families", "flowbatch", "HiGHS", "CP-SAT")
-    for n in (60, 120, 300, 1000):
+    for n in (60, 300, 1000):
         cells, best = [], None
         for solver in (guided, highs, cp_sat):
             began = time.perf_counter()
@@ -109,9 +109,7 @@ def long_logs():
         "a third of the load": recipes(10_000, 30),
         "twice the load": recipes(10_000, 5),
         "96% of what full batches could serve": recipes(10_000, 4.2),
-        "overloaded throughout": recipes(10_000, 3),
         "5 weights": recipes(10_000, weight=rng.integers(1, 6, 10_000)),
-        "5 weights, twice the load": recipes(10_000, 5, weight=rng.integers(1, 6, 10_000)),
         "5 weights, overloaded": recipes(10_000, 3, weight=rng.integers(1, 6, 10_000)),
         "durations by size": recipes(10_000, per_job=3),
         "sizes": recipes(10_000, size=rng.integers(1, 4, 10_000)),

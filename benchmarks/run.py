@@ -5,79 +5,45 @@ python benchmarks/run.py [SECTION ...]
 
 import multiprocessing
 import resource
-import signal
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from census import census
 from families import families
 from files import files
 from side_by_side import side_by_side
 from timetables import timetables
 from timing import best_time, header, prove, proven_time, row, seconds, solver
-from workloads import AWKWARD, SLOW, TYPICAL, Workload, arrivals, classes, flights, stream
+from workloads import SLOW, TYPICAL, arrivals, stream
 
 import flowbatch as fb
 
 
-def growth(families, sizes):
-    shuffled = np.random.default_rng(0).permutation(10**6)
-    sort, _ = best_time(lambda: np.argsort(shuffled, kind="stable"))
-    print(f"\nOne sort: {seconds(sort)}")
-    header("synthetic input", *(f"{n:,} jobs" for n in sizes), "growth", "sorts")
-    for name, family in families.items():
-        times = [proven_time(family(n)) for n in sizes]
-        row(name, *map(seconds, times), f"{times[-1] / times[-2]:.1f}", f"{times[-1] / sort:.1f}")
+def typical():
+    header("synthetic input", "100,000 jobs", "1,000,000 jobs")
+    for name, make in TYPICAL.items():
+        row(name, *(seconds(proven_time(make(n))) for n in (10**5, 10**6)))
 
 
-def threads():
-    year = {"release": flights(), "capacity": 20, "duration": 5}
-    mixed = {**year, "max_wait": classes(len(flights()), 0.1, 10, 90)}
-    header("work", "1 thread", "2 threads")
-    for name, workload in {
-        "a year of flights, one wait limit": Workload({**year, "max_wait": 40}, 25_000),
-        "a year of flights, 10% urgent": Workload(mixed, 19_000),
-        "10 busy machines, 100,000 synthetic jobs": TYPICAL["10 busy machines"](10**5),
+def money():
+    """A year of seconds, with a price for each quarter of an hour."""
+    rng, quarters = np.random.default_rng(0), np.arange(375 * 96)
+    release = rng.integers(0, 365 * 86_400, 10**5)
+    prices = 80 + 40 * np.sin(quarters / 96 * 2 * np.pi) + rng.normal(0, 10, len(quarters))
+    price = pd.Series(prices.clip(0).round(), 900 * quarters)
+    goals = {"batch_cost": 120 * price}, {"costs": fb.Costs(3, 3600, energy=0.1, price=price)}
+    header("100,000 synthetic jobs in a year", "price at the start", "metered")
+    for name, options in {
+        "1 machine": {"capacity": 24, "duration": 1800},
+        "4 machines": {"capacity": 12, "duration": 5400, "machines": 4},
+        "1 machine, 20 starts a day": {"capacity": 24, "duration": 1800, "quota": (20, 86_400)},
     }.items():
-        row(name, *(seconds(proven_time(workload, threads=count)) for count in (1, 2)))
-
-    small = stream(20_000, None, max_wait=1000)
-    problem = fb.Problem(**small.options)
-    runs = [best_time(partial(fb.frontier, problem, threads=count)) for count in (1, 2)]
-    for _, curve in runs:
-        points = [*zip(curve.num_batches.tolist(), curve.total_wait.tolist(), strict=True)]
-        for budget, wait in points[:: len(points) // 10]:
-            prove(small._replace(budget=budget), schedule := curve.schedule(budget))
-            assert schedule.total_wait == wait
-    row("whole frontier, 20,000 synthetic jobs", *(seconds(took) for took, _ in runs))
-
-
-def recurrences():
-    header("method", "jobs", "budget", "capacity", "dropped", "time")
-    for method, n, budget, capacity, dropped in (
-        ("unit", 20_000, 2000, 32, 0),
-        ("uniform", 500, 60, 16, 0),
-        ("general", 25, 10, 4, 0),
-        ("unit", 2000, 150, 20, 20),
-        ("uniform", 2000, 150, 20, 20),
-    ):
-        duration = {"unit": 1, "uniform": 70, "general": 17}[method]
-        options = stream(n, None, capacity=capacity, duration=duration).options
-        if method == "general":
-            options["max_wait"] = classes(n, 0.2, 40, 10**6)
-        workload = Workload(options, budget)
-        if dropped:  # no certificate covers dropping, so another method checks the answer
-            took, found = best_time(solver(workload, method=method, serve=n - dropped))
-            assert (
-                found.total_wait
-                == solver(workload, method="labels", serve=n - dropped)().total_wait
-            )
-        else:
-            took = proven_time(workload, method=method)
-        row(method, f"{n:,}", f"{budget:,}", capacity, dropped, seconds(took))
+        runs = [best_time(partial(fb.solve, fb.Problem(release, **options), **g)) for g in goals]
+        assert not any(schedule.gap for _, schedule in runs)
+        row(name, *(seconds(took) for took, _ in runs))
 
 
 def serving():
@@ -96,8 +62,8 @@ def serving():
 
 def proofs():
     header("100,000 synthetic jobs", "certify", "verify")
-    for name, make in TYPICAL.items():
-        options, budget = make(10**5).options, make(10**5).budget
+    for name in ("one wait limit", "10 busy machines"):
+        options, budget = TYPICAL[name](10**5)
         problem = fb.Problem(**options)
         schedule = fb.solve(problem, max_batches=budget)
         took, proof = best_time(partial(fb.certify, problem, schedule, max_batches=budget))
@@ -108,7 +74,7 @@ def proofs():
 def fleets():
     loads = (0.5, 0.8, 0.95, 1.2)
     header("machines", *(f"load {load}" for load in loads))
-    for machines in (2, 3, 5, 10, 50):
+    for machines in (2, 10, 50):
         works = (
             stream(10_000, 20, duration=int(200 * machines * load), machines=machines)
             for load in loads
@@ -135,9 +101,7 @@ def peak(name, n, budget):
 
 def memory():
     header("synthetic input", "jobs", "budget", "time", "peak memory")
-    runs = [
-        (name, 10**7, k) for name in ("unit jobs", "one wait limit") for k in (400_000, 5_000_000)
-    ]
+    runs = [("one wait limit", 10**7, budget) for budget in (400_000, 5_000_000)]
     for name, n, budget in [*runs, ("10 busy machines", 10**6, 49_000)]:
         # A child of the fork server does not inherit this process's peak.
         with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
@@ -145,55 +109,19 @@ def memory():
         row(name, f"{n:,}", f"{budget:,}", seconds(took), f"{size / 1e9:.2f} GB")
 
 
-def longest_deafness(work, allowed=8):
-    """Signal every 10 ms, and at last interrupt. Return the longest that one went unanswered."""
-    heard = [time.perf_counter()]
-
-    def hear(*_):
-        heard.append(time.perf_counter())
-        if heard[-1] - heard[0] > allowed:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            raise KeyboardInterrupt
-
-    signal.signal(signal.SIGALRM, hear)
-    signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-    try:
-        while True:
-            work()
-    except KeyboardInterrupt:
-        return np.diff([*heard, time.perf_counter()]).max()
-
-
-def interrupt():
-    crowded = fb.Problem(**stream(10**6, None, duration=1900, machines=10).options)
-    header("Ctrl-C during", "jobs", "stops within")
-    for name, n, work in (
-        ("unit pass", 10**7, solver(TYPICAL["unit jobs"](10**7))),
-        ("stream pass", 10**7, solver(TYPICAL["5% urgent, rest lax"](10**7))),
-        ("descent, 2 threads", 10**6, partial(fb.solve, crowded, threads=2)),
-        ("unit table", 40_000, solver(stream(40_000, 5, duration=1), method="unit")),
-        ("uniform table", 10_000, solver(stream(10_000, 10), method="uniform")),
-        ("general table", 36, solver(stream(36, 3, capacity=4, duration=17), method="general")),
-    ):
-        row(name, f"{n:,}", seconds(longest_deafness(work)))
-
-
 SECTIONS = {
     "side-by-side": side_by_side,
     "census": census,
-    "typical": partial(growth, TYPICAL, (10**5, 10**6)),
-    "awkward": partial(growth, AWKWARD, (10**5, 10**6)),
-    "threads": threads,
-    "recurrences": recurrences,
+    "typical": typical,
     "fleets": fleets,
     "slow": slow,
+    "money": money,
     "families": families,
     "serving": serving,
     "proofs": proofs,
     "timetables": timetables,
     "files": files,
     "memory": memory,
-    "interrupt": interrupt,
 }
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ def measure(family):
 
 
 def side_by_side():
-    figure = Figure((11, 3.8), layout="constrained")
+    figure = Figure((9, 3.8), layout="constrained")
     axes = figure.subplots(1, len(SIDE_BY_SIDE), sharey=True)
     for ax, (title, family) in zip(axes, SIDE_BY_SIDE.items(), strict=True):
         lines = {name: {} for name in contenders(family(SIZES[0]))}

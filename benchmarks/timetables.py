@@ -94,7 +94,7 @@ def timetables():
     header("log", "jobs", "runs", "capacity", "batches full", "time")
     for name, release, runs, capacity, machines in (
         ("a year of flights, 3 machines", flights(), 60, 25, 3),
-        *(("90 synthetic days", lab_orders(), 8, capacity, 1) for capacity in (100, 80, 70, 64)),
+        *(("90 synthetic days", lab_orders(), 8, capacity, 1) for capacity in (100, 64)),
     ):
         took, found = best_time(partial(fit, release, runs, capacity=capacity, machines=machines))
         full = np.mean(found.schedule.batch_size == capacity)

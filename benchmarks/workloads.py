@@ -69,28 +69,13 @@ def bursts(n):
 TYPICAL = {
     "unit jobs": lambda n: stream(n, 20, duration=1, max_wait=1000),
     "one wait limit": lambda n: stream(n, 14, max_wait=1000),
-    "no capacity": lambda n: stream(n, 14, capacity=None),
     "20% urgent": lambda n: stream(n, 19, max_wait=classes(n, 0.2, 150, 2000)),
-    "5% urgent, rest lax": lambda n: stream(n, 28, max_wait=classes(n, 0.05, 150, 10**9)),
+    "long overload": lambda n: stream(n, 31, gap=2),
     "3 machines": lambda n: stream(n, 20, duration=400, machines=3),
     "10 busy machines": lambda n: stream(n, 20.4, duration=1900, machines=10),
 }
 
 # A budget of None stands for the least that works.
-AWKWARD = {
-    "long overload": lambda n: stream(n, 31, gap=2),
-    "overload, 10% urgent": lambda n: stream(n, 31, gap=2, max_wait=classes(n, 0.1, 300, 10**9)),
-    "all releases equal": lambda n: stream(n, 31, gap=0),
-    "ticks 10,000 times finer": lambda n: stream(n, 14, gap=10**5, duration=10**6),
-    "least budget, 5% urgent": lambda n: stream(n, None, max_wait=classes(n, 0.05, 150, 10**9)),
-    "nested deadlines": lambda n: stream(n, 30, deadline=30 * n - arrivals(n)),
-    "capacity n / 10": lambda n: stream(n, n / 15, capacity=n // 10),
-    "urgent bursts among lax jobs": bursts,
-    "capacity 5,000, 0.1% urgent": lambda n: stream(
-        n, None, capacity=5000, max_wait=classes(n, 0.001, 40_000, 10**9)
-    ),
-}
-
 SLOW = {
     "10 machines, batches 97% full, fine ticks": lambda: stream(
         10**5, 1, gap=10**6, duration=310 * 10**6, machines=10
@@ -99,6 +84,9 @@ SLOW = {
         10**5, 1, gap=10**6, duration=400 * 10**6, machines=10
     ),
     "urgent bursts, least budget": lambda: bursts(10**5)._replace(budget=None),
+    "capacity 5,000, 0.1% urgent, least budget": lambda: stream(
+        10**6, None, capacity=5000, max_wait=classes(10**6, 0.001, 40_000, 10**9)
+    ),
     "1,000 busy machines": lambda: stream(10**5, 20, duration=240_000, machines=1000),
     "4 busy machines, batches of 200": lambda: stream(
         20_000, 1, capacity=None, duration=8000, machines=4
@@ -107,8 +95,5 @@ SLOW = {
 
 SIDE_BY_SIDE = {
     "synthetic, one wait limit": lambda n: stream(n, 10, 1, capacity=16, duration=5, max_wait=30),
-    "synthetic, 20% urgent": lambda n: stream(
-        n, 11, 1, capacity=16, duration=5, max_wait=classes(n, 0.2, 10, 60)
-    ),
     "flights, 10% urgent": mixed_flights,
 }
