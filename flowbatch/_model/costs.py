@@ -77,7 +77,7 @@ def amount(value: Any, name: str, flag: str, *, signed: bool = False) -> Fractio
         wanted = "a number" if signed else "a number, 0 or more"
         shown = value if is_number else repr(value)
         raise InputError(ArgumentRef(name, flag=flag), f" is {shown}; give {wanted}.")
-    return Fraction(value) if isinstance(value, Decimal | Fraction) else as_written(value)
+    return as_written(value)
 
 
 class Bill(NamedTuple):

@@ -1,6 +1,7 @@
 """Prices that bound every schedule from below, and their form as JSON."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -36,7 +37,8 @@ class Certificate:
     """A goal, and prices from which `verify` works out a lower bound for it.
 
     Times count in `tick` from the first release, and prices in `unit`: both are in seconds, or in
-    the problem's plain numbers. Only one fresh from `certify` has a `gap` and an explanation.
+    the problem's plain numbers. Only one fresh from `certify` has an explanation, and a `gap`: how
+    far the schedule that it was made for is above the bound.
 
     With families, sizes, weights or metered energy it has `rates` in place of `rows`: a batch pays
     such a price for each tick in which it holds the rule's limit. `share` is for weights. Such a
@@ -113,7 +115,10 @@ class Certificate:
         return as_html(TableBlock.of(self._summary()))
 
     def explain(self) -> str:
-        """The rules and periods that hold the optimum back most, and what a batch is worth."""
+        """The five changes to the rules that could save most, and what one more batch saves.
+
+        Of closed periods, only the five that keep jobs waiting most are tried.
+        """
         if self._explain is None:
             raise InputError("A stored certificate has no explanation; make one with certify.")
         return "\n".join(filter(None, [self.verdict, self._explain()]))
@@ -130,13 +135,14 @@ class Certificate:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Certificate":
+        """Read what `to_json` wrote. It keeps neither the `gap` nor the explanation."""
         try:
             check_json_depth(text.encode() if isinstance(text, str) else text)
             stored = json.loads(text)
             if (version := stored["format_version"]) not in STORED:
                 raise ValueError(f"its format is version {version}; upgrade flowbatch")
             budget, cost, tick, unit, price, horizon, rows = (stored[name] for name in STORED[1])
-            spans = None if cost is None else Fraction(cost), Fraction(tick), Fraction(unit)
+            spans = None if cost is None else fraction(cost), fraction(tick), fraction(unit)
             read = cls(budget, *spans, price, horizon, tuple(Row(*row) for row in rows))
             if version == 1:
                 return read
@@ -152,3 +158,10 @@ class Certificate:
         ) as error:
             why = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(f"This is not a certificate that flowbatch can read: {why}.") from None
+
+
+def fraction(stored: Any) -> Fraction:
+    """Fraction("1e999999999") would work out all of its digits."""
+    if re.search(r"[eE][-+]?[\d_]{4}", str(stored)):
+        raise ValueError(f"{stored} is out of range")
+    return Fraction(stored)

@@ -41,7 +41,8 @@ def verify(
     each job a label, and those with the same start and label make a batch. With `serve`, exactly
     that many jobs have a start, and the others have None, NaN or NaT. `batch_cost` or `costs`, as
     in `solve`, put a price on the schedule. With a `certificate`, it must also be proven optimal
-    for that goal, or within `tolerance` of it; a tariff must be given again.
+    for that goal, or within `tolerance` of it; a tariff must be given again. Beside releases with a
+    zone, starts with none are UTC, with a warning unless they are `datetime64`.
 
     Raises
     ------
@@ -266,7 +267,8 @@ def check_optimal(
     check_order(schedule)
     own = tick_schedule(schedule)
     objective, goal = own.objective, certificate.goal(problem, in_money=own.money is not None)
-    if (gap := objective - lower_bound(ticks, certificate)) > tolerance * objective:
+    gap = objective - max(lower_bound(ticks, certificate), 0)  # no schedule costs less than 0
+    if gap > tolerance * objective:
         claim = f"within {float(100 * tolerance):g}% of optimal" if tolerance else "optimal"
         message: Message = (
             f"The schedule is valid, but not proven {claim} for {goal}: it is "

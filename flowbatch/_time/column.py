@@ -228,6 +228,8 @@ def read_object(blank: Column, index: int) -> tuple[str, Any] | None:
 
 def as_written(number: Any) -> Fraction:
     """A float with a fraction means its shortest decimal: 0.1 is one tenth."""
+    if isinstance(number, Decimal | Fraction):
+        return Fraction(number)
     return Fraction(int(number)) if number == int(number) else Fraction(str(number))
 
 

@@ -31,6 +31,12 @@ def affine(values: NDArray[Any], factor: int, offset: int = 0) -> NDArray[Any]:
     return result
 
 
+def divide(values: NDArray[Any], divisor: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Quotients and remainders, even for a divisor past int64."""
+    values = values.astype(object) if divisor >= 2**63 else values
+    return values // divisor, values % divisor
+
+
 def count(column: Column, unit: Fraction, origin: int = 0) -> NDArray[Any]:
     """Count a column in a unit that divides its own, from an origin."""
     return affine(column.values, column.unit // unit, -origin)

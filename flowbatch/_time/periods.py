@@ -193,7 +193,7 @@ def read_period(source: Any, name: str, base: Timebase) -> Period:
 def read_weekly(text: str) -> Iterator[tuple[int, int]]:
     """Days, then ranges of times, of which either may be left out. Raises ValueError."""
     days: list[int] = []
-    day_ranges = re.sub(r"\s*-\s*", "-", RANGE.sub("", text))
+    day_ranges = "-".join(part.strip() for part in RANGE.sub("", text).split("-"))
     for group in filter(None, re.split(r"[,\s]+", day_ranges)):
         first, last = map(parse_weekday, group.split("-") if "-" in group else (group, group))
         days += (day % 7 for day in range(first, first + (last - first) % 7 + 1))

@@ -29,7 +29,7 @@ UNIT_NAMES = {
     name: NUMPY_UNITS[unit] for unit, names in SPELLINGS.items() for name in names.split()
 } | dict.fromkeys(("w", "week", "weeks"), 7 * NUMPY_UNITS["D"])
 
-TERM = r"\s*(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})\s*([^\W\d]+)\s*"
+TERM = r"(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})\s*+([^\W\d]+)"
 AMOUNT = r"(\d{1,30}(?:\.\d{1,30})?)"
 # A bare "5:00" could be hours or minutes, so it is no span.
 CLOCK_SPAN = re.compile(
@@ -52,7 +52,7 @@ def parse_span(text: str) -> Fraction | None:
         if (unit := unit_named(name)) is None:
             return None
         total += Fraction(amount) * unit
-    return total if terms and not re.sub(TERM, "", text) else None
+    return total if terms and not re.sub(TERM, "", text).strip() else None
 
 
 def common_unit(*amounts: Fraction) -> Fraction:
@@ -92,4 +92,4 @@ def span_in_words(seconds: Fraction) -> str:
     large, small, names = *divmod(round(seconds), 60), ("min", "s")
     if large >= 60:
         large, small, names = *divmod(round(seconds / 60), 60), ("h", "min")
-    return f"{large:,} {names[0]}" + (f" {small:02} {names[1]}" if small else "")
+    return f"{large} {names[0]}" + (f" {small:02} {names[1]}" if small else "")

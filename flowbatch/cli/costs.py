@@ -10,7 +10,7 @@ from flowbatch.errors import InputError
 from flowbatch.typing import BatchCost, Price
 
 MONEY = ["wait_cost", "fee", "energy", "price", "currency"]
-MOST_DIGITS = 30
+MOST_DIGITS = 40
 
 
 class Charges(TypedDict):
@@ -38,7 +38,7 @@ def amount(text: str, option: str) -> Decimal:
         value = Decimal(text)
     except InvalidOperation:
         value = Decimal("NaN")
-    if not value.is_finite() or abs(value.adjusted()) > MOST_DIGITS:
+    if not value.is_finite() or max(abs(value.adjusted()), len(text)) > MOST_DIGITS:
         raise InputError(f"{option} has {text!r}; give a number, such as 12 or 0.25.")
     return value
 

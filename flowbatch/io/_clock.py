@@ -19,6 +19,7 @@ from flowbatch.io._cells import Array, Shape, concatenated, distinct_texts, stri
 from flowbatch.io._numerals import Piece, decimals_text, in_billionths
 
 EPOCH = dt.date(1970, 1, 1)
+LONGEST = 200  # no time, or pair of them, takes more characters; longer text is slow to match
 
 # These match shapes, and only say where the fields are; the standard library reads the dates. No
 # one library takes nine decimals, hours past 24 and changing offsets without guessing or dropping.
@@ -52,6 +53,8 @@ OWN_FORMS = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d.*|\d{2,}:\d\d:\d\d(\.
 @lru_cache(maxsize=2**12)
 def fields(pattern: str) -> re.Match[str] | None:
     """Where a shape has its fields, if it is a time, with or without a date."""
+    if len(pattern) > LONGEST:
+        return None
     match = STAMPS[0].fullmatch(pattern) or STAMPS[1].fullmatch(pattern)
     if match is None or not (match["date"] or match["year"]):
         return None if match is None or match["utc"] or match["east"] else match

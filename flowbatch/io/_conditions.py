@@ -18,7 +18,7 @@ from flowbatch.io._notation import FORM_NAMES, Notation, form_of, usual_form
 from flowbatch.io._settings import Settings
 from flowbatch.io._table import Table
 
-CONDITION = re.compile(r"\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*", re.DOTALL)
+CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", re.DOTALL)
 TESTS = {
     "=": operator.eq, "==": operator.eq, "!=": operator.ne,
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
@@ -43,11 +43,11 @@ def rows_where(table: Table, settings: Settings) -> Ints:
 
 def meeting(condition: str, table: Table, settings: Settings) -> Mask:
     """An empty cell meets only `!=`, and `=` with nothing after it."""
-    if (match := CONDITION.fullmatch(condition)) is None:
+    if (match := CONDITION.fullmatch(condition.strip())) is None:
         raise InputError(
             f"--where is {condition!r}; write COLUMN=VALUE, or use !=, <, <=, > or >=."
         )
-    name, sign, wanted = match.groups()
+    name, sign, wanted = map(str.strip, match.groups())
     column, test = table.find(name, "--where"), TESTS[sign]
     texts, ordered = Texts(table.columns[column]), sign[0] in "<>"
     if not wanted and not ordered:

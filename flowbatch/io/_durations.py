@@ -9,6 +9,7 @@ import numpy as np
 
 from flowbatch._model.families import Family
 from flowbatch._time.column import Column, pack
+from flowbatch._time.grid import divide
 from flowbatch._time.units import NUMPY_UNITS, unit_named
 from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io._cells import Texts
@@ -42,7 +43,8 @@ def read_durations(
         table = file.table
         at_size, at = size_and_span_columns(file, size, column)
         sizes, spans = file.numbers(at_size, 18), spans_in(file, at)
-        if (wrong := sizes.missing | (sizes.values % sizes.unit.denominator != 0)).any():
+        _, rest = divide(sizes.values, sizes.unit.denominator)
+        if (wrong := sizes.missing | (rest != 0)).any():
             way_out = "write a whole number, or name the column of sizes with --duration-size"
             table.refuse([at_size], int(np.argmax(wrong)), way_out)
         if spans.missing.any():

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from flowbatch._kernel import Ints
 from flowbatch._time.column import Column, Kind, pack
-from flowbatch._time.grid import affine
+from flowbatch._time.grid import affine, divide
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
 from flowbatch.io._cells import Array, Shape, concatenated, distinct_texts, strings, take, to_arrow
@@ -118,12 +118,9 @@ def assemble(size: int, pieces: Iterable[Piece], kind: Kind) -> Column:
 
 def in_billionths(values: NDArray[Any], unit: Fraction) -> tuple[NDArray[Any], Ints]:
     """Whole parts and billionths of values x unit, to the nearest, which is exact for a time."""
-    top = affine(values, unit.numerator)
-    whole, rest = (
-        top // unit.denominator,
-        affine(top % unit.denominator, 2 * 10**9, unit.denominator),
-    )
-    billionths = (rest // (2 * unit.denominator)).astype(np.int64)
+    whole, rest = divide(affine(values, unit.numerator), unit.denominator)
+    nearest, _ = divide(affine(rest, 2 * 10**9, unit.denominator), 2 * unit.denominator)
+    billionths = nearest.astype(np.int64)
     return whole + billionths // 10**9, billionths % 10**9
 
 

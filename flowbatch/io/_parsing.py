@@ -12,7 +12,7 @@ from flowbatch import _limits
 from flowbatch._kernel import Ints, Mask
 from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column, pack
-from flowbatch._time.grid import add, as_floats
+from flowbatch._time.grid import add, as_floats, divide
 from flowbatch._time.units import NUMPY_UNITS
 from flowbatch.errors import InputError, listed
 from flowbatch.io._cells import Texts, as_texts, distinct_texts
@@ -153,10 +153,7 @@ class ParsedLog:
         if self.settings.distinct:
             raise InputError("--distinct does not go with --count; leave one out.")
         column = self.finder.numbers(self.count_column)
-        counts, rest = (
-            column.values // column.unit.denominator,
-            column.values % column.unit.denominator,
-        )
+        counts, rest = divide(column.values, column.unit.denominator)
         if (wrong := self.used & (column.missing | (rest != 0) | (counts < 0))).any():
             way_out = "write a whole number, 0 or more, or leave such rows out with --where"
             self.table.refuse([self.count_column], int(np.argmax(wrong)), way_out)

@@ -25,6 +25,7 @@ from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import common_unit, span_text
 from flowbatch.errors import ArgumentRef, InputError, Message
 from flowbatch.io._cells import strings
+from flowbatch.io._clock import LONGEST
 from flowbatch.io._log import File, Log
 from flowbatch.io._notation import form_of
 from flowbatch.io._numerals import read_number
@@ -106,7 +107,7 @@ def with_intervals_split(file: SideFile) -> SideFile:
     has_dates = "date" in file.finder.forms
     for at, name in enumerate(file.table.header):
         cells = file.cells(at)
-        found = [INTERVAL.fullmatch(cell) for cell in cells]
+        found = [INTERVAL.fullmatch(cell) if len(cell) <= LONGEST else None for cell in cells]
         halves = [[as_time(half) for half in filter(None, one.groups())] for one in found if one]
         is_timed = all(
             form_of(half) not in (None, "number") for pair in halves[:9] for half in pair

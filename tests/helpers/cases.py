@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import flowbatch as fb
 
-# ci/sanitize moves this on, so that each round draws new instances.
+# ci/sanitize and ci/parsers move this on, so that each round draws new instances.
 FIRST_SEED = int(os.environ.get("FLOWBATCH_TEST_SEED", "0")) * 1_000_000
 
 
