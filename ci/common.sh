@@ -37,5 +37,7 @@ wheel() {
 kernel_tests=(
     "$root"/tests/engine/test_{exact,descent,labels,guided,twins,edges,infeasible}.py
     "$root"/tests/operations/test_{timetable,tune,frontier}.py
-    "$root"/tests/{model/test_rules,proof/test_proof}.py
+    "$root"/tests/{model/test_rules,model/test_planners_rules,proof/test_proof}.py
 )
+# These spend their time in oracles or on long logs.
+slow_tests="milp or overload or small_cases or long_queues or pieces_bound or threads_do_not"

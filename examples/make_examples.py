@@ -95,6 +95,18 @@ def lab():
         yield (f"{monday + dt.timedelta(minutes=minute):%Y-%m-%d %H:%M}",)
 
 
+def rush():
+    """Three rush orders that reach the oven on Wednesday, just before noon."""
+    yield "tray", "ready", "order"
+    yield from ((f"R{n}", f"2026-02-04 11:{40 + 5 * n}", "rush") for n in (1, 2, 3))
+
+
+def parcels():
+    """Few enough to check by eye."""
+    times = ("09:00", "09:05", "09:10", "09:50", "10:00", "11:30", "11:35", "11:40")
+    return [("parcel", "ready"), *zip("ABCDEFGH", times, strict=True)]
+
+
 def latency():
     """How long a model takes for a batch of each size."""
     return [("size", "latency"), (1, "120ms"), (4, "140ms"), (8, "170ms"), (16, "230ms")]
@@ -102,6 +114,6 @@ def latency():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for rows in (shuttle, requests, oven, lots, recipes, prices, lab, latency):
+    for rows in (shuttle, requests, oven, lots, recipes, prices, lab, latency, rush, parcels):
         with (folder / f"{rows.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows())

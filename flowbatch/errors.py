@@ -112,12 +112,20 @@ class NotFoundError(FlowbatchError):
 
 
 class InfeasibleError(FlowbatchError):
-    """No schedule does what was asked.
+    """No schedule, or no timetable, does what was asked.
 
-    `min_batches` is the least budget that works, or None if none does. When the deadlines are
-    the cause, `jobs` is a small set that cannot be scheduled even by itself. In `solve_many`,
-    `queue` is the position of the problem that they belong to. `max_served` is the most jobs that
-    can be served on time, where that is quick to find.
+    Attributes
+    ----------
+    min_batches
+        If the budget is too small, the least that works or, from the guided search, that is known
+        to. Otherwise None.
+    jobs
+        If the deadlines are the cause, some that cannot be scheduled even by themselves. With one
+        family and 128 jobs or fewer, none of them can be spared.
+    queue
+        In `solve_many`, the position of the problem that those belong to.
+    max_served
+        The most jobs that can be on time, on one plain machine with agreeable deadlines.
     """
 
     def __init__(

@@ -38,11 +38,12 @@ def pages_with(language):
 
 @once
 @pages_with("pycon")
-def test_python_examples(page, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_python_examples(page, monkeypatch, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
     text = "\n".join(blocks(page, "pycon")).replace("\n\nThe optimum", "\n<BLANKLINE>\nThe optimum")
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, None)
-    failed, tried = doctest.DocTestRunner().run(examples)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
     assert (failed, tried > 0) == (0, True)
 
 
@@ -51,7 +52,7 @@ def test_python_examples(page, monkeypatch):
 def test_commands(page, flowbatch):
     shutil.copytree(ROOT / "examples", "examples")
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
-        line, shown = example.split("\n", 1)
+        line, shown = example.replace("\\\n", "").split("\n", 1)
         program, arguments = line.split(" ", 1)
         if program == "head":
             count, name = arguments.split()

@@ -32,7 +32,9 @@ from flowbatch.typing import (
 
 
 class Problem:
-    """Jobs that arrive over time, to be served in batches. Immutable and picklable.
+    """Jobs that arrive over time, to be served in batches.
+
+    A problem is immutable, copies its inputs, pickles, and may be solved by many threads at once.
 
     Parameters
     ----------
@@ -145,6 +147,7 @@ class Problem:
 
     @property
     def num_jobs(self) -> int:
+        """It may be 0."""
         return len(self._ticks)
 
     @property

@@ -35,9 +35,21 @@ SUMMARY_FAMILIES = 16  # those with the most jobs
 class Schedule(Displayed):
     """A plan for every batch, with times of the kind that the problem was given.
 
-    `served`, `dropped` and `late` are job numbers, ascending. `start`, `wait` and `batch` are
-    aligned with `served`. The `batch_` arrays have one entry for each batch, in time order.
-    `total_wait`, `total_flow_time` and `mean_wait` count every job once, whatever its weight.
+    Attributes
+    ----------
+    served, dropped, late
+        Job numbers, ascending. Only a policy makes jobs late.
+    start, wait, batch
+        For each job in `served`.
+    batch_start, batch_size, batch_machine
+        For each batch, in time order. Batches take turns on as few machines as will do; with
+        shifts or several durations, each takes the lowest one that is free.
+    num_batches, total_wait, total_flow_time, mean_wait, max_wait
+        Over the jobs served. Each counts once, whatever its weight.
+    active_time
+        The batches' durations, added up.
+    method, backend
+        What made it.
     """
 
     served: Ints
@@ -69,7 +81,7 @@ class Schedule(Displayed):
 
     @property
     def weighted_wait(self) -> ResultSpan:
-        """The sum of each job's wait times its weight. With no weights, the total wait."""
+        """The sum of each wait times its weight. `weighted_flow_time` and the mean go likewise."""
         return (
             self._base.amount(self._ticks.weighted_wait) if self._is_weighted else self.total_wait
         )
@@ -84,7 +96,7 @@ class Schedule(Displayed):
 
     @property
     def unweighted_wait(self) -> ResultSpan:
-        """`total_wait`, by the name that means the same on a `Frontier`."""
+        """`total_wait`, by the name that means the same on a `Frontier`. So too for the others."""
         return self.total_wait
 
     @property

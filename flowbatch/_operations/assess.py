@@ -30,10 +30,21 @@ HELD_OUT_NAMES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Displayed):
-    """`timetable` is fitted to the whole log. The schedules in `held_out` are for its last periods.
+    """A timetable, and how such a fit does on periods that it has not seen.
 
-    They are "fitted" and "even", which saw only the periods before; "own", if a timetable was
-    given; and "optimum", which knows every arrival. There are none if the log is too short.
+    Attributes
+    ----------
+    timetable
+        Fitted to the whole log.
+    held_out
+        Schedules for the last quarter of the periods, or none if there are under 4. "fitted" keeps
+        the timetable of the periods before. "even" has equal steps through the same hours, at the
+        best of up to 48 shifts on those periods. "own" keeps the times given, if any. "optimum"
+        knows every arrival, and has as many batches as the runs offer, and no deadlines.
+    periods_fitted, periods_held_out
+        How many there are of each.
+    warnings
+        Text, if there are under 12 periods, or more jobs than seats.
     """
 
     timetable: Timetable

@@ -30,19 +30,32 @@ from flowbatch.typing import Backend, Figures, Progress, ResultSpan
 class Comparison(Displayed):
     """A schedule beside the optima that use as many batches, and that wait as long.
 
-    The optima meet every deadline. So if the schedule makes jobs late, either may not exist,
-    and is then None. With durations by size, they are weighed by flow time. Where the guided search
-    finds them, they are the best found, and each has its `gap`. Where no engine takes durations by
-    size, `is_bound` is true, and they are for batches that are all as quick as the quickest.
+    The optima meet every deadline. So if the schedule makes jobs late, either may not exist, and
+    is then None. Waits are weighted; with durations by size, flow time stands for wait. Where the
+    guided search finds them, they are the best found, and each has its `gap`.
 
-    With `costs`, `schedule` has its own in money, and `cheapest` is the plan that costs least.
+    Attributes
+    ----------
+    schedule
+        The one given, with its cost in money if there are `costs`.
+    same_batches
+        The optimum with no more batches.
+    same_wait
+        The optimum with no more wait.
+    is_bound
+        True where no engine takes durations by size. Those two are then lower bounds, for batches
+        that are all as quick as the quickest.
+    missed
+        Whether either is None only because the guided search found none.
+    cheapest
+        With `costs`, the plan that costs least, with any number of batches.
     """
 
     schedule: Schedule
     same_batches: Schedule | None
     same_wait: Schedule | None
     is_bound: bool = False
-    missed: bool = False  # whether one is None only because the search found none
+    missed: bool = False
     cheapest: Schedule | None = None
 
     CAUTION: ClassVar[str] = (

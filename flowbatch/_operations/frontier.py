@@ -55,14 +55,18 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(Displayed):
-    """Optima, from the fewest feasible batches to the count past which nothing improves.
+    """The best plan for each number of batches, from the fewest to where nothing improves.
 
-    Where the guided search finds them, each has a `gap`, as its schedule does.
-
-    With weights, `total_wait`, `total_flow_time` and `mean_wait` are weighted, as a Schedule's are
-    not. The names that begin with `weighted_` and `unweighted_` mean the same on both.
-
-    With `costs`, each point is the cheapest plan with that many batches.
+    Attributes
+    ----------
+    num_batches, total_wait, total_flow_time, mean_wait
+        Arrays, with an entry for each point. With weights the last three are weighted, as a
+        Schedule's are not. The names that begin with `weighted_` and `unweighted_` mean the same
+        on both.
+    gap
+        Each point's, as on a Schedule.
+    total_cost, wait_cost, fee_cost, energy_cost, energy
+        With `costs`, those of the cheapest plan with that many batches; otherwise None.
     """
 
     num_batches: Ints
@@ -96,7 +100,6 @@ class Frontier(Displayed):
 
     @property
     def total_cost(self) -> NDArray[np.float64] | None:
-        """This and the next four are as on a Schedule, and None without `costs`."""
         return self._billed("total_cost")
 
     @property

@@ -81,13 +81,17 @@ def solve(
     backend
         "compiled" or "python". Both give the same schedule.
     threads
-        How many threads may share the work. The schedule does not depend on it.
+        How many threads may share the work; by default, one for each core that the process may
+        use. The schedule does not depend on it.
     progress
-        Called after each pass or cut with the number done, and the number expected or None.
+        Called on the calling thread after each pass or cut, with the number done and the number
+        expected or None.
     time_limit
-        Seconds, or a span: search until then, and return the best schedule found.
+        Seconds, or a span: search until then, and return the best schedule found. It runs over to
+        find a first schedule and a bound. The paper's recurrences refuse it.
     tolerance
-        A share, such as 0.01 or "1%": search until `relative_gap` is no more than this.
+        A share, such as 0.01 or "1%": search until `relative_gap` is no more than this. With no
+        time limit the guided search makes up to 30 times its usual effort, and then warns.
     on_gap
         Called now and then, in a long solve, with the present `relative_gap`.
 
@@ -153,8 +157,9 @@ def solve_many(
 ) -> list[Schedule]:
     """Share one budget, or one batch cost, among independent queues, for the least total wait.
 
-    Each problem has its own machines. `executor` is any `concurrent.futures.Executor`; the
-    default is threads, and the schedules do not depend on it. Other options are as in `solve`.
+    Each problem has its own machines. `executor` is any `concurrent.futures.Executor`, such as a
+    process pool or a Dask client; the default is threads, and the schedules do not depend on it.
+    Other options are as in `solve`.
     """
     if isinstance(problems, Mapping | Problem) or not isinstance(problems, Iterable):
         raise InputError(f"problems is a {type(problems).__name__}; give a list of Problems.")

@@ -197,17 +197,22 @@ def fit_timetable(
 ) -> Timetable:
     """Return the `runs` times in a period that give the least total wait over the whole log.
 
-    It obeys the problem's capacity, machines, hours, shifts, headway and rate limit, and counts
-    its weights. Deadlines do not bind it: its schedule lists the jobs that are `late`.
+    It is exact, obeys the problem's rules and counts its weights. Those left behind take the next
+    run. Deadlines do not bind it: its schedule lists the jobs that are `late`.
 
     Parameters
     ----------
-    period, step
-        Spans. Runs lie on a grid of `step`, which is 1 by default beside plain numbers.
+    period
+        A span. It begins at midnight, on Monday for whole weeks, or at 0, and goes by the wall
+        clock. A time that the clocks skip runs as they jump, and one that they repeat runs the
+        first time. Periods that are closed throughout have no runs, and all others must have the
+        same hours.
+    step
+        The grid on which runs lie. It must divide the period, and is 1 beside plain numbers.
     keep
         Runs that must stay: offsets into the period, or times such as "09:00" and "Mon 09:00".
     max_gap
-        The longest time without a run, within open hours.
+        The longest time without a run within open hours, counting from opening and to closing.
     """
     ticks = tick_problem(problem)
     request = read_request(ticks, runs, period, step, keep, max_gap)

@@ -267,8 +267,8 @@ def check_optimal(
     check_order(schedule)
     own = tick_schedule(schedule)
     objective, goal = own.objective, certificate.goal(problem, in_money=own.money is not None)
-    gap = objective - max(lower_bound(ticks, certificate), 0)  # no schedule costs less than 0
-    if gap > tolerance * objective:
+    bound = max(lower_bound(ticks, certificate), Fraction(0))  # no schedule costs less than 0
+    if (gap := objective - bound) > tolerance * objective:
         claim = f"within {float(100 * tolerance):g}% of optimal" if tolerance else "optimal"
         message: Message = (
             f"The schedule is valid, but not proven {claim} for {goal}: it is "

@@ -1,9 +1,10 @@
-"""Files to the values that `Problem` and `solve` take, and back. It needs the `cli` extra.
+"""The command's own reader and writer. It needs the `cli` extra.
 
-This is the command's own reader. The modules beneath it go from bytes (`_reading` and one for each
-format) to a `Table`, to typed columns (`_columns`, `_notation`), to queues of jobs (`_parsing`).
-Tariffs, closures, durations and timetables go the same way, as a `_side_file`.
+The readers of closures, durations, families, tariffs and timetables take the `SideOptions`.
 """
+
+# The modules go from bytes (`_reading` and one for each format) to a `Table`, to typed columns
+# (`_columns`, `_notation`), to queues of jobs (`_parsing`). Other files do so as a `_side_file`.
 
 # ruff: noqa: E402
 from flowbatch._options import require

@@ -44,6 +44,7 @@ class Log:
 
     @property
     def queues(self) -> list[Queue]:
+        """The jobs for each value of `by`, or else all in one queue."""
         return self._parsed.queues
 
     @property
@@ -106,14 +107,14 @@ class Log:
             return ROW_NOUNS[part.noun] + listed(map(self._parsed.table.row, rows))
         return "" if isinstance(part, QueueRef) else part
 
-    # Text in the file's own notation, as the library takes it. Errors call the text `name`.
-
     @naming_arguments()
     def span(self, text: str | None, name: str = "span") -> Column | None:
+        """A span in the file's own notation, as the library takes it. Errors call it `name`."""
         return None if text is None else self._parsed.notation.span_option(text, name)
 
     @naming_arguments()
     def time(self, text: str | None, name: str = "time") -> Column | None:
+        """Likewise a time."""
         return None if text is None else self._parsed.notation.time_option(text, name)
 
     @naming_arguments()
@@ -227,7 +228,7 @@ def read_log(
 ) -> Log:
     """Read one file, or several with the same columns, as the command does.
 
-    Each argument is the command's option of that name; see docs/cli.md. `start=""` finds the
+    Each argument is the command's option of that name. `start=""` finds the
     column that `write_plan` wrote. Whatever is assumed or left out is told to `notify`, in the
     command's words, or by default gives a FlowbatchWarning.
 
