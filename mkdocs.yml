@@ -29,7 +29,7 @@ nav:
 theme:
   name: material
   font: false # so that the site works with no network
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer]
 
 markdown_extensions:
   - pymdownx.superfences

@@ -147,12 +147,12 @@ class Problem:
 
     @property
     def num_jobs(self) -> int:
-        """It may be 0."""
+        """How many jobs there are, which may be none."""
         return len(self._ticks)
 
     @property
     def capacity(self) -> int | float | None:
-        """If families differ, the largest. It is a float only if a capacity for sizes is."""
+        """What a batch holds: the most of any family. It can be a float only with sizes."""
         rooms = [family.room for family in self._ticks.grouping.all]
         if None in rooms:
             return self._ticks.capacity
@@ -161,12 +161,12 @@ class Problem:
 
     @property
     def machines(self) -> int:
-        """With shifts, the most that there ever are."""
+        """How many machines there are: with shifts, the most at any time."""
         return self._ticks.machines
 
     @property
     def duration(self) -> ResultSpan:
-        """If batches differ, the least."""
+        """How long a batch takes: the least, if batches differ."""
         return self._ticks.base.total(self._ticks.duration)
 
     @property

@@ -128,7 +128,7 @@ class Certificate:
         return vars(self) | {"_explain": self._explain and partial(str, self._explain())}
 
     def to_json(self) -> str:
-        """In the oldest format that can hold it."""
+        """The certificate as text, in the oldest format that can hold it."""
         version = 1 if self.rates is None else 2
         stored = {name: getattr(self, name) for name in STORED[version]}
         return json.dumps({"format_version": version, **stored}, default=str)

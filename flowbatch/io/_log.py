@@ -114,7 +114,7 @@ class Log:
 
     @naming_arguments()
     def time(self, text: str | None, name: str = "time") -> Column | None:
-        """Likewise a time."""
+        """A time in the file's own notation, as the library takes it."""
         return None if text is None else self._parsed.notation.time_option(text, name)
 
     @naming_arguments()

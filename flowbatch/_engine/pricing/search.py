@@ -41,6 +41,11 @@ class Miss(NamedTuple):
     price: int
     distance: float
 
+    @property
+    def squared_size(self) -> float:
+        """Of its batches, as a share of that which was aimed at."""
+        return math.exp(-2 * max(min(self.distance, 9), -9))
+
 
 def is_straight(few: Corner, many: Corner) -> bool:
     """Whether every batch between two corners saves the same wait.
@@ -163,12 +168,10 @@ def next_price(misses: list[Miss]) -> int:
 
     A tariff or a shortage of machines adds to the price, so that line need not pass through 0.
     """
-    last, size = misses[-1], math.exp(-2 * max(min(misses[-1].distance, 9), -9))
+    last, size = misses[-1], misses[-1].squared_size
     slope = size / (last.price + 0.5)
     if len(misses) > 1 and (before := misses[-2]).price != last.price:
-        measured = (size - math.exp(-2 * max(min(before.distance, 9), -9))) / (
-            last.price - before.price
-        )
+        measured = (size - before.squared_size) / (last.price - before.price)
         stride = abs(last.price - before.price)
         slope = max(measured, abs(1 - size) / (MOST_GROWTH * stride))
     # The curve flattens towards its ends, so aim further past the goal with every like miss.
