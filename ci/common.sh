@@ -11,7 +11,7 @@ venv() {
     local name=$1
     shift
     "${PYTHON:-python3}" -m venv "$name"
-    "$name/bin/pip" install -q "$@"
+    "$name/bin/pip" install -q --no-compile "$@"
 }
 
 # Copy the checkout to ./checkout, so that scripts can run side by side and leave nothing behind.
@@ -24,7 +24,8 @@ copy_checkout() {
 unpack_sdist() {
     venv tools build "$@"
     copy_checkout
-    tools/bin/python -m build --sdist --outdir dist checkout >sdist.log 2>&1 || { cat sdist.log; return 1; }
+    FLOWBATCH_BUILD=pure tools/bin/python -m build --sdist --outdir dist checkout >sdist.log 2>&1 ||
+        { cat sdist.log; return 1; }
     mkdir source
     tar -xzf dist/*.tar.gz -C source --strip-components 1
 }
