@@ -28,6 +28,13 @@ BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "in
 ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 
 
+def arrow_file(data: bytes) -> Any:
+    """A copy that Arrow owns. A thread of its own that frees Python's bytes at exit aborts."""
+    buffer = pa.allocate_buffer(len(data))
+    pa.FixedSizeBufferWriter(buffer).write(data)
+    return pa.BufferReader(buffer)
+
+
 # pyarrow's own conversions import pandas, which takes as long as reading a million rows.
 def to_arrow(values: NDArray[Any]) -> Array:
     data = np.ascontiguousarray(values, np.int64)

@@ -13,7 +13,7 @@ import pyarrow.csv
 from flowbatch import _limits
 from flowbatch.errors import InputError
 from flowbatch.io import _names as names
-from flowbatch.io._cells import strings
+from flowbatch.io._cells import arrow_file, strings
 from flowbatch.io._notation import form_of
 from flowbatch.io._settings import Settings
 from flowbatch.io._table import TOP_ROWS, Table, from_arrow, from_grid, split_header, tidied
@@ -50,7 +50,7 @@ def read_regular(data: bytes, top: list[str], delimiter: str, settings: Settings
         given, body = split_header(grid, numbers, replace(settings, notify=notices.append))
         columns = [str(at) for at in range(len(given or grid[body]))]
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
+            arrow_file(data),
             pyarrow.csv.ReadOptions(skip_rows=numbers[body] - 1, column_names=columns),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.string())),

@@ -12,7 +12,7 @@ from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError, listed
 from flowbatch.io._cells import Texts, as_list
 from flowbatch.io._moments import read_moment
-from flowbatch.io._names import ADDED, added_columns
+from flowbatch.io._names import ADDED, added_columns, plain
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings
@@ -34,7 +34,10 @@ class EarlierPlan(NamedTuple):
                 "An earlier plan needs one row for each job; leave out --count and --distinct."
             )
         (plan, old_ids), new_ids = self.read(settings), row_of_each(new, self.id)
-        both = stacked({f"the plan {self.path}": jobs_in(plan), listed(new.paths): jobs_in(new)})
+        written = written_columns(plan)
+        if written_columns(new):  # the new file may be the plan, with more rows
+            new = without(new, written)
+        both = stacked({f"the plan {self.path}": without(plan, written), listed(new.paths): new})
         both.paths = [self.path, *new.paths]
         both.delimiter, both.from_spreadsheet = new.delimiter, new.from_spreadsheet
         latest = old_ids | {key: len(plan) + row for key, row in new_ids.items()}
@@ -58,9 +61,9 @@ class EarlierPlan(NamedTuple):
     def read(self, settings: Settings) -> tuple[Table, dict[str, int]]:
         try:
             plan = read_table([self.path], Settings(settings.notify))
-            if not has_added_columns(plan):
+            if not written_columns(plan):
                 raise InputError(
-                    f"Its last columns must be {listed(map(repr, ADDED))}; give a plan that "
+                    f"It needs the columns {listed(map(repr, ADDED))}; give a plan that "
                     "flowbatch wrote."
                 )
             return plan, row_of_each(plan, self.id)
@@ -68,14 +71,21 @@ class EarlierPlan(NamedTuple):
             raise InputError(f"{self.path}: {error}") from None
 
 
-def has_added_columns(table: Table) -> bool:
-    return table.header[-len(ADDED) :] == added_columns(table.header[: -len(ADDED)])
+def written_columns(plan: Table) -> list[str]:
+    """Those that `write_plan` added, in its order. Any of the user's own have a shorter prefix."""
+    by_name, found, wanted = {plain(name): name for name in plan.header}, [], [*ADDED]
+    for _ in plan.header:
+        if all(plain(name) in by_name for name in wanted):
+            found = [by_name[plain(name)] for name in wanted]
+        wanted = [f"flowbatch_{name}" for name in wanted]
+    return found
 
 
-def jobs_in(table: Table) -> Table:
-    """Without the columns that `write_plan` adds."""
-    end = -len(ADDED) if has_added_columns(table) else None
-    return replace(table, header=table.header[:end], columns=table.columns[:end])
+def without(table: Table, names: list[str]) -> Table:
+    unwanted = {*map(plain, names)}
+    kept = [at for at, name in enumerate(table.header) if plain(name) not in unwanted]
+    header, columns = [table.header[at] for at in kept], [table.columns[at] for at in kept]
+    return replace(table, header=header, columns=columns)
 
 
 def row_of_each(table: Table, id: str) -> dict[str, int]:
@@ -92,7 +102,8 @@ def row_of_each(table: Table, id: str) -> dict[str, int]:
 def with_starts(jobs: Table, plan: Table, settings: Settings) -> ParsedLog:
     """The first jobs are the plan's, in order. Its columns are read, but not written again."""
     header, blanks = added_columns(jobs.header), [None] * (len(jobs) - len(plan))
-    added = [[*as_list(cells), *blanks] for cells in plan.columns[-len(ADDED) :]]
+    written = (plan.columns[plan.header.index(name)] for name in written_columns(plan))
+    added = [[*as_list(cells), *blanks] for cells in written]
     table = replace(jobs, header=[*jobs.header, *header], columns=[*jobs.columns, *added])
     parsed = ParsedLog(table, replace(settings, start=header[ADDED.index("start")]))
     parsed.whole = jobs

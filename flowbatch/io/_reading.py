@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from flowbatch import _limits
 from flowbatch.errors import InputError
-from flowbatch.io._cells import strings, take, to_ints, to_mask
+from flowbatch.io._cells import arrow_file, strings, take, to_ints, to_mask
 from flowbatch.io._delimited import read_delimited
 from flowbatch.io._records import JSON_OPENING, read_json
 from flowbatch.io._settings import Settings
@@ -132,13 +132,13 @@ def read_parquet(data: bytes) -> Table:
     from pyarrow.parquet import ParquetFile
 
     try:
-        about = (file := ParquetFile(pa.BufferReader(data))).metadata
+        about = (file := ParquetFile(arrow_file(data))).metadata
         size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         check_size(size=size, rows=about.num_rows, cells=about.num_rows * about.num_columns)
         table = from_arrow(file.read())
         if any(column.physical_type == "INT96" for column in file.schema):
             # In nanoseconds, a date past 2262 wraps round. Microseconds show which have.
-            wide = ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us").read()
+            wide = ParquetFile(arrow_file(data), coerce_int96_timestamp_unit="us").read()
             for at, cells in enumerate(from_arrow(wide).columns):
                 if pa.types.is_timestamp(cells.type) and cells.type != table.columns[at].type:
                     far = np.abs(to_ints(cells)) > 2**63 // 1000

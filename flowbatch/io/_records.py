@@ -11,6 +11,7 @@ import pyarrow as pa
 from flowbatch._options import check_json_depth
 from flowbatch.errors import InputError
 from flowbatch.io import _names as names
+from flowbatch.io._cells import arrow_file
 from flowbatch.io._table import Table, check_size, from_arrow
 
 JSON_OPENING = re.compile(rb"""[\s[]*\{|[\s[]*\[\s*("|]|-?[\d.]+\s*[],])""")
@@ -50,14 +51,14 @@ def read_regular(data: bytes) -> Table | None:
     if (lines := data.count(b"\n") + (not data.endswith(b"\n"))) < 2:
         return None
     try:
-        table = read_json(pa.BufferReader(data))
+        table = read_json(arrow_file(data))
         if any(map(pa.types.is_timestamp, table.schema.types)):  # as text, they keep their offsets
             fields = (
                 f.with_type(pa.string()) if pa.types.is_timestamp(f.type) else f
                 for f in table.schema
             )
             table = read_json(
-                pa.BufferReader(data), parse_options=ParseOptions(explicit_schema=pa.schema(fields))
+                arrow_file(data), parse_options=ParseOptions(explicit_schema=pa.schema(fields))
             )
     except pa.ArrowInvalid:
         return None

@@ -137,6 +137,22 @@ def test_planning_again(plan, new, option, starts, flowbatch):
     assert flowbatch(f"verify o.csv {RULES}").status == 0
 
 
+def test_a_plan_whose_columns_were_moved_and_renamed(flowbatch):
+    flowbatch(f"solve in {RULES} -o plan.csv", DAY)
+    again = f"solve in {RULES} --from plan.csv --now 11:00 --id order --json"
+    expected = flowbatch(again).json
+    header, *rows = (line.split(",")[::-1] for line in Path("plan.csv").read_text().splitlines())
+    Path("plan.csv").write_text("\n".join([",".join(header).title(), *map(",".join, rows)]))
+    assert flowbatch(again).json == expected
+
+
+def test_a_log_with_columns_named_as_a_plans(flowbatch):
+    log = "order,ready,batch,machine,start,wait\nA,09:00,b,m,s,w\nB,10:00,b,m,s,w\n"
+    flowbatch("solve in --duration 10min -o plan.csv", log)
+    flowbatch("solve in --duration 10min --from plan.csv --now 10:30 --id order -o o.csv")
+    assert Path("o.csv").read_text() == Path("plan.csv").read_text()
+
+
 def test_the_plan_itself_may_be_the_new_file(flowbatch):
     flowbatch(f"solve in {RULES} -o plan.csv", DAY)
     flowbatch(f"solve plan.csv {RULES} --from plan.csv --now 11:00 --id order -o o.csv")

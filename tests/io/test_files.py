@@ -5,12 +5,15 @@ import datetime as dt
 import gzip
 import io
 import json
+import sys
 
 import pandas as pd
 import pytest
 from helpers.files import ROOT, workbook
+from helpers.running import once
 
 from flowbatch import _limits
+from flowbatch.io._cells import arrow_file
 
 SHUTTLE = (ROOT / "examples" / "shuttle.csv").read_text()
 HEADER, *ROWS = csv.reader(SHUTTLE.splitlines())
@@ -203,3 +206,12 @@ def test_large_input_is_refused(form, limit, value, flowbatch, monkeypatch):
     result = flowbatch(f"solve in {RULES}", FORMS[form][0])
     assert result.status == 2
     assert "limit" in result.err
+
+
+@once
+def test_arrow_holds_none_of_pythons_memory():
+    """Its threads can outlive the interpreter, and would then abort the process."""
+    data = b"release\n1\n" * 9
+    references = sys.getrefcount(data)
+    file = arrow_file(data)
+    assert (sys.getrefcount(data), file.read()) == (references, data)
