@@ -32,9 +32,11 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         words = sys.argv[1:] if args is None else list(args)
         if not self.commands:
-            flags = [word.partition("=")[0] for word in takewhile("--".__ne__, words)]
-            for flag in filter(FLAG.fullmatch, flags):
-                self.check_known(flag, "option", [*self._option_string_actions])
+            for flag, _, value in (word.partition("=") for word in takewhile("--".__ne__, words)):
+                if FLAG.fullmatch(flag):
+                    self.check_known(flag, "option", [*self._option_string_actions])
+                if flag.startswith("-") and value == "--":  # argparse would make it an empty list
+                    self.error(f"{flag} is '--'; give it a value")
         elif words and not words[0].startswith("-"):
             self.check_known(words[0], "command", [*self.commands])
         return super().parse_known_args(words, namespace)

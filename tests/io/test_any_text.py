@@ -191,13 +191,14 @@ def test_printed_times_read_back(flowbatch, unit, zone):
     ("options", "side", "message"),
     [
         ("--duration in", "size,time\n1e-99,2min\n", "write a whole number"),
+        ("--duration=--", "", "give it a value"),
         ("--duration 1min --count in", "", "write a whole number"),
         (f"--duration 1min --wait-cost 0.{'3' * 5000}/h", "", "give a number"),
         (f"--duration '1{' ' * LONG}x'", "", "--duration is"),
         (f"--duration 1min --hours 'Mon{' ' * LONG}x'", "", "write it as"),
         (f"--duration 1min --where 'release<09:30{' ' * LONG}x'", "", "like the column"),
     ],
-    ids=["tiny size", "tiny count", "long amount", "long span", "long period", "long condition"],
+    ids=lambda text: text[:40],
 )
 def test_extreme_texts_are_refused(flowbatch, options, side, message):
     Path("log.csv").write_text("release,in\n09:00,1e-99\n")

@@ -31,7 +31,7 @@ def outcome(case, **options):
     except fb.InfeasibleError as error:
         return error.min_batches
     except fb.InputError as error:
-        if case.weight and (case.deadline and "not known to be convex" in str(error)):
+        if case.weight and (case.deadline and "Heavier jobs board first" in str(error)):
             return REFUSED
         raise
     starts, times = schedule.batch_start.tolist(), schedule.start.tolist()
