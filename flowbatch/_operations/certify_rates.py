@@ -1,5 +1,6 @@
 """Certificates with rates: from the prices of the guided search, or from a cut."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
@@ -57,7 +58,8 @@ def rates_from_cut(
 ) -> Certificate:
     """For metered energy. Each batch pays what one more would save, as in `proof_of`.
 
-    The bound keeps jobs to their deadlines itself, so the rows of those need no price.
+    The bound keeps jobs to their deadlines itself, so the rows of those need no price. Any rates
+    give a bound, so a few forms are tried, and the first that leaves no gap is kept; or the best.
     """
     problem = goal.problem.with_tariff(goal.batch_cost)
     problem = problem.looking_past(best.starts).looking_past(with_one_more.starts)
@@ -73,7 +75,7 @@ def rates_from_cut(
         for limit, first, last, doubled in zip(*(own.tolist() for own in prices), strict=True):
             if limit != DEADLINE_ROW and (name := jobs.limit_names[limit]) != CLOSED:
                 rows.append(Row(name, max(first, 0), last, doubled * parts // (last + 1 - first)))
-    return Certificate(
+    spread = Certificate(
         max_batches=goal.max_batches,
         batch_cost=None,
         tick=jobs.unit,
@@ -83,6 +85,27 @@ def rates_from_cut(
         rows=(),
         rates=tuple(rows),
     )
+    bounds: dict[Certificate, Fraction] = {}
+    for proof in forms_of(spread):
+        bounds[proof] = lower_bound(problem, proof)
+        if bounds[proof] >= best.objective - best.gap:
+            break
+    return max(bounds, key=bounds.__getitem__)
+
+
+def forms_of(spread: Certificate) -> Iterator[Certificate]:
+    """Even rates suit a cost that slopes between candidates, and one tick's suit one that jumps.
+
+    Times past the horizon count as open and cheap, so it may have to move further out.
+    """
+    at_ends = tuple(
+        Row(rule, last, last, price * (last + 1 - first))
+        for rule, first, last, price in spread.rates or ()
+    )
+    for times_as_far in (1, 4, 16):
+        horizon = min(times_as_far * (spread.horizon + 1), NEVER // 4)
+        yield replace(spread, horizon=horizon)
+        yield replace(spread, horizon=horizon, rates=at_ends)
 
 
 def with_gap(

@@ -161,8 +161,9 @@ def test_both_backends_give_one_schedule():
 @once
 def test_verify_and_the_policies_keep_to_the_rules():
     verdicts = Counter()
-    for seed in range(200):
-        case = draw(seed, (2, 6))._replace(deadline=None, capacity=1)
+    for seed in range(400):
+        alone = [PLANNERS_RULES[seed // 2 % len(PLANNERS_RULES)]]  # so that each gets its verdict
+        case = draw(seed, (2, 6), alone if seed % 2 else None)._replace(deadline=None, capacity=1)
         problem, rng = pickle.loads(pickle.dumps(case.problem())), random.Random(seed)
         starts = [release + rng.randint(0, 25) for release in case.release]
         try:
@@ -196,6 +197,19 @@ def test_certificates_price_every_rule():
                 fb.verify(problem, schedule.start, certificate=stored, **case.costs)
                 proven += 1
     assert proven >= 20
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"duration": 0, "rate_limit": (2, 3)},
+        {"duration": 1, "hours": [(0, 2), (9, 10)]},
+    ],
+)
+def test_a_metered_proof_has_no_gap_where_prices_jump_or_hours_end(rules):
+    problem = fb.Problem([0, 1, 1, 4], capacity=1, **rules)
+    costs = fb.Costs(1, 1, energy=1, price={0: 1, 3: 2, 4: 30, 50: 0})
+    assert fb.certify(problem, fb.solve(problem, costs=costs), costs=costs).gap == 0
 
 
 @pytest.mark.parametrize("weight", [None, [1, 1, 1, 2]])
