@@ -37,6 +37,9 @@ Period: TypeAlias = str | tuple[Time | None, Time | None] | list[Time | None]
 Closure: TypeAlias = Period | dt.date | np.datetime64
 """A period, or a whole date, which may be text such as "2026-12-25"."""
 
+Closures: TypeAlias = str | dt.date | np.datetime64 | Sequence[Closure | Time | None] | ArrayColumn
+"""One closure, or several."""
+
 Offsets: TypeAlias = Span | dt.time | Iterable[Span | dt.time]
 """Times within a repeating period: spans from its beginning, or text such as "Mon 09:00"."""
 

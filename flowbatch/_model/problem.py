@@ -17,7 +17,7 @@ from flowbatch._time.grid import min_and_max
 from flowbatch.errors import InputError
 from flowbatch.typing import (
     ArrayColumn,
-    Closure,
+    Closures,
     Figures,
     LabelColumn,
     Number,
@@ -111,7 +111,7 @@ class Problem:
         family: LabelColumn | None = None,
         families: Mapping[Any, Family] | None = None,
         size: NumberColumn | Number | None = None,
-        closed: Closure | Sequence[Closure] | ArrayColumn | None = None,
+        closed: Closures | None = None,
         not_before: Time | None = None,
         busy_until: TimeColumn | Time | None = None,
         quota: tuple[int, Span] | None = None,

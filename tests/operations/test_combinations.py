@@ -9,16 +9,22 @@ from helpers.running import once
 import flowbatch as fb
 
 FEATURES = {
-    "Fleet": {"machines": 2},
-    "Mixed deadlines": {"deadline": [40, 9, 40, 40]},
-    "Hours": {"hours": (0, None)},
-    "Shifts": {"machines": {(None, None): 2}},
-    "Headway": {"headway": 3},
-    "Rate limit": {"rate_limit": (2, 9)},
-    "Weights": {"weight": [1, 2, 1, 1]},
-    "Durations by size": {"per_job": 1},
-    "Families": {"family": [0, 1, 0, 1]},
-    "Sizes": {"size": [1, 2, 1, 1]},
+    "Fleet": [{"machines": 2}],
+    "Mixed deadlines": [{"deadline": [40, 9, 40, 40]}],
+    "Rules": [
+        {"hours": (0, None)},
+        {"machines": {(None, None): 2}},
+        {"headway": 3},
+        {"rate_limit": (2, 9)},
+        {"quota": (3, 10)},
+        {"closed": (11, 20)},
+        {"not_before": 1},
+        {"busy_until": [1]},
+    ],
+    "Weights": [{"weight": [1, 2, 1, 1]}],
+    "Durations by size": [{"per_job": 1}],
+    "Families": [{"family": [0, 1, 0, 1]}],
+    "Sizes": [{"size": [1, 2, 1, 1]}],
 }
 QUESTIONS = {
     "`solve`, `fewest_batches`, `frontier`": lambda p: (
@@ -26,7 +32,10 @@ QUESTIONS = {
         fb.fewest_batches(p),
         fb.frontier(p),
     ),
-    "A tariff": lambda p: fb.solve(p, batch_cost={0: 1, 5: 2}),
+    "A tariff, or money": lambda p: (
+        fb.solve(p, batch_cost={0: 1, 5: 2}),
+        fb.solve(p, costs=fb.Costs(1, 1, energy=1, price={0: 1, 5: 2})),
+    ),
     "`max_mean_wait`": lambda p: fb.fewest_batches(p, max_mean_wait=9),
     "`solve_many` with a budget": lambda p: fb.solve_many([p], max_batches=4),
     "`serve`": lambda p: fb.solve(p, serve=3),
@@ -37,9 +46,9 @@ QUESTIONS = {
 }
 
 
-def answer(question, feature):
+def answer(question, options):
     try:
-        QUESTIONS[question](fb.Problem([0, 1, 2, 8], capacity=2, duration=2, **FEATURES[feature]))
+        QUESTIONS[question](fb.Problem([0, 1, 2, 8], capacity=2, duration=2, **options))
     except fb.InputError:
         return "no"
     return "yes"
@@ -51,4 +60,7 @@ def test_each_row(question):
     page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
     assert f"| | {' | '.join(FEATURES)} |" in page
     (cells,) = re.findall(rf"^\| {re.escape(question)} \| (.*) \|$", page, re.MULTILINE)
-    assert cells.split(" | ") == [answer(question, feature) for feature in FEATURES]
+    for cell, examples in zip(cells.split(" | "), FEATURES.values(), strict=True):
+        for options in examples:
+            excepted = question == "`fit_timetable`" and {"not_before", "busy_until"} & {*options}
+            assert answer(question, options) == ("no" if excepted else cell), options
