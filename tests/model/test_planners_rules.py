@@ -83,7 +83,7 @@ def slowed(case, times):
 
     return case._replace(
         release=tuple(map(longer, case.release)),
-        duration=longer(case.duration),
+        duration=max(longer(case.duration), 1),
         end=case.end * times * 2,
         deadline=case.deadline and tuple(due and longer(due + 2) for due in case.deadline),
         headway=case.headway and longer(case.headway),
