@@ -6,6 +6,7 @@ checked   as release, with bounds checks on
 pure      compile nothing
 """
 
+import multiprocessing
 import os
 import sysconfig
 from pathlib import Path
@@ -20,21 +21,34 @@ if MODE not in ("auto", "release", "checked", "pure"):
 STABLE_ABI = MODE != "pure" and not sysconfig.get_config_var("Py_GIL_DISABLED")
 
 
+# Cython's support for typed arrays is most of each module's code, so all share one copy.
+SHARED = "flowbatch._compiled._runtime"
+
+# Debug information would be most of the wheel. Flags that the builder gives are kept.
+IS_LEAN = os.name == "posix" and "CFLAGS" not in os.environ
+
+
+def extension(name: str, sources: list[str]) -> Extension:
+    return Extension(
+        name,
+        sources,
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
+        py_limited_api=STABLE_ABI,
+        extra_compile_args=["-g0", "-O2"] if IS_LEAN else [],
+    )
+
+
 def kernels() -> list[Extension]:
     from Cython.Build import cythonize
 
-    checked = MODE == "checked"
+    checked, sources = MODE == "checked", sorted(Path("flowbatch/_compiled").glob("*.pyx"))
+    modules = [extension(f"flowbatch._compiled.{one.stem}", [one.as_posix()]) for one in sources]
     extensions = cythonize(
-        [
-            Extension(
-                f"flowbatch._compiled.{source.stem}",
-                [source.as_posix()],
-                define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
-                py_limited_api=STABLE_ABI,
-            )
-            for source in sorted(Path("flowbatch/_compiled").glob("*.pyx"))
-        ],
+        [extension(SHARED, [f"build/{MODE}/cython/_runtime.c"]), *modules],
         build_dir=f"build/{MODE}/cython",
+        shared_utility_qualified_name=SHARED,
+        # Where processes are spawned and not forked, each would run this script again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": checked,
@@ -42,10 +56,12 @@ def kernels() -> list[Extension]:
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "binding": False,
+            "freethreading_compatible": True,  # no kernel has state that outlives its call
         },
     )
-    for extension in extensions:
-        extension.optional = MODE == "auto"  # cythonize drops this flag
+    for one in extensions:
+        one.optional = MODE == "auto"  # cythonize drops this flag
     return extensions
 
 
