@@ -40,7 +40,7 @@ class QueueRef:
 
 
 MessagePart: TypeAlias = str | JobRef | ArgumentRef | QueueRef
-Message: TypeAlias = "MessagePart | tuple[Message, ...]"
+Message: TypeAlias = MessagePart | tuple["Message", ...]
 
 
 def job_ref(job: int, noun: str = "job ") -> JobRef:
@@ -63,6 +63,15 @@ def flatten(wording: Message) -> Iterator[MessagePart]:
             yield from flatten(part)
     else:
         yield wording
+
+
+def as_flag(part: MessagePart) -> str:
+    """Word an argument of the library as the command's option."""
+    if not isinstance(part, ArgumentRef):
+        return str(part)
+    if part.flag is not None:
+        return part.flag
+    return f"--{part.name.replace('_', '-')}" + ("" if part.value is None else f" {part.value}")
 
 
 class FlowbatchError(Exception):

@@ -11,8 +11,14 @@ import time
 from collections.abc import Sequence
 
 from flowbatch.cli.arguments import make_parser
-from flowbatch.cli.terminal import as_flag, note, warnings_as_notes
-from flowbatch.errors import FlowbatchError, InfeasibleError, InvalidScheduleError, NotFoundError
+from flowbatch.cli.terminal import note, warnings_as_notes
+from flowbatch.errors import (
+    FlowbatchError,
+    InfeasibleError,
+    InvalidScheduleError,
+    NotFoundError,
+    as_flag,
+)
 
 __all__ = ["main"]
 

@@ -10,7 +10,7 @@ from flowbatch.errors import InputError
 from flowbatch.typing import BatchCost, Price
 
 MONEY = ["wait_cost", "fee", "energy", "price", "currency"]
-MOST_DIGITS = 40
+MOST_DIGITS = 40  # more than any real amount has; an exact 1e999999 would take minutes
 
 
 class Charges(TypedDict):

@@ -10,9 +10,9 @@ from flowbatch.cli import results, values
 from flowbatch.cli.costs import MONEY, Charges, charges
 from flowbatch.cli.report import Panel, Report, plain
 from flowbatch.cli.results import schedule_report
-from flowbatch.cli.terminal import as_flag
 from flowbatch.cli.values import check_apart
 from flowbatch.cli.workload import Workload
+from flowbatch.errors import as_flag
 from flowbatch.text import money_in_words, printable, table
 from flowbatch.typing import Figures
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
-from flowbatch.errors import ArgumentRef, FlowbatchWarning, MessagePart
+from flowbatch.errors import FlowbatchWarning
 from flowbatch.text import printable
 from flowbatch.typing import Progress
 
@@ -35,15 +35,6 @@ def warnings_as_notes() -> Iterator[None]:
     with warnings.catch_warnings(action="always", category=FlowbatchWarning):
         warnings.showwarning = show_warning  # type: ignore[assignment]
         yield
-
-
-def as_flag(part: MessagePart) -> str:
-    """Word an argument of the library as the command's option."""
-    if not isinstance(part, ArgumentRef):
-        return str(part)
-    if part.flag is not None:
-        return part.flag
-    return f"--{part.name.replace('_', '-')}" + ("" if part.value is None else f" {part.value}")
 
 
 class Display(NamedTuple):

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -17,6 +17,7 @@ from flowbatch._time.units import span_text
 from flowbatch.errors import InputError
 from flowbatch.io._cells import Array, Shape, concatenated, distinct_texts, strings, take, to_arrow
 from flowbatch.io._numerals import Piece, decimals_text, in_billionths
+from flowbatch.io._settings import Notify, option
 
 EPOCH = dt.date(1970, 1, 1)
 LONGEST = 200  # no time, or pair of them, takes more characters; longer text is slow to match
@@ -128,7 +129,7 @@ def read_stamps(shape: Shape, order: str) -> tuple[Piece, Ints]:
     return (shape.rows[sound], values[sound], Fraction(1, 10**places)), offset[sound]
 
 
-def settle_order(dates: Iterable[str], notify: Callable[[str], None]) -> str:
+def settle_order(dates: Iterable[str], notify: Notify) -> str:
     """Which of day, month and year comes first, for all the dates in a file."""
     dates = sorted(filter(is_date, set(dates)))
     days = {order: [read_date(date, order) for date in dates] for order in ORDERS}
@@ -152,13 +153,20 @@ def settle_order(dates: Iterable[str], notify: Callable[[str], None]) -> str:
         )
         if shorter > 0:
             raise InputError(
-                f"The date {doubtful[0]} could have its year first, which brings the dates closer "
-                f"together; say which with --date-order ymd or --date-order {order}."
+                f"The date {doubtful[0]} could have its year first, which brings the dates "
+                "closer together; say which with ",
+                option("date_order", "ymd"),
+                " or ",
+                option("date_order", order),
+                ".",
             )
         if shorter == 0:
             notify(
-                f"The date {doubtful[0]} is read with its year last; if it is first, pass "
-                "--date-order ymd."
+                (
+                    f"The date {doubtful[0]} is read with its year last; if it is first, pass ",
+                    option("date_order", "ymd"),
+                    ".",
+                )
             )
     # No country writes the month first with dots.
     if (
@@ -167,8 +175,11 @@ def settle_order(dates: Iterable[str], notify: Callable[[str], None]) -> str:
         and (doubtful := [d for d in differing("dmy", "mdy") if "." not in d])
     ):
         raise InputError(
-            f"The date {doubtful[0]} could have its day or its month first; "
-            "say which with --date-order dmy or --date-order mdy."
+            f"The date {doubtful[0]} could have its day or its month first; say which with ",
+            option("date_order", "dmy"),
+            " or ",
+            option("date_order", "mdy"),
+            ".",
         )
     return order
 
@@ -179,7 +190,7 @@ def has_date(layout: str) -> bool:
     return bool(codes & set("djcx") or (codes & set("UVW") and codes & set("aAuw")))
 
 
-def reformatted(texts: list[str], layout: str, notify: Callable[[str], None]) -> list[str]:
+def reformatted(texts: list[str], layout: str, notify: Notify) -> list[str]:
     """What strptime reads, in a form of ours. The rest is made unreadable, unless -o wrote it."""
     codes = set(re.findall("%(.)", layout))
     dated, yearless = has_date(layout), not codes & set("yYcxG")
@@ -206,15 +217,13 @@ def reformatted(texts: list[str], layout: str, notify: Callable[[str], None]) ->
     return [*map(rewritten, texts, times)]
 
 
-def with_years(
-    times: list[dt.datetime | None], notify: Callable[[str], None]
-) -> list[dt.datetime | None]:
+def with_years(times: list[dt.datetime | None], notify: Notify) -> list[dt.datetime | None]:
     """Months on both sides of the new year, with a longer gap in the summer, are one winter."""
     days = {(time.month, time.day) for time in times if time}
     year = 2000 if (2, 29) in days else 2001
     months = sorted({month for month, _ in days}) or [1]
     first = months[int(np.argmax(np.diff([months[-1] - 12, *months])))]  # after the longest gap
-    notify(f"--time-format has no year, so the dates are taken to end in {year}.")
+    notify((option("time_format"), f" has no year, so the dates are taken to end in {year}."))
     wraps = first > max(months[0], 2)
     return [time and time.replace(year=year - (wraps and time.month >= first)) for time in times]
 

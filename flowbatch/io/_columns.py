@@ -11,13 +11,13 @@ from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column
 from flowbatch._time.grid import as_floats
 from flowbatch._time.units import span_text, unit_named
-from flowbatch.errors import InputError
+from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io import _clock as clock
 from flowbatch.io import _names as names
 from flowbatch.io._cells import Texts, concatenated, distinct_texts, mapped, strings, take, to_arrow
 from flowbatch.io._notation import SAMPLE_ROWS, Form, is_temporal, usual_form
 from flowbatch.io._numerals import assemble, is_number, read_number, read_numbers, settle_mark
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
 
 MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
@@ -63,20 +63,24 @@ class ColumnFinder:
         table, settings = self.table, self.settings
         deadline = max_wait = start = None
         if settings.deadline:
-            deadline = self.named(settings.deadline, "--deadline")
+            deadline = self.named(settings.deadline, option("deadline"))
         elif not settings.no_deadline:
-            deadline = self.only(table.matching(names.DEADLINE), "deadlines", "--deadline")
+            deadline = self.only(table.matching(names.DEADLINE), "deadlines", option("deadline"))
         if settings.max_wait and table.has(settings.max_wait) and not is_number(settings.max_wait):
-            max_wait = Source([table.find(settings.max_wait, "--max-wait")])
+            max_wait = Source([table.find(settings.max_wait, option("max_wait"))])
         elif not settings.max_wait and not settings.no_deadline:
-            max_wait = self.only(table.matching(names.MAX_WAIT), "longest waits", "--max-wait")
+            max_wait = self.only(
+                table.matching(names.MAX_WAIT), "longest waits", option("max_wait")
+            )
             max_wait = max_wait and Source(max_wait.columns[-1:])
         starts = table.matching(names.START)
         if settings.start:
-            start = self.named(settings.start, "--start")
+            start = self.named(settings.start, option("start"))
         elif settings.start is not None:
             if not starts:
-                raise InputError(f"Name the column of start times with --start: {table.listed()}.")
+                raise InputError(
+                    "Name the column of start times with ", option("start"), f": {table.listed()}."
+                )
             start = self.dated(starts[-1])
 
         used = {source.columns[-1] for source in (deadline, max_wait, start) if source}
@@ -84,31 +88,34 @@ class ColumnFinder:
         if table.header[-1].endswith("wait"):  # a file that -o wrote
             used.update(starts[-1:])
         if settings.release:
-            release: Source | None = self.named(settings.release, "--release")
-        elif not (release := self.only(self.candidates(used), "releases", "--release")):
+            release: Source | None = self.named(settings.release, option("release"))
+        elif not (release := self.only(self.candidates(used), "releases", option("release"))):
             choices = ", ".join([table.listed(), *map(repr, table.nested_names())])
+            times = "times" if settings.is_side_file else "release times"
             raise InputError(
-                f"No column looks like release times. Name one with --release: {choices}."
+                f"No column looks like {times}. Name one with ",
+                option("release"),
+                f": {choices}.",
             )
         assert release is not None
         if len(release.columns) == 1 and not (settings.release or "").startswith("+"):
             self.check_no_date_is_lost(release.columns[0], used)
         return Sources(release, deadline, max_wait, start)
 
-    def named(self, name: str, option: str) -> Source:
+    def named(self, name: str, argument: ArgumentRef) -> Source:
         if "+" in name and name not in self.table.header:
             return Source(
-                [self.table.find(part, option) for part in name.removeprefix("+").split("+")]
+                [self.table.find(part, argument) for part in name.removeprefix("+").split("+")]
             )
-        return self.dated(self.table.find(name, option))
+        return self.dated(self.table.find(name, argument))
 
-    def only(self, found: list[int], what: str, option: str) -> Source | None:
+    def only(self, found: list[int], what: str, argument: ArgumentRef) -> Source | None:
         sources = [self.dated(at) for at in found]
         dates = {at for source in sources for at in source.columns[:-1]}
         if len(sources := [s for s in sources if s.columns[-1] not in dates]) > 1:
             choices = self.table.listed([s.columns[-1] for s in sources])
             raise InputError(
-                f"Several columns could hold the {what}: {choices}. Choose one with {option}."
+                f"Several columns could hold the {what}: {choices}. Choose one with ", argument, "."
             )
         return sources[0] if sources else None
 
@@ -197,7 +204,7 @@ class ColumnFinder:
         if clock.has_date(layout) if layout else form not in ("time", "number"):
             return
         by = self.settings.by and table.find(
-            self.settings.by, "--by"
+            self.settings.by, option("by")
         )  # a queue for each date is sound
         for at in range(len(table.header)):
             if at in used or at in (column, by) or not self.looks_like_dates(at):
@@ -212,14 +219,23 @@ class ColumnFinder:
             if guessed or (several and is_folded):
                 name, date = table.header[column], table.header[at]
                 hint = (
-                    "--time-format '%Y-%m-%d %H%M', say, or --unit for a count from midnight"
+                    (
+                        option("time_format", "%Y-%m-%d %H%M"),
+                        ", say, or ",
+                        option("unit"),
+                        " for a count from midnight",
+                    )
                     if form == "number"
-                    else "--time-format for an unusual form"
+                    else (option("time_format"), " for an unusual form")
                 )
                 raise InputError(
                     f"{name!r} seems to hold times of day, and {date!r} their dates. Join them "
-                    f"with --release '{date}+{name}' ({hint}). If the dates do not belong to "
-                    f"them, say --release '+{name}'."
+                    "with ",
+                    option("release", f"{date}+{name}"),
+                    (" (", hint),
+                    "). If the dates do not belong to them, say ",
+                    option("release", f"+{name}"),
+                    ".",
                 )
 
     def restarts(self, column: int, dates: np.ndarray) -> bool:
@@ -269,7 +285,9 @@ class ColumnFinder:
             if self.settings.zone is None and len({*distinct_texts(texts.array)[0]} - {""}) > 1:
                 raise InputError(
                     f"{self.table.header[at]!r} seems to give the times' offsets, which differ. "
-                    "Write them as in +02:00, or name the one zone with --zone."
+                    "Write them as in +02:00, or name the one zone with ",
+                    option("zone"),
+                    ".",
                 )
         return None
 

@@ -15,7 +15,7 @@ from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
 from flowbatch.io._cells import Texts, as_texts, distinct_texts
 from flowbatch.io._notation import FORM_NAMES, Notation, form_of, usual_form
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
 
 CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", re.DOTALL)
@@ -35,9 +35,13 @@ def rows_where(table: Table, settings: Settings) -> Ints:
     for condition in settings.where:
         kept = kept[meeting(condition, table.take(kept), settings)]
         if len(table) and not len(kept):
-            raise InputError(f"No row is left after --where {condition!r}; check the value.")
+            raise InputError(
+                "No row is left after ", option("where", condition), "; check the value."
+            )
     if settings.where:
-        settings.notify(f"--where left out {len(table) - len(kept):,} of {len(table):,} rows.")
+        settings.notify(
+            (option("where"), f" left out {len(table) - len(kept):,} of {len(table):,} rows.")
+        )
     return kept
 
 
@@ -45,24 +49,28 @@ def meeting(condition: str, table: Table, settings: Settings) -> Mask:
     """An empty cell meets only `!=`, and `=` with nothing after it."""
     if (match := CONDITION.fullmatch(condition.strip())) is None:
         raise InputError(
-            f"--where is {condition!r}; write COLUMN=VALUE, or use !=, <, <=, > or >=."
+            option("where"), f" is {condition!r}; write COLUMN=VALUE, or use !=, <, <=, > or >=."
         )
     name, sign, wanted = map(str.strip, match.groups())
-    column, test = table.find(name, "--where"), TESTS[sign]
+    column, test = table.find(name, option("where")), TESTS[sign]
     texts, ordered = Texts(table.columns[column]), sign[0] in "<>"
     if not wanted and not ordered:
         return np.asarray(test(texts.filled, False))
     own, form = usual_form(texts), form_of(wanted)
     if own is not None and form is not None:
         if form not in COMPARABLE.get(own, (own,)):
-            raise InputError(f"--where {condition!r}: give {FORM_NAMES[own]}, like the column.")
+            raise InputError(
+                option("where", condition), f": give {FORM_NAMES[own]}, like the column."
+            )
         plain = replace(settings, unit=None, zone=None)
         values, target, known = comparable(texts, wanted, plain, table.delimiter)
         if ordered and (unread := texts.filled & ~known).any():
-            table.refuse([column], int(np.argmax(unread)), f"--where needs {FORM_NAMES[own]}")
+            table.refuse(
+                [column], int(np.argmax(unread)), (option("where"), f" needs {FORM_NAMES[own]}")
+            )
         return np.where(known, test(values, target), sign == "!=")
     if ordered and own is not None:
-        raise InputError(f"--where {condition!r}: give {FORM_NAMES[own]}, like the column.")
+        raise InputError(option("where", condition), f": give {FORM_NAMES[own]}, like the column.")
     labels, codes = distinct_texts(as_texts(table.columns[column]))
     labels = [label.strip() for label in labels]
     if wanted.lower() in ("true", "false"):
@@ -78,7 +86,7 @@ def comparable(
     notation, form = Notation([texts], settings, delimiter), form_of(wanted)
     column, offsets, _ = notation.read_times(texts, up=True)
     alone = replace(settings, decimal="point", date_order=notation.order)
-    target = Notation([Texts([wanted])], alone, ",").time_option(wanted, "--where")
+    target = Notation([Texts([wanted])], alone, ",").time_option(wanted, option("where"))
     if not (column.exact and target.exact):
         return (
             column.values * float(column.unit),

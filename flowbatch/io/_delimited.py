@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from flowbatch import _limits
-from flowbatch.errors import InputError
+from flowbatch.errors import InputError, Message
 from flowbatch.io import _names as names
 from flowbatch.io._cells import arrow_file, strings
 from flowbatch.io._notation import form_of
@@ -44,7 +44,7 @@ def read_regular(data: bytes, top: list[str], delimiter: str, settings: Settings
         return None
     if delimiter == "\t" and b'"' in data:  # only the slow path can tell what they mean
         return None
-    notices: list[str] = []
+    notices: list[Message] = []
     try:
         grid, numbers = split(top, delimiter)
         given, body = split_header(grid, numbers, replace(settings, notify=notices.append))

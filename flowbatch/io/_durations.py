@@ -16,6 +16,7 @@ from flowbatch.io._cells import Texts
 from flowbatch.io._log import File, Log
 from flowbatch.io._names import same
 from flowbatch.io._notation import Notation, read_unit
+from flowbatch.io._settings import option
 from flowbatch.io._side_file import SideFile, SideOptions, side_file
 
 DIGITS = 9
@@ -45,7 +46,10 @@ def read_durations(
         sizes, spans = file.numbers(at_size, 18), spans_in(file, at)
         _, rest = divide(sizes.values, sizes.unit.denominator)
         if (wrong := sizes.missing | (rest != 0)).any():
-            way_out = "write a whole number, or name the column of sizes with --duration-size"
+            way_out = (
+                "write a whole number, or name the column of sizes with ",
+                option("size", prefix="duration"),
+            )
             table.refuse([at_size], int(np.argmax(wrong)), way_out)
         if spans.missing.any():
             table.refuse([at], int(np.argmax(spans.missing)), "give it a duration")
@@ -60,25 +64,39 @@ def size_and_span_columns(file: SideFile, size: str | None, span: str | None) ->
     table, rates = file.table, file.named(RATES)
     spans = [at for at in file.named(DURATIONS) if at not in rates]
     if span is not None:
-        spans = [table.find(span, "--duration-column")]
-    sizes = file.named(SIZES) if size is None else [table.find(size, "--duration-size")]
+        spans = [table.find(span, option("column", prefix="duration"))]
+    sizes = (
+        file.named(SIZES) if size is None else [table.find(size, option("size", prefix="duration"))]
+    )
     if len(table.header) == 2:
         sizes = sizes or [1 if spans == [0] else 0]
         spans = [1 - sizes[0]]
     if len(sizes) != 1:
-        raise InputError(f"Name the column of batch sizes with --duration-size: {table.listed()}.")
+        raise InputError(
+            "Name the column of batch sizes with ",
+            option("size", prefix="duration"),
+            f": {table.listed()}.",
+        )
     if len(spans) != 1:
-        raise InputError(f"Name the column of durations with --duration-column: {table.listed()}.")
+        raise InputError(
+            "Name the column of durations with ",
+            option("column", prefix="duration"),
+            f": {table.listed()}.",
+        )
     if span is None and spans[0] in rates:
         raise InputError(
-            f"{table.header[spans[0]]!r} looks like a throughput, not the time that a batch takes. "
-            "Give that time, which is the size over the throughput; or if this is it, say so with "
-            "--duration-column."
+            f"{table.header[spans[0]]!r} looks like a throughput, not the time that a "
+            "batch takes. Give that time, which is the size over the throughput; or if "
+            "this is it, say so with ",
+            option("column", prefix="duration"),
+            ".",
         )
     if span is None and spans[0] in file.named(PER_JOB):
         raise InputError(
-            f"{table.header[spans[0]]!r} looks like the time for one job, not for its batch. Give "
-            "the whole batch's time; or if this is it, say so with --duration-column."
+            f"{table.header[spans[0]]!r} looks like the time for one job, not for its "
+            "batch. Give the whole batch's time; or if this is it, say so with ",
+            option("column", prefix="duration"),
+            ".",
         )
     return sizes[0], spans[0]
 
@@ -99,9 +117,11 @@ def spans_in(file: SideFile, at: int) -> Column:
         spans = file.numbers(at, DIGITS)
         if unit is None and not log.is_plain:
             if (unit := log.unit) is None:
-                raise InputError(f"{header!r} names no unit; give it with --unit.")
+                raise InputError(f"{header!r} names no unit; give it with ", option("unit"), ".")
             assumed = file.log.settings.unit
-            file.settings.notify(f"{header!r} is taken to be in {assumed}; if not, pass --unit.")
+            file.settings.notify(
+                (f"{header!r} is taken to be in {assumed}; if not, pass ", option("unit"), ".")
+            )
         if unit is not None:
             spans = in_nanoseconds(
                 file, replace(spans, unit=spans.unit * unit, kind="span", floats=False)
@@ -129,7 +149,7 @@ def mean_span(file: SideFile, spans: Column, rows: list[int], used: list[int]) -
     values = spans.values[rows].tolist()
     if other := next((row for row in rows if spans.values[row] != values[0]), None):
         if advice := file.advice_on_twins(rows[0], other, used + file.named(REPEATS)):
-            way_out = f"row {file.table.row(rows[0])} has the same size, so {advice}"
+            way_out = (f"row {file.table.row(rows[0])} has the same size, so ", advice)
             file.table.refuse(used[:1], other, way_out)
         file.settings.notify("Where a size has several rows, their mean is used.")
     return one_of(replace(spans.take(rows[:1]), values=pack([-(-sum(values) // len(values))])), 0)

@@ -12,10 +12,10 @@ from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError, listed
 from flowbatch.io._cells import Texts, as_list
 from flowbatch.io._moments import read_moment
-from flowbatch.io._names import ADDED, added_columns, plain
+from flowbatch.io._names import ADDED, added_columns, plain, written_columns
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._reading import read_table
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table, stacked
 
 
@@ -31,11 +31,15 @@ class EarlierPlan(NamedTuple):
         """The plan's rows, with the new values where there are any; and then the new rows."""
         if settings.count is not None or settings.distinct is not None:
             raise InputError(
-                "An earlier plan needs one row for each job; leave out --count and --distinct."
+                "An earlier plan needs one row for each job; leave out ",
+                option("count"),
+                " and ",
+                option("distinct"),
+                ".",
             )
         (plan, old_ids), new_ids = self.read(settings), row_of_each(new, self.id)
-        written = written_columns(plan)
-        if written_columns(new):  # the new file may be the plan, with more rows
+        written = written_columns(plan.header)
+        if written_columns(new.header):  # the new file may be the plan, with more rows
             new = without(new, written)
         both = stacked({f"the plan {self.path}": without(plan, written), listed(new.paths): new})
         both.paths = [self.path, *new.paths]
@@ -47,11 +51,17 @@ class EarlierPlan(NamedTuple):
         waiting = not_started(log, self.now)
         if not len(missing := waiting[rows[waiting] < len(plan)]):
             return log
-        fate = "They are planned again; if they were cancelled, pass --cancel-missing."
+        fate = (
+            "They are planned again; if they were cancelled, pass ",
+            option("cancel_missing"),
+            ".",
+        )
         settings.notify(
-            f"{len(missing):,} job(s) are only in {self.path}, and have not started: "
-            f"{listed(map(repr, np.array([*old_ids], object)[missing]))}. "
-            + ("They are left out." if self.cancel_missing else fate)
+            (
+                f"{len(missing):,} job(s) are only in {self.path}, and have not started: "
+                f"{listed(map(repr, np.array([*old_ids], object)[missing]))}. ",
+                "They are left out." if self.cancel_missing else fate,
+            )
         )
         if not self.cancel_missing:
             return log
@@ -61,7 +71,7 @@ class EarlierPlan(NamedTuple):
     def read(self, settings: Settings) -> tuple[Table, dict[str, int]]:
         try:
             plan = read_table([self.path], Settings(settings.notify))
-            if not written_columns(plan):
+            if not written_columns(plan.header):
                 raise InputError(
                     f"It needs the columns {listed(map(repr, ADDED))}; give a plan that "
                     "flowbatch wrote."
@@ -69,16 +79,6 @@ class EarlierPlan(NamedTuple):
             return plan, row_of_each(plan, self.id)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
-
-
-def written_columns(plan: Table) -> list[str]:
-    """Those that `write_plan` added, in its order. Any of the user's own have a shorter prefix."""
-    by_name, found, wanted = {plain(name): name for name in plan.header}, [], [*ADDED]
-    for _ in plan.header:
-        if all(plain(name) in by_name for name in wanted):
-            found = [by_name[plain(name)] for name in wanted]
-        wanted = [f"flowbatch_{name}" for name in wanted]
-    return found
 
 
 def without(table: Table, names: list[str]) -> Table:
@@ -89,7 +89,7 @@ def without(table: Table, names: list[str]) -> Table:
 
 
 def row_of_each(table: Table, id: str) -> dict[str, int]:
-    column, rows = table.find(id, "--id"), dict[str, int]()
+    column, rows = table.find(id, option("id")), dict[str, int]()
     for row, text in enumerate(Texts(table.columns[column]).array.to_pylist()):
         if not (key := text.removeprefix("'")):  # which a CSV has before text such as -A1
             table.refuse([column], row, "give each job a label of its own")
@@ -102,7 +102,7 @@ def row_of_each(table: Table, id: str) -> dict[str, int]:
 def with_starts(jobs: Table, plan: Table, settings: Settings) -> ParsedLog:
     """The first jobs are the plan's, in order. Its columns are read, but not written again."""
     header, blanks = added_columns(jobs.header), [None] * (len(jobs) - len(plan))
-    written = (plan.columns[plan.header.index(name)] for name in written_columns(plan))
+    written = (plan.columns[plan.header.index(name)] for name in written_columns(plan.header))
     added = [[*as_list(cells), *blanks] for cells in written]
     table = replace(jobs, header=[*jobs.header, *header], columns=[*jobs.columns, *added])
     parsed = ParsedLog(table, replace(settings, start=header[ADDED.index("start")]))
@@ -116,6 +116,6 @@ def not_started(log: ParsedLog, now: str) -> Ints:
     for queue in (queue for queue in log.queues if len(queue.rows)):
         assert queue.start is not None
         base = Timebase.of(queue.release, queue.release.kind or "number")
-        if (moment := read_time(read_moment(log, now, "--now"), "now", base)) is not None:
+        if (moment := read_time(read_moment(log, now, option("now")), "now", base)) is not None:
             found.append(queue.rows[~is_before(queue.start, moment)])
     return log.kept[np.sort(np.concatenate(found))]

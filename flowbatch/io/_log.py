@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, Literal, TypeAlias
 
 from flowbatch._display import TableBlock, as_html
@@ -17,6 +16,7 @@ from flowbatch.errors import (
     FlowbatchError,
     InputError,
     JobRef,
+    Message,
     MessagePart,
     QueueRef,
     listed,
@@ -27,7 +27,7 @@ from flowbatch.io._moments import read_moment
 from flowbatch.io._parsing import ParsedLog, Queue
 from flowbatch.io._plans import batch_columns, job_columns
 from flowbatch.io._reading import read_table
-from flowbatch.io._settings import Settings, naming_arguments, warn_of
+from flowbatch.io._settings import Settings, notifier, option
 from flowbatch.io._writing import OutputColumn, write_table
 from flowbatch.typing import Closure, Period, Time
 
@@ -67,8 +67,8 @@ class Log:
             (queue,) = self.queues
         from_file = {
             "deadline": queue.deadline,
-            "max_wait": queue.max_wait or self.span(settings.max_wait, "--max-wait"),
-            "resolution": self.span(settings.resolution, "--resolution"),
+            "max_wait": queue.max_wait or self.span(settings.max_wait, option("max_wait")),
+            "resolution": self.span(settings.resolution, option("resolution")),
             "weight": queue.weight,
             "size": queue.size,
             "family": queue.family,
@@ -107,23 +107,19 @@ class Log:
             return ROW_NOUNS[part.noun] + listed(map(self._parsed.table.row, rows))
         return "" if isinstance(part, QueueRef) else part
 
-    @naming_arguments()
-    def span(self, text: str | None, name: str = "span") -> Column | None:
+    def span(self, text: str | None, name: Message = "span") -> Column | None:
         """A span in the file's own notation, as the library takes it. Errors call it `name`."""
         return None if text is None else self._parsed.notation.span_option(text, name)
 
-    @naming_arguments()
-    def time(self, text: str | None, name: str = "time") -> Column | None:
+    def time(self, text: str | None, name: Message = "time") -> Column | None:
         """A time in the file's own notation, as the library takes it."""
         return None if text is None else self._parsed.notation.time_option(text, name)
 
-    @naming_arguments()
-    def moment(self, text: str, name: str = "time") -> Time:
+    def moment(self, text: str, name: Message = "time") -> Time:
         """As `time`; or ISO text, or a time of day if all the releases are on one date."""
         return read_moment(self._parsed, text, name)
 
-    @naming_arguments()
-    def closure(self, text: str, name: str = "closure") -> Closure:
+    def closure(self, text: str, name: Message = "closure") -> Closure:
         """A date, a period, or FROM..TO. A date that ends it is closed too."""
         date = self._parsed.notation.date_option
         if ".." not in text:
@@ -132,32 +128,29 @@ class Log:
         first, last = (date(end) or self.moment(end, name) if end else None for end in ends)
         return first, last
 
-    def period(self, text: str, name: str = "period") -> Period:
+    def period(self, text: str, name: Message = "period") -> Period:
         """Text by the wall clock, or FROM..TO in the file's own times."""
         if ".." in text:
             first, last = (self.time(end.strip() or None, name) for end in text.split("..", 1))
             return first, last
         if self._parsed.notation.suited_to(text).is_plain:
-            raise InputError(f"{name} has the period {text!r}; with plain numbers, write FROM..TO.")
+            raise InputError(name, f" has the period {text!r}; with plain numbers, write FROM..TO.")
         return text
 
-    def offset(self, text: str, name: str = "offset") -> Column | str:
+    def offset(self, text: str, name: Message = "offset") -> Column | str:
         """A time within a repeating period: as on a clock, or as a span from its beginning."""
         return text if TIME_OF_WEEK.fullmatch(text) else self.span(text, name) or text
 
     # Each file is written whole or not at all, in the format that its name ends with.
 
-    @naming_arguments()
     def write_plan(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
         """Write the log's rows with batch, machine, start and wait. Give one schedule a queue."""
         self._write(path, job_columns(self._parsed, self._one_each(schedules)))
 
-    @naming_arguments()
     def write_batches(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
         """Write a row for each batch."""
         self._write(path, batch_columns(self._parsed, self._one_each(schedules)))
 
-    @naming_arguments()
     def write_records(self, path: File, records: Sequence[Mapping[str, Any]]) -> None:
         """Write any rows, with the log's own delimiter and decimal mark."""
         self._write(path, [OutputColumn(key, [row[key] for row in records]) for key in records[0]])
@@ -192,7 +185,6 @@ def parsed_log(log: Log) -> ParsedLog:
     return log._parsed
 
 
-@naming_arguments()
 def read_log(
     path: File | Sequence[File],
     *,
@@ -242,7 +234,7 @@ def read_log(
         if value not in (None, *choices):
             raise InputError(f"{name} is {value!r}; use one of {', '.join(map(repr, choices))}.")
     settings = Settings(
-        notify or cache(warn_of),
+        notifier(notify),
         release=release,
         deadline=deadline,
         no_deadline=no_deadline,
@@ -276,13 +268,23 @@ def read_log(
         return Log(EarlierPlan(os.fspath(earlier), id, now, cancel_missing).joined(table, settings))
     if earlier is not None:
         raise InputError(
-            "An earlier plan needs the time, as in --now '11:00', and the column that tells one "
-            "job from another, as in --id 'order'."
+            "An earlier plan needs the time, as in ",
+            option("now", "11:00"),
+            ", and the column that tells one job from another, as in ",
+            option("id", "order"),
+            ".",
         )
     if id is not None or now is not None or cancel_missing:
         raise InputError(
-            "--now, --id and --cancel-missing describe an earlier plan; give it with ",
+            option("now"),
+            ", ",
+            option("id"),
+            " and ",
+            option("cancel_missing"),
+            " describe an earlier plan; give it with ",
             ArgumentRef("earlier", flag="--from"),
-            ". To plan afresh from some time on, use --not-before.",
+            ". To plan afresh from some time on, use ",
+            option("not_before"),
+            ".",
         )
     return Log(ParsedLog(table, settings))

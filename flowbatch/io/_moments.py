@@ -7,12 +7,12 @@ from flowbatch._time.clock_text import TIME_OF_DAY, parse_time_of_day
 from flowbatch._time.grid import min_and_max
 from flowbatch._time.periods import parse_iso
 from flowbatch._time.timebase import Timebase, local_time
-from flowbatch.errors import InputError
+from flowbatch.errors import InputError, Message
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.typing import Time
 
 
-def read_moment(log: ParsedLog, text: str, name: str) -> Time:
+def read_moment(log: ParsedLog, text: str, name: Message) -> Time:
     """A time with no offset becomes ISO text, which the library reads by the releases' clock."""
     if log.notation.kind == "clock":
         if (seconds := time_of_day(text)) is not None:
@@ -30,7 +30,7 @@ def time_of_day(text: str) -> int | None:
         return None
 
 
-def only_date(log: ParsedLog, text: str, name: str) -> dt.date:
+def only_date(log: ParsedLog, text: str, name: Message) -> dt.date:
     dates = set()
     for release in (queue.release for queue in log.queues if len(queue.rows)):
         zone = Timebase.of(release, "clock").tzinfo or dt.UTC
@@ -38,7 +38,8 @@ def only_date(log: ParsedLog, text: str, name: str) -> dt.date:
         dates |= {local_time(zone, second).date() for second in ends}
     if len(dates) != 1:
         raise InputError(
-            f"{name} is {text!r}, but the releases are not all on one date. Say which day, as in "
-            f"'{max(dates, default='2026-03-02')} {text}'."
+            name,
+            f" is {text!r}, but the releases are not all on one date. Say which day, as in "
+            f"'{max(dates, default='2026-03-02')} {text}'.",
         )
     return dates.pop()

@@ -39,3 +39,13 @@ def added_columns(header: list[str]) -> list[str]:
     while taken.intersection(map(plain, names)):
         names = [f"flowbatch_{name}" for name in names]
     return names
+
+
+def written_columns(header: list[str]) -> list[str]:
+    """Those that `added_columns` gave, in order. Any of the user's own have a shorter prefix."""
+    by_name, found, wanted = {plain(name): name for name in header}, [], [*ADDED]
+    for _ in header:
+        if all(plain(name) in by_name for name in wanted):
+            found = [by_name[plain(name)] for name in wanted]
+        wanted = [f"flowbatch_{name}" for name in wanted]
+    return found

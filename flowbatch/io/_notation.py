@@ -17,7 +17,7 @@ from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column, Kind
 from flowbatch._time.grid import affine, as_floats, min_and_max, snap
 from flowbatch._time.units import NUMPY_UNITS, parse_span, span_text, unit_named
-from flowbatch.errors import InputError
+from flowbatch.errors import InputError, Message
 from flowbatch.io import _clock as clock
 from flowbatch.io._cells import ONES, Array, Shape, Texts, strings, to_ints, to_mask
 from flowbatch.io._numerals import (
@@ -29,7 +29,7 @@ from flowbatch.io._numerals import (
     read_numbers,
     settle_mark,
 )
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._zones import offset_named, offsets_at, offsets_of_wall_times, zone_named
 
 Form = Literal["number", "date", "time", "stamp", "zoned"]
@@ -84,7 +84,7 @@ def read_unit(name: str | None) -> Fraction | None:
     """The seconds in one of a file's numbers."""
     unit = unit_named(name or "")
     if name is not None and not 0 < (unit or 0) <= DAY:
-        raise InputError(f"--unit is {name!r}; use ns, us, ms, s, min, h or d.")
+        raise InputError(option("unit"), f" is {name!r}; use ns, us, ms, s, min, h or d.")
     return unit
 
 
@@ -100,8 +100,10 @@ def check_one_zone_name(shapes: list[Shape]) -> None:
     zones = {match["zone"] for match in found if match and match["zone"] and not match["east"]}
     if len(zones) > 1:
         raise InputError(
-            f"The times name several zones ({', '.join(sorted(zones))}), and such a name can "
-            "mean several offsets. Say where they were recorded with --zone, or write offsets."
+            f"The times name several zones ({', '.join(sorted(zones))}), and such a name "
+            "can mean several offsets. Say where they were recorded with ",
+            option("zone"),
+            ", or write offsets.",
         )
 
 
@@ -116,7 +118,10 @@ class Notation:
         self.unit, self.zone = read_unit(settings.unit), settings.zone
         if self.zone is not None and (self.is_plain or self.form == "time"):
             raise InputError(
-                "--zone needs dates, or numbers with --unit that count from 1970; leave it out."
+                option("zone"),
+                " needs dates, or numbers with ",
+                option("unit"),
+                " that count from 1970; leave it out.",
             )
         shapes = [shape for texts in columns if not texts.typed for shape in texts.shapes]
         self.mark = settle_mark(shapes, settings.decimal, delimiter)
@@ -233,32 +238,33 @@ class Notation:
         return self.finished(len(texts), pieces, "span", up=False)
 
     @property
-    def span_advice(self) -> str:
+    def span_advice(self) -> Message:
         if self.is_plain:
             return (
-                "the times are plain numbers, so give a number, or say what they count with --unit"
+                "the times are plain numbers, so give a number, or say what they count with ",
+                option("unit"),
             )
         return "give a span with its unit, such as 500ms or 5min"
 
-    def option(self, text: str) -> Texts:
+    def option_text(self, text: str) -> Texts:
         # Whatever the file does, a point on the command line is a decimal point.
         return Texts([text.replace(".", ",") if self.mark == "comma" and is_number(text) else text])
 
-    def span_option(self, text: str, option: str) -> Column:
+    def span_option(self, text: str, name: Message) -> Column:
         """An option's span, as the library takes it."""
         if "," in text and self.mark == "point":
-            raise InputError(f"{option} is {text!r}; write it with no comma, as in 1500 or 1.5.")
-        span = self.suited_to(text).read_spans(self.option(text))
+            raise InputError(name, f" is {text!r}; write it with no comma, as in 1500 or 1.5.")
+        span = self.suited_to(text).read_spans(self.option_text(text))
         if span.missing[0] or span.values[0] < 0:
             advice = self.span_advice if span.missing[0] else "it must be zero or more"
-            raise InputError(f"{option} is {text!r}; {advice}.")
+            raise InputError(name, f" is {text!r}; ", advice, ".")
         return replace(span, scalar=True)
 
-    def time_option(self, text: str, option: str) -> Column:
-        time = self.suited_to(text).read_times(self.option(text), up=True).column
+    def time_option(self, text: str, name: Message) -> Column:
+        time = self.suited_to(text).read_times(self.option_text(text), up=True).column
         if time.missing[0]:
             raise InputError(
-                f"{option} is {text!r}; give {FORM_NAMES[self.form]}, like the releases."
+                name, f" is {text!r}; give {FORM_NAMES[self.form]}, like the releases."
             )
         return replace(time, scalar=True)
 
@@ -276,7 +282,9 @@ class Notation:
             and (far := max(map(abs, min_and_max(column.values))) * column.unit) * 10**6 >= 2**63
         ):
             raise InputError(
-                f"A time lies {far // DAY // 365:,} years from zero; check it, and any --unit."
+                f"A time lies {far // DAY // 365:,} years from zero; check it, and any ",
+                option("unit"),
+                ".",
             )
 
     def write_times(self, values: NDArray[Any], unit: Fraction, offsets: Ints | None) -> Array:

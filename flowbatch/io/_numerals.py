@@ -16,6 +16,7 @@ from flowbatch._time.grid import affine, divide
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
 from flowbatch.io._cells import Array, Shape, concatenated, distinct_texts, strings, take, to_arrow
+from flowbatch.io._settings import option
 
 Piece: TypeAlias = tuple[Ints, NDArray[Any], Fraction]
 """Some rows of a column, their values, and what one counts."""
@@ -67,8 +68,11 @@ def settle_mark(shapes: Iterable[Shape], asked: str | None, delimiter: str) -> s
     usual = "comma" if delimiter == ";" else "point"
     if unclear and ("," in unclear) != (usual == "comma"):
         raise InputError(
-            f"In {unclear} the mark could set off decimals or thousands; "
-            "say which with --decimal point or --decimal comma."
+            f"In {unclear} the mark could set off decimals or thousands; say which with ",
+            option("decimal", "point"),
+            " or ",
+            option("decimal", "comma"),
+            ".",
         )
     return usual if unclear else "point"
 

@@ -14,14 +14,14 @@ from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column, pack
 from flowbatch._time.grid import add, as_floats, divide
 from flowbatch._time.units import NUMPY_UNITS
-from flowbatch.errors import InputError, listed
+from flowbatch.errors import ArgumentRef, InputError, Message, listed
 from flowbatch.io._cells import Texts, as_texts, distinct_texts
 from flowbatch.io._columns import ColumnFinder, Source
 from flowbatch.io._conditions import rows_where
 from flowbatch.io._names import added_columns
 from flowbatch.io._notation import FORM_NAMES, Notation, form_of, is_temporal
 from flowbatch.io._numerals import assemble, read_numbers
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
 
 TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
@@ -79,7 +79,7 @@ class ParsedLog:
             release = replace(release, mixed_offsets=len(np.unique(self.offsets[self.used])) > 1)
         others = (*map(self.read, sources[1:], texts[1:]), self.read_weights(), self.read_sizes())
         jobs = Queue._make([None, np.arange(len(table)), release, *others, *self.read_labels()])
-        self.count_column = table.find(settings.count, "--count") if settings.count else None
+        self.count_column = table.find(settings.count, option("count")) if settings.count else None
         self.job_row = np.arange(len(table))  # for each row, the one whose job it shares
         counts = self.read_counts()
         self.queues = [
@@ -89,26 +89,26 @@ class ParsedLog:
 
     def rows_in_use(self, is_missing: Mask, texts: Texts) -> Mask:
         table, used, skip = self.table, ~is_missing, self.settings.skip_bad_rows
+        or_skip = () if self.settings.is_side_file else (", or pass ", option("skip_bad_rows"))
         if len(table) and TOTAL.fullmatch(table.cell(0, len(table) - 1)):
             used[-1] = False
             if not skip:
-                table.refuse([0], len(table) - 1, "delete a row of totals, or pass --skip-bad-rows")
+                table.refuse([0], len(table) - 1, ("delete a row of totals", or_skip))
         if len(bad := np.flatnonzero(~used)):
             if not used.any():
                 more = ", since no row is readable" if skip else ""
                 self.refuse_time(self.sources.release, texts, int(bad[0]), more)
             if not skip:
-                more = ", or pass --skip-bad-rows"
-                self.refuse_time(self.sources.release, texts, int(bad[0]), more)
+                self.refuse_time(self.sources.release, texts, int(bad[0]), or_skip)
             self.settings.notify(
                 f"Skipped {len(bad):,} row(s) with no readable release: "
                 f"{listed(map(table.row, bad.tolist()))}."
             )
         return used
 
-    def refuse_time(self, source: Source, texts: Texts, at: int, more: str) -> NoReturn:
+    def refuse_time(self, source: Source, texts: Texts, at: int, more: Message) -> NoReturn:
         notation, text = self.notation, texts.array[at].as_py()
-        wanted = f"write {FORM_NAMES[notation.form]}, like the other rows"
+        wanted: Message = f"write {FORM_NAMES[notation.form]}, like the other rows"
         is_doubtful = notation.read_times(texts, up=True).is_doubtful
         if is_doubtful is not None and is_doubtful[at]:
             wanted = (
@@ -116,20 +116,20 @@ class ParsedLog:
                 "it, so write its offset, as in +01:00"
             )
         elif self.settings.time_format and text:
-            wanted = f"make it fit --time-format {self.settings.time_format!r}"
+            wanted = ("make it fit ", option("time_format", self.settings.time_format))
         elif not notation.is_recognised or (form_of(text) is None and texts.filled[at]):
-            wanted = "give a time, or say how it is written with --time-format"
+            wanted = ("give a time, or say how it is written with ", option("time_format"))
             if len(self.table.header) == 1 and len(text.split()) > 1:
-                wanted += " (or, if spaces set the columns apart, use commas or tabs)"
+                wanted = (wanted, " (or, if spaces set the columns apart, use commas or tabs)")
         elif form_of(text) == notation.form == "number":
             wanted = f"write it with a decimal {notation.mark}"
             if not notation.is_plain:
-                wanted += ", or round it to nanoseconds with --resolution"
+                wanted = (wanted, ", or round it to nanoseconds with ", option("resolution"))
         elif form_of(text) == notation.form:
             wanted = "write a time that exists"
             if notation.form != "time" and not text[:4].isdecimal():
                 wanted = f"write a time that exists, in {notation.order} order"
-        self.table.refuse(source.columns, at, wanted + more)
+        self.table.refuse(source.columns, at, (wanted, more))
 
     def read(self, source: Source | None, texts: Texts | None) -> Column | None:
         if source is None or texts is None:
@@ -151,16 +151,22 @@ class ParsedLog:
         if self.count_column is None:
             return self.used.astype(np.int64)
         if self.settings.distinct:
-            raise InputError("--distinct does not go with --count; leave one out.")
+            raise InputError(
+                option("distinct"), " does not go with ", option("count"), "; leave one out."
+            )
         column = self.finder.numbers(self.count_column)
         counts, rest = divide(column.values, column.unit.denominator)
         if (wrong := self.used & (column.missing | (rest != 0) | (counts < 0))).any():
-            way_out = "write a whole number, 0 or more, or leave such rows out with --where"
+            way_out = (
+                "write a whole number, 0 or more, or leave such rows out with ",
+                option("where"),
+            )
             self.table.refuse([self.count_column], int(np.argmax(wrong)), way_out)
         if (total := sum(counts[self.used].tolist())) > _limits.FILE_JOBS:
             raise InputError(
-                f"--count adds up to {total:,} jobs, and the limit is {_limits.FILE_JOBS:,}. "
-                "Check the column, or split the input."
+                option("count"),
+                f" adds up to {total:,} jobs, and the limit is {_limits.FILE_JOBS:,}. Check "
+                "the column, or split the input.",
             )
         return np.where(self.used, counts, 0).astype(np.int64)
 
@@ -169,41 +175,53 @@ class ParsedLog:
         if name is None:
             if given is not None:
                 raise InputError(
-                    "--weights gives the weights of labels; name their column with --weight."
+                    option("weights"),
+                    " gives the weights of labels; name their column with ",
+                    option("weight"),
+                    ".",
                 )
             return None
-        at = self.table.find(name, "--weight")
+        at = self.table.find(name, option("weight"))
         if given is None:
             column = self.finder.numbers(at)
             if (wrong := self.used & (column.missing | (column.values <= 0))).any():
-                way_out = "write a number above 0, or give each label one, as in --weights STAT=5"
+                way_out = (
+                    "write a number above 0, or give each label one, as in ",
+                    option("weights"),
+                    " STAT=5",
+                )
                 self.table.refuse([at], int(np.argmax(wrong)), way_out)
             return column
         labels, codes = distinct_texts(pc.utf8_trim_whitespace(as_texts(self.table.columns[at])))
         if unknown := given.keys() - {*labels}:
             raise InputError(
-                f"--weights names {listed(map(repr, sorted(unknown)))}, but {name!r} has "
-                f"{listed(map(repr, sorted(labels)))}; use those."
+                option("weights"),
+                f" names {listed(map(repr, sorted(unknown)))}, but {name!r} has "
+                f"{listed(map(repr, sorted(labels)))}; use those.",
             )
         if others := {*labels} - given.keys():
             self.settings.notify(
-                f"--weights does not name {listed(map(repr, sorted(others)))}, which weigh 1."
+                (
+                    option("weights"),
+                    f" does not name {listed(map(repr, sorted(others)))}, which weigh 1.",
+                )
             )
         texts = Texts([given.get(label, "1") for label in labels])
         column = assemble(len(texts), read_numbers(texts.shapes, "point"), "number")
         if np.any(column.missing | (column.values <= 0)):
             label = labels[int(np.argmax(column.missing | (column.values <= 0)))]
             raise InputError(
-                f"--weights gives {label!r} the weight {given[label]!r}; give a number above 0."
+                option("weights"),
+                f" gives {label!r} the weight {given[label]!r}; give a number above 0.",
             )
         return column.take(codes)
 
     def read_sizes(self) -> Column | None:
         if self.settings.size is None:
             return None
-        column = self.finder.numbers(at := self.table.find(self.settings.size, "--size"))
+        column = self.finder.numbers(at := self.table.find(self.settings.size, option("size")))
         if (wrong := self.used & (column.missing | (column.values < 0))).any():
-            way_out = "write a size of 0 or more, or leave such rows out with --where"
+            way_out = ("write a size of 0 or more, or leave such rows out with ", option("where"))
             self.table.refuse([at], int(np.argmax(wrong)), way_out)
         return column
 
@@ -212,8 +230,11 @@ class ParsedLog:
         family = machine = None
         self.family_labels: list[str] = []
         if self.settings.family is not None:
-            way_out = "say which family the job is of, or leave such rows out with --where"
-            self.family_labels, codes = self.labels(self.settings.family, "--family", way_out)
+            way_out = (
+                "say which family the job is of, or leave such rows out with ",
+                option("where"),
+            )
+            self.family_labels, codes = self.labels(self.settings.family, option("family"), way_out)
             family = np.array(self.family_labels, object)[codes]
         at, header = self.sources.start.columns[-1] if self.sources.start else 0, self.table.header
         if at >= 2 and header[at - 2 :] == added_columns(header[: at - 2]):
@@ -222,8 +243,8 @@ class ParsedLog:
                 machine = np.array([int(label or 0) for label in labels], np.int64)[machine]
         return family, machine
 
-    def labels(self, name: str, option: str, way_out: str) -> tuple[list[str], Ints]:
-        column = self.table.find(name, option)
+    def labels(self, name: str, argument: ArgumentRef, way_out: Message) -> tuple[list[str], Ints]:
+        column = self.table.find(name, argument)
         labels, codes = distinct_texts(
             pc.utf8_trim_whitespace(as_texts(self.table.columns[column]))
         )
@@ -235,7 +256,9 @@ class ParsedLog:
         rows = np.flatnonzero(self.used)
         if self.settings.by is None:
             return {None: rows}
-        labels, codes = self.labels(self.settings.by, "--by", "say which queue the row belongs to")
+        labels, codes = self.labels(
+            self.settings.by, option("by"), "say which queue the row belongs to"
+        )
         rows = rows[np.argsort(codes[rows], kind="stable")]
         parts = np.split(rows, np.bincount(codes[rows], minlength=len(labels)).cumsum())
         return {
@@ -248,7 +271,9 @@ class ParsedLog:
         if self.notation.form == "time":
             release, deadline, start = self.past_midnight(rows, release, deadline, start)
         elif self.settings.overnight:
-            raise InputError("--overnight is for times of day with no dates; leave it out.")
+            raise InputError(
+                option("overnight"), " is for times of day with no dates; leave it out."
+            )
         if not len(rows) and self.notation.is_plain:  # the duration will say what times are meant
             release = replace(release, kind=None)
             deadline, max_wait, start = (
@@ -263,12 +288,15 @@ class ParsedLog:
 
     def one_for_each_key(self, queue: Queue, column: str) -> Queue:
         rows = queue.rows
-        keys = self.labels(column, "--distinct", "say which job the row belongs to")[1][rows]
+        keys = self.labels(column, option("distinct"), "say which job the row belongs to")[1][rows]
         jobs = first_of_each(keys, queue.release)
         self.job_row[rows] = rows[jobs][np.searchsorted(keys[jobs], keys)]
         self.settings.notify(
-            f"--distinct made {len(jobs):,} jobs of {len(rows):,} rows, each with its earliest "
-            "release and deadline."
+            (
+                option("distinct"),
+                f" made {len(jobs):,} jobs of {len(rows):,} rows, each with its earliest "
+                "release and deadline.",
+            )
         )
         deadline, max_wait = (
             c and c.take(first_of_each(keys, c)) for c in (queue.deadline, queue.max_wait)
@@ -278,11 +306,11 @@ class ParsedLog:
         )
         size, lead = queue.size, np.searchsorted(keys[jobs], keys)
         if queue.family is not None and (other := queue.family != queue.family[jobs][lead]).any():
-            at = self.table.find(self.settings.family or "", "--family")
+            at = self.table.find(self.settings.family or "", option("family"))
             way_out = f"give all rows with the same {column!r} the same family"
             self.table.refuse([at], int(rows[np.argmax(other)]), way_out)
         if size is not None:
-            self.settings.notify("--distinct adds up the sizes of each job's rows.")
+            self.settings.notify((option("distinct"), " adds up the sizes of each job's rows."))
             np.add.at(totals := np.zeros(len(jobs), object), lead, size.values.astype(object))
             size = replace(size.take(jobs), values=pack(totals.tolist()))
         merged = queue.take(jobs)
@@ -298,9 +326,13 @@ class ParsedLog:
             runs_on = as_floats(release).max(initial=0) >= DAY  # as GTFS writes the small hours
             if wraps.any() and not runs_on and back.sum() <= wraps.sum() + len(steps) // 5:
                 self.settings.notify(
-                    "The times step back past midnight in row "
-                    f"{self.table.row(rows[np.argmax(wraps)])}, but are all read as one day. Pass "
-                    "--overnight if a new day begins there."
+                    (
+                        "The times step back past midnight in row "
+                        f"{self.table.row(rows[np.argmax(wraps)])}, but are all read as one day. "
+                        "Pass ",
+                        option("overnight"),
+                        " if a new day begins there.",
+                    )
                 )
             return release, deadline, start
 

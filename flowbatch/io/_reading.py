@@ -19,7 +19,7 @@ from flowbatch.errors import InputError
 from flowbatch.io._cells import arrow_file, strings, take, to_ints, to_mask
 from flowbatch.io._delimited import read_delimited
 from flowbatch.io._records import JSON_OPENING, read_json
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table, check_size, from_arrow, stacked
 from flowbatch.io._workbooks import read_workbook
 
@@ -49,7 +49,7 @@ def read_table(files: Sequence[str], settings: Settings) -> Table:
                 read_dataset(name) if Path(name).is_dir() else {name: read_file(name, settings)}
             )
         except InputError as error:
-            raise error if len(files) == 1 else InputError(f"{name}: {error}") from None
+            raise error if len(files) == 1 else InputError(f"{name}: ", error.parts) from None
     named = [text for text in (*vars(settings).values(), *settings.where) if isinstance(text, str)]
     return replace(stacked(tables), paths=files).with_nested(named)
 
@@ -120,11 +120,17 @@ def as_utf8(data: bytes, settings: Settings) -> bytes:
             continue
         if attempt == "cp1252" and not settings.encoding:
             settings.notify(
-                "The file is not UTF-8; reading it as cp1252. If text looks wrong, use --encoding."
+                (
+                    "The file is not UTF-8; reading it as cp1252. If text looks wrong, use ",
+                    option("encoding"),
+                    ".",
+                )
             )
         return text
     raise InputError(
-        f"Cannot read the file as text ({problem}). Name its encoding with --encoding."
+        f"Cannot read the file as text ({problem}). Name its encoding with ",
+        option("encoding"),
+        ".",
     )
 
 

@@ -1,18 +1,21 @@
 """How to read a file, and how messages name those settings."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import TypeAlias
 
-from flowbatch.errors import ArgumentRef, InputError, MessagePart, reword, warn
+from flowbatch.errors import ArgumentRef, Message, as_flag, flatten, warn
+
+Notify: TypeAlias = Callable[[Message], None]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Each field is the argument of `read_log`."""
+    """Each field but the second is the argument of `read_log`."""
 
-    notify: Callable[[str], None]
+    notify: Notify
+    is_side_file: bool = False
     release: str | None = None
     deadline: str | None = None
     no_deadline: bool = False
@@ -39,36 +42,20 @@ class Settings:
     resolution: str | None = None
 
 
-# The reader writes its messages as the command shows them. Text in quotes is the user's own.
-FLAG = re.compile(
-    r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--"""
-    r"""(?:(?:tariff|duration|timetable|families|closed)-)?(?P<name>[a-z][a-z-]+)"""
-    r"(?: (?:'(?P<quoted>[^']*)'|(?P<word>(?:dmy|mdy|ymd|point|comma|0)\b)))?"
-)
+BARE_VALUES = ("dmy", "mdy", "ymd", "point", "comma", 0)  # that a shell needs no quotes for
 
 
-def with_arguments(text: str) -> Iterator[MessagePart]:
-    """Split a message so that each flag is the library's argument, which remembers the flag."""
-    done = 0
-    for found in FLAG.finditer(text):
-        if found["name"]:
-            value = 0 if found["word"] == "0" else found["word"] or found["quoted"]
-            yield text[done : found.start()]
-            yield ArgumentRef(found["name"].replace("-", "_"), value, flag=found[0])
-            done = found.end()
-    yield text[done:]
+def option(name: str, value: object = None, *, prefix: str = "") -> ArgumentRef:
+    """An argument in a message. The command shows it as a flag, under any file's prefix."""
+    flag = "--" + "-".join(filter(None, [prefix, name])).replace("_", "-")
+    if value is not None:
+        flag += f" {value}" if value in BARE_VALUES else f" {value!r}"
+    return ArgumentRef(name, value, flag)
 
 
-@contextmanager
-def naming_arguments() -> Iterator[None]:
-    """Have the reader's errors name the library's arguments, in place of the command's flags."""
-    try:
-        yield
-    except InputError as error:
-        parts = (tuple(with_arguments(p)) if isinstance(p, str) else p for p in error.parts)
-        reword(error, tuple(parts))
-        raise
-
-
-def warn_of(notice: str) -> None:
-    warn("".join(map(str, with_arguments(notice))))
+def notifier(notify: Callable[[str], None] | None) -> Notify:
+    """The caller's function gets notices in the command's words. With none, each warns once."""
+    if notify is not None:
+        return lambda notice: notify("".join(map(as_flag, flatten(notice))))
+    warn_once = cache(warn)
+    return lambda notice: warn_once("".join(map(str, flatten(notice))))

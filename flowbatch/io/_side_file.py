@@ -13,7 +13,7 @@ import numpy as np
 from flowbatch._time.column import Column
 from flowbatch._time.grid import affine, count, snap
 from flowbatch._time.units import common_unit
-from flowbatch.errors import InputError, reword
+from flowbatch.errors import ArgumentRef, InputError, Message, MessagePart, flatten, reword
 from flowbatch.io._cells import Texts
 from flowbatch.io._columns import ColumnFinder
 from flowbatch.io._conditions import rows_where
@@ -21,7 +21,7 @@ from flowbatch.io._log import File, Log, parsed_log
 from flowbatch.io._names import plain
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._reading import read_table
-from flowbatch.io._settings import Settings, naming_arguments
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
 
 
@@ -46,7 +46,6 @@ ENDS = (
     r"^(end(?!e?x)|until|to$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
     r"|^(datum|zeit)?bis$|^settlementdate$"  # the Australian market stamps an interval's end
 )
-FLAG = re.compile(r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*"|(?<!\S)--(?P<name>[a-z][a-z-]+)""")
 
 
 class SideFile(NamedTuple):
@@ -79,13 +78,16 @@ class SideFile(NamedTuple):
             self.settings.notify(f"{self.table.header[column]!r} is rounded to {digits} digits.")
         return replace(values, values=affine(values.values, 1))
 
-    def advice_on_twins(self, one: int, other: int, used: list[int]) -> str | None:
+    def advice_on_twins(self, one: int, other: int, used: list[int]) -> Message | None:
         """How to keep one of two rows, if a column of labels tells them apart."""
         table, forms = self.table, self.finder.forms
         for at in sorted({*range(len(forms))} - {*used}, key=lambda at: forms[at] is not None):
             is_label = 2 * len({*self.cells(at)}) <= len(table) or forms[at] is None
             if is_label and table.cell(at, one) != table.cell(at, other):
-                return f"keep one with --where {f'{table.header[at]}={table.cell(at, one)}'!r}"
+                return (
+                    "keep one with ",
+                    option("where", f"{table.header[at]}={table.cell(at, one)}"),
+                )
         return None
 
 
@@ -98,19 +100,21 @@ def side_file(path: File, log: Log, prefix: str, options: SideOptions) -> Iterat
             f"There is no option {min(unknown)!r}; there are {', '.join(SIDE_OPTIONS)}."
         )
 
-    def with_prefix(found: re.Match[str]) -> str:
-        option = "time" if found["name"] == "release" else found["name"] or ""
-        return f"--{prefix}-{option}" if option.replace("-", "_") in SIDE_OPTIONS else found[0]
+    def with_prefix(part: MessagePart) -> MessagePart:
+        if not isinstance(part, ArgumentRef) or part.flag is None:  # that is the log's own
+            return part
+        own = "time" if part.name == "release" else part.name
+        return option(own, part.value, prefix=prefix) if own in SIDE_OPTIONS else part
 
-    def reworded(text: str) -> str:
-        text = text.replace(", or pass --skip-bad-rows", "").replace("release times", "times")
-        return FLAG.sub(with_prefix, text)
+    def about_file(message: Message) -> Message:
+        return (f"{name}: ", *map(with_prefix, flatten(message)))
 
     own: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     where, like = own.pop("where", ()), parsed.settings
     settings = replace(
         Settings(
-            lambda text: like.notify(f"{name}: {reworded(text)}"),
+            lambda notice: like.notify(about_file(notice)),
+            is_side_file=True,
             release=own.pop("time", None),
             no_deadline=True,
             where=[where] if isinstance(where, str) else where,
@@ -119,14 +123,12 @@ def side_file(path: File, log: Log, prefix: str, options: SideOptions) -> Iterat
         ),
         **own,
     )
-    with naming_arguments():
-        try:
-            table = read_table([name], settings)
-            if not len(table):
-                raise InputError("The file has a header and no rows.")
-            table = table.take(rows_where(table, settings))
-            yield SideFile(name, table, replace(settings, where=()), parsed)
-        except InputError as error:
-            parts = (reworded(part) if isinstance(part, str) else part for part in error.parts)
-            reword(error, (f"{name}: ", *parts))
-            raise
+    try:
+        table = read_table([name], settings)
+        if not len(table):
+            raise InputError("The file has a header and no rows.")
+        table = table.take(rows_where(table, settings))
+        yield SideFile(name, table, replace(settings, where=()), parsed)
+    except InputError as error:
+        reword(error, about_file(error.parts))
+        raise

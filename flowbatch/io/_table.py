@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from flowbatch import _limits
 from flowbatch._kernel import Ints
-from flowbatch.errors import InputError, listed
+from flowbatch.errors import InputError, Message, listed
 from flowbatch.io import _names as names
 from flowbatch.io._cells import Cells, as_list, as_text, as_texts, strings, take, to_mask
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 
 VALUE = re.compile(
     r"[-+]?[\d.,' ]*\d(e[-+]?\d+)?|.*\d:\d\d.*|\d+([-/.])\w+\2\d+|\d{8}T\d{4}.*", re.I
@@ -52,7 +52,7 @@ class Table:
     def cell(self, column: int, at: int) -> str:
         return as_text(as_list(self.columns[column][at : at + 1])[0]).strip()
 
-    def refuse(self, columns: list[int], at: int, way_out: str) -> NoReturn:
+    def refuse(self, columns: list[int], at: int, way_out: Message) -> NoReturn:
         text = " ".join(self.cell(column, at) for column in columns).strip()
         if text.startswith("=") and self.from_spreadsheet:
             way_out = (
@@ -62,16 +62,18 @@ class Table:
             "+".join(self.header[c] for c in columns),
             repr(text[:80]) if text else "empty",
         )
-        raise InputError(f"Row {self.row(at)}: {name!r} is {shown}; {way_out}.")
+        raise InputError(f"Row {self.row(at)}: {name!r} is {shown}; ", way_out, ".")
 
-    def find(self, name: str, option: str) -> int:
+    def find(self, name: str, argument: Message) -> int:
         """The position of the column that an option names."""
         found = [at for at, own in enumerate(self.header) if own == name]
         found = found or [at for at, own in enumerate(self.header) if names.same(own, name)]
         if len(found) > 1:
-            raise InputError(f"{option}: {len(found)} columns are called {name!r}; rename one.")
+            raise InputError(argument, f": {len(found)} columns are called {name!r}; rename one.")
         if not found:
-            raise InputError(f"{option}: there is no column {name!r}. Choose from {self.listed()}.")
+            raise InputError(
+                argument, f": there is no column {name!r}. Choose from {self.listed()}."
+            )
         return found[0]
 
     def nested_names(self) -> list[str]:
@@ -180,7 +182,9 @@ def from_grid(grid: list[list[Any]], numbers: list[int], settings: Settings) -> 
                 raise InputError(
                     f"Row {numbers[at]} has {filled_width(grid[at])} cells, but the header has "
                     f"{width}. Put quotes round a value that holds the separator, or name the "
-                    "header with --header-row."
+                    "header with ",
+                    option("header_row"),
+                    ".",
                 )
             grid[at] = [*grid[at][:width], *[None] * (width - len(grid[at]))]
     columns = [[grid[at][column] for at in kept] for column in range(width)]
@@ -223,7 +227,9 @@ def split_header(
                 f"Row {numbers[at]} is the header; the rows above it are taken as a title."
             )
     elif asked and (asked not in numbers or not filled_width(grid[numbers.index(asked)])):
-        raise InputError(f"--header-row is {asked}, but that row is empty or past the end.")
+        raise InputError(
+            option("header_row"), f" is {asked}, but that row is empty or past the end."
+        )
     else:
         at = numbers.index(asked) if asked else -1
     return [as_text(cell).strip() for cell in grid[at]] if at >= 0 else [], at + 1
@@ -250,5 +256,7 @@ def find_header(top: list[list[str]], wanted: str | None) -> int:
     if not has_values[0] and wide[0] == 1:
         return 0  # narrower than the rows, which the first of them will report
     raise InputError(
-        "It is not clear which row names the columns; say with --header-row (0 for none)."
+        "It is not clear which row names the columns; say with ",
+        option("header_row"),
+        " (0 for none).",
     )

@@ -30,6 +30,7 @@ from flowbatch.io._log import File, Log
 from flowbatch.io._notation import form_of
 from flowbatch.io._numerals import read_number
 from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._settings import option
 from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_file
 from flowbatch.typing import Number, Span
 
@@ -87,7 +88,7 @@ def read_tariff(
     fill_in = ArgumentRef("fill", True, flag="--tariff-fill")
     way_out: Message = f"Give it one in {file.name}, or close that time with hours."
     if prices.is_too_low.any():
-        to_zero = ArgumentRef("floor", 0, flag="--tariff-floor 0")
+        to_zero = option("floor", 0, prefix="tariff")
         way_out = (way_out, " A value below 0 counts as none, unless you pass ", to_zero, ".")
     elif not fill:
         way_out = (way_out, " If a value holds until the next, pass ", fill_in, ".")
@@ -95,7 +96,7 @@ def read_tariff(
 
 
 def as_waiting(values: Column, worth: Span, base: Timebase) -> Column:
-    unit = values.unit * base.read_span(worth, "--tariff-worth")
+    unit = values.unit * base.read_span(worth, "worth")
     return replace(
         values, name="batch_cost", unit=unit, kind="number" if base.kind == "number" else "span"
     )
@@ -152,7 +153,9 @@ def with_times_found(file: SideFile) -> tuple[SideFile, int | None]:
         unit = settings.unit or (like.unit if file.log.notation.form == "number" else None)
         if unit is None and not file.log.notation.is_plain:
             raise InputError(
-                f"{table.header[at]!r} holds numbers; say what they count with --unit."
+                f"{table.header[at]!r} holds numbers; say what they count with ",
+                option("unit"),
+                ".",
             )
         is_epoch = file.log.notation.kind == "clock" and "date" not in forms
         settings, zone = replace(settings, unit=unit), "UTC" if is_epoch else zone
@@ -212,9 +215,13 @@ def column_of_values(file: SideFile, name: str | None, used: list[int | None]) -
     table = file.table
     found = [at for at, form in enumerate(file.finder.forms) if form == "number" and at not in used]
     if name is not None:
-        found = [table.find(name, "--tariff-column")]
+        found = [table.find(name, option("column", prefix="tariff"))]
     if len(found) != 1 or not len(table):
-        raise InputError(f"Name the column of values with --tariff-column: {table.listed()}.")
+        raise InputError(
+            "Name the column of values with ",
+            option("column", prefix="tariff"),
+            f": {table.listed()}.",
+        )
     return found[0]
 
 
@@ -223,11 +230,15 @@ def values_in(file: SideFile, column: int, floor: Number | str | None) -> Column
     if floor is None:
         return values
     if (least := read_number(str(floor), "point")) is None:
-        raise InputError(f"--tariff-floor is {floor!r}; give a number.")
+        raise InputError(option("floor", prefix="tariff"), f" is {floor!r}; give a number.")
     unit = common_unit(values.unit, Fraction(least))
     given, lowest = count(values, unit), Fraction(least) // unit
     file.settings.notify(
-        f"{np.sum((given < lowest) & ~values.missing):,} value(s) are raised to --tariff-floor."
+        (
+            f"{np.sum((given < lowest) & ~values.missing):,} value(s) are raised to ",
+            option("floor", prefix="tariff"),
+            ".",
+        )
     )
     raised = affine(np.maximum(given, lowest), 1)
     return replace(values, values=raised, unit=unit)
@@ -240,12 +251,18 @@ def unusable(file: SideFile, prices: Prices, matters: Mask) -> Mask:
     clashes = (np.diff(begins.values) == 0) & (np.diff(values.values) != 0) & known[1:] & known[:-1]
     if (wrong := clashes & matters[1:]).any():
         one, other = rows[np.argmax(wrong) :][:2].tolist()
-        advice = file.advice_on_twins(one, other, [at]) or "keep one, or name the zone with --zone"
+        advice = file.advice_on_twins(one, other, [at]) or (
+            "keep one, or name the zone with ",
+            option("zone"),
+        )
         file.table.refuse(
-            [at], other, f"row {file.table.row(one)} has another value for that time, so {advice}"
+            [at], other, (f"row {file.table.row(one)} has another value for that time, so ", advice)
         )
     if (wrong := prices.is_too_low & matters).any():
-        way_out = "a batch cannot cost less than nothing, so pass --tariff-floor 0"
+        way_out = (
+            "a batch cannot cost less than nothing, so pass ",
+            option("floor", 0, prefix="tariff"),
+        )
         file.table.refuse([at], int(rows[np.argmax(wrong)]), way_out)
     return np.isin(begins.values, begins.values[1:][clashes]) | prices.is_too_low
 
@@ -263,7 +280,9 @@ def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tar
     kept = ~values.missing if fill else ~values.missing | ~np.isin(times, times[~values.missing])
     if not kept.any():
         name = file.table.header[column]
-        raise InputError(f"{name!r} holds no numbers; name another with --tariff-column.")
+        raise InputError(
+            f"{name!r} holds no numbers; name another with ", option("column", prefix="tariff"), "."
+        )
     is_gap, moments = (is_gap | values.missing)[kept], begins.values[kept]
     usable = replace(
         values, values=np.where(is_gap, 0, values.values[kept]), missing=np.zeros_like(is_gap)

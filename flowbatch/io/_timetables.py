@@ -14,6 +14,7 @@ from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io._log import File, Log
 from flowbatch.io._names import same
 from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._settings import option
 from flowbatch.io._side_file import SideFile, SideOptions, side_file
 from flowbatch.io._zones import offsets_at
 
@@ -64,8 +65,9 @@ def for_queue(file: SideFile, queue: str | None) -> SideFile:
         if len(labels := sorted({*file.cells(at)})) > 1:
             name = file.table.header[at]
             raise InputError(
-                f"It has times for each {name!r}. Keep one with --where {f'{name}={labels[0]}'!r}, "
-                "or give each its own queue with ",
+                f"It has times for each {name!r}. Keep one with ",
+                option("where", f"{name}={labels[0]}"),
+                ", or give each its own queue with ",
                 (ArgumentRef("by"), "."),
             )
     return file
@@ -74,12 +76,14 @@ def for_queue(file: SideFile, queue: str | None) -> SideFile:
 def time_column(file: SideFile) -> int:
     table, forms = file.table, file.finder.forms
     if file.settings.release is not None:
-        return table.find(file.settings.release.split("+")[-1], "--release")
+        return table.find(file.settings.release.split("+")[-1], option("release"))
     timed = [at for at, form in enumerate(forms) if form in ("time", "stamp", "zoned")]
     departures = [at for at in file.named("depart") if at in timed]
     found = file.named("^time$") or departures or timed or range(len(forms))
     if len(found) != 1:
-        raise InputError(f"Name the column of times with --release: {table.listed()}.")
+        raise InputError(
+            "Name the column of times with ", option("release"), f": {table.listed()}."
+        )
     return found[0]
 
 
@@ -88,10 +92,13 @@ def written_offsets(file: SideFile, at: int, log: Log) -> list[str]:
     texts = [f"{cell.replace(',', '.')}{file.settings.unit or ''}" for cell in file.cells(at)]
     for row, text in enumerate(texts):
         try:
-            log.offset(text, "--timetable")
+            log.offset(text)
         except InputError:
-            way_out = "write a time such as 08:30, or say how it is written with --time-format"
-            file.table.refuse([at], row, f"{way_out} or --unit")
+            way_out = (
+                "write a time such as 08:30, or say how it is written with ",
+                option("time_format"),
+            )
+            file.table.refuse([at], row, (way_out, " or ", option("unit")))
     return texts
 
 
@@ -148,8 +155,10 @@ def dated_times(times: list[int]) -> list[str]:
         return [*map(span_text, days[0])]
     if days[7:] != days[: max(len(days) - 7, 0)]:
         raise InputError(
-            "Its runs differ from week to week, so they make no timetable that repeats. Keep one "
-            "week with --where."
+            "Its runs differ from week to week, so they make no timetable that repeats. "
+            "Keep one week with ",
+            option("where"),
+            ".",
         )
     week = enumerate(days[:7], min(by_date))
     return [in_week(date * DAY * SECOND + time) for date, own in week for time in own]

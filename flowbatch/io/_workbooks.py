@@ -12,7 +12,7 @@ from flowbatch._options import require
 from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError, listed
 from flowbatch.io import _names as names
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table, check_size, from_grid
 
 Place = tuple[int, int]  # row and column, from 0
@@ -51,8 +51,11 @@ def read_workbook(data: bytes, settings: Settings) -> Table:
     table.from_spreadsheet = True
     if hidden := sorted({*hidden} & {*table.numbers.tolist()}):
         settings.notify(
-            f"{len(hidden):,} hidden row(s) are read too: {listed(hidden)}. --where leaves rows "
-            "out."
+            (
+                f"{len(hidden):,} hidden row(s) are read too: {listed(hidden)}. ",
+                option("where"),
+                " leaves rows out.",
+            )
         )
     return table
 
@@ -69,7 +72,7 @@ def choose_sheet(book: Any, xml: "WorkbookXml", wanted: str | None) -> str:
         found = found or [s.name for s in sheets if names.same(s.name, wanted)]
     if len(found) != 1:
         choices = listed(map(repr, found or shown), 99)
-        raise InputError(f"Choose a worksheet with --sheet: {choices}.")
+        raise InputError("Choose a worksheet with ", option("sheet"), f": {choices}.")
     return str(found[0])
 
 

@@ -133,7 +133,10 @@ def test_durations(flowbatch, side, options):
 
 
 def test_what_is_assumed_of_durations_is_said(flowbatch):
-    said = run(flowbatch, "solve in --unit ms --duration side", "t\n0", "size,latency\n1,7").err
+    status, _, said = run(
+        flowbatch, "solve in --unit ms --duration side", "t\n0", "size,latency\n1,7"
+    )
+    assert status == 0
     assert "side: 'latency' is taken to be in ms; if not, pass --duration-unit" in said
     assert "--duration" in flowbatch("solve in").err
     rate = run(flowbatch, "solve in --unit ms --duration side", "t\n0", "size,requests/s\n1,7")
@@ -234,7 +237,8 @@ def test_refusals(flowbatch, log, options, message):
 
 def test_a_deep_proof_is_bad_input(flowbatch):
     Path("p.json").write_text("[" * 100_000)
-    assert flowbatch("verify in --proof p.json", "release,start\n0,0").status == 2
+    result = flowbatch("verify in --proof p.json", "release,start\n0,0")
+    assert (result.status, "nested over 100 deep" in result.err) == (2, True)
 
 
 @pytest.mark.parametrize(
