@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from flowbatch import _compat, plot, policies
+from flowbatch import _compat, plot, policies, recurrences
 from flowbatch._engine.backend import get_backend
 from flowbatch._model.costs import Costs
 from flowbatch._model.families import Family
@@ -30,7 +30,7 @@ from flowbatch.errors import (
     TooLargeError,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _compat.install()
 
@@ -73,6 +73,7 @@ __all__ = [
     "get_backend",
     "plot",
     "policies",
+    "recurrences",
     "replan",
     "solve",
     "solve_many",

@@ -10,13 +10,15 @@ from fractions import Fraction
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from flowbatch._engine.trade_off import Point
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.rules import Headway, Hours, RateLimit, Rule, Shifts
 from flowbatch._model.schedule import Schedule
 from flowbatch._model.tick_schedule import TickSchedule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
 from flowbatch._operations.compare import Comparison
-from flowbatch._operations.frontier import Frontier, Point
+from flowbatch._operations.frontier import Frontier
 from flowbatch._operations.timeout import TimeoutSchedule
 from flowbatch._operations.timetable import Timetable
 from flowbatch._operations.tune import TunedSchedule
@@ -106,7 +108,7 @@ def upgrade_schedule(state: dict[str, Any]) -> None:
 def upgrade_frontier(state: dict[str, Any]) -> None:
     if "_waits" in state:
         problem = tick_problem(state["_problem"])
-        unit = common_unit(problem.base.unit, problem.jobs.cost_unit)
+        unit = common_unit(problem.base.unit, jobs_of(problem).cost_unit)
         waits = [wait * unit for wait in state.pop("_waits")]
         service = problem.total_weight * problem.duration * problem.base.unit
         flows = [flow * problem.base.unit for flow in state.pop("_flows", None) or ()]

@@ -16,10 +16,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 NEVER = 2**62
 """The latest start of a job with no deadline, and the cost of what cannot be done."""
 
-worker = threading.local()
-"""`worker.stop` is the event that asks this thread's kernel to give up, if it has one, and
-`worker.deadline` is the monotonic time at which it must.
-"""
+
+class Worker(threading.local):
+    stop: threading.Event | None = None  # asks this thread's kernel to give up
+    deadline: float | None = None  # the monotonic time at which it must
+
+
+worker = Worker()
 
 
 class Exhausted(Exception):
@@ -36,10 +39,10 @@ def checkpoint() -> None:
     On the main thread, running any Python code raises a pending KeyboardInterrupt.
     Other threads never see signals, so they watch an event.
     """
-    stop = getattr(worker, "stop", None)
+    stop = worker.stop
     if stop is not None and stop.is_set():
         raise CancelledError
-    deadline = getattr(worker, "deadline", None)
+    deadline = worker.deadline
     if deadline is not None and time.monotonic() > deadline:
         raise OutOfTime
 
@@ -47,7 +50,7 @@ def checkpoint() -> None:
 @contextmanager
 def until_deadline(deadline: float | None) -> Iterator[None]:
     """Within this, kernels on this thread raise OutOfTime once the deadline has passed."""
-    outer, worker.deadline = getattr(worker, "deadline", None), deadline
+    outer, worker.deadline = worker.deadline, deadline
     try:
         yield
     finally:

@@ -19,6 +19,8 @@ JSON_TEXT = re.compile(rb'"(?:[^"\\]|\\.)*+"')
 
 
 def whole_number(value: object, name: str, least: int) -> int:
+    if type(value) is int and value >= least:
+        return value
     if isinstance(value, float | Decimal) and math.isfinite(value) and value == int(value):
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:

@@ -16,6 +16,10 @@ UNSERVED = 2**61
 """The cost of what cannot be done."""
 
 
+SHARES = 8
+"""A price is split among streams in so many parts, so every price is a multiple of this."""
+
+
 def record(*names: str) -> np.dtype[Any]:
     return np.dtype([(name, np.int64) for name in names])
 

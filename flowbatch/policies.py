@@ -13,14 +13,15 @@ import numpy as np
 
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
+from flowbatch._engine.refusals import check_one_duration, check_one_family
 from flowbatch._engine.replay.play import Replay, Timeout, at_intervals
-from flowbatch._engine.replay.tuning import Target
-from flowbatch._engine.routing import check_one_duration, check_one_family
+from flowbatch._engine.replay.search import Target
 from flowbatch._engine.seating import seat
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule
+from flowbatch._model.view import jobs_of
 from flowbatch._operations.timeout import (
     TimeoutSchedule,
     checked_timer,
@@ -74,7 +75,9 @@ def best_timeout(
     ticks, target = tick_problem(problem), Target(whole_number(max_batches, "max_batches", 0))
     replay, workers = Replay(ticks, choose_backend(None)), WorkerPool(None, progress)
     # Delays finer than the engine's step gain nothing.
-    found = timeout_meeting(replay, target, [replay.capacity], ticks.jobs.step, "arrival", workers)
+    found = timeout_meeting(
+        replay, target, [replay.capacity], jobs_of(ticks).step, "arrival", workers
+    )
     return timeout_schedule(replay, found)
 
 
@@ -134,14 +137,14 @@ def lazy_activation(problem: Problem) -> Schedule:
             "lazy_activation knows nothing of weights, or of rules such as hours and shifts. "
             "Use fewest_batches instead."
         )
-    if problem.machines > 1 or ticks.jobs.duration != 1:
+    if problem.machines > 1 or jobs_of(ticks).duration != 1:
         raise InputError(
             "lazy_activation needs one machine and unit jobs, whose releases are whole durations "
             f"apart, but this problem has {problem.machines} machine(s), duration "
             f"{ticks.base.tick_words(ticks.duration)} and releases in steps of "
-            f"{ticks.base.words(ticks.jobs.unit)}. Use fewest_batches instead."
+            f"{ticks.base.words(jobs_of(ticks).unit)}. Use fewest_batches instead."
         )
-    jobs, backend = ticks.jobs, choose_backend(None)
+    jobs, backend = jobs_of(ticks), choose_backend(None)
     last = max(jobs.horizon - 3, jobs.latest.max(initial=0, where=jobs.latest < NEVER))
     release = jobs.release.tolist()
     due = _spread_deadlines(release, np.minimum(jobs.latest, last).tolist(), jobs.capacity)

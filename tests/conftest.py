@@ -7,7 +7,7 @@ import pytest
 
 import flowbatch as fb
 from flowbatch._engine.backend import why_not_compiled
-from flowbatch._engine.pricing import tiny
+from flowbatch._engine.descent import tiny
 from flowbatch.cli import main
 
 

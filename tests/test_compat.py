@@ -5,12 +5,24 @@ import pickle
 import shutil
 
 import pytest
-from helpers.released import LAB, SHUTTLE, STORED, contents, flags, library, printed, problems
+from helpers.released import (
+    LAB,
+    LINES,
+    LOTS,
+    METERED,
+    SHUTTLE,
+    STORED,
+    contents,
+    flags,
+    library,
+    printed,
+    problems,
+)
 from helpers.running import once
 
 import flowbatch as fb
 
-RELEASES = (1, 2)  # versions 0.1 and 0.2
+RELEASES = (1, 2, 3)  # versions 0.1, 0.2 and 0.3
 
 
 def stored_json(kind, release):
@@ -47,7 +59,7 @@ def test_released_calls_still_fit(release):
         if name.startswith("flowbatch"):
             assert name in now
             if released is not None:
-                by_position = [p for p in released if p[1] != "KEYWORD_ONLY"]
+                by_position = [p for p in released if "POSITIONAL" in p[1]]
                 assert now[name][: len(by_position)] == by_position, name
                 assert all(p in now[name] for p in released), name
                 assert all(p[2] is not None for p in now[name] if p not in released), name
@@ -86,17 +98,22 @@ def test_released_pickles_still_work(release):
         assert "delay" in str(made["timeout"])
         assert schedule.to_pandas()["batch"].tolist() == schedule.batch.tolist()
         if isinstance(certificate := made.get("certificate"), fb.Certificate):
-            fb.verify(problem, schedule.start, certificate=certificate)
+            gap = "10%" if certificate.gap else None
+            fb.verify(problem, schedule.start, certificate=certificate, tolerance=gap)
             assert "One more batch" in certificate.explain()
+        if "costs" in made:
+            assert fb.solve(problem, costs=made["costs"]).total_cost == made["in money"].total_cost
         if isinstance(timetable := made.get("timetable"), fb.Timetable):
             assert timetable.apply(problem).total_wait == timetable.schedule.total_wait
             assert len(timetable.to_pandas()) == 3
 
 
 @once
-@pytest.mark.parametrize(("line", "released"), stored_json("output", 2).items(), ids=range(11))
-def test_released_json_keeps_its_keys_and_values(line, released):
+@pytest.mark.parametrize("line", LINES, ids=range(len(LINES)))
+def test_released_json_keeps_its_keys_and_values(line):
     now = printed(line)
+    assert includes(now, stored_json("output", 3)[line])
+    released = stored_json("output", 2).get(line, {})
     if isinstance(released.get("held_out"), dict):  # version 0.2 said "python" for every policy
         for figures in (released["held_out"], *released["held_out"].values()):
             if isinstance(figures, dict) and "backend" in figures:
@@ -104,12 +121,35 @@ def test_released_json_keeps_its_keys_and_values(line, released):
     assert includes(now, released)
 
 
+@pytest.fixture
+def stored_files(flowbatch):
+    for folder in (STORED, STORED.parents[1] / "examples"):
+        shutil.copytree(folder, ".", dirs_exist_ok=True)
+
+
 @once
-def test_released_plans_proofs_and_timetables_still_open(flowbatch):
-    for name in ("plan-2.csv", "proof-2.json", "times-2.csv"):
-        shutil.copy(STORED / name, name)
-    shutil.copy(STORED.parents[1] / "examples" / "lab.csv", "lab.csv")
-    checked = SHUTTLE.replace("shuttle.csv", "plan-2.csv")
-    assert flowbatch(f"verify {checked} --proof proof-2.json --json").json["total_wait"] == 29340
-    kept = flowbatch(f"compare {LAB} --timetable times-2.csv --json").json
+@pytest.mark.usefixtures("stored_files")
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_released_plans_proofs_and_timetables_still_open(release, flowbatch):
+    checked = SHUTTLE.replace("shuttle.csv", f"plan-{release}.csv")
+    proven = flowbatch(f"verify {checked} --proof proof-{release}.json --json")
+    assert proven.json["total_wait"] == 29340
+    kept = flowbatch(f"compare {LAB} --timetable times-{release}.csv --json").json
     assert kept["total_wait"] == flowbatch(f"timetable {LAB} --runs 3 --json").json["total_wait"]
+
+
+@once
+@pytest.mark.usefixtures("stored_files")
+def test_a_released_certificate_with_rates_proves_as_much(flowbatch):
+    line = f"verify {LOTS.replace('lots.csv', 'lots-3.csv')} --proof rates-3.json --json"
+    assert flowbatch(f"{line} --tolerance 0.02%").json["num_batches"] == 118
+    assert "not proven" in flowbatch(f"{line} --tolerance 0.001%").err
+
+
+@once
+@pytest.mark.usefixtures("stored_files")
+def test_a_released_plan_can_be_planned_again(flowbatch):
+    line = f"solve {METERED} --max-batches 28 --json"
+    again = flowbatch(f"{line} --from week-3.csv --now '2026-02-04 12:00' --id tray").json
+    assert again["num_kept"] > 0
+    assert again["total_cost"] == flowbatch(line).json["total_cost"]

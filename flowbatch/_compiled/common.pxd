@@ -4,6 +4,7 @@
 # a batch holds B jobs and takes p; M is the number of machines. A `total` is a sum of start
 # times, one for each job served. Callers keep every total, and the price, within 2**60.
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int64_t
 from libc.stdlib cimport realloc
 
@@ -73,6 +74,13 @@ cdef inline void* grown(void* data, int64_t* room, int64_t need, size_t item) ex
 
 
 cdef inline const int64_t* address(array) except? NULL:
-    # Where a contiguous array's values are. The caller keeps the array alive.
-    cdef const int64_t[::1] values = array.reshape(-1)
-    return &values[0] if values.shape[0] else NULL
+    # Where a contiguous array's values are. The caller keeps the array alive. A typed view would
+    # parse the array's format, which takes longer than many a small pass.
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef const int64_t* values = <const int64_t*> view.buf if view.len else NULL
+    cdef bint is_narrow = view.itemsize % sizeof(int64_t)
+    PyBuffer_Release(&view)
+    if is_narrow:
+        raise TypeError("A kernel takes 64-bit integers.")
+    return values

@@ -15,7 +15,7 @@ def unit_table(
     const int64_t[::1] r, const int64_t[::1] e, int64_t B, int64_t k, int64_t drops,
     int64_t per_batch,
 ):
-    """Return the batch starts and a mask of the jobs served, or None if there is no schedule."""
+    """Return the starts of the batches and of the jobs, with -1 for one dropped; or None."""
     cdef int64_t n = r.shape[0], a, d, j, b, best, option, size, steps = 0
     cdef int64_t count = 0, total = NEVER
     cdef Price price = make_price(per_batch)
@@ -48,14 +48,14 @@ def unit_table(
     if total == NEVER:
         return None
 
-    starts, served = np.empty(count, np.int64), np.zeros(n, np.bool_)
+    starts, start = np.empty(count, np.int64), np.full(n, -1, np.int64)
     d, j = drops, n
     while count:
         size = last_size[count, d, j]
         if size:
             count -= 1
-            starts[count], served[j - size:j] = r[j - 1], True
+            starts[count] = start[j - size:j] = r[j - 1]
             j -= size
         else:
             d, j = d - 1, j - 1
-    return starts, served
+    return starts, start

@@ -1,5 +1,6 @@
 """The methods that find batch starts, all in integer ticks.
 
-`routing.py` says which method takes a problem, and each has a folder. The modules beside them are
-shared: kernels, threads, seating, and the reason why there is no schedule.
+An *engine* is a method behind the interface of `interface.py`. Each has a folder, and `routing.py`
+is the only place that chooses one. The other modules here are shared by all: kernels, threads,
+effort, seating, a first schedule, and the reason why there is none.
 """

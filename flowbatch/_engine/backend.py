@@ -32,8 +32,9 @@ class Kernels(NamedTuple):
     price_step: Callable[..., None]
     guided_pass: Callable[..., Found]
     replay: Callable[..., tuple[Ints, Ints, Ints, Ints, Ints, int]]
-    unit_table: Callable[..., tuple[Ints, Mask] | None]
-    uniform_table: Callable[..., tuple[Ints, Mask] | None]
+    table_times: Callable[..., tuple[Ints, Ints, int, int, bool] | None]
+    unit_table: Callable[..., tuple[Ints, Ints] | None]
+    uniform_table: Callable[..., tuple[Ints, Ints] | None]
     general_table: Callable[..., Ints | None]
 
 

@@ -1,26 +1,25 @@
 """Say why there is no schedule."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from flowbatch import _limits
+from flowbatch._arrays import int_range
 from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.labels.one_machine import LabelSearch, work_of
-from flowbatch._engine.pricing.passes import any_schedule
-from flowbatch._engine.routing import mixed_deadlines
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.feasible import any_schedule
+from flowbatch._engine.refusals import mixed_deadlines
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.rules import Rule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
 from flowbatch.errors import (
     ArgumentRef,
     InfeasibleError,
     JobRef,
     Message,
     QueueRef,
-    TooLargeError,
     job_ref,
 )
 
@@ -30,11 +29,14 @@ COUNT_STEPS = 5_000_000  # spent at most on saying how many jobs could be on tim
 SHRINK_RESENDS = 16  # and within one pass, for each job
 
 
-def over_budget(budget: int, least: int, enough: int | None = None) -> InfeasibleError:
+def over_budget(
+    problem: TickProblem, budget: int, least: int, enough: int | None = None
+) -> InfeasibleError:
     """`enough` is the least budget known to work, if `least` is only a bound."""
     known = "" if enough in (None, least) else f", and {enough} are enough"
     return InfeasibleError(
-        f"A budget of {budget} batch{'' if budget == 1 else 'es'} is too small: "
+        f"A budget of {budget} batch{'' if budget == 1 else 'es'} is too small"
+        f"{problem.if_in_order}: "
         f"at least {least} {'is' if least == 1 else 'are'} needed{known}.",
         min_batches=enough or least,
     )
@@ -46,7 +48,7 @@ def check_each_family(problem: TickProblem, backend: str) -> None:
         return
     families = problem.grouping
     for family, numbers in zip(
-        families.all, families.members(np.arange(len(problem))), strict=True
+        families.all, families.members(int_range(len(problem))), strict=True
     ):
         alone = replace(
             problem.subset(numbers),
@@ -56,8 +58,8 @@ def check_each_family(problem: TickProblem, backend: str) -> None:
             deadline=None,
             families=None,
         )
-        if is_infeasible(alone.jobs, suspects := np.arange(len(alone)), backend):
-            conflict = np.sort(alone.jobs.numbers(shrink(alone.jobs, suspects, backend)))
+        if is_infeasible(jobs_of(alone), suspects := int_range(len(alone)), backend):
+            conflict = np.sort(jobs_of(alone).numbers(shrink(jobs_of(alone), suspects, backend)))
             words = conflict_in_words(alone, conflict, backend, numbers)
             message = (f"No budget meets the deadlines{family.of_family}: ", words)
             raise InfeasibleError(message, jobs=numbers[conflict].tolist())
@@ -66,7 +68,6 @@ def check_each_family(problem: TickProblem, backend: str) -> None:
 def families_clash(problem: TickProblem, jobs: Ints) -> InfeasibleError:
     """The error for jobs that a search has shown to have no schedule."""
     jobs, when = np.sort(jobs), problem.base.day_words
-    order = " if they board in order" if problem.has_sizes else ""
     return InfeasibleError(
         (
             (
@@ -74,8 +75,8 @@ def families_clash(problem: TickProblem, jobs: Ints) -> InfeasibleError:
                 JobRef(tuple(jobs.tolist()), ""),
             ),
             f"), released from {when(int(problem.release[jobs].min()))} on, cannot all be served "
-            f"on {problem.machines} machine(s){order}. Relax a deadline, or add capacity or a "
-            "machine.",
+            f"on {problem.machines} machine(s){problem.if_in_order}. Relax a deadline, or add "
+            "capacity or a machine.",
         ),
         jobs=jobs.tolist(),
     )
@@ -92,8 +93,8 @@ def no_schedule(
 
     `suspects` are the positions of jobs that are infeasible by themselves; by default, all.
     """
-    jobs, most = problem.jobs, most_on_time(problem, backend)
-    suspects = np.arange(len(jobs)) if suspects is None else suspects
+    jobs, most = jobs_of(problem), most_on_time(problem, backend)
+    suspects = int_range(len(jobs)) if suspects is None else suspects
     advice: Message = ()
     if most is not None:
         count = f" At most {most:,} of the {len(jobs):,} jobs can be on time; ask for that with "
@@ -116,7 +117,7 @@ def conflict_in_words(
     named = (conflict if numbers is None else numbers[conflict]).tolist()
     base, rules = problem.base, clashing_rules(problem.subset(conflict), backend)
     first, last = int(problem.release[conflict].min()), int(problem.latest[conflict].max())
-    until = max(problem.jobs.until * problem.jobs.step, first)
+    until = max(jobs_of(problem).until * jobs_of(problem).step, first)
     causes = " and ".join(rule.obstacle(problem, first, last, until) for rule in rules)
     ease = "".join(f", {rule.way_out}" for rule in rules)
 
@@ -140,19 +141,29 @@ def conflict_in_words(
 
 
 def most_on_time(problem: TickProblem, backend: str) -> int | None:
-    jobs = problem.jobs
+    jobs = jobs_of(problem)
     plain = jobs.machines == 1 and not problem.rules and problem.weight is None
-    if plain and not mixed_deadlines(problem) and work_of(jobs) <= COUNT_STEPS:
-        with suppress(TooLargeError):
-            return len(jobs) - LabelSearch(jobs, load_kernels(backend), WorkerPool()).fewest_drops()
-    return None
+    if not plain or mixed_deadlines(problem) or jobs.sizes_in_time > COUNT_STEPS:
+        return None
+    # A label pass in which only a dropped job costs anything.
+    counts = np.zeros((4, len(jobs) + 1), np.int64)
+    counts[1::2] = len(jobs)
+    try:
+        sizes = load_kernels(backend).label_pass(
+            jobs.release, jobs.latest, jobs.finish_by, jobs.durations, 0, 0, 1, 0, counts,
+            False, False, 0, _limits.MEMORY // _limits.WIDE_LABEL_BYTES, _limits.LABEL_STEPS,
+        )  # fmt: skip
+    except Exhausted:
+        return None
+    assert sizes is not None
+    return int(sizes.sum())
 
 
 def clashing_rules(problem: TickProblem, backend: str) -> tuple[Rule, ...]:
     """Rules that make a problem infeasible, of which none can be spared."""
     for rule in problem.rules:
         eased = replace(problem, rules=tuple(other for other in problem.rules if other is not rule))
-        if is_infeasible(eased.jobs, np.arange(len(eased)), backend):
+        if is_infeasible(jobs_of(eased), int_range(len(eased)), backend):
             problem = eased
     return problem.rules
 

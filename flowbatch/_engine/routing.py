@@ -1,24 +1,60 @@
-"""Which engine takes a problem, and why none does."""
+"""The one place that chooses an engine, and gives it what it works with."""
 
-from typing import Literal, get_args
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import NamedTuple
 
-import numpy as np
-
-from flowbatch._model.jobs import ascends
+from flowbatch._engine.backend import choose_backend
+from flowbatch._engine.by_size.engine import LabelEngine
+from flowbatch._engine.descent.passes import best_plan
+from flowbatch._engine.descent.tiny import tiny_optimum
+from flowbatch._engine.effort import Effort
+from flowbatch._engine.guided.engine import GuidedEngine, quick_bound
+from flowbatch._engine.interface import Engine, Request, Runtime
+from flowbatch._engine.pricing.engine import PricedEngine, best_for_queues
+from flowbatch._engine.pricing.passes import Passes
+from flowbatch._engine.recurrences.engine import RecurrenceEngine
+from flowbatch._engine.refusals import (
+    USE_AUTO,
+    Dropping,
+    beyond_one_plain_machine,
+    check_guided,
+    check_method,
+    check_table_duration,
+    families_or_sizes,
+)
+from flowbatch._engine.workers import worker_pool
+from flowbatch._model.schedule import Schedule
 from flowbatch._model.ticks import TickProblem
-from flowbatch.errors import ArgumentRef, InputError, Message, job_ref
-from flowbatch.typing import Method
+from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.typing import Progress
 
-Engine = Literal["priced", "labels", "guided", "table"]
-Dropping = Literal["serve", "drop_cost"]
-"""The argument by which jobs may be dropped."""
+ENGINES: dict[str, type[Engine]] = {
+    "priced": PricedEngine,
+    "labels": LabelEngine,
+    "guided": GuidedEngine,
+    "unit": RecurrenceEngine,
+    "uniform": RecurrenceEngine,
+    "general": RecurrenceEngine,
+}
+PASSES = Passes(best_plan=best_plan, at_once=tiny_optimum, quick_bound=quick_bound)
+CURVE_WORK = 100  # the least for each job, when many questions are asked
 
-USE_AUTO = ("Use ", ArgumentRef("method", "auto"), ".")
+
+class Resources(NamedTuple):
+    """The caller's options on how to run."""
+
+    backend: str | None = None
+    threads: int | None = None
+    progress: Progress | None = None
+    effort: Effort = Effort()
+    executor: Executor | None = None
 
 
-def choose_engine(
+def choose_method(
     problem: TickProblem, method: str = "auto", dropping: Dropping | None = None
-) -> Engine:
+) -> str:
     """The price search takes any rules, if it serves every job in batches of one duration.
 
     Labels take durations by size and dropping, on one plain machine. The paper's tables take less
@@ -38,104 +74,55 @@ def choose_engine(
     if obstacle:
         raise InputError(ArgumentRef("method", method), obstacle, ". ", USE_AUTO)
     check_table_duration(problem, method)
-    return "labels" if method in ("auto", "labels") else "table"
+    return "labels" if method == "auto" else method
 
 
-def families_or_sizes(problem: TickProblem) -> str:
-    """Which of them it has, or nothing."""
-    return "families" if problem.has_families else "sizes" if problem.has_sizes else ""
+def make_engine(problem: TickProblem, runtime: Runtime, chosen: str, *, is_forced: bool) -> Engine:
+    """An engine knows no other. One that needs another's help is handed it here."""
+    if chosen == "priced":
+        return PricedEngine(problem, runtime, PASSES)
+    if ENGINES[chosen] is RecurrenceEngine:
+        return RecurrenceEngine(problem, runtime, chosen, PricedEngine(problem, runtime, PASSES))
+    if chosen == "labels" and not is_forced and not problem.has_durations_by_size:
+        table = RecurrenceEngine(problem, runtime, "auto", PricedEngine(problem, runtime, PASSES))
+        return LabelEngine(problem, runtime, if_too_large=table)
+    return ENGINES[chosen](problem, runtime)
 
 
-def check_method(problem: TickProblem, method: str, dropping: Dropping | None) -> None:
-    """Refuse a method that cannot take durations by size, or this way of dropping jobs."""
-    if method not in (methods := get_args(Method)):
-        raise InputError(f"method is {method!r}; use one of {', '.join(map(repr, methods))}.")
-    if method in ("auto", "labels") or (method == "guided" and dropping != "serve"):
-        return
-    asked, auto = ArgumentRef("method", method), ArgumentRef("method", "auto")
-    if method == "guided":
-        raise InputError(asked, " cannot serve a set number of jobs. ", USE_AUTO)
-    if problem.has_durations_by_size:
-        raise InputError(asked, " needs one duration for all batches. ", USE_AUTO)
-    if dropping and method in ("priced", "general"):
-        raise InputError(
-            asked, " serves every job. With ", ArgumentRef(dropping), ", use ", auto, "."
-        )
-    if dropping == "drop_cost":
-        way_out = ("With ", ArgumentRef(dropping), ", use ", auto, ".")
-        raise InputError(asked, " serves every job, or a set number. ", way_out)
+@contextmanager
+def open_runtime(resources: Resources, num_jobs: int, work: int) -> Iterator[Runtime]:
+    """For about so many steps of work. Its threads last until it is closed."""
+    backend = choose_backend(resources.backend, work)
+    executor, threads, progress = resources.executor, resources.threads, resources.progress
+    with worker_pool(executor, threads, progress, num_jobs, backend) as workers:
+        yield Runtime(backend, workers, resources.effort)
 
 
-def check_guided(problem: TickProblem, dropping: Dropping | None) -> None:
-    """Its bound needs a best order for each family's jobs."""
-    what: Message = "A duration by size" if problem.has_durations_by_size else ""
-    what = ArgumentRef(dropping) if dropping else what
-    if what and problem.weight is not None:
-        raise InputError(what, " cannot be solved together with weight. Leave one of them out.")
-    if dropping and problem.has_sizes:
-        raise InputError(what, " cannot be solved together with size. Leave one of them out.")
-    if mixed := mixed_deadlines(problem):
-        what = what or f"A bound for {families_or_sizes(problem) or 'this problem'}"
-        raise InputError(what, mixed, ". Let no job be due after a later one of its family.")
+@contextmanager
+def open_engine(
+    problem: TickProblem,
+    resources: Resources,
+    method: str = "auto",
+    dropping: Dropping | None = None,
+    *,
+    many_solves: bool = False,
+) -> Iterator[Engine]:
+    """The engine for this problem, or an InputError that says why there is none."""
+    chosen = choose_method(problem, method, dropping)
+    work = len(problem) * max(ENGINES[chosen].work_per_job, CURVE_WORK * many_solves)
+    with open_runtime(resources, len(problem) * (1 + many_solves), work) as runtime:
+        yield make_engine(problem, runtime, chosen, is_forced=method != "auto")
 
 
-def check_table_duration(problem: TickProblem, method: str) -> None:
-    jobs, asked = problem.jobs, ArgumentRef("method", method)
-    if method == "unit" and jobs.duration != 1:
-        raise InputError(
-            asked,
-            " needs a duration of one time slot, with releases whole slots apart, but the duration "
-            f"is {problem.base.tick_words(problem.duration)} and a slot is "
-            f"{problem.base.words(jobs.unit)}. Use ",
-            (ArgumentRef("method", "uniform"), " or ", ArgumentRef("method", "auto"), "."),
-        )
-    if method == "general" and jobs.duration == 0:
-        raise InputError(asked, " needs a duration above 0. ", USE_AUTO)
+def can_share_budget(problem: TickProblem) -> bool:
+    """Only a price on batches lets queues share them."""
+    return choose_method(problem) == "priced"
 
 
-def beyond_one_plain_machine(problem: TickProblem, *, agreeable: bool = True) -> Message:
-    """What keeps labels and tables from a problem, as the end of a sentence; or nothing."""
-    if given := families_or_sizes(problem):
-        return f" cannot be solved exactly together with {given}"
-    if problem.rules:
-        return f" cannot be solved exactly together with {problem.rules[0].noun}"
-    if problem.weight is not None:
-        return " cannot be solved exactly together with weight"
-    if problem.tariff is not None:
-        return " cannot be solved exactly together with a tariff"
-    if problem.machines > 1:
-        return f" is solved for one machine, but machines is {problem.machines}"
-    return mixed_deadlines(problem) if agreeable else ""
-
-
-def mixed_deadlines(problem: TickProblem) -> Message:
-    """Within any one family."""
-    if not problem.has_deadlines:
-        return ""
-    for jobs in problem.boarding_order:
-        for due in (problem.latest, problem.deadline):
-            if due is not None and not ascends(own := due[jobs] // problem.jobs.step):
-                # Of the pairs that are out of order, name one whose releases differ, if any do.
-                is_later = np.diff(problem.release[jobs]) > 0
-                at = int(np.argmax((own[1:] < own[:-1]) * (1 + is_later)))
-                comes = " is released before " if is_later[at] else " boards before "
-                order = (job_ref(jobs[at]), comes, job_ref(jobs[at + 1]), " and is due after it")
-                return " needs agreeable deadlines, but ", order
-    return ""
-
-
-def check_one_duration(problem: TickProblem, what: str) -> None:
-    if problem.has_durations_by_size:
-        raise InputError(
-            f"{what} is not known to be exact with durations by size. Give one duration."
-        )
-
-
-def check_one_family(problem: TickProblem, what: str) -> None:
-    if given := families_or_sizes(problem):
-        argument = ArgumentRef("family" if problem.has_families else "size")
-        raise InputError(
-            f"{what} gives any waiting job any seat, so it cannot take {given}. Leave out ",
-            argument,
-            ".",
-        )
+def solve_queues(
+    queues: Sequence[TickProblem], request: Request, resources: Resources
+) -> list[Schedule]:
+    """A schedule for each queue, with one budget for all."""
+    num_jobs = sum(map(len, queues))
+    with open_runtime(resources, num_jobs, num_jobs) as runtime:
+        return best_for_queues(queues, request, runtime, PASSES)

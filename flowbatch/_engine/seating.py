@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from flowbatch._arrays import int_range
 from flowbatch._engine.backend import load_kernels
 from flowbatch._kernel import Ints, Mask
 from flowbatch._model.schedule import Schedule, make_schedule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
 from flowbatch.errors import ArgumentRef, InputError, job_ref
 
 
@@ -13,8 +15,8 @@ def seat(
     problem: TickProblem, starts: Ints, method: str, backend: str, chosen: Mask | None = None
 ) -> Schedule:
     """Seat all jobs, or those `chosen` in release order. `starts` are in the engine's steps."""
-    jobs = problem.jobs if chosen is None else problem.jobs.take(chosen)
-    batch = np.arange(0)
+    jobs = jobs_of(problem) if chosen is None else jobs_of(problem).take(chosen)
+    batch = int_range(0)
     if len(jobs) and jobs.weight is None:
         batch, late = load_kernels(backend).seating(
             jobs.release, jobs.latest, starts, jobs.capacity
@@ -38,7 +40,7 @@ def as_schedule(
     served: Ints | None = None,
 ) -> Schedule:
     """From the engine's steps, and its order of jobs, to the problem's own."""
-    jobs = problem.jobs
+    jobs = jobs_of(problem)
     if served is not None:
         numbers = jobs.numbers(served)
         order = np.argsort(numbers)
@@ -51,10 +53,10 @@ def as_schedule(
 
 def weights_against_deadlines(problem: TickProblem, start: Ints) -> InputError:
     """Name a job that is late, and a heavier one that is due later but went first."""
-    jobs, weight = problem.jobs, problem.weight
+    jobs, weight = jobs_of(problem), problem.weight
     assert weight is not None
     late = int(np.argmax(start > jobs.latest))
-    numbers = jobs.numbers(np.arange(len(jobs)))
+    numbers = jobs.numbers(int_range(len(jobs)))
     weights = weight.values[numbers]
     # The starts meet the deadlines if jobs board by deadline, so some job went out of that order.
     rivals = np.flatnonzero((jobs.latest > jobs.latest[late]) & (start <= jobs.latest[late]))

@@ -57,7 +57,6 @@ class WorkerPool:
         self.steps = self.reported = 0
         self.expected: int | None = None
         self.busy = False
-        self.deadline: float | None = None  # for the cuts of a descent
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """Work that is sent to another process is done there alone."""

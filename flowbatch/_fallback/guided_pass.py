@@ -6,6 +6,7 @@ from operator import le
 
 import numpy as np
 
+from flowbatch._arrays import int_range
 from flowbatch._fallback.extensions import Extender, Extension
 from flowbatch._fallback.label import Label, Model, Step
 from flowbatch._kernel import NEVER, Exhausted, Ints, checkpoint
@@ -120,5 +121,5 @@ def guided_pass(
     search.run(width, max_words)
     outcome = search.e.least_cut, search.m.priced.work, search.furthest
     if search.best_cost == best_cost:
-        return Found(NEVER, *outcome, np.arange(0), np.arange(0))
+        return Found(NEVER, *outcome, int_range(0), int_range(0))
     return Found(search.best_cost, *outcome, *search.best_schedule(len(queues.jobs)))

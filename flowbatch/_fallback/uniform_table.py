@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._fallback.common import excess
-from flowbatch._kernel import NEVER, Exhausted, Ints, Mask, checkpoint
+from flowbatch._kernel import NEVER, Exhausted, Ints, checkpoint
 
 
 class Label(NamedTuple):
@@ -83,14 +83,14 @@ class Table:
 
 def uniform_table(
     r: Ints, e: Ints, B: int, p: int, k: int, drops: int, per_batch: int, max_labels: int
-) -> tuple[Ints, Mask] | None:
-    """Return the batch starts and a mask of the jobs served, or None if there is no schedule."""
+) -> tuple[Ints, Ints] | None:
+    """Return the starts of the batches and of the jobs, with -1 for one dropped; or None."""
     label = Table(r, e, B, p, per_batch, max_labels).solve(k, drops)
     if label is None:
         return None
 
-    starts, served = np.empty(label.batches, np.int64), np.zeros(len(r), np.bool_)
+    starts, start = np.empty(label.batches, np.int64), np.full(len(r), -1, np.int64)
     while label.parent is not None:
-        starts[label.batches - 1], served[label.first : label.end] = label.start, True
+        starts[label.batches - 1] = start[label.first : label.end] = label.start
         label = label.parent
-    return starts, served
+    return starts, start

@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from flowbatch._arrays import int_range
 from flowbatch._fallback.common import excess
-from flowbatch._kernel import NEVER, Ints, Mask, checkpoint
+from flowbatch._kernel import NEVER, Ints, checkpoint
 
 
 def unit_table(
     r: Ints, e: Ints, B: int, k: int, drops: int, per_batch: int
-) -> tuple[Ints, Mask] | None:
-    """Return the batch starts and a mask of the jobs served, or None if there is no schedule."""
+) -> tuple[Ints, Ints] | None:
+    """Return the starts of the batches and of the jobs, with -1 for one dropped; or None."""
     n, count, total = len(r), 0, NEVER
     release = r.tolist()
-    lowest = np.maximum(np.searchsorted(e, r), np.arange(n) + 1 - B).tolist()
+    lowest = np.maximum(np.searchsorted(e, r), int_range(n) + 1 - B).tolist()
     highest = np.searchsorted(r, r).tolist()
     last_size = np.zeros((k + 1, drops + 1, n + 1), np.int32)
     cost: list[list[int]] = []
@@ -37,14 +38,14 @@ def unit_table(
     if total == NEVER:
         return None
 
-    starts, served = np.empty(count, np.int64), np.zeros(n, np.bool_)
+    starts, start = np.empty(count, np.int64), np.full(n, -1, np.int64)
     d, j = drops, n
     while count:
         size = int(last_size[count, d, j])
         if size:
             count -= 1
-            starts[count], served[j - size : j] = release[j - 1], True
+            starts[count] = start[j - size : j] = release[j - 1]
             j -= size
         else:
             d, j = d - 1, j - 1
-    return starts, served
+    return starts, start

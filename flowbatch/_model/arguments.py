@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_array, int_range
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.families import (
     Families,
@@ -21,6 +22,7 @@ from flowbatch._model.families import (
 )
 from flowbatch._model.rules import BusyUntil, Shifts, read_rules
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
 from flowbatch._options import optional_number, whole_number
 from flowbatch._time.column import Column, read_column
 from flowbatch._time.containers import check_same_order, index_of
@@ -185,9 +187,9 @@ def by_size(durations: Durations, most: int, grid: TickGrid, base: Timebase) -> 
     """A batch's duration, for each size up to `most`. A size between two takes the larger's."""
     table, per_job = [*map(grid.length, durations.spans)], grid.length(durations.per_job)
     base.check_range(max(table) + most * per_job)
-    sizes = np.arange(most + 1)
+    sizes = int_range(most + 1)
     rows = np.searchsorted([min(size, most) for size in durations.sizes], sizes)
-    spans = np.array(table)[rows] + sizes * per_job
+    spans = int_array(table)[rows] + sizes * per_job
     if spans.any() and not spans[1:].all():
         raise InputError(
             f"A batch of {np.argmin(spans[1:]) + 1} takes no time; give every size a duration "
@@ -273,7 +275,7 @@ def read_jobs(given: Mapping[str, Any]) -> TickProblem:
     latest = grid.upper_limits(deadline, first + shared.duration, num_jobs)
     if given["family"] is not None or size is not None:
         check_sizes(families := Families(tuple(each), number, size))
-        longer = np.array([family.duration - shared.duration for family in each])[number]
+        longer = int_array([family.duration - shared.duration for family in each])[number]
         latest = np.where(latest < NEVER, np.maximum(latest - longer, -NEVER), NEVER)
     if not max_wait.missing.all():
         np.minimum(latest, grid.upper_limits(add(release, max_wait), first, num_jobs), out=latest)
@@ -288,6 +290,7 @@ def read_jobs(given: Mapping[str, Any]) -> TickProblem:
         duration_by_size=shared.duration_by_size,
         deadline=grid.upper_limits(deadline, first, num_jobs) if any_by_size else None,
         families=families,
+        sized_durations=any(own.sizes or grid.length(own.per_job) for own in durations),
     )
 
 
@@ -306,10 +309,12 @@ def read_problem(**given: Any) -> TickProblem:
                 (ArgumentRef("busy_until"), f" has {len(rule.times)} times, but there are only "),
                 f"{machines} machine(s); give one for each machine that is at work.",
             )
-    return replace(
+    problem = replace(
         problem.including(*(amount for rule in rules for amount in rule.amounts(problem.base))),
         rules=rules,
         weight=read_amounts(given["weight"], "weight", len(problem), least=1),
         machines=machines,
         index=index,
-    ).checked()
+    )
+    jobs_of(problem)  # so that any fault is raised at once
+    return problem

@@ -1,21 +1,16 @@
 """A problem's tariff in whole numbers, as the engines and the proofs count it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flowbatch._model.costs import NOT_NEGATIVE
+from flowbatch._model.ticks import TickProblem
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import PiecewiseLinear
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
-
-if TYPE_CHECKING:
-    from flowbatch._model.ticks import TickProblem
 
 SPARE_ROOM, FINE_ENOUGH = 1024, 4096  # in rounding: for drafts; and parts of a step's wait
 

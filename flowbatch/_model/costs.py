@@ -127,6 +127,11 @@ class Charges(NamedTuple):
     batch_cost: Fraction | Tariff
     money: Money | None = None
 
+    @property
+    def flat_cost(self) -> Fraction:
+        """What a batch costs beside any tariff."""
+        return self.batch_cost if isinstance(self.batch_cost, Fraction) else Fraction(0)
+
 
 def read_charges(batch_cost: Any, costs: Costs | None, base: Timebase) -> Charges:
     if costs is None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch import _limits
+from flowbatch._arrays import int_array, int_range, tally
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.column import Column, read_column
 from flowbatch._time.containers import to_array
@@ -76,7 +77,7 @@ class Families:
     def members(self, order: Ints) -> list[Ints]:
         """These jobs, family by family, each in the order given."""
         own = self.number[order]
-        ends = np.bincount(own, minlength=len(self.all)).cumsum()
+        ends = tally(own, len(self.all)).cumsum()
         return np.split(order[own.argsort(kind="stable")], ends)[:-1]
 
     def room(self, family: TickFamily) -> int | None:
@@ -89,7 +90,7 @@ class Families:
         """For each of some jobs that board in order, the position after a full batch from it on."""
         if self.size is None or (room := self.room(family)) is None:
             most = min(family.capacity or len(jobs), len(jobs))
-            return np.minimum(np.arange(len(jobs)) + most, len(jobs))
+            return np.minimum(int_range(len(jobs)) + most, len(jobs))
         load = self.size.values[jobs].cumsum()
         return np.asarray(load.searchsorted(load - self.size.values[jobs] + room, "right"))
 
@@ -97,10 +98,10 @@ class Families:
         """Likewise, the position of the job that fills the batch or does not fit; or the end."""
         if self.size is None or (room := self.room(family)) is None:
             most = min(family.capacity or NEVER, len(jobs) + 1)
-            return np.minimum(np.arange(len(jobs)) + most - 1, len(jobs))
+            return np.minimum(int_range(len(jobs)) + most - 1, len(jobs))
         load = self.size.values[jobs].cumsum()
         filling = load.searchsorted(load - self.size.values[jobs] + room)
-        return np.asarray(np.maximum(filling, np.arange(len(jobs))))
+        return np.asarray(np.maximum(filling, int_range(len(jobs))))
 
 
 def of_family(label: Hashable) -> str:
@@ -215,7 +216,7 @@ def check_sizes(families: Families) -> None:
         raise InputError(
             ArgumentRef("size"), " counts towards ", ArgumentRef("capacity"), "; give that too."
         )
-    limits = np.array([_limits.TOTAL if room is None else room for room in rooms])
+    limits = int_array([_limits.TOTAL if room is None else room for room in rooms])
     if np.any(too_large := size.values > limits[families.number]):
         job = int(np.argmax(too_large))
         family = families.all[families.number[job]]

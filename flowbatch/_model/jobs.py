@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from flowbatch._arrays import int_range, repeated
+from flowbatch._cached import cached
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.rules import Machines
 from flowbatch._model.start_limits import StartLimits, fleet_limits
@@ -69,7 +70,7 @@ class Jobs:
 
     def served_by(self, starts: Ints) -> Ints:
         """How many jobs have left after each batch, if each takes all that it can."""
-        seats = self.capacity * np.arange(1, len(starts) + 1)
+        seats = self.capacity * int_range(1, len(starts) + 1)
         arrived = self.release.searchsorted(starts, "right")
         return seats + np.minimum.accumulate(np.minimum(arrived - seats, 0))
 
@@ -88,7 +89,7 @@ class Jobs:
             if layer.weight is not None and np.all(
                 served == layer.release.searchsorted(starts, "right")
             ):
-                waits = starts.repeat(increments(served)) - layer.release
+                waits = repeated(starts, increments(served)) - layer.release
                 total += int(waits @ (layer.weight - below))
                 break
             total += (weight - below) * (int(increments(served) @ starts) - layer.total_release)
@@ -108,60 +109,68 @@ class Jobs:
                 return
             layer, below = layer.take(layer.weight > weight), weight
 
-    @cached_property
+    @property
+    def durations(self) -> Ints:
+        """Of a batch of each size, from 0 to the capacity."""
+        if self.duration_by_size is None:
+            return np.full(self.capacity + 1, self.duration, np.int64)
+        return self.duration_by_size[: self.capacity + 1]
+
+    @property
+    def finish_by(self) -> Ints:
+        """The deadlines that `latest` does not hold already."""
+        return np.full_like(self.release, NEVER) if self.deadline is None else self.deadline
+
+    @property
+    def sizes_in_time(self) -> int:
+        """How many sizes the deadlines allow a batch that begins with each job, in all."""
+        in_time = self.release.searchsorted(self.latest, "right") - int_range(len(self))
+        return int(in_time.clip(0, self.capacity + 1).sum())
+
+    @cached
     def is_metered(self) -> bool:
         """Whether the tariff slopes, so that a batch may gain from each step that it waits."""
         return self.tariff is not None and bool(self.tariff.slopes.any())
 
-    @cached_property
+    @cached
     def total_weight(self) -> int:
         return len(self) if self.weight is None else int(self.weight.sum())
 
-    @cached_property
+    @cached
     def limits(self) -> StartLimits:
         return self.rules or fleet_limits(self.machines, self.duration)
 
-    @cached_property
+    @cached
     def agreeable(self) -> bool:
         return ascends(self.latest)
 
-    @cached_property
+    @cached
     def due_too_soon(self) -> Ints:
         """The jobs that are due before a batch could serve them."""
-        return np.flatnonzero(self.latest < self.release)
+        return (self.latest < self.release).nonzero()[0]
 
-    @cached_property
+    @cached
     def due(self) -> Ints:
         """The latest starts, ascending."""
         return self.latest if self.agreeable else np.sort(self.latest)
 
-    @cached_property
+    @cached
     def nearest(self) -> Ints:
         """For each job, the least latest start among it and the jobs released after it."""
         if self.agreeable:
             return self.latest
         return np.minimum.accumulate(self.latest[::-1])[::-1].copy()
 
-    @cached_property
+    @cached
     def shifted(self) -> Ints:
-        """The paper's shifted releases: a lower bound on the start of the j-th job to leave.
-
-        The fleet carries capacity x machines jobs at a time, so each job leaves at least a duration
-        after the one that many places before it.
-        """
-        width = min(self.capacity * self.machines, len(self))
-        if np.all(self.release[width:] - self.release[: len(self) - width] >= self.duration):
-            return self.release
-        rows = np.pad(self.release, (0, -len(self) % width)).reshape(-1, width)
-        slots = np.arange(len(rows))[:, None] * self.duration
-        return (np.maximum.accumulate(rows - slots) + slots).ravel()[: len(self)]
+        return shifted_releases(self.release, self.capacity * self.machines, self.duration)
 
     @property
     def overloaded(self) -> bool:
         """A quick proof, where there is one, that the deadlines cannot be met."""
         return bool(np.any(self.shifted > self.due))
 
-    @cached_property
+    @cached
     def total_release(self) -> int:
         return int(self.release.sum())
 
@@ -169,10 +178,10 @@ class Jobs:
     def fewest_by_capacity(self) -> int:
         return -(-len(self) // self.capacity)
 
-    @cached_property
+    @cached
     def horizon(self) -> int:
         """No optimal batch starts later: after the last release, all but one are full."""
-        if not self:
+        if not len(self.release):
             return 0
         if self.rules is not None:
             return max(min(self.until, int(self.latest.max())), int(self.release[-1]))
@@ -198,6 +207,20 @@ class Jobs:
         return [self.take(slice(*ends)) for ends in pairwise([*cuts, len(self)])]
 
 
+def shifted_releases(release: Ints, seats: int, duration: int) -> Ints:
+    """The paper's shift: a lower bound on the start of the j-th job to leave.
+
+    The fleet has so many seats, so each job leaves at least a duration after the one that many
+    places before it. If that moves none, the result is `release` itself.
+    """
+    n, width = len(release), min(seats, len(release))
+    if np.all(release[width:] - release[: n - width] >= duration):
+        return release
+    rows = np.pad(release, (0, -n % width)).reshape(-1, width)
+    slots = int_range(len(rows))[:, None] * duration
+    return (np.maximum.accumulate(rows - slots) + slots).ravel()[:n]
+
+
 def increments(values: Ints) -> Ints:
     """Like np.diff with a 0 in front, at a fraction of its overhead."""
     result = values.copy()
@@ -213,7 +236,7 @@ def once_each(ascending: Ints) -> Ints:
 
 
 def ascends(values: Ints) -> bool:
-    return not (values[1:] < values[:-1]).any()
+    return not np.count_nonzero(values[1:] < values[:-1])
 
 
 def inversions(release: Ints, latest: Ints) -> Mask:

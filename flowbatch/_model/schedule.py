@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from flowbatch._arrays import int_range, tally
 from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._kernel import Ints
 from flowbatch._model.costs import Charges, Costs, read_charges
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import with_tariff
 from flowbatch._options import require
 from flowbatch._time.column import as_written
 from flowbatch._time.grid import exact_sum
@@ -234,7 +236,7 @@ class Schedule(Displayed):
             waits = f"mean wait {words(one.mean_wait)}, max {words(one.max_wait)}"
             rows[f"weight {float(one.weight):g}"] = f"{one.num_jobs:,} jobs, {waits}"
         rows |= self._family_rows()
-        if ticks.problem.has_durations_by_size:
+        if ticks.problem.counts_flow_time:
             flow = ticks.flow_time
             rows["flow time"] = f"total {words(flow)}, mean {words(flow / max(served, 1))}"
         if ticks.money and (bill := ticks.bill):
@@ -245,6 +247,7 @@ class Schedule(Displayed):
             return rows | {"method": self.method}
         if ticks.least_batches is not None:
             rows["fewest batches"] = f"not proven: at least {ticks.least_batches:,} are needed"
+            rows["fewest batches"] += ticks.problem.if_in_order
         rows["result"] = quality(ticks.problem, ticks.relative_gap)
         if ticks.num_kept is not None:
             rows["result"] += f", given the {ticks.num_kept:,} batch(es) that have started"
@@ -307,7 +310,7 @@ class Schedule(Displayed):
         }
         if (family := self.batch_family) is not None:
             columns["family"] = family
-        labels = require("pandas", "pandas").Index(np.arange(self.num_batches), name="batch")
+        labels = require("pandas", "pandas").Index(int_range(self.num_batches), name="batch")
         return self._frame(columns, labels)
 
     def _frame(self, columns: dict[str, NDArray[Any]], labels: Any) -> pd.DataFrame:
@@ -321,7 +324,7 @@ class Schedule(Displayed):
 def quality(problem: TickProblem, relative_gap: Fraction) -> str:
     """What is proven of a solver's schedule, in words."""
     words = f"within {percent_up(relative_gap)} of the best possible" if relative_gap else "optimal"
-    return f"{words} for jobs that board in order" if problem.has_sizes else words
+    return words + problem.if_in_order
 
 
 def objective_amount(schedule: TickSchedule, amount: Fraction) -> ResultSpan:
@@ -358,7 +361,7 @@ def in_money(schedule: Schedule, costs: Costs) -> Schedule:
     """The same schedule, which was made for another goal, with what it costs."""
     ticks = schedule._ticks
     charges = read_charges(None, costs, ticks.problem.base)
-    problem = ticks.problem.with_tariff(charges.batch_cost)
+    problem = with_tariff(ticks.problem, charges.batch_cost)
     starts = ticks.starts * (ticks.problem.base.unit // problem.base.unit)
     given = with_ticks(schedule, problem=problem, starts=starts, has_bound=False)
     return with_cost(given, charges)
@@ -389,12 +392,12 @@ def make_schedule(
     """Build a schedule from each batch's start, in ticks, and each served job's batch."""
     base, start = problem.base, starts[batch]
     if served is None:
-        served, dropped = np.arange(len(problem)), np.arange(0)
+        served, dropped = int_range(len(problem)), int_range(0)
         release, latest = problem.release, problem.latest
     else:
-        dropped = np.delete(np.arange(len(problem)), served)
+        dropped = np.delete(int_range(len(problem)), served)
         release, latest = problem.release[served], problem.latest[served]
-    wait, sizes = start - release, np.bincount(batch, minlength=len(starts))
+    wait, sizes = start - release, tally(batch, len(starts))
     total = exact_sum(wait)
     # The starts are copied, since batch_start may be the same array and is the caller's.
     ticks = TickSchedule(problem, starts.copy(), sizes, served, batch, total * base.unit)

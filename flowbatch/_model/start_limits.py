@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.rules import CLOSED, Limit, Machines
+from flowbatch._model.ticks import TickProblem
 from flowbatch._records import Holds
-from flowbatch._time.clock_text import WEEK
 from flowbatch._time.steps import StepFunction
-
-if TYPE_CHECKING:
-    from flowbatch._model.ticks import TickProblem
 
 
 class StartLimits(NamedTuple):
@@ -79,7 +77,9 @@ class StartLimits(NamedTuple):
 
 def fleet_limits(machines: int, duration: int) -> StartLimits:
     spans = np.array([duration] if duration else [], np.int64)
-    return StartLimits(spans, np.array([-NEVER, NEVER]), np.full((1, len(spans)), machines))
+    return StartLimits(
+        spans, np.array([-NEVER, NEVER]), np.full((1, len(spans)), machines, np.int64)
+    )
 
 
 def limits_and_closures(problem: TickProblem, until: int) -> list[Limit]:
@@ -90,44 +90,23 @@ def limits_and_closures(problem: TickProblem, until: int) -> list[Limit]:
     return limits
 
 
-def holds_of(limits: list[Limit], step: int, num_jobs: int, until: int) -> Holds:
-    """The same for batches of several durations, each of which holds a machine for its own."""
-    table, most = StartLimits.of(limits, step), max(num_jobs, 1)
-    is_closed, is_machines = (
-        np.array([limit.rule == name for limit in limits], np.bool_)
-        for name in (CLOSED, Machines.name)
+def holds_of(
+    table: StartLimits, names: Sequence[str], most_batches: int, until: int, *, own_durations: bool
+) -> tuple[Holds, list[str]]:
+    """The limits of these names, for kernels that add one batch after another.
+
+    With `own_durations`, a batch holds its machine for its own duration and not the table's. A
+    limit that can only close some time holds nothing, and goes last. Return the others' names too.
+    """
+    most = max(most_batches, 1)
+    only_closes = ((table.counts == 0) | (table.counts >= most)).all(axis=0)
+    order = np.argsort(only_closes, kind="stable")
+    is_machines = np.array([names[at] == Machines.name for at in order], np.bool_)
+    holds = Holds(
+        spans=np.where(is_machines & own_durations, 0, table.spans[order]),
+        changes=table.changes,
+        counts=np.minimum(table.counts, most).take(order, axis=1),
+        first=np.append(0, (np.minimum(table.held, most) * ~only_closes)[order].cumsum()),
+        until=until,
     )
-    first = np.append(0, (np.minimum(table.held, most) * ~is_closed).cumsum())
-    counts = np.minimum(table.counts, most)
-    return Holds(table.spans * ~is_machines, table.changes, counts, first, until)
-
-
-class SendingTime(NamedTuple):
-    tick: int
-    stays_open: bool  # if not, `tick` is the last at which any batch may start, or -1
-
-
-def time_to_send(problem: TickProblem, batches: int, since: int) -> SendingTime:
-    """A tick by which so many batches can start after `since`, whatever went before it."""
-    base, periods = problem.base, problem.periods
-    rates = [rate for rule in problem.all_rules if (rate := rule.safe_rate(problem))]
-    gap = max(1, *(-(-rate.span // rate.starts) for rate in rates))  # which obeys every limit
-    since = max([since, *(rule.taken_until(problem) for rule in problem.rules)])
-    since += max(rate.span for rate in rates)
-    # A calendar that is closed for three weeks after its last dated period stays closed.
-    dated = [base.tick_of(time) for p in periods for time in p.once or () if time is not None]
-    silence = int(3 * WEEK / base.unit) if any(period.weekly for period in periods) else 1
-    until = since + batches * gap + silence
-    while True:
-        base.check_range(until)
-        opens, closes = problem.usable(until).intervals()
-        left, free, last_open = batches, since, -1
-        for first, last in zip(opens[opens <= until].tolist(), closes.tolist(), strict=False):
-            last_open, free = min(last, until), max(free, first)
-            sent = min(max((last_open - free) // gap + 1, 0), left)
-            left, free = left - sent, free + sent * gap
-            if not left:
-                return SendingTime(free, stays_open=True)
-        if until - silence >= max([last_open, *dated]):
-            return SendingTime(max(last_open, -1), stays_open=False)
-        until = max(2 * until - since, until + silence)
+    return holds, [names[at] for at in order if not only_closes[at]]

@@ -3,13 +3,13 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from heapq import heappop, heappush
-from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_range, tally
+from flowbatch._cached import cached
 from flowbatch._kernel import Ints
 from flowbatch._model.costs import Bill, Money
 from flowbatch._model.rules import BusyUntil, Shifts
@@ -80,7 +80,7 @@ class TickSchedule:
     def waits(self) -> Ints:
         return self.starts[self.batch] - self.problem.release[self.served]
 
-    @cached_property
+    @cached
     def family(self) -> Ints:
         """The number of each batch's family."""
         family = np.zeros_like(self.starts)
@@ -125,17 +125,13 @@ class TickSchedule:
 
     def weighted(self, spans: Ints) -> Fraction:
         """The total of one span in ticks for each job served, times its weight."""
-        weight, unit = self.problem.weight, self.problem.base.unit
-        if weight is None:
-            return exact_sum(spans) * unit
-        products = map(mul, spans.tolist(), weight.values[self.served].tolist())
-        return Fraction(sum(products)) * weight.unit * unit
+        return self.problem.weighted(spans, self.served)
 
     @property
     def tariff(self) -> Tariff | None:
         return self.batch_cost if isinstance(self.batch_cost, Tariff) else None
 
-    @cached_property
+    @cached
     def total_batch_cost(self) -> Fraction:
         if isinstance(self.batch_cost, Tariff):
             return self.batch_cost.total(self.starts, self.durations, self.problem.base)
@@ -145,7 +141,7 @@ class TickSchedule:
     def objective(self) -> Fraction:
         """What `solve` minimises."""
         num_dropped = len(self.problem) - len(self.served)
-        if self.problem.has_durations_by_size or num_dropped or self.drop_cost is not None:
+        if self.problem.counts_flow_time or num_dropped or self.drop_cost is not None:
             drops = num_dropped * (self.drop_cost or 0)
             return self.weighted_flow_time + self.total_batch_cost + drops
         return self.weighted_wait + self.total_batch_cost
@@ -192,8 +188,8 @@ class TickSchedule:
         families, unit = self.problem.families, self.problem.base.unit
         if families is None or not families.are_named:
             return []
-        waits, batches = self.waits, np.bincount(self.family, minlength=len(families.all))
-        members = families.take(self.served).members(np.arange(len(waits)))
+        waits, batches = self.waits, tally(self.family, len(families.all))
+        members = families.take(self.served).members(int_range(len(waits)))
         return [
             FamilyTotals(
                 family=family.label,
@@ -222,7 +218,7 @@ class TickSchedule:
             return lowest_free(self.starts, ends, [])
         if problem.machines == 1:
             return np.zeros(len(self.starts), np.int64)
-        return np.arange(len(self.starts)) % machines_needed(self.starts, problem.duration)
+        return int_range(len(self.starts)) % machines_needed(self.starts, problem.duration)
 
 
 def percentile(values: Ints, percent: Fraction | int) -> int:
@@ -247,4 +243,4 @@ def machines_needed(starts: Ints, duration: int) -> int:
     if not (starts[1:] - starts[:-1] < duration).any():
         return 1
     finished = np.searchsorted(starts, starts - duration, side="right")
-    return int((np.arange(1, len(starts) + 1) - finished).max())
+    return int((int_range(1, len(starts) + 1) - finished).max())

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from functools import cached_property
+from operator import mul
 from typing import Any
 
 import numpy as np
 
+from flowbatch._arrays import int_array
+from flowbatch._cached import cached
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.families import Families, TickFamily
-from flowbatch._model.jobs import Jobs
 from flowbatch._model.rules import Limit, Machines, Rule
-from flowbatch._model.view import engine_view
 from flowbatch._time.column import Column
-from flowbatch._time.grid import affine, saturate
+from flowbatch._time.grid import affine, exact_sum, saturate
 from flowbatch._time.periods import Period
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.tariff import Tariff
@@ -25,8 +25,8 @@ from flowbatch._time.units import common_unit
 class TickProblem:
     """Jobs are in the caller's order, and nothing is lost but what `resolution` rounded.
 
-    With several families, `duration` and `capacity` are the loosest of theirs. So `jobs`, which
-    knows no families or sizes, is then an easier problem.
+    With several families, `duration` and `capacity` are the loosest of theirs. So the engines'
+    view, which knows no families or sizes, is then an easier problem.
     """
 
     base: Timebase
@@ -43,6 +43,7 @@ class TickProblem:
     lookahead: int = 1  # how many times further than usual an engine looks for a lower tariff
     index: Any = None  # the jobs' labels, if the releases were a pandas Series
     families: Families | None = None  # if jobs were given families or sizes
+    sized_durations: bool = False  # whether they were given so, even if all sizes take as long
 
     def __len__(self) -> int:
         return len(self.release)
@@ -50,16 +51,6 @@ class TickProblem:
     def __getstate__(self) -> dict[str, Any]:
         """A pickle leaves out what is derived."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    @cached_property
-    def jobs(self) -> Jobs:
-        """The view that engines take."""
-        return engine_view(self)
-
-    def checked(self) -> "TickProblem":
-        """Itself, unless its totals could overflow or its tariff has a gap."""
-        _ = self.jobs
-        return self
 
     @property
     def total_weight(self) -> Fraction:
@@ -71,24 +62,20 @@ class TickProblem:
     def has_deadlines(self) -> bool:
         return bool(np.any(self.latest < NEVER))
 
-    @cached_property
+    @cached
     def grouping(self) -> Families:
         """Its families, or the one that it has if it was given none."""
         only = TickFamily(None, self.duration, self.duration_by_size, self.capacity)
         return self.families or Families((only,), np.zeros(len(self), np.int64))
 
-    @cached_property
-    def boarding_order(self) -> list[Ints]:
-        """Each family's jobs by release. Ties go by deadline or, with sizes, stand as given."""
-        if self.has_sizes or not self.has_deadlines:
-            return self.grouping.members(np.argsort(self.release, kind="stable"))
-        finish = self.latest if self.deadline is None else self.deadline
-        latest = self.latest // self.jobs.step
-        return self.grouping.members(np.lexsort((finish, latest, self.release)))
-
     @property
     def has_sizes(self) -> bool:
         return self.families is not None and self.families.size is not None
+
+    @property
+    def if_in_order(self) -> str:
+        """The words that any claim of the best, or of the impossible, needs with sizes."""
+        return " for jobs that board in order" if self.has_sizes else ""
 
     @property
     def has_families(self) -> bool:
@@ -98,6 +85,25 @@ class TickProblem:
     @property
     def has_durations_by_size(self) -> bool:
         return self.deadline is not None
+
+    @property
+    def counts_flow_time(self) -> bool:
+        """In the objective, in place of wait."""
+        return self.sized_durations or self.has_durations_by_size
+
+    @property
+    def fixed_service(self) -> Fraction:
+        """The part of the objective that is time in batches, if no schedule can change it."""
+        if self.has_durations_by_size or not self.sized_durations:
+            return Fraction(0)
+        return self.weighted(self.least_durations, slice(None))
+
+    def weighted(self, spans: Ints, jobs: Ints | slice) -> Fraction:
+        """The total of one span in ticks for each of these jobs, times its weight."""
+        if self.weight is None:
+            return exact_sum(spans) * self.base.unit
+        products = map(mul, spans.tolist(), self.weight.values[jobs].tolist())
+        return Fraction(sum(products)) * self.weight.unit * self.base.unit
 
     @property
     def longest_duration(self) -> int:
@@ -117,14 +123,14 @@ class TickProblem:
     @property
     def least_durations(self) -> Ints:
         """For each job, that of its family."""
-        return np.array([family.duration for family in self.grouping.all])[self.grouping.number]
+        return int_array([family.duration for family in self.grouping.all])[self.grouping.number]
 
     def durations(self, sizes: Ints, family: Ints) -> Ints:
         """How long batches take, given their numbers of jobs and the numbers of their families."""
         families = self.grouping.all
         if len(families) == 1:
             return families[0].durations(sizes)
-        durations = np.array([one.duration for one in families])[family]
+        durations = int_array([one.duration for one in families])[family]
         for number, one in enumerate(families):
             if one.duration_by_size is not None:
                 durations[family == number] = one.durations(sizes[family == number])
@@ -146,6 +152,9 @@ class TickProblem:
     @property
     def machine_rule(self) -> Machines:
         return next(rule for rule in self.all_rules if isinstance(rule, Machines))
+
+    def staffed(self, until: int, since: int) -> StepFunction:
+        return self.machine_rule.staffed(self, until, since)
 
     @property
     def periods(self) -> list[Period]:
@@ -186,19 +195,6 @@ class TickProblem:
             each = tuple(family.finer(factor) for family in self.families.all)
             finer["families"] = replace(self.families, all=each)
         return replace(self, base=base, duration=self.duration * factor, **finer)
-
-    def with_tariff(self, cost: Fraction | Tariff) -> "TickProblem":
-        """The same under this cost. One cost for all batches changes nothing here."""
-        if not isinstance(cost, Tariff):
-            return self
-        return replace(self.including(*cost.amounts(self.base)), tariff=cost).checked()
-
-    def looking_past(self, starts: Ints) -> "TickProblem":
-        """The same, with an engine looking far enough ahead to trust these starts."""
-        problem = self
-        while starts.max(initial=0) > problem.jobs.trusted_until:
-            problem = replace(problem, lookahead=4 * problem.lookahead)
-        return problem
 
     def subset(self, jobs: Ints) -> "TickProblem":
         """The same machines and grid, with only these jobs and no tariff."""

@@ -1,37 +1,58 @@
 """From a problem in ticks to the view that engines take: sorted, and in coarser steps."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from flowbatch import _limits
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.batch_costs import batch_costs, cost_unit
+from flowbatch._model.horizon import horizon_of, looking_further
 from flowbatch._model.jobs import Jobs, release_order
 from flowbatch._model.rules import CLOSED, Limit, Quota
-from flowbatch._model.start_limits import StartLimits, limits_and_closures, time_to_send
-from flowbatch._time.clock_text import WEEK
+from flowbatch._model.start_limits import StartLimits, limits_and_closures
+from flowbatch._model.ticks import TickProblem
 from flowbatch._time.grid import affine
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.tariff import Tariff
 from flowbatch.errors import ArgumentRef, InputError
 
-if TYPE_CHECKING:
-    from flowbatch._model.ticks import TickProblem
+
+def jobs_of(problem: TickProblem) -> Jobs:
+    """The view, which is kept with the problem. It raises if totals could overflow, or if the
+    tariff has a gap.
+    """
+    jobs: Jobs | None = vars(problem).get("jobs")
+    if jobs is None:
+        jobs = vars(problem)["jobs"] = engine_view(problem)
+    return jobs
 
 
-class Horizon(NamedTuple):
-    """How far the rules and the tariff must be laid out, in ticks."""
+def with_tariff(problem: TickProblem, cost: Fraction | Tariff) -> TickProblem:
+    """The same under this cost. One cost for all batches changes nothing here."""
+    if isinstance(cost, Tariff):
+        problem = replace(problem.including(*cost.amounts(problem.base)), tariff=cost)
+        jobs_of(problem)  # so that any fault is raised at once
+    return problem
 
-    until: int  # no optimal batch starts later
-    last_allowed: int  # the last start that the rules allow, or NEVER
-    trusted_until: int  # under a tariff, an optimum with a later start needs a further look
+
+def looking_past(problem: TickProblem, starts: Ints) -> TickProblem:
+    """The same, with an engine looking far enough ahead to trust these starts."""
+    while problem.tariff is not None and starts.max(initial=0) > jobs_of(problem).trusted_until:
+        problem = looking_further(problem)
+    return problem
+
+
+def boarding_order(problem: TickProblem) -> list[Ints]:
+    """Each family's jobs by release. Ties go by deadline or, with sizes, stand as given."""
+    if problem.has_sizes or not problem.has_deadlines:
+        return problem.grouping.members(np.argsort(problem.release, kind="stable"))
+    finish = problem.latest if problem.deadline is None else problem.deadline
+    latest = problem.latest // jobs_of(problem).step
+    return problem.grouping.members(np.lexsort((finish, latest, problem.release)))
 
 
 def engine_view(problem: TickProblem) -> Jobs:
@@ -142,34 +163,6 @@ def last_chances(problem: TickProblem, limits: list[Limit]) -> list[Ints]:
         else:
             times.append(falls - (rule == CLOSED))
     return times
-
-
-def horizon_of(problem: TickProblem) -> Horizon:
-    """After the last release all batches but one are full and, but for a tariff, go at once."""
-    batches = -(-len(problem) // (problem.capacity or NEVER)) + 1
-    last_release, trusted_until = int(problem.release.max()), NEVER
-    until, stays_open = time_to_send(problem, batches, last_release)
-    if stays_open and problem.tariff is not None:
-        delay = longest_useful_delay(problem, problem.tariff)
-        trusted_until = last_release + problem.lookahead * (until - last_release + delay)
-        until, stays_open = time_to_send(problem, 1, trusted_until + delay)
-        if stays_open:
-            until += delay
-    problem.base.check_range(until)
-    return Horizon(max(until, last_release), NEVER if stays_open else until, trusted_until)
-
-
-def longest_useful_delay(problem: TickProblem, tariff: Tariff) -> int:
-    """No batch waits for a lower price longer than that could save, or than prices change."""
-    base, weight = problem.base, problem.weight
-    lightest = 1 if weight is None else int(weight.values.min()) * weight.unit
-    delay = (tariff.dearest - tariff.cheapest) / lightest / base.unit
-    if tariff.periods and all(period.weekly for period in (*tariff.periods, *problem.periods)):
-        delay = min(delay, 3 * WEEK / base.unit)
-    elif not any(period.weekly for period in tariff.periods):
-        last_change = int(tariff.given(base, 0).changes[-1])
-        delay = min(delay, Fraction(max(last_change, 0)))
-    return math.ceil(delay)
 
 
 def with_costs(problem: TickProblem, jobs: Jobs, until: int) -> Jobs:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flowbatch._arrays import int_range
 from flowbatch._display import Block, Displayed, TableBlock, as_text
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.descent.cycle import CycleRows, feasible_counts, places_of
@@ -163,8 +164,8 @@ def evenly(slots: Slots, runs: int) -> Ints:
     """Runs at equal steps through the open hours, at the phase that best suits the log."""
     places, rows = len(slots.offsets), CycleRows.joined(slots.limit_rows().values())
     counts = (
-        feasible_counts((np.arange(1, places + 1) * runs + phase) // places, runs, rows)
-        for phase in np.unique(np.arange(PHASES) * places // PHASES)
+        feasible_counts((int_range(1, places + 1) * runs + phase) // places, runs, rows)
+        for phase in np.unique(int_range(PHASES) * places // PHASES)
     )
     timetables = (places_of(x, runs) for x in counts if x is not None)
     return slots.offsets[min(timetables, key=slots.cycle().cost)]

@@ -1,21 +1,14 @@
 """How far a schedule is from the optimum."""
 
-from bisect import bisect_left
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
 from typing import ClassVar
 
 from flowbatch._display import Block, Displayed, TableBlock, as_text
-from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.labels.guided_schedules import GuidedSolver
-from flowbatch._engine.labels.schedules import LabelSolver
-from flowbatch._engine.pricing.corners import PricedProblem
-from flowbatch._engine.pricing.schedules import fewest_within, least_wait
-from flowbatch._engine.routing import choose_engine, families_or_sizes
-from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._engine.interface import Request
+from flowbatch._engine.refusals import families_or_sizes
+from flowbatch._engine.routing import Resources, choose_method, open_engine
 from flowbatch._model.costs import Bill, Costs
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, in_money, tick_schedule, with_ticks
@@ -130,7 +123,7 @@ class Comparison(Displayed):
             f"{kind}, same {measure}": same_wait,
         }
         if self.same_batches and (found := tick_schedule(self.same_batches)).gap:
-            bound = found.objective - found.gap
+            bound = found.objective - found.gap - problem.fixed_service
             saving = change(self._measure(own), bound)
             rows["bound, same batches"] = (
                 f"{total} {measure} {problem.base.words(bound)} ({saving})"
@@ -216,7 +209,7 @@ def compare(
         schedule = with_ticks(schedule, problem=replace(made_for, weight=ticks.weight), goal=None)
     if len(schedule.dropped):
         ticks = ticks.subset(schedule.served)
-    found = by_wait(ticks, schedule, backend, threads, progress)
+    found = by_wait(ticks, schedule, Resources(backend, threads, progress))
     if costs is None:
         return found
     if len(schedule.dropped):
@@ -225,90 +218,34 @@ def compare(
     return replace(found, schedule=in_money(schedule, costs), cheapest=cheapest)
 
 
-def by_wait(
-    ticks: TickProblem,
-    schedule: Schedule,
-    backend: str | None,
-    threads: int | None,
-    progress: Progress | None,
-) -> Comparison:
-    chosen = choose_backend(backend, len(ticks))
-    try:
-        engine = choose_engine(ticks)
-    except InputError:
-        if families_or_sizes(ticks):
-            raise
-        engine = "priced"  # for a bound
-    with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
-        if engine == "labels":
-            return by_labels(LabelSolver(ticks, chosen, workers), schedule)
-        if engine == "guided":
-            return by_guided_search(GuidedSolver(ticks, chosen, workers), schedule)
-        return by_prices(ticks, schedule, chosen, workers)
-
-
-def by_prices(
-    problem: TickProblem, schedule: Schedule, backend: str, workers: WorkerPool
-) -> Comparison:
+def by_wait(problem: TickProblem, schedule: Schedule, resources: Resources) -> Comparison:
     own = tick_schedule(schedule)
-    allowed, is_bound = own.weighted_wait, problem.has_durations_by_size
+    allowed = own.weighted_flow_time if problem.has_durations_by_size else own.weighted_wait
+    is_bound = needs_bound(problem)
     if is_bound:
         problem = replace(problem, duration_by_size=None, deadline=None, families=None)
-        allowed += own.weighted(own.durations[own.batch] - own.problem.duration)
-    priced, same_batches, same_wait = PricedProblem([problem], backend, workers), None, None
-    with unless_over_budget():
-        (same_batches,) = least_wait(priced, schedule.num_batches, Fraction(0))
-    with suppress(InfeasibleError):
-        same_wait = fewest_within(priced, allowed)
-    return Comparison(schedule, same_batches, same_wait, is_bound)
+        allowed = own.weighted(own.waits + own.durations[own.batch] - own.problem.duration)
+    same_batches, same_wait, missed = None, None, False
+    with open_engine(problem, resources) as engine:
+        try:
+            same_batches = engine.best(Request(schedule.num_batches))
+        except NotFoundError:
+            missed = True
+        except InfeasibleError as error:
+            if error.min_batches is None:  # no budget meets the deadlines
+                raise
+        try:
+            with suppress(InfeasibleError):
+                same_wait = engine.fewest(allowed)
+        except NotFoundError:
+            missed = True
+    return Comparison(schedule, same_batches, same_wait, is_bound, missed)
 
 
-def by_guided_search(solver: GuidedSolver, schedule: Schedule) -> Comparison:
-    own, same_batches, same_wait, missed = tick_schedule(schedule), None, None, False
-    allowed = own.weighted_flow_time if own.problem.has_durations_by_size else own.weighted_wait
+def needs_bound(problem: TickProblem) -> bool:
+    """Whether it is only the durations by size that keep every engine from a problem."""
     try:
-        with unless_over_budget():
-            same_batches = solver.solve(schedule.num_batches)
-    except NotFoundError:
-        missed = True
-    try:
-        with suppress(InfeasibleError):
-            same_wait = solver.fewest(allowed)
-    except NotFoundError:
-        missed = True
-    return Comparison(schedule, same_batches, same_wait, missed=missed)
-
-
-@contextmanager
-def unless_over_budget() -> Iterator[None]:
-    """Pass over a budget that is too small, but not over deadlines that no budget meets."""
-    try:
-        yield
-    except InfeasibleError as error:
-        if error.min_batches is None:
-            raise
-
-
-def by_labels(solver: LabelSolver, schedule: Schedule) -> Comparison:
-    allowed = tick_schedule(schedule).flow_time
-
-    @cache
-    def best(budget: int) -> Schedule | None:
-        with unless_over_budget():
-            return solver.solve(budget)
-        return None
-
-    def is_as_good(budget: int) -> bool:
-        return (found := best(budget)) is not None and tick_schedule(found).flow_time <= allowed
-
-    same_batches, problem, least = best(schedule.num_batches), solver.problem, 0
-    if solver.search is not None:
-        if (needed := solver.search.batches_needed(allowed // problem.jobs.unit)) is None:
-            return Comparison(schedule, same_batches, None)
-        least = needed
-    # The bound is nearly always the answer, or next to it.
-    stride = 1
-    while not is_as_good(least + stride - 1):
-        least, stride = least + stride, 2 * stride
-    fewest = bisect_left(range(least + stride), True, least, key=is_as_good)
-    return Comparison(schedule, same_batches, best(fewest))
+        choose_method(problem)
+    except InputError:
+        return not families_or_sizes(problem)
+    return False

@@ -3,13 +3,8 @@
 import math
 from fractions import Fraction
 
-from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.labels.guided_schedules import GuidedSolver
-from flowbatch._engine.labels.schedules import LabelSolver
-from flowbatch._engine.pricing.corners import PricedProblem
-from flowbatch._engine.pricing.schedules import fewest_within
-from flowbatch._engine.routing import check_one_duration, choose_engine
-from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._engine.refusals import check_one_duration
+from flowbatch._engine.routing import Resources, open_engine
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, with_ticks
 from flowbatch._model.tick_schedule import Goal
@@ -33,21 +28,12 @@ def fewest_batches(
     would do, the summary gives a lower bound. Other options are as in `solve`.
     """
     ticks = tick_problem(problem)
-    engine, wait = choose_engine(ticks), None
+    wait = None
     if max_mean_wait is not None:
         check_one_duration(ticks, "A target for the mean wait")
         wait = allowed_wait(ticks, max_mean_wait)
-    if engine == "guided":
-        chosen = choose_backend(backend, 1000 * len(ticks))
-        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
-            schedule = GuidedSolver(ticks, chosen, workers).fewest(wait)
-    elif engine == "labels":
-        chosen = choose_backend(backend, 100 * len(ticks))
-        schedule = LabelSolver(ticks, chosen, WorkerPool(None, progress)).fewest()
-    else:
-        chosen = choose_backend(backend, len(ticks))
-        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
-            schedule = fewest_within(PricedProblem([ticks], chosen, workers), wait)
+    with open_engine(ticks, Resources(backend, threads, progress)) as engine:
+        schedule = engine.fewest(wait)
     return with_ticks(schedule, goal=Goal(ticks, schedule.num_batches, Fraction(0)))
 
 

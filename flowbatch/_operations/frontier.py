@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
@@ -11,46 +10,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch import _limits
 from flowbatch._display import Block, Displayed, TableBlock, as_text
-from flowbatch._engine.backend import choose_backend
-from flowbatch._engine.labels.guided_schedules import GuidedSolver
-from flowbatch._engine.labels.schedules import LabelSolver
-from flowbatch._engine.pricing.corners import PricedProblem
-from flowbatch._engine.pricing.curve import least_waits
-from flowbatch._engine.routing import choose_engine
-from flowbatch._engine.workers import worker_pool
+from flowbatch._engine.routing import Resources, choose_method, open_engine
+from flowbatch._engine.trade_off import Point, spread
 from flowbatch._kernel import Ints
 from flowbatch._model.costs import Bill, Costs, Money, read_charges
-from flowbatch._model.problem import Problem, public_problem, tick_problem
+from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, in_money, quality, tick_schedule
 from flowbatch._model.ticks import TickProblem
-from flowbatch._operations.fewest import fewest_batches
+from flowbatch._model.view import jobs_of, with_tariff
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
-from flowbatch.errors import ArgumentRef, NotFoundError, TooLargeError
 from flowbatch.text import amount_in_words
-from flowbatch.typing import Backend, Figures, Progress
+from flowbatch.typing import Backend, Figures, Method, Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TABLE_ROWS = 12
-GUIDED_WORK = 200  # for each job, as the capacity is for labels
-
-
-class Point(NamedTuple):
-    """Totals are weighted, and in seconds or plain numbers."""
-
-    num_batches: int
-    total_wait: Fraction
-    total_flow_time: Fraction
-    gap: Fraction = Fraction(0)
-    batch_costs: Fraction = Fraction(0)  # as waiting
-
-    def objective(self, problem: TickProblem) -> Fraction:
-        by_flow_time = problem.has_durations_by_size
-        return (self.total_flow_time if by_flow_time else self.total_wait) + self.batch_costs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +54,7 @@ class Frontier(Displayed):
     _problem: Problem = field(kw_only=True)
     _points: list[Point] = field(kw_only=True)
     _costs: Costs | None = field(default=None, kw_only=True)
+    _method: Method = field(default="auto", kw_only=True)
 
     @cached_property
     def _money(self) -> Money | None:
@@ -120,14 +98,16 @@ class Frontier(Displayed):
 
     @property
     def method(self) -> str:
-        return choose_engine(tick_problem(self._problem))
+        return choose_method(tick_problem(self._problem), self._method)
 
     @property
     def gap(self) -> NDArray[Any]:
         problem = tick_problem(self._problem)
         if self._money:
             return np.array([point.gap * self._money.rate for point in self._points], np.float64)
-        return problem.base.amounts([point.gap for point in self._points], problem.jobs.cost_unit)
+        return problem.base.amounts(
+            [point.gap for point in self._points], jobs_of(problem).cost_unit
+        )
 
     @property
     def weighted_wait(self) -> NDArray[Any]:
@@ -165,7 +145,10 @@ class Frontier(Displayed):
     def schedule(self, k: int) -> Schedule:
         """The schedule for a budget of k batches, whether or not k is listed."""
         backend, costs = cast(Backend, self.backend), self._costs
-        best = partial(solve, self._problem, max_batches=whole_number(k, "k", 0), backend=backend)
+        budget = whole_number(k, "k", 0)
+        best = partial(
+            solve, self._problem, max_batches=budget, method=self._method, backend=backend
+        )
         if costs is None or costs.is_metered:
             return best(costs=costs)
         return in_money(best(), costs)
@@ -206,7 +189,7 @@ class Frontier(Displayed):
         if ticks.has_durations_by_size:
             columns["flow time"] = [words(p.total_flow_time) for p in points]
         notes = [f"({TABLE_ROWS} of {len(self):,} points)"] if len(self) > TABLE_ROWS else []
-        if self.method != "priced":
+        if self.method in ("labels", "guided"):
             notes.append(f"Each point is {self._quality}, but the curve need not be convex.")
         if money := self._money:
             bills = dict(zip(self._points, self._bills, strict=True))
@@ -241,7 +224,7 @@ class Totals(NamedTuple):
 
 def totals_of(problem: TickProblem, points: list[Point], weight: Fraction) -> Totals:
     """The points as arrays, in the problem's kind of time."""
-    base, unit = problem.base, problem.jobs.cost_unit
+    base, unit = problem.base, jobs_of(problem).cost_unit
     waits, flows = [p.total_wait for p in points], [p.total_flow_time for p in points]
     return Totals(base.amounts(waits, unit), base.amounts(flows, unit), base.means(waits, weight))
 
@@ -255,6 +238,7 @@ def frontier(
     *,
     max_points: int | None = None,
     costs: Costs | None = None,
+    method: Method = "auto",
     backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -266,108 +250,14 @@ def frontier(
     price goes by time, the curve ends at the cheapest plan. Other options are as in `solve`.
     """
     ticks, max_points = tick_problem(problem), optional_number(max_points, "max_points", 2)
-    chosen = choose_backend(backend, 100 * len(ticks))
-    engine, cost = choose_engine(ticks), read_charges(None, costs, ticks.base).batch_cost
-    with worker_pool(None, threads, progress, 2 * len(ticks), chosen) as workers:
-        if costs is not None and costs.is_metered:
-            points = budget_by_budget(
-                MeteredSolver(ticks, costs, chosen, threads, progress), max_points
-            )
-        elif engine == "priced":
-            points = by_prices(PricedProblem([ticks], chosen, workers), max_points)
-        else:
-            solver = GuidedSolver if engine == "guided" else LabelSolver
-            points = budget_by_budget(solver(ticks, chosen, workers), max_points)
+    cost = read_charges(None, costs, ticks.base).batch_cost
+    resources = Resources(backend, threads, progress)
+    with open_engine(with_tariff(ticks, cost), resources, method, many_solves=True) as engine:
+        points, chosen = engine.curve(max_points), engine.runtime.backend
     if isinstance(cost, Fraction):
         points = [point._replace(batch_costs=cost * point.num_batches) for point in points]
-    if (
-        engine == "priced"
-        and isinstance(cost, Fraction)
-        and ticks.weight is not None
-        and ticks.has_deadlines
-    ):
-        for point in points:  # it is exact only if its jobs can be seated, by weight, on time
-            solve(problem, max_batches=point.num_batches, backend=chosen, threads=threads)
     counts = np.array([point.num_batches for point in points], np.int64)
     totals = totals_of(ticks, points, ticks.total_weight)
-    return Frontier(counts, *totals, chosen, _problem=problem, _points=points, _costs=costs)
-
-
-def by_prices(priced: PricedProblem, max_points: int | None) -> list[Point]:
-    (problem,) = priced.problems
-    service = problem.total_weight * problem.duration * problem.base.unit
-    points = [
-        Point(count, wait * priced.unit, wait * priced.unit + service)
-        for count, wait in sorted(least_waits(priced, max_points).items())
-    ]
-    return spread(points, max_points or len(points))
-
-
-class MeteredSolver(NamedTuple):
-    problem: TickProblem
-    costs: Costs
-    backend: str
-    threads: int | None
-    progress: Progress | None
-
-    def solve(self, budget: int | None) -> Schedule:
-        return solve(
-            public_problem(self.problem), max_batches=budget, costs=self.costs, **self.running
-        )
-
-    def fewest(self) -> Schedule:
-        return self.solve(fewest_batches(public_problem(self.problem), **self.running).num_batches)
-
-    @property
-    def running(self) -> dict[str, Any]:
-        return {"backend": self.backend, "threads": self.threads, "progress": self.progress}
-
-
-def budget_by_budget(
-    solver: LabelSolver | GuidedSolver | MeteredSolver, max_points: int | None
-) -> list[Point]:
-    """Solve for each budget. One that does no better than a smaller one is left out."""
-    fewest = solver.fewest()
-    last = max(solver.solve(None).num_batches, fewest.num_batches)
-    budgets = np.arange(fewest.num_batches, last + 1)
-    if max_points is not None and len(budgets) > max_points:  # closer together where it is steep
-        ranks = np.arange(max_points)
-        skipped = (len(budgets) - max_points) * (ranks / ranks[-1]) ** 2
-        budgets = budgets[ranks + skipped.astype(np.int64)]
-    jobs = solver.problem.jobs
-    work = len(jobs) * (jobs.capacity + 1 if isinstance(solver, LabelSolver) else GUIDED_WORK)
-    if len(budgets) > (most := max(_limits.FRONTIER_WORK // (work or 1), 60)):
-        raise TooLargeError(
-            f"For this problem each point is a solve, and {len(budgets):,} are too many. ",
-            ("Give ", ArgumentRef("max_points", most), " or fewer."),
-        )
-    kept = [tick_schedule(fewest)]
-    for budget in budgets[1:].tolist():
-        with suppress(NotFoundError):
-            found = tick_schedule(solver.solve(budget))
-            if found.objective < kept[-1].objective:
-                kept = [one for one in kept if len(one.starts) < len(found.starts)] + [found]
-    return [
-        Point(
-            len(one.starts),
-            one.weighted_wait,
-            one.weighted_flow_time,
-            one.gap,
-            one.total_batch_cost,
-        )
-        for one in kept
-    ]
-
-
-def spread(points: list[Point], most: int) -> list[Point]:
-    """Pick points evenly along the curve, counting change in batches and in flow time alike."""
-    if len(points) <= most:
-        return points
-    last = points[-1].total_flow_time
-    axes = np.array([(p.num_batches, last - p.total_flow_time) for p in points], np.float64).T
-    axes = np.maximum.accumulate(axes, axis=1)  # a cheaper plan may wait longer
-    along = sum((axis - axis[0]) / (axis[-1] - axis[0] or 1) for axis in axes)
-    nearest = np.rint(np.interp(np.linspace(0, 2, most), along, np.arange(len(points))))
-    # Where the curve is steep, several targets share a point: move them along to the next ones.
-    offsets = np.minimum(np.maximum.accumulate(nearest - np.arange(most)), len(points) - most)
-    return [points[int(offset) + rank] for rank, offset in enumerate(offsets)]
+    return Frontier(
+        counts, *totals, chosen, _problem=problem, _points=points, _costs=costs, _method=method
+    )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_range
 from flowbatch._kernel import Ints
 from flowbatch._model.arguments import check_length
 from flowbatch._model.costs import Charges, Costs
@@ -73,9 +74,9 @@ def replan(
             f"{len(kept.starts):,} batches have started already, but the budget for the whole plan "
             f"is {budget:,}. Raise it.",
         )
-    others = np.setdiff1d(np.arange(len(whole)), kept.served)
+    others = np.setdiff1d(int_range(len(whole)), kept.served)
     rules = rules_after(kept, kept_machines, NotBefore(moment))
-    with in_whole_plan(others, budget, len(kept.starts)):
+    with in_whole_plan(whole, others, budget, len(kept.starts)):
         rest = solve(
             public_problem(replace(whole.subset(others), rules=rules)),
             max_batches=None if budget is None else budget - len(kept.starts),
@@ -111,7 +112,7 @@ def matched(problem: TickProblem, earlier: Any, machine: Any, now: Fraction) -> 
         machines = None if machine is None else read_machines(machine, start)
         if start.scalar:
             raise InputError(f"earlier is {earlier!r}; give a Schedule, or a start for each job.")
-    position = np.arange(len(problem))
+    position = int_range(len(problem))
     if index is not None and problem.index is not None:
         position = positions_by_label(index, problem.index)
     elif not isinstance(earlier, Schedule):
@@ -200,7 +201,9 @@ def rules_after(kept: TickSchedule, machines: Ints, now: NotBefore) -> tuple[Rul
 
 
 @contextmanager
-def in_whole_plan(jobs: Ints, budget: int | None, num_kept: int) -> Iterator[None]:
+def in_whole_plan(
+    whole: TickProblem, jobs: Ints, budget: int | None, num_kept: int
+) -> Iterator[None]:
     """Have errors about the jobs that are left use the numbers and the budget of the whole."""
     try:
         yield
@@ -208,7 +211,7 @@ def in_whole_plan(jobs: Ints, budget: int | None, num_kept: int) -> Iterator[Non
         if isinstance(error, InfeasibleError) and error.min_batches and budget is not None:
             raise InfeasibleError(
                 f"A budget of {budget:,} is too small: {num_kept:,} batches have started, and "
-                f"{error.min_batches:,} more serve the other jobs.",
+                f"{error.min_batches:,} more serve the other jobs{whole.if_in_order}.",
                 min_batches=num_kept + error.min_batches,
             ) from None
         parts = (

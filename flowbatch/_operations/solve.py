@@ -3,39 +3,19 @@
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from fractions import Fraction
-from typing import NamedTuple
 
-from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.effort import Effort
-from flowbatch._engine.labels.guided_schedules import GuidedSolver
-from flowbatch._engine.labels.schedules import LabelSolver
-from flowbatch._engine.pricing.corners import PricedProblem
-from flowbatch._engine.pricing.early import EarlyStop
-from flowbatch._engine.pricing.schedules import least_wait
-from flowbatch._engine.recurrences.schedules import by_recurrence
-from flowbatch._engine.routing import (
-    Dropping,
-    beyond_one_plain_machine,
-    choose_engine,
-    families_or_sizes,
-)
-from flowbatch._engine.workers import WorkerPool, worker_pool
+from flowbatch._engine.interface import Request
+from flowbatch._engine.refusals import Dropping, beyond_one_plain_machine, families_or_sizes
+from flowbatch._engine.routing import Resources, can_share_budget, open_engine, solve_queues
 from flowbatch._model.costs import Costs, read_charges
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, tick_schedule, with_cost, with_rounding, with_ticks
+from flowbatch._model.schedule import Schedule, tick_schedule, with_cost, with_ticks
 from flowbatch._model.tick_schedule import Goal
-from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import with_tariff
 from flowbatch._options import optional_number
-from flowbatch._time.tariff import Tariff
-from flowbatch.errors import ArgumentRef, InputError, TooLargeError, warn
+from flowbatch.errors import ArgumentRef, InputError, warn
 from flowbatch.typing import Backend, BatchCost, Method, Progress, Span
-
-
-class Request(NamedTuple):
-    budget: int | None
-    batch_cost: Fraction
-    serve: int | None
-    drop_cost: Fraction | None
 
 
 def solve(
@@ -105,7 +85,7 @@ def solve(
     given, effort = tick_problem(problem), Effort.of(time_limit, tolerance, on_gap)
     budget = optional_number(max_batches, "max_batches", 0)
     cost, _ = charges = read_charges(batch_cost, costs, given.base)
-    ticks, serve = given.with_tariff(cost), optional_number(serve, "serve", 0)
+    ticks, serve = with_tariff(given, cost), optional_number(serve, "serve", 0)
     if serve is not None and serve > len(ticks):
         raise InputError(f"serve is {serve}, but there are only {len(ticks)} jobs; ask for fewer.")
     per_drop = None if drop_cost is None else ticks.base.read_span(drop_cost, "drop_cost")
@@ -113,21 +93,9 @@ def solve(
     if serve is not None and (per_drop is None or beyond_one_plain_machine(ticks)):
         dropping = "serve"
 
-    engine = choose_engine(ticks, method, dropping)
-    flat_cost = cost if isinstance(cost, Fraction) else Fraction(0)
-    if engine in ("labels", "table"):
-        request = Request(budget, flat_cost, serve, per_drop)
-        schedule = on_one_machine(
-            ticks, method, request, backend, WorkerPool(None, progress), effort
-        )
-    else:
-        chosen = choose_backend(backend, len(ticks) * (1 if engine == "priced" else 1000))
-        with worker_pool(None, threads, progress, len(ticks), chosen) as workers:
-            if engine == "priced":
-                (schedule,) = by_prices([ticks], budget, cost, chosen, workers, effort)
-            else:
-                solver = GuidedSolver(ticks, chosen, workers, effort)
-                schedule = solver.solve(budget, flat_cost, per_drop)
+    resources = Resources(backend, threads, progress, effort)
+    with open_engine(ticks, resources, method, dropping) as engine:
+        schedule = engine.best(Request(budget, charges.flat_cost, serve, per_drop))
     if dropping:
         schedule = with_ticks(schedule, drop_cost=per_drop or Fraction(0))
     schedule = with_cost(schedule, charges, None if dropping else Goal(given, budget, cost))
@@ -172,7 +140,7 @@ def solve_many(
             "their waits cannot be added. Use one kind for all."
         )
     budget = optional_number(max_batches, "max_batches", 0)
-    if unpriced := next((queue for queue in queues if choose_engine(queue) != "priced"), None):
+    if unpriced := next((queue for queue in queues if not can_share_budget(queue)), None):
         if budget is not None:
             raise InputError(
                 f"With {families_or_sizes(unpriced) or 'durations by size'}, queues cannot ",
@@ -192,73 +160,10 @@ def solve_many(
     charges = [
         read_charges(batch_cost, costs, (queue if len(queue) else busy[0]).base) for queue in queues
     ]
-    queues = [queue.with_tariff(own.batch_cost) for queue, own in zip(queues, charges, strict=True)]
-    num_jobs = sum(map(len, queues))
-    chosen, cost = (
-        choose_backend(backend, num_jobs),
-        charges[0].batch_cost if charges else Fraction(0),
-    )
-    with worker_pool(executor, threads, progress, num_jobs, chosen) as workers:
-        schedules = by_prices(queues, budget, cost, chosen, workers, Effort(), name_queues=True)
+    queues = [
+        with_tariff(queue, own.batch_cost) for queue, own in zip(queues, charges, strict=True)
+    ]
+    request = Request(budget, charges[0].flat_cost if charges else Fraction(0))
+    resources = Resources(backend, threads, progress, executor=executor)
+    schedules = solve_queues(queues, request, resources)
     return [*map(with_cost, schedules, charges)]
-
-
-def by_prices(
-    queues: list[TickProblem],
-    budget: int | None,
-    cost: Fraction | Tariff,
-    backend: str,
-    workers: WorkerPool,
-    effort: Effort,
-    *,
-    name_queues: bool = False,
-) -> list[Schedule]:
-    """Solve, looking further ahead for as long as a tariff draws batches to the edge."""
-    flat_cost = cost if isinstance(cost, Fraction) else Fraction(0)
-    while True:
-        priced = PricedProblem(queues, backend, workers, name_queues=name_queues)
-        if effort.may_stop_early and len(queues[0]):
-            schedules = [EarlyStop(priced, budget, flat_cost, effort).solve()]
-        else:
-            schedules = least_wait(priced, budget, flat_cost)
-        starts = (tick_schedule(schedule).starts for schedule in schedules)
-        further = [*map(TickProblem.looking_past, queues, starts)]
-        if further == queues:
-            return [*map(with_exact_tariff, schedules)]
-        queues = further
-
-
-def with_exact_tariff(schedule: Schedule) -> Schedule:
-    ticks = tick_schedule(schedule)
-    if (jobs := ticks.problem.jobs).tariff is None:
-        return schedule
-    return with_rounding(
-        schedule, int(jobs.tariff.at(ticks.starts // jobs.step).sum()) * jobs.cost_unit
-    )
-
-
-def on_one_machine(
-    problem: TickProblem,
-    method: str,
-    request: Request,
-    backend: str | None,
-    workers: WorkerPool,
-    effort: Effort,
-) -> Schedule:
-    """By labels, or by one of the paper's tables."""
-    num_jobs, (budget, cost, serve, drop_cost) = len(problem), request
-    if method in ("auto", "labels"):
-        backend = choose_backend(backend, 100 * num_jobs)
-        try:
-            return LabelSolver(problem, backend, workers, effort).solve(*request)
-        except (TooLargeError, InputError):
-            if method != "auto" or drop_cost is not None or problem.duration_by_size is not None:
-                raise  # or else the paper's table may still fit, if few jobs are dropped
-    elif effort.deadline is not None or effort.tolerance is not None:
-        raise InputError(
-            (ArgumentRef("method", method), " has no schedule until it is done. Leave out "),
-            (ArgumentRef("time_limit"), " and ", ArgumentRef("tolerance"), ", or the method."),
-        )
-    serve = num_jobs if serve is None else serve
-    cells = num_jobs * min(budget or 1, serve) * (num_jobs - serve + 1)
-    return by_recurrence(problem, method, budget, cost, serve, choose_backend(backend, cells))

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import get_args
 
 from flowbatch._engine.replay.play import Replay, Timeout
-from flowbatch._engine.replay.tuning import Target, best_timeout_found
+from flowbatch._engine.replay.search import Target, best_timeout_found
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.schedule import Schedule
@@ -72,7 +72,8 @@ def timeout_meeting(
     if score.miss and target.budget is not None:
         least = target.budget + score.miss
         raise InfeasibleError(
-            f"No timeout keeps within {target.budget} batches: at least {least} are needed.",
+            f"No timeout keeps within {target.budget} batches: at least {least} are needed"
+            f"{replay.problem.if_in_order}.",
             min_batches=least,
         )
     if score.miss and target.p95 is not None:

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flowbatch._arrays import int_array, int_range, tally
 from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._engine.backend import choose_backend, load_kernels
 from flowbatch._engine.descent.cycle import CycleRows, feasible_counts
 from flowbatch._engine.descent.slots import Slots
+from flowbatch._engine.refusals import check_one_duration, check_one_family
 from flowbatch._engine.replay.play import by_wall_clock
-from flowbatch._engine.routing import check_one_duration, check_one_family
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
 from flowbatch._model.problem import Problem, tick_problem
@@ -126,7 +127,7 @@ def keep_to(
 ) -> Schedule:
     problem, clock = with_clock(problem, period, *offsets)
     schedule, _ = by_wall_clock(
-        problem, clock, np.array([*map(clock.base.ticks_in, offsets)]), backend
+        problem, clock, int_array([*map(clock.base.ticks_in, offsets)]), backend
     )
     return schedule
 
@@ -244,7 +245,8 @@ def fitted(request: TimetableRequest, slots: Slots, backend: str, workers: Worke
     schedule, run = by_wall_clock(problem, clock, offsets, backend)
     base, count = clock.base, len(offsets)
 
-    departures = np.maximum(np.bincount(run, minlength=count), slots.periods_in_log)
+    run = run.astype(np.intp)
+    departures = np.maximum(tally(run, count), slots.periods_in_log)
     loads = np.bincount(run, schedule.batch_size, count)
     full = np.bincount(run, schedule.batch_size == problem.capacity, count)
     waits = np.bincount(run[schedule.batch], tick_schedule(schedule).waits, count) / np.maximum(
@@ -269,6 +271,6 @@ def fitted(request: TimetableRequest, slots: Slots, backend: str, workers: Worke
 
 def steady_machines(offsets: Ints, period: int, duration: int) -> Ints | None:
     """Each run's machine, if that is the same in every period once the first have passed."""
-    starts = (np.arange(4)[:, None] * period + offsets).ravel()
+    starts = (int_range(4)[:, None] * period + offsets).ravel()
     *_, third, fourth = lowest_free(starts, starts + duration, []).reshape(4, -1)
     return np.asarray(fourth) if np.array_equal(third, fourth) else None

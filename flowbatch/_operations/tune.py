@@ -9,12 +9,13 @@ import numpy as np
 from flowbatch._display import Block, TableBlock, as_text
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.replay.play import Replay, Timeout
-from flowbatch._engine.replay.tuning import Target, thresholds_for
+from flowbatch._engine.replay.search import Target, thresholds_for
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import tick_schedule
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
 from flowbatch._operations import server_settings
 from flowbatch._operations.compare import Comparison, compare
 from flowbatch._operations.timeout import (
@@ -163,6 +164,6 @@ def tune(
 def servers_step(problem: TickProblem, pickup: bool) -> Fraction:
     """The step of the delays to try: a millisecond, or a microsecond for quick batches."""
     if problem.base.kind == "number":
-        return problem.jobs.unit
+        return jobs_of(problem).unit
     is_slow = problem.duration * problem.base.unit >= Fraction(1, 50)
     return Fraction(1, 1000 if pickup or is_slow else 10**6)

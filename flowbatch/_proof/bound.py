@@ -16,17 +16,16 @@ job that is waiting. So only whole ticks need be tried, and groups that are full
 """
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from flowbatch._kernel import NEVER, Ints
+from flowbatch._kernel import NEVER
 from flowbatch._model.ticks import TickProblem
 from flowbatch._proof.certificate import Certificate, Row
 from flowbatch._proof.family_bound import FamilyBound
+from flowbatch._proof.split import Queue, best_split
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.units import common_unit
@@ -34,12 +33,18 @@ from flowbatch.errors import InvalidScheduleError
 
 
 def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
-    """No schedule within the certificate's budget has less total wait + cost of batches."""
-    base, tariff = problem.base, problem.tariff
+    """No schedule within the certificate's budget has a lower objective."""
     if not len(problem):
         return Fraction(0)
     if needs_rates(problem):
-        return FamilyBound(problem, certificate).total()
+        bound = FamilyBound(problem, certificate).total()
+    else:
+        bound = bound_by_rows(problem, certificate)
+    return max(bound, Fraction(0)) + problem.fixed_service  # no schedule costs less than 0
+
+
+def bound_by_rows(problem: TickProblem, certificate: Certificate) -> Fraction:
+    base, tariff = problem.base, problem.tariff
     proof = on_grid(certificate, base.unit)
     flat, budget = proof.batch_cost or Fraction(0), proof.max_batches
     unit = common_unit(base.unit, proof.unit, flat or base.unit, (tariff or base).unit)
@@ -70,8 +75,9 @@ def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
     allowed = sum(map(int.__mul__, signed, row_counts(problem, proof.rows))) + charge * (
         budget or 0
     )
-    best = best_split(problem, times, tick, price.tolist()) - tick * sum(problem.release.tolist())
-    return (best - allowed) * unit
+    full = problem.grouping.first_left_out(problem.grouping.all[0], problem.release)
+    queue = Queue(np.sort(problem.release), np.sort(problem.latest), [tick] * len(problem), full)
+    return (best_split(queue, times, price.tolist()) - allowed) * unit
 
 
 def needs_rates(problem: TickProblem) -> bool:
@@ -100,59 +106,6 @@ def row_counts(problem: TickProblem, rows: tuple[Row, ...]) -> list[int]:
             )
         counts.append(min(int(limit.counts.at(last)) for limit in covering))
     return counts
-
-
-def best_split(problem: TickProblem, times: Ints, tick: int, price: list[int]) -> int:
-    """The least total of size x start + price, over the splits of the sorted jobs into groups."""
-    n, seats = len(problem), min(problem.capacity or len(problem), len(problem))
-    when = [time * tick for time in (*times.tolist(), NEVER)]
-    never = 3 * n * (when[-1] + max(map(abs, price)))  # a lower one could only lower the bound
-    # The c-th job to leave may do so at when[soonest[c] : too_late[c]].
-    soonest = times.searchsorted(np.sort(problem.release)).tolist() + [len(times)] * seats
-    too_late = times.searchsorted(np.sort(problem.latest), "right").tolist()
-    if_full = [seats * time + amount for time, amount in zip(when, price, strict=False)]
-    full = sliding_least(if_full, zip(soonest[seats - 1 :], too_late, strict=False), never)
-
-    # best[c] is the least for the first c jobs. A group that leaves nobody at time t, and begins
-    # at job c, makes it best[c] - c * t, plus what is the same for every c. So once a later c is as
-    # good, or an earlier one is out of time or seats, it stays so.
-    best = [0]
-    firsts: deque[tuple[int, int, int]] = deque()  # each c, and since and until when it may be best
-    for job in range(n):
-        since = 0
-        while firsts:
-            first, began, until = firsts[-1]
-            if (since := min(-((best[first] - best[job]) // (job - first)), until)) > began:
-                break
-            firsts.pop()
-        firsts.append((job, since, when[min(too_late[job], soonest[job + seats])]))
-
-        least = best[job + 1 - seats] + next(full) if job + 1 >= seats else never
-        for at in range(soonest[job], soonest[job + 1]):  # this job is the last to have come
-            while len(firsts) > 1 and firsts[1][1] <= when[at]:
-                firsts.popleft()
-            first, _, until = firsts[0]
-            if when[at] < until:
-                least = min(least, best[first] + (job + 1 - first) * when[at] + price[at])
-        best.append(least)
-    return best[n]
-
-
-def sliding_least(
-    values: list[int], ranges: Iterable[tuple[int, int]], empty: int
-) -> Iterator[int]:
-    """The least of values[low:high], for ranges whose ends never go back."""
-    rising: deque[int] = deque()  # the places with no lower value after them
-    seen = 0
-    for low, high in ranges:
-        for at in range(seen, high):
-            while rising and values[rising[-1]] >= values[at]:
-                rising.pop()
-            rising.append(at)
-        seen = high
-        while rising and rising[0] < low:
-            rising.popleft()
-        yield values[rising[0]] if rising else empty
 
 
 def on_grid(certificate: Certificate, tick: Fraction) -> Certificate:

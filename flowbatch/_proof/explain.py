@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import repeated
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.rules import Quota
 from flowbatch._model.tick_schedule import TickSchedule
@@ -40,7 +41,7 @@ def explanation(
         in_force(problem, certificate),
         problem.base.unit / schedule.problem.base.unit,
     )
-    starts = schedule.starts.repeat(schedule.sizes) * finer.denominator // finer.numerator
+    starts = repeated(schedule.starts, schedule.sizes) * finer.denominator // finer.numerator
     found = [Finding(most + gap, change) for most, change in tight_periods(problem, certificate)]
     horizon = math.ceil(certificate.horizon * certificate.tick / problem.base.unit)
     for change, looser in looser_problems(problem, horizon, starts):

@@ -24,7 +24,10 @@ from flowbatch._model.batch_costs import batch_costs, exact_unit, step_cost
 from flowbatch._model.families import TickFamily
 from flowbatch._model.rules import Limit, Machines
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import boarding_order, jobs_of
 from flowbatch._proof.certificate import Certificate
+from flowbatch._proof.split import Queue, best_split
+from flowbatch._records import SHARES
 from flowbatch._time.steps import PiecewiseLinear
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InvalidScheduleError
@@ -48,14 +51,16 @@ class PricedLimit(NamedTuple):
 
 class FamilyBound:
     def __init__(self, problem: TickProblem, certificate: Certificate) -> None:
-        self.problem, self.certificate, self.step = problem, certificate, problem.jobs.step
-        self.in_steps = certificate.tick / problem.jobs.unit
+        self.problem, self.certificate, self.step = problem, certificate, jobs_of(problem).step
+        self.in_steps = certificate.tick / jobs_of(problem).unit
         self.horizon = min(math.ceil(certificate.horizon * self.in_steps), NEVER // self.step - 2)
         # Every schedule on the steps costs a whole number of grains.
         self.wait = step_cost(problem, self.step)
         self.flat = certificate.batch_cost or Fraction(0)
         self.grain = common_unit(exact_unit(problem, self.step), self.flat)
-        self.unit = common_unit(self.grain, certificate.unit, certificate.unit / self.in_steps) / 8
+        self.unit = (
+            common_unit(self.grain, certificate.unit, certificate.unit / self.in_steps) / SHARES
+        )
         self.per_batch = 0
         if certificate.max_batches is not None:
             self.per_batch = certificate.budget_price * int(certificate.unit / self.unit)
@@ -99,7 +104,7 @@ class FamilyBound:
         for limit, times, rates in self.limits:
             counts = np.minimum(limit.counts_by(self.step).at(times[:-1]), len(problem))
             total -= sum((rates[:-1] * counts * np.diff(times)).tolist())
-        for family, jobs in zip(problem.grouping.all, problem.boarding_order, strict=True):
+        for family, jobs in zip(problem.grouping.all, boarding_order(problem), strict=True):
             total += self.cheapest(family, jobs) if len(jobs) else 0
         return math.ceil(total * self.unit / self.grain) * self.grain
 
@@ -148,33 +153,11 @@ class FamilyBound:
             problem.grouping.first_left_out(family, jobs),
         )
         if problem.has_sizes or weight.min() == weight.max():
-            return best_split(release, latest, weight, full, times, price)
-        least, no_limit = weight.min() if share else 0, np.full_like(full, len(jobs))
-        return best_split(
-            release, latest, np.full_like(weight, least), full, times, price * share // 8
-        ) + best_split(release, latest, weight - least, no_limit, times, price * (8 - share) // 8)
-
-
-def best_split(
-    release: Ints, latest: Ints, weight: Exact, full: Ints, times: Ints, price: Exact
-) -> int:
-    """The least total of weighted wait and prices. A group takes all the waiting jobs that fit."""
-    before = np.append(0, weight.cumsum())
-    never = int(before[-1]) * (int(times[-1]) + 1) + len(release) * int(price.max()) + 1
-    kind = np.int64 if 4 * never < 2**63 else object
-    before, price, when = before.astype(kind), price.astype(kind), times.astype(kind)
-    arrived, best = release.searchsorted(times, "right"), np.zeros(len(release) + 1, kind)
-    firsts, ends = (
-        times.searchsorted(release).tolist(),
-        times.searchsorted(latest, "right").tolist(),
-    )
-    for job in range(len(release) - 1, -1, -1):
-        least, first, count = never, firsts[job], 64
-        # The other jobs cost no less than they would without this one, so later times soon lose.
-        while first < ends[job] and weight[job] * when[first] + best[job + 1] < least:
-            tried = slice(first, min(first + count, ends[job]))
-            after = np.minimum(arrived[tried], full[job])
-            costs = (before[after] - before[job]) * when[tried] + price[tried] + best[after]
-            least, first, count = min(least, costs.min()), first + count, 2 * count
-        best[job] = least
-    return int(best[0]) - sum((weight * release).tolist())
+            return best_split(Queue(release, latest, weight.tolist(), full), times, price.tolist())
+        least = weight.min() if share else 0
+        seated = Queue(release, latest, [least] * len(jobs), full)
+        rest = Queue(release, latest, (weight - least).tolist(), np.full_like(full, len(jobs)))
+        return sum(
+            best_split(queue, times, (price * own // SHARES).tolist())
+            for queue, own in ((seated, share), (rest, SHARES - share))
+        )

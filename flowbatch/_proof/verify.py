@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_array, int_range, repeated
 from flowbatch._kernel import Ints
 from flowbatch._model.arguments import check_length
 from flowbatch._model.costs import Charges, Costs, read_charges
@@ -12,6 +13,7 @@ from flowbatch._model.families import distinct
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, make_schedule, percent_up, tick_schedule, with_cost
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import boarding_order, with_tariff
 from flowbatch._options import optional_number, read_share
 from flowbatch._proof.bound import lower_bound
 from flowbatch._proof.certificate import Certificate
@@ -54,7 +56,7 @@ def verify(
     cost, money = read_charges(batch_cost, costs, ticks.base)
     if certificate is not None:
         cost = cost_in(certificate, None if batch_cost is None and costs is None else cost, serve)
-    ticks = ticks.with_tariff(cost)
+    ticks = with_tariff(ticks, cost)
     schedule = checked(ticks, start, optional_number(serve, "serve", 0), batch)
     schedule = with_cost(schedule, Charges(cost, money))
     if certificate is not None:
@@ -92,7 +94,7 @@ def checked(problem: TickProblem, start: Any, serve: int | None, labels: Any = N
             job = batches.first_job(broken.batch)
             raise fault(rule.name, job, f" starts at {when}, but {broken.reason}.")
     batch = np.empty(len(problem), np.int64)
-    batch[batches.jobs] = np.arange(len(batches.sizes)).repeat(batches.sizes)
+    batch[batches.jobs] = repeated(int_range(len(batches.sizes)), batches.sizes)
     return make_schedule(problem, batches.starts, batch[served], "verified", "python", served)
 
 
@@ -147,7 +149,7 @@ def loads_and_rooms(problem: TickProblem, jobs: Ints) -> tuple[Ints, Ints]:
     load = np.append(0, sizes.cumsum())
     total = int(load[-1])
     rooms = [total if room is None else min(room, total) for room in rooms]
-    return load, np.array(rooms)[families.number[jobs]]
+    return load, int_array(rooms)[families.number[jobs]]
 
 
 def as_labelled(problem: TickProblem, served: Ints, times: Ints, source: Any) -> Batches:
@@ -159,7 +161,7 @@ def as_labelled(problem: TickProblem, served: Ints, times: Ints, source: Any) ->
     order = np.lexsort((keys, times))
     jobs, times = served[order], times[order]
     firsts = group_firsts(times, keys[order])
-    families, leaders = problem.grouping, firsts.repeat(np.diff(firsts, append=len(jobs)))
+    families, leaders = problem.grouping, repeated(firsts, np.diff(firsts, append=len(jobs)))
     own = families.number[jobs]
     if np.any(mixed := own != own[leaders]):
         at = int(np.argmax(mixed))
@@ -181,7 +183,7 @@ def as_labelled(problem: TickProblem, served: Ints, times: Ints, source: Any) ->
 def check_finishes(problem: TickProblem, batches: Batches) -> None:
     if problem.deadline is None:
         return
-    finish, deadline = batches.ends.repeat(batches.sizes), problem.deadline[batches.jobs]
+    finish, deadline = repeated(batches.ends, batches.sizes), problem.deadline[batches.jobs]
     if np.any(late := finish > deadline):
         at, when = int(np.argmax(late)), problem.base.time_words
         text = f" finishes at {when(finish[at])}, after its deadline at {when(deadline[at])}."
@@ -244,7 +246,7 @@ def check_budget(schedule: Schedule, budget: int | None) -> None:
 def check_order(schedule: Schedule) -> None:
     """With sizes, a bound is only for schedules in which no job passes another of its family."""
     ticks = tick_schedule(schedule)
-    for jobs in ticks.problem.boarding_order if ticks.problem.has_sizes else ():
+    for jobs in boarding_order(ticks.problem) if ticks.problem.has_sizes else ():
         if np.any(passes := np.diff(ticks.batch[jobs]) < 0):
             at = int(np.argmax(passes))
             text = (
@@ -267,7 +269,7 @@ def check_optimal(
     check_order(schedule)
     own = tick_schedule(schedule)
     objective, goal = own.objective, certificate.goal(problem, in_money=own.money is not None)
-    bound = max(lower_bound(ticks, certificate), Fraction(0))  # no schedule costs less than 0
+    bound = lower_bound(ticks, certificate)
     if (gap := objective - bound) > tolerance * objective:
         claim = f"within {float(100 * tolerance):g}% of optimal" if tolerance else "optimal"
         message: Message = (

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from flowbatch._arrays import int_array, int_range
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.clock_text import (
     DAY,
@@ -61,7 +62,7 @@ class Period:
             begins, ends = self.once
             first = -NEVER if begins is None else base.tick_of(begins)
             last = NEVER if ends is None else base.tick_of(ends)
-            return np.array([first]), np.array([min(last + closed, NEVER)])
+            return int_array([first]), int_array([min(last + closed, NEVER)])
 
         def as_ticks(seconds: Any) -> Ints:
             counts = affine(np.atleast_1d(seconds), base.unit.denominator) // base.unit.numerator
@@ -73,9 +74,9 @@ class Period:
                 f"The period {self.name} would have to be laid out over {(high - low) // WEEK:,} "
                 f"weeks, and the limit is {MOST_WEEKS:,}. Split the problem, or add capacity."
             )
-        pattern, opens, closes = np.array(self.weekly), [], []
+        pattern, opens, closes = int_array(self.weekly), [], []
         for change, before, east in steady_offsets(base.tzinfo, low - DAY, high + 2 * DAY):
-            mondays = np.arange((change - MONDAY) // WEEK - 1, (before - MONDAY) // WEEK + 2)
+            mondays = int_range((change - MONDAY) // WEEK - 1, (before - MONDAY) // WEEK + 2)
             times = (mondays[:, None, None] * WEEK + MONDAY - east + pattern).reshape(-1, 2)
             opens.append(np.maximum(as_ticks(times[:, 0]), as_ticks(change)))
             closes.append(np.minimum(as_ticks(times[:, 1]) + closed, as_ticks(before)))

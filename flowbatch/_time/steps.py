@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flowbatch._arrays import int_range, repeated
 from flowbatch._kernel import NEVER, Ints
 
 
@@ -17,7 +18,7 @@ class StepFunction(NamedTuple):
 
     @classmethod
     def constant(cls, value: int) -> "StepFunction":
-        return cls(np.array([-NEVER]), np.array([value]))
+        return cls(np.array([-NEVER]), np.array([value], np.bool_ if value is True else np.int64))
 
     def at(self, ticks: Any) -> Any:
         return self.values[self.changes.searchsorted(ticks, "right") - 1]
@@ -88,8 +89,8 @@ class PiecewiseLinear(NamedTuple):
         widths = np.diff(self.changes.clip(0))
         drops = self.changes[1:][self.values[1:] < self.values[:-1] + self.slopes[:-1] * widths]
         counts = -(-widths // stride) * (self.slopes[:-1] < -steeper_than)
-        back = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-        return np.append(drops, self.changes[1:].repeat(counts) - back * stride)
+        back = int_range(counts.sum()) - repeated(counts.cumsum() - counts, counts)
+        return np.append(drops, repeated(self.changes[1:], counts) - back * stride)
 
 
 def overlapping(opens: Ints, closes: Ints) -> StepFunction:

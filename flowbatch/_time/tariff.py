@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from flowbatch import _limits
+from flowbatch._arrays import int_range
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.column import Column, as_written, read_column
 from flowbatch._time.grid import affine, count, saturate
@@ -69,7 +70,7 @@ class Tariff:
         An unknown cost counts as 0. So a plan that avoids it is the best whatever it may be.
         """
         changes, costs = self.given(base, until)
-        held = np.maximum.accumulate(np.arange(len(costs)) * (costs != NO_COST))
+        held = np.maximum.accumulate(int_range(len(costs)) * (costs != NO_COST))
         return StepFunction(changes, np.where(costs[held] < 0, self.unknown, costs[held])).merged()
 
     @property

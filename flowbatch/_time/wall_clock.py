@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_array
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._time.clock_text import (
     DAY,
@@ -63,8 +64,8 @@ class WallClock(NamedTuple):
         low, high = base.time_of(-2 * self.period) // 1, base.time_of(until) // 1
         changes, _, offsets = zip(*steady_offsets(base.tzinfo, low - DAY, high + DAY), strict=True)
         ahead = StepFunction(
-            np.array([-NEVER, *(base.tick_of(Fraction(change)) for change in changes[1:])]),
-            np.array([base.ticks_in(Fraction(offset)) for offset in offsets]),
+            int_array([-NEVER, *(base.tick_of(Fraction(change)) for change in changes[1:])]),
+            int_array([base.ticks_in(Fraction(offset)) for offset in offsets]),
         )
         return ahead._replace(values=ahead.values - ahead.at(0) + self.wall_at_zero)
 

@@ -7,29 +7,31 @@ import numpy as np
 import pytest
 from helpers.cases import FIRST_SEED, draw, draw_busy, draw_tangled, draw_two_classes
 from helpers.oracles import exhaustive, optimum, time_indexed
-from helpers.running import once
+from helpers.running import once, runtime_of, tuned
 
 import flowbatch as fb
 from flowbatch._engine.backend import load_kernels
+from flowbatch._engine.descent import passes, tiny
 from flowbatch._engine.descent import windows as descent
-from flowbatch._engine.pricing import passes, tiny
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.descent.tuning import TUNING
+from flowbatch._engine.pricing.passes import Plan
 from flowbatch._model.problem import tick_problem
+from flowbatch._model.view import jobs_of
 
 KINDS = [draw, draw_tangled, draw_two_classes, draw_busy]
 
 
 def by_descent(case, price, backend):
     """Descend from the densest schedule, with cuts over everything."""
-    model, kernels = tick_problem(case.problem()), load_kernels(backend)
-    jobs, price = model.jobs, min(price // model.jobs.step, model.jobs.top_price)
+    jobs, kernels = jobs_of(tick_problem(case.problem())), load_kernels(backend)
+    price = min(price // jobs.step, jobs.top_price)
     if (starts := passes.any_schedule(jobs, kernels)) is None:
         return None
-    going = descent.Descent(jobs, price, descent.Plan(starts, 0, price), kernels, WorkerPool())
+    going = descent.Descent(jobs, price, Plan(starts, 0, price), runtime_of(backend))
     going.prove()
     assert passes.on_time(jobs, going.starts, kernels)
     assert not jobs.limits.broken_by(going.starts)
-    return going.plan().wait * model.jobs.step, len(going.starts)
+    return going.plan().wait * jobs.step, len(going.starts)
 
 
 def solved(case, **options):
@@ -68,7 +70,7 @@ def test_matches_a_milp_on_up_to_eight_machines(kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("machines", [(1,), (2, 3, 8)])
 def test_agrees_with_the_easier_problems_and_windows(kind, machines, backend, monkeypatch):
-    monkeypatch.setattr(descent, "WINDOW_JOBS", 1)
+    tuned(monkeypatch, TUNING, window_jobs=1)
     for seed in range(25):
         case = kind(seed, (20, 300), machines=machines)
         for price in (0, 4, 20, 10**6):
@@ -91,7 +93,7 @@ def test_poor_drafts_change_no_answer(monkeypatch):
                 yield wait
 
     before = list(answers())
-    monkeypatch.setattr(descent.Descent, "draft", lambda self, unsettled: None)
+    monkeypatch.setattr(descent.Descent, "improve_first", lambda self, unsettled: None)
     assert list(answers()) == before
     assert len(before) > 20
 
@@ -123,9 +125,11 @@ def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
 
     for seed in range(20):  # until a cut finds a move: a first guess may be the optimum
         case = draw_busy(seed, (600, 600), machines=(4,))
-        jobs = tick_problem(case.problem()).jobs.without_deadlines()
+        jobs = jobs_of(tick_problem(case.problem())).without_deadlines()
         start = passes.evenly_spaced(jobs, 3, kernels)[-1]
-        descent.Descent(jobs, 3, start, kernels._replace(min_cut=both), WorkerPool()).prove()
+        going = descent.Descent(jobs, 3, start, runtime_of("compiled"))
+        going.kernels = kernels._replace(min_cut=both)
+        going.prove()
         if not all(compared):
             break
     assert set(compared) == {True, False}
@@ -152,7 +156,7 @@ def test_a_draft_changes_no_optimum(backend, monkeypatch):
         ),
     ]
     drafted = [fb.solve(problem, max_batches=150).total_wait for problem in problems]
-    monkeypatch.setattr(passes, "DRAFT_JOBS", 10**9)
+    tuned(monkeypatch, TUNING, draft_jobs=10**9)
     assert [fb.solve(problem, max_batches=150).total_wait for problem in problems] == drafted
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from helpers.ruled import draw_ruled
-from helpers.running import once
+from helpers.running import once, tuned
 
 import flowbatch as fb
-from flowbatch._engine.pricing import early
+from flowbatch._engine.pricing.tuning import TUNING
 
 EFFORTS = [{"time_limit": 0}, {"tolerance": 0.3}]
 
@@ -57,7 +57,7 @@ def test_with_durations_by_size_and_dropping(effort):
 
 @once
 def test_the_gap_is_shown_and_changes_nothing(monkeypatch):
-    monkeypatch.setattr(early, "QUIET_SECONDS", -1)
+    tuned(monkeypatch, TUNING, quiet_seconds=-1)
     release, gaps = np.random.default_rng(0).integers(0, 20_000, 2000), []
     problem = fb.Problem(release, capacity=8, duration=130, machines=2)
     shown = fb.solve(problem, max_batches=280, on_gap=gaps.append)

@@ -110,14 +110,15 @@ def test_a_float_that_cannot_hold_the_answer_is_refused():
 
 
 def test_shifting_scaling_and_permuting_change_only_what_they_should():
-    rng = random.Random(0)
+    rng, feasible = random.Random(0), 0
     for seed in range(120):
         case = (draw, draw_tangled)[seed % 2](seed, (5, 40), machines=(1, 1, 2))
         try:
             budget = fb.fewest_batches(case.problem()).num_batches + seed % 3
         except fb.InfeasibleError:
+            assert seed % 2 == 0, "a tangled case is built around a schedule"
             continue
-        schedule = fb.solve(case.problem(), max_batches=budget)
+        schedule, feasible = fb.solve(case.problem(), max_batches=budget), feasible + 1
 
         factor, shift = rng.choice([1, 7, 10**9]), rng.choice([0, -(2**62), 2**62])
         release, deadline = (
@@ -132,3 +133,4 @@ def test_shifting_scaling_and_permuting_change_only_what_they_should():
         other = fb.solve(permuted.problem(), max_batches=budget)
         assert check(permuted, other) == check(case, schedule)
         assert other.batch_start.tolist() == schedule.batch_start.tolist()
+    assert feasible > 60

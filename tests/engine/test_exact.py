@@ -46,7 +46,9 @@ def test_matches_a_milp(method, kind, backend):
     jobs = (15, 40) if method != "general" else (9, 16 if backend == "compiled" else 10)
     for seed in range(12 if method == "priced" else 4):
         case = KINDS[kind](seed, jobs)
-        for budget in some_budgets(case):
+        budgets = some_budgets(case)
+        assert (len(budgets) > 1) == (time_indexed(case, len(case.release)) is not None), case
+        for budget in budgets:
             found = outcome(case, max_batches=budget, method=method)
             wait = found[0] if isinstance(found, tuple) else None
             assert wait == time_indexed(case, budget), (case, budget)
@@ -55,11 +57,14 @@ def test_matches_a_milp(method, kind, backend):
 @once
 @pytest.mark.parametrize(("method", "kind"), PAPER)
 def test_priced_matches_the_recurrences_on_larger_problems(method, kind):
+    solved = 0
     for seed in range(40):
         case = KINDS[kind](seed, (12, 18) if method == "general" else (100, 400))
         for budget in some_budgets(case):
             by_table = outcome(case, max_batches=budget, method=method)
             assert outcome(case, max_batches=budget) == by_table, (case, budget)
+            solved += isinstance(by_table, tuple)
+    assert solved > 40  # so several budgets were tried
 
 
 @pytest.mark.parametrize(

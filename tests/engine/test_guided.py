@@ -8,19 +8,19 @@ from functools import partial
 import numpy as np
 import pytest
 from helpers.families import draw_mixed, exhaustive, time_indexed
-from helpers.running import once
+from helpers.running import once, runtime_of, tuned
 
 import flowbatch as fb
 from flowbatch._engine import workers
-from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.effort import Effort, Enough
-from flowbatch._engine.labels import guided
-from flowbatch._engine.labels.fluid import Fluid
-from flowbatch._engine.labels.guided_schedules import GuidedSolver
-from flowbatch._engine.labels.layout import FlatCosts, lay_out
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.effort import Enough
+from flowbatch._engine.guided import search as guided
+from flowbatch._engine.guided.engine import GuidedEngine
+from flowbatch._engine.guided.fluid import Fluid
+from flowbatch._engine.guided.layout import FlatCosts, lay_out
+from flowbatch._engine.guided.tuning import TUNING
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import tick_problem
+from flowbatch._model.view import with_tariff
 from flowbatch._proof.bound import lower_bound
 from flowbatch._time.tariff import read_cost
 
@@ -52,16 +52,19 @@ def is_provable(case):
 
 
 def check(case, budget, optimum, *, proven):
+    """Return whether it was answered."""
     try:
         schedule = case.solve(max_batches=budget)
     except fb.InfeasibleError:
         assert optimum is None, (case, budget)
     except fb.NotFoundError:
         assert not proven, (case, budget)
+        return False
     else:
         assert schedule.num_batches <= (budget if budget is not None else np.inf)
         assert schedule.lower_bound <= optimum <= objective(case, schedule), (case, budget)
         assert not (proven and schedule.gap), (case, budget)
+    return True
 
 
 def budgets(case):
@@ -81,13 +84,14 @@ def test_small_cases_are_proven_optimal(kind, backend):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("work", [0, 3000, 100_000])
 def test_the_bound_holds_at_any_effort(kind, work, monkeypatch):
-    monkeypatch.setattr(guided, "TINY_JOBS", 0)
-    monkeypatch.setattr(guided, "PROOF_WORK", work)
-    monkeypatch.setattr(guided, "WORK_PER_JOB", 0)
-    for seed in range(60):
-        case = draw_mixed(seed, (1, 6), kind)
-        for budget in budgets(case)[::3]:
-            check(case, budget, least_within(case, budget), proven=False)
+    tuned(monkeypatch, TUNING, tiny_jobs=0, proof_work=work, work_per_job=0)
+    cases = [draw_mixed(seed, (1, 6), kind) for seed in range(60)]
+    answered = [
+        check(case, budget, least_within(case, budget), proven=False)
+        for case in cases
+        for budget in budgets(case)[::3]
+    ]
+    assert np.mean(answered) > 0.8
 
 
 @once
@@ -103,16 +107,14 @@ def search_of(case, backend, budget=NEVER):
     cost = read_cost(case.costs["batch_cost"], problem.base)
     drop_cost = None if case.drop_cost is None else Fraction(case.drop_cost)
     costs = FlatCosts(Fraction(0) if case.rules.tariff else cost, drop_cost)
-    layout = lay_out(problem.with_tariff(cost), costs)
-    return guided.GuidedSearch(layout, budget, Effort(), load_kernels(backend), WorkerPool())
+    layout = lay_out(with_tariff(problem, cost), costs)
+    return guided.GuidedSearch(layout, budget, runtime_of(backend))
 
 
 @once
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_twins_do_the_same_work(kind, monkeypatch):
-    effort = {"TINY_JOBS": 0, "PROOF_WORK": 300_000, "WORK_PER_JOB": 0, "PIECE_JOBS": 6}
-    for name, value in effort.items():
-        monkeypatch.setattr(guided, name, value)
+    tuned(monkeypatch, TUNING, tiny_jobs=0, proof_work=300_000, work_per_job=0, piece_jobs=6)
     for seed in range(8):
         case, outcomes = draw_mixed(seed, (20, 50), kind), []
         for backend in ("compiled", "python"):
@@ -145,8 +147,7 @@ def test_pieces_bound_the_optimum_wherever_the_cuts_are(kind, monkeypatch):
 
 @once
 def test_the_search_for_long_queues_is_valid_on_any_queues(monkeypatch):
-    monkeypatch.setattr(guided, "WIDE_GAP", -1)
-    monkeypatch.setattr(guided, "PROOF_WORK", 100_000)
+    tuned(monkeypatch, TUNING, wide_gap=-1, proof_work=100_000)
     raised = 0
     for seed in range(200):
         case = draw_mixed(seed, (3, 5), "plain")
@@ -159,8 +160,8 @@ def test_the_search_for_long_queues_is_valid_on_any_queues(monkeypatch):
             assert search.objective(search.lower_bound) <= least_within(case, budget), case
             raised += search.lower_bound > search.offset
             if search.best.cost < worse.cost:
-                schedule = GuidedSolver(
-                    tick_problem(case.problem()), "compiled", WorkerPool()
+                schedule = GuidedEngine(
+                    tick_problem(case.problem()), runtime_of("compiled")
                 ).schedule(search)
                 paid = fb.verify(case.problem(), schedule.start, batch=schedule.batch, **case.costs)
                 cost = paid.weighted_wait + paid.total_batch_cost
@@ -192,8 +193,8 @@ def test_a_certificate_never_claims_too_much(kind):
             check()
         base = tick_problem(problem).base
         forged = tuple(row._replace(price=row.price * (seed % 5)) for row in stored.rates)
-        with_tariff = tick_problem(problem).with_tariff(read_cost(*case.costs.values(), base))
-        assert lower_bound(with_tariff, replace(stored, rates=forged, share=seed % 9)) <= optimum
+        priced = with_tariff(tick_problem(problem), read_cost(*case.costs.values(), base))
+        assert lower_bound(priced, replace(stored, rates=forged, share=seed % 9)) <= optimum
         gaps.append(proof.gap / (optimum or 1))
     assert np.median(gaps) < 0.02
 
@@ -208,7 +209,7 @@ def lots(n, gap, **options):
 @once
 def test_threads_do_not_change_the_answer(monkeypatch):
     monkeypatch.setattr(workers, "WORTH_THREADS", 0)
-    monkeypatch.setattr(guided, "PROOF_WORK", 30_000_000)
+    tuned(monkeypatch, TUNING, proof_work=30_000_000)
     one, two = (fb.solve(lots(3000, 14), batch_cost=40, threads=count) for count in (1, 2))
     assert (one.start.tolist(), one.gap) == (two.start.tolist(), two.gap)
 
@@ -242,8 +243,7 @@ def test_effort():
 
 @once
 def test_a_tolerance_that_is_not_reached_is_said(monkeypatch):
-    monkeypatch.setattr(guided, "PROOF_WORK", 1000)
-    monkeypatch.setattr(guided, "WORK_PER_JOB", 0)
+    tuned(monkeypatch, TUNING, proof_work=1000, work_per_job=0)
     with pytest.warns(fb.FlowbatchWarning, match="above the tolerance"):
         fb.solve(lots(500, 9), tolerance=0.001)
 
@@ -259,7 +259,6 @@ def test_a_clash_in_a_long_log_is_found_and_named():
 
 @once
 def test_a_search_that_finds_nothing_rules_nothing_out(monkeypatch):
-    monkeypatch.setattr(guided, "PROOF_WORK", 0)
-    monkeypatch.setattr(guided, "WORK_PER_JOB", 0)
+    tuned(monkeypatch, TUNING, proof_work=0, work_per_job=0)
     with pytest.raises(fb.NotFoundError, match=r"none is ruled out.*time_limit="):
         fb.solve(lots(2000, 12, max_wait=150))

@@ -125,6 +125,7 @@ def test_serving_some_agrees_with_the_papers_recurrence(seed):
     assert (found and (found.method, found.total_flow_time, found.num_batches)) == (
         paper and ("labels", paper.total_flow_time, paper.num_batches)
     )
+    assert found or seed % 2 or 4 * goal["max_batches"] < goal["serve"]
 
 
 def test_a_size_between_two_takes_the_larger_and_per_job_adds():
@@ -163,7 +164,7 @@ def test_a_frontier_of_too_many_solves_is_refused():
 def test_verify_holds_a_batch_to_its_own_duration():
     problem = fb.Problem([0, 0, 0], [3, 3, 9], capacity=2, duration={1: 1, 2: 4})
     quick = fb.solve(fb.Problem([0, 0, 0], [3, 3, 9], capacity=2, duration=1))
-    with pytest.raises(fb.InvalidScheduleError):
+    with pytest.raises(fb.InvalidScheduleError, match=r"finishes at 4|no machine is free"):
         fb.verify(problem, quick.start)
 
 

@@ -14,8 +14,8 @@ from helpers.running import linux_only, once, python
 import flowbatch as fb
 from flowbatch import _kernel, _limits
 from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.labels.layout import FlatCosts, lay_out
-from flowbatch._engine.labels.prices import PricedPlans, Rates
+from flowbatch._engine.guided.layout import FlatCosts, lay_out
+from flowbatch._engine.guided.prices import PricedPlans, Rates
 from flowbatch._engine.replay.play import AT_ONCE, Replay
 from flowbatch._engine.workers import WorkerPool, stoppable
 from flowbatch._model.problem import tick_problem
@@ -118,6 +118,7 @@ def long_calls(backend):
             layout.queues, layout.holds, plans.prices, layout.aim, 99, _kernel.NEVER, 10**9
         ),
         "replay": lambda: Replay(tick_problem(fb.Problem(r, capacity=1)), backend).play(AT_ONCE),
+        "table_times": lambda: kernels.table_times(r, e, 1, 1),
         "unit_table": lambda: kernels.unit_table(r[:20_000], e[:20_000], 32, 2000, 0, 0),
         "uniform_table": lambda: kernels.uniform_table(r[:9000], e[:9000], 32, 9, 900, 0, 0, 10**8),
         "general_table": lambda: kernels.general_table(

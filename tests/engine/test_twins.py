@@ -26,20 +26,24 @@ def on_both(case, **options):
 @once
 @pytest.mark.parametrize("kind", KINDS)
 def test_priced(kind):
+    solved = 0
     for seed in range(40):
         case = KINDS[kind](seed, (5, 90))
         for budget in some_budgets(case):
-            on_both(case, max_batches=budget)
+            solved += isinstance(on_both(case, max_batches=budget), list)
+    assert solved > 40  # so most had a frontier, and several budgets
 
 
 @once
 @pytest.mark.parametrize(("method", "kind"), PAPER)
 def test_recurrences(method, kind):
+    solved = 0
     for seed in range(25):
         case = KINDS[kind](seed, (3, 8) if method == "general" else (5, 40))
         for budget in some_budgets(case):
-            on_both(case, max_batches=budget, method=method)
+            solved += isinstance(on_both(case, max_batches=budget, method=method), list)
             on_both(case, max_batches=budget, method=method, serve=len(case.release) - 2)
+    assert solved > 25
 
 
 @once

@@ -50,6 +50,25 @@ def problems():
             weight=[1, 2.5, 1, 1, 4, 1, 1, 2.5],
         ),
         "table": fb.Problem(stamps, duration={1: "2min", 3: "5min"}, max_wait="1h", per_job="1s"),
+        "families": fb.Problem(
+            stamps,
+            capacity=3,
+            machines=2,
+            family=list("abababca"),
+            families={"a": fb.Family("4min"), "b": fb.Family("6min", 4), "c": fb.Family("9min")},
+            weight=[1, 2, 1, 1, 4, 1, 1, 2],
+        ),
+        "sizes": fb.Problem(stamps, capacity=7.5, duration="5min", size=[2, 3, 1, 4, 2, 0.5, 3, 5]),
+        "planners' rules": fb.Problem(
+            stamps + 8 * minutes.astype("m8[m]"),
+            capacity=3,
+            duration="20min",
+            machines=2,
+            closed=[("2026-01-05 02:00", "2026-01-05 03:00"), "2026-01-06"],
+            not_before="2026-01-05 00:10",
+            busy_until=["2026-01-05 00:30"],
+            quota=(2, "2h"),
+        ),
     }
 
 
@@ -61,7 +80,18 @@ def results(problem):
     plain = isinstance(problem.duration, int | float)
     timing = {"runs": 3, "period": 40} if plain else {"runs": 3, "step": "10min"}
     periods = {(None, last): problem.duration, (last, None): 3 * problem.duration}
+    money = {"per": problem.duration, "fee": 2, "energy": 3, "currency": "EUR"}
+    flat = fb.Costs(1.5, price=0.25, **money)
+    metered = fb.Costs(1.5, price={(None, last): 2, (last, None): 0.5}, **money)
     questions = {
+        "costs": lambda: flat,
+        "in money": lambda: fb.solve(problem, costs=flat),
+        "metered": lambda: fb.solve(problem, costs=metered),
+        "metered proof": lambda: fb.certify(problem, made["metered"], costs=metered),
+        "frontier in money": lambda: fb.frontier(problem, costs=flat),
+        "saving": lambda: fb.compare(problem, today, costs=flat),
+        "replanned": lambda: fb.replan(problem, best, now=best.batch_start[1], max_batches=5),
+        "drop cost": lambda: fb.solve(problem, drop_cost=2 * problem.duration),
         "tariff by period": lambda: fb.solve(problem, batch_cost=periods),
         "tariff by time": lambda: fb.solve(problem, batch_cost={first: problem.duration}),
         "dropping": lambda: fb.solve(problem, serve=6, batch_cost=problem.duration),
@@ -93,6 +123,8 @@ OVEN = (
     "--weights rush=4,stock=1"
 )
 LAB = "lab.csv --capacity 16 --duration 40min"
+LOTS = "lots.csv --family recipe --families recipes.csv --size kg --machines 3 --batch-cost 4h"
+METERED = f"{OVEN} --tariff prices.csv --energy 1 --wait-cost 3/h --closed '2026-02-05 06:00-11:00'"
 LINES = [
     f"solve {SHUTTLE} --max-batches 12 --explain",
     f"solve {OVEN} --tariff prices.csv --tariff-worth 20min",
@@ -105,6 +137,11 @@ LINES = [
     f"timetable {LAB} --runs 3 --timetable 09:00,13:00,17:00",
     f"timetable {LAB} --runs 3-4 --step 30min",
     f"tune {SHUTTLE} --max-batches 14",
+    f"solve {LOTS}",
+    f"solve {METERED} --max-batches 28",
+    f"compare {METERED} --timeout 1h",
+    f"frontier {SHUTTLE} --wait-cost 12/h --fee 20 --max-points 3",
+    "solve oven.csv --capacity 6 --duration 90min --quota 10/day --batch-cost 1h --machines 1-2",
 ]
 
 
@@ -141,10 +178,10 @@ def parameters(function):
 def library():
     """Each public name, with its parameters if it can be called."""
     found = {}
-    for module in (fb, fb.plot, fb.policies):
+    for module in (fb, fb.plot, fb.policies, fb.io, fb.text, fb.recurrences):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            built_by_users = thing is fb.Problem or inspect.isfunction(thing)
+            built_by_users = name in ("Problem", "Costs", "Family") or inspect.isfunction(thing)
             found[path] = parameters(thing) if built_by_users else None
             for member in public_names(thing) if inspect.isclass(thing) else ():
                 value = getattr(thing, member, None)
@@ -193,3 +230,6 @@ if __name__ == "__main__":
         )
         main(shlex.split(f"solve {SHUTTLE} --max-batches 12 -o {plan}.csv --proof {proof}.json"))
         main(shlex.split(f"timetable {LAB} --runs 3 -o {times}.csv"))
+        lots, rates, week = (STORED / f"{kind}-{sys.argv[1]}" for kind in ("lots", "rates", "week"))
+        main(shlex.split(f"solve {LOTS} -o {lots}.csv --proof {rates}.json"))
+        main(shlex.split(f"solve {METERED} --max-batches 28 -o {week}.csv"))

@@ -1,6 +1,7 @@
 """Families and sizes, from the arguments to every operation that takes them."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -146,6 +147,8 @@ def test_policies_obey_every_rule_on_both_backends(kind, monkeypatch):
                 rule = fb.policies.timeout(problem, seed % 7, timer=("arrival", "pickup")[seed % 2])
                 rule = fb.policies.timetable(problem, 2) if seed % 5 == 0 else rule
             except (fb.InfeasibleError, fb.InputError) as error:
+                if not re.search("still has jobs waiting|never falls", str(error)):
+                    raise
                 results.append(str(error))
                 continue
             results.append((rule.start.tolist(), rule.batch.tolist()))
@@ -233,3 +236,19 @@ def test_a_bad_file_of_families(flowbatch, tmp_path, table, message):
     (tmp_path / "f.csv").write_text(table)
     outcome = flowbatch("solve in --family recipe --families f.csv", LOTS)
     assert (outcome.status, message in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        lambda problem: fb.solve(problem, max_batches=2),
+        lambda problem: fb.fewest_batches(problem, max_mean_wait=0.1),
+        lambda problem: fb.replan(problem, [None] * 4, now=0, max_batches=2),
+        lambda problem: fb.policies.best_timeout(problem, max_batches=2),
+    ],
+)
+def test_what_is_impossible_only_in_order_says_so(question):
+    problem = fb.Problem([0] * 4, size=[6, 6, 4, 4], capacity=10, machines=2)
+    assert fb.verify(problem, [0] * 4, batch=[0, 1, 0, 1]).num_batches == 2
+    with pytest.raises(fb.InfeasibleError, match="board in order"):
+        question(problem)

@@ -15,7 +15,7 @@ from helpers import families
 from helpers.cases import FIRST_SEED
 from helpers.oracles import least_cost, optimum
 from helpers.ruled import PLANNERS_RULES, draw_ruled, exhaustive, time_indexed, with_planners_rules
-from helpers.running import once
+from helpers.running import once, played
 
 import flowbatch as fb
 from flowbatch import policies
@@ -175,8 +175,8 @@ def test_verify_and_the_policies_keep_to_the_rules():
             verdicts["valid"] += 1
             assert case.allows(starts), case
         for policy, span in ((policies.timeout, seed % 4), (policies.timetable, 1)):
-            with suppress(fb.InfeasibleError):  # the machines may close before it has finished
-                assert case.allows(policy(problem, span).batch_start.tolist()), case
+            if today := played(policy, problem, span):
+                assert case.allows(today.batch_start.tolist()), case
     assert {"valid", "closed", "not_before", "busy_until", "quota"} <= verdicts.keys()
 
 

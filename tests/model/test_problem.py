@@ -107,7 +107,7 @@ def test_resolution_rounds_to_the_safe_side():
 
 def test_the_tighter_limit_wins():
     for deadline, max_wait in (([2, 99], 50), ([99, 99], [1, None])):
-        with pytest.raises(fb.InfeasibleError):
+        with pytest.raises(fb.InfeasibleError, match="at least 2 are needed"):
             starts([0, 5], deadline, max_wait=max_wait, max_batches=1)
 
 

@@ -3,7 +3,6 @@
 import datetime as dt
 import pickle
 import random
-from contextlib import suppress
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,12 +12,14 @@ import pytest
 from helpers.cases import FIRST_SEED
 from helpers.oracles import optimum
 from helpers.ruled import RULES, Ruled, draw_ruled, exhaustive, time_indexed
-from helpers.running import once
+from helpers.running import once, played, tuned
 
 import flowbatch as fb
 from flowbatch import policies
 from flowbatch._engine.descent import windows as descent
+from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._model.problem import tick_problem
+from flowbatch._model.view import jobs_of
 
 REFUSED = "refused"
 LONDON = ZoneInfo("Europe/London")
@@ -71,18 +72,21 @@ def test_matches_a_milp(backend):
 
 @once
 def test_backends_and_windows_agree(monkeypatch):
+    solved = 0
     for seed in range(30):
         case = draw_ruled(seed, (40, 120))
-        monkeypatch.setattr(descent, "WINDOW_JOBS", 1)
+        tuned(monkeypatch, TUNING, window_jobs=1)
         found, cost = outcome(case), case.tariff and dict(case.tariff)
         if isinstance(found, tuple):
             twins = [
                 fb.solve(case.problem(), batch_cost=cost, backend=b) for b in ("compiled", "python")
             ]
             assert twins[0].start.tolist() == twins[1].start.tolist(), case
-        monkeypatch.setattr(descent.Descent, "sweep", lambda *_: None)
+            solved += 1
+        monkeypatch.setattr(descent.Descent, "improve_around", lambda *_: None)
         assert outcome(case) == found or REFUSED in (found, outcome(case)), case
         monkeypatch.undo()
+    assert solved > 5
 
 
 @once
@@ -107,13 +111,10 @@ def test_the_other_operations_agree_with_exhaustive_search():
         ]
         assert sum(one.weighted_wait for one in both) == min(shares)
         for policy, span in ((policies.timeout, seed % 4), (policies.timetable, 1 + seed % 3)):
-            with suppress(fb.InfeasibleError):  # the machines may close before it has finished
-                today = policy(problem, span)
+            if today := played(policy, problem, span):
                 assert case.allows(today.batch_start.tolist()), case
-                assert (
-                    fb.compare(problem, today).optimal_wait
-                    == optimum(by_count, today.num_batches)[0]
-                )
+                best_wait, _ = optimum(by_count, today.num_batches)
+                assert fb.compare(problem, today).optimal_wait == best_wait
 
 
 @once
@@ -176,7 +177,7 @@ def test_nanosecond_stamps_make_the_same_problem_as_minutes():
     coarse, fine = (
         fb.Problem(minutes.astype(f"M8[{u}]"), machines=2, **rules) for u in ("m", "ns")
     )
-    assert tick_problem(fine).jobs.unit == tick_problem(coarse).jobs.unit == 60
+    assert jobs_of(tick_problem(fine)).unit == jobs_of(tick_problem(coarse)).unit == 60
     assert np.array_equal(*(fb.solve(p, batch_cost="1h").start for p in (coarse, fine)))
 
 
@@ -354,7 +355,7 @@ def test_changing_offsets_need_a_zone_and_plain_numbers_take_pairs(flowbatch):
 
 def test_windows_do_not_overlap_in_a_backlog_that_begins_with_the_first_batch(monkeypatch):
     problem = draw_ruled(6_000_004 - FIRST_SEED, (40, 120)).problem()  # closed for half its jobs
-    monkeypatch.setattr(descent, "WINDOW_JOBS", 1)
+    tuned(monkeypatch, TUNING, window_jobs=1)
     assert fb.certify(problem, fb.solve(problem)).gap == 0
 
 

@@ -114,3 +114,16 @@ def test_costs_do_not_go_with_a_batch_cost():
 )
 def test_money_in_words(money, currency, words):
     assert money_in_words(Fraction(str(money)), currency) == words
+
+
+@pytest.mark.parametrize("capacity", [1, 2])
+@pytest.mark.parametrize("durations", [{"duration": 10, "per_job": 1}, {"duration": {2: 11}}])
+def test_durations_given_by_size_are_billed_on_flow_time(capacity, durations):
+    problem, costs = fb.Problem([0, 100], capacity=capacity, **durations), fb.Costs(1, 1)
+    schedule = fb.solve(problem, costs=costs)
+    assert schedule.total_cost == schedule.lower_bound == 22
+    assert fb.verify(problem, schedule.start, costs=costs).total_cost == 22
+    assert fb.frontier(problem, costs=costs).total_cost[-1] == 22
+    assert fb.solve(problem, costs=costs, method="guided").lower_bound == 22
+    if capacity == 1:
+        assert fb.certify(problem, schedule, costs=costs).gap == 0

@@ -14,6 +14,7 @@ import flowbatch as fb
 from flowbatch._engine import workers
 from flowbatch._model import jobs
 from flowbatch._model.problem import tick_problem
+from flowbatch._model.view import jobs_of
 
 
 def scaled(case, factor):
@@ -89,7 +90,7 @@ def test_dask_gives_the_same_schedules():
 @once
 def test_the_thread_count_and_the_split_change_nothing(monkeypatch):
     problem = days(0, 18_000)
-    assert len(tick_problem(problem).jobs.stretches()) > 3
+    assert len(jobs_of(tick_problem(problem)).stretches()) > 3
     one = starts([problem], threads=1)
     assert starts([problem], threads=2) == starts([problem], threads=5) == one
     curves = [fb.frontier(problem, threads=count).total_wait.tolist() for count in (1, 3)]

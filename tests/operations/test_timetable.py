@@ -12,12 +12,12 @@ import pandas as pd
 import pytest
 from helpers.cases import FIRST_SEED
 from helpers.ruled import Ruled
-from helpers.running import once
+from helpers.running import once, tuned
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import flowbatch as fb
 from flowbatch import policies
-from flowbatch._engine.descent import cycle
+from flowbatch._engine.descent.tuning import TUNING
 
 LAPS = 30
 
@@ -91,7 +91,7 @@ def enumerated(case, runs, period, step, keep, max_gap):
 
 
 def test_matches_enumeration(backend, monkeypatch):
-    monkeypatch.setattr(cycle, "COARSE_PLACES", 1)
+    tuned(monkeypatch, TUNING, coarse_places=1)
     solved = advised = 0
     for seed in range(150 if backend == "compiled" else 50):
         case, request = draw(seed)
@@ -138,7 +138,7 @@ def by_milp(release, capacity, duration, machines, runs, period):
 
 @once
 def test_matches_a_milp(monkeypatch):
-    monkeypatch.setattr(cycle, "COARSE_PLACES", 2)
+    tuned(monkeypatch, TUNING, coarse_places=2)
     rng = np.random.default_rng(FIRST_SEED)
     for capacity, machines, runs in [(4, 1, 4), (5, 2, 6), (9, 1, 3), (3, 2, 5), (30, 1, 5)]:
         release = rng.integers(0, 4, 70) * 24 + (rng.normal(9, 4, 70).astype(int) % 24)

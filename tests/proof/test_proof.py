@@ -19,8 +19,9 @@ from helpers.running import once
 
 import flowbatch as fb
 from flowbatch._model.problem import tick_problem
-from flowbatch._proof.bound import best_split, lower_bound
+from flowbatch._proof.bound import lower_bound
 from flowbatch._proof.certificate import Row
+from flowbatch._proof.split import Queue, best_split
 
 
 def goals(problem, rng, tariff=None):
@@ -56,9 +57,12 @@ def test_optima_are_proven_under_any_rules(seed):
     problems += (
         (make(seed, (3, 30), machines=(1, 2, 3)).problem(), None) for make in (draw, draw_tangled)
     )
-    for problem, tariff in problems:
-        for goal in goals(problem, random.Random(seed), tariff):
-            proven(problem, **goal)
+    certificates = [
+        proven(problem, **goal)
+        for problem, tariff in problems
+        for goal in goals(problem, random.Random(seed), tariff)
+    ]
+    assert certificates  # a tangled case always has a schedule
 
 
 @once
@@ -86,8 +90,12 @@ def test_thousands_of_jobs_from_every_route(route, seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_no_tampering_lifts_the_bound_above_the_optimum(seed):
     rng = random.Random(seed)
-    problem, other = (draw_busy(seed + shift, (8, 25)).problem() for shift in (0, 1))
-    for goal in goals(problem, rng):
+    cases = (draw_busy(seed + shift, (8, 25)) for shift in (0, 1))
+    problem, other = (case.problem() for case in cases)
+    if not (own := [*goals(problem, rng)]):
+        with pytest.raises(fb.InfeasibleError, match="No budget meets"):
+            fb.fewest_batches(problem)
+    for goal in own:
         best, honest = fb.solve(problem, **goal), proven(problem, **goal)
         optimum = best.total_wait + Fraction(goal["batch_cost"] or 0) * best.num_batches
         foreign = [proven(other, **one).rows for one in goals(other, rng)]
@@ -123,22 +131,26 @@ def test_the_best_split_matches_trying_every_group_at_every_time(seed):
         latest = [time + rng.choice([0, 2, 5, 99, 99]) for time in release]
         seats, times = rng.choice([1, 2, 3, 7, 50]), sorted({*release, *rng.sample(range(35), 9)})
         price = [rng.randint(-20, 90) for _ in times]
+        weight = [rng.choice([3, 3, 3, 0, 1, 7] if seed % 2 else [3]) for _ in release]
         best, due = [0], sorted(latest)
         for end in range(1, len(release) + 1):
             best.append(
                 min(
                     (
-                        best[first] + (end - first) * 3 * time + amount
+                        best[first] + sum(weight[first:end]) * time + amount
                         for first in range(max(end - seats, 0), end)
                         for time, amount in zip(times, price, strict=True)
                         if release[end - 1] <= time <= due[first]
-                        if end - first == seats or sum(r <= time for r in release) == end
+                        if end - first == seats
+                        or end == len(release)
+                        or sum(r <= time for r in release) == end
                     ),
                     default=math.inf,
                 )
             )
-        model = tick_problem(fb.Problem(release, latest, capacity=seats, duration=0))
-        assert best_split(model, np.array(times), 3, price) == best[-1]
+        full = np.minimum(np.arange(len(release)) + seats, len(release))
+        queue = Queue(np.array(release), np.array(due), weight, full)
+        assert best_split(queue, np.array(times), price) == best[-1] - np.dot(weight, release)
 
 
 BUSY = {"capacity": 2, "duration": 10, "machines": 2}
@@ -225,7 +237,7 @@ def test_what_the_explanation_claims_holds_on_solving_again_by_milp(rule):
             worth = cost - time_indexed(case, budget + 1) or "nothing"
             assert f"batch would save {worth}{', net of its cost' * bool(tariff)}." in text
             for change, most in re.findall(r"- (.*) would save at most (\S+)", text):
-                saving = cost - time_indexed(loosened(case, change), budget)
+                saving = cost - time_indexed.afresh(loosened(case, change), budget)
                 assert saving <= float(most) <= cost, text
                 gains += saving > 0 and WORDS[rule] in change
         assert seed < 300

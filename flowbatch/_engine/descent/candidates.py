@@ -24,7 +24,7 @@ from flowbatch.errors import ArgumentRef, TooLargeError
 EVERY_DEPTH = NEVER - 1
 
 
-class Sweep(NamedTuple):
+class Candidates(NamedTuple):
     """What the kernel needs to hand candidates on, up to the time at which a window closes."""
 
     jobs: Jobs
@@ -36,7 +36,7 @@ class Sweep(NamedTuple):
     most: int  # candidates
     kernels: Kernels
 
-    def candidates(self, given: list[Ints]) -> tuple[Ints, Ints]:
+    def starting_from(self, given: list[Ints]) -> tuple[Ints, Ints]:
         times = np.concatenate([*given, self.limits.changes[1:-1], *self.tariff_times()])
         times.sort(kind="stable")
         times = once_each(times)
@@ -76,7 +76,7 @@ class Sweep(NamedTuple):
                     raise too_large(self.jobs) from None
 
     def handed_back(self, times: Ints) -> Ints:
-        """By the same sweep, with time reversed. Its first time hands nothing on."""
+        """In the same way, with time reversed. Its first time hands nothing on."""
         mirror = self._replace(
             starts=-self.starts[::-1], limits=self.limits.mirrored(), closes=1 - self.opens
         )

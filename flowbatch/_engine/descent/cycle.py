@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_range, repeated, tally
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.ring_network import RingNetwork, distinct_pairs
+from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints, Mask
 from flowbatch._model.jobs import Jobs, increments
-
-COARSE_PLACES = 12  # for each run, on the first grid
 
 
 class CycleRows(NamedTuple):
@@ -67,7 +67,7 @@ def feasible_counts(target: Ints, runs: int, rows: CycleRows) -> Ints | None:
 
 
 def places_of(x: Ints, runs: int) -> Ints:
-    return np.arange(len(x)).repeat(np.diff(x, prepend=x[-1] - runs))
+    return repeated(int_range(len(x)), np.diff(x, prepend=x[-1] - runs))
 
 
 class Cycle:
@@ -88,7 +88,7 @@ class Cycle:
         )
 
     def starts(self, places: Ints) -> Ints:
-        return (np.arange(0, len(self.times), self.places)[:, None] + places).ravel()
+        return (int_range(0, len(self.times), self.places)[:, None] + places).ravel()
 
     def cost(self, places: Ints) -> int:
         """The weighted wait, but for a constant."""
@@ -99,17 +99,17 @@ class Cycle:
         )
 
     def equal_loads(self, runs: int) -> Ints:
-        arrived = np.bincount(self.jobs.release % self.places, minlength=self.places).cumsum()
+        arrived = tally(self.jobs.release % self.places, self.places).cumsum()
         return np.asarray(arrived * runs // arrived[-1])
 
     def best_places(
         self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels, workers: WorkerPool
     ) -> Ints:
         """Descend from feasible counts. Cuts over a few places are cheap, so they do most of it."""
-        stride = max(self.places // (COARSE_PLACES * runs), 1)
-        places, grid = places_of(x, runs), np.arange(self.places)
+        stride = max(self.places // (TUNING.coarse_places * runs), 1)
+        places, grid = places_of(x, runs), int_range(self.places)
         for near in (0, stride) if stride > 1 else ():
-            around = (places[:, None] + np.arange(-near, near + 1)) % self.places
+            around = (places[:, None] + int_range(-near, near + 1)) % self.places
             kept = np.union1d(around, places if near else grid[::stride])
             x = places.searchsorted(kept, "right")
             places = kept[self.only(kept).descend(x, runs, rows.only(kept), kernels, workers)]
@@ -143,17 +143,15 @@ class Cycle:
     def add_layer(self, network: RingNetwork, jobs: Jobs, weight: int, starts: Ints) -> None:
         """The supply and ramps of some jobs, as in `move.layer_arcs` but added up by place."""
         seats, slots = jobs.capacity, len(self.times)
-        batch = np.arange(len(starts)).repeat(jobs.sizes(starts))
+        batch = repeated(int_range(len(starts)), jobs.sizes(starts))
         before, leave, end = starts[batch - 1], starts[batch], starts[batch + 1]
         enter = np.maximum(jobs.release, before)
         np.clip(jobs.release[seats:], leave[:-seats], end[:-seats], out=end[:-seats])
         slip = self.slip_nodes(network, jobs, batch, is_new=jobs.release > before)
 
-        waiting = (
-            np.bincount(enter, minlength=slots) - np.bincount(leave, minlength=slots)
-        ).cumsum()
+        waiting = (tally(enter, slots) - tally(leave, slots)).cumsum()
         gains = (waiting * self.gaps).reshape(-1, self.places).sum(axis=0)
-        network.supply(np.arange(self.places), weight * gains)
+        network.supply(int_range(self.places), weight * gains)
         network.supply(slip, weight * (self.times[enter] - self.times[leave]))
         network.ramps.append(self.in_pieces(slip, leave, end, weight))
 
@@ -168,7 +166,7 @@ class Cycle:
         seats, node = jobs.capacity, (jobs.release - 1) % self.places
         can_be_bumped = np.append(np.zeros(seats, np.bool_), batch[:-seats] + 1 == batch[seats:])
         # A job that was left behind slips just if the last new job in its seat does.
-        new_jobs = np.pad(np.arange(len(jobs)) * is_new, (0, -len(jobs) % seats))
+        new_jobs = np.pad(int_range(len(jobs)) * is_new, (0, -len(jobs) % seats))
         follows = np.maximum.accumulate(new_jobs.reshape(-1, seats)).ravel()[: len(jobs)]
 
         needs_node = is_new & can_be_bumped
@@ -188,8 +186,8 @@ class Cycle:
     def in_pieces(self, tail: Ints, first: Ints, end: Ints, weight: int) -> Ints:
         """Ramps between slots as ramps between places: tail, first, end and weight."""
         count = (self.piece[end - 1] + 1 - self.piece[first]) * (first < end)
-        ramp = np.arange(len(first)).repeat(count)
-        piece = (self.piece[first] - count.cumsum() + count)[ramp] + np.arange(len(ramp))
+        ramp = repeated(int_range(len(first)), count)
+        piece = (self.piece[first] - count.cumsum() + count)[ramp] + int_range(len(ramp))
         low = np.maximum(first[ramp], self.pieces[piece])
         high = np.minimum(end[ramp], self.pieces[piece + 1])
         place, multiple = low % self.places, self.multiple[low]

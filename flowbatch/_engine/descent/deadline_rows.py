@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import tally
 from flowbatch._engine.backend import Kernels
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.jobs import Jobs
@@ -62,7 +63,7 @@ def broken_deadline_rows(jobs: Jobs, starts: Ints, kernels: Kernels) -> Deadline
     first, laxest = np.full(len(starts) + 1, NEVER), np.zeros(len(starts) + 1, np.int64)
     np.minimum.at(first, batch, jobs.release)
     np.maximum.at(laxest, batch, jobs.latest)
-    laxest[np.bincount(batch, minlength=len(laxest)) < jobs.capacity] = NEVER
+    laxest[tally(batch, len(laxest)) < jobs.capacity] = NEVER
 
     # Go back over the batches that are full of jobs due no later. All of those, and the late
     # one, came after the batch before them left, or they would have taken its spare seat.

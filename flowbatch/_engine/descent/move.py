@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowbatch import _limits
+from flowbatch._arrays import int_range, repeated, tally
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.descent.candidates import Sweep, too_large
+from flowbatch._engine.descent.candidates import Candidates, too_large
 from flowbatch._engine.descent.deadline_rows import DeadlineRows
 from flowbatch._kernel import Ints, Mask
 from flowbatch._model.jobs import Jobs, increments
@@ -154,7 +155,7 @@ def job_nodes(arcs: list[LayerArcs], first: int) -> tuple[list[Ints], Ints, Ints
     """
     if len(arcs) == 1:
         (only,) = arcs
-        return [np.arange(first, first + len(only.losses))], only.losses, only.ramps, only.linked
+        return [int_range(first, first + len(only.losses))], only.losses, only.ramps, only.linked
     ramps = np.concatenate([layer.ramps for layer in arcs], axis=1)
     order = ramps[0].argsort(kind="stable")
     nodes = np.split(first + order.argsort(), np.cumsum([len(layer.losses) for layer in arcs])[:-1])
@@ -194,8 +195,8 @@ def starts_after(cut: Cut) -> Ints | None:
         return None
     times = cut.network.times
     change = increments(cut.nodes[: len(times)].astype(np.int64))
-    starts_at = np.bincount(cut.network.starts, minlength=len(times)) + change
-    return times[1:].repeat(starts_at[1:])
+    starts_at = tally(cut.network.starts, len(times)) + change
+    return repeated(times[1:], starts_at[1:])
 
 
 def last_by(times: Ints, moments: Ints) -> Ints:
@@ -211,7 +212,7 @@ def seated_layers(jobs: Jobs, bounds: Ints) -> list[Layer]:
     layers, size, is_open = [], 0, np.ones(len(bounds) - 2, np.bool_)
     for layer, below, own in jobs.layers():
         sizes = layer.sizes(bounds[1:-1])
-        batch = np.arange(len(sizes)).repeat(sizes)
+        batch = repeated(int_range(len(sizes)), sizes)
         weight, has_node = np.ones_like(batch), None
         if layer.weight is None:
             is_open[:] = False
@@ -293,4 +294,5 @@ def candidate_times(
         ]
     starts = np.concatenate([window.earlier, window.starts, window.later])
     most = _limits.MEMORY // _limits.NODE_BYTES - sum(len(one.jobs) for one in layers)
-    return Sweep(jobs, starts, window.limits, opens, closes, depth, most, kernels).candidates(given)
+    candidates = Candidates(jobs, starts, window.limits, opens, closes, depth, most, kernels)
+    return candidates.starting_from(given)

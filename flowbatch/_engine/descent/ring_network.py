@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flowbatch._arrays import int_range
 from flowbatch._engine.backend import Kernels
 from flowbatch._kernel import Ints, Mask
 
@@ -20,7 +21,7 @@ class RingNetwork:
 
     def add_nodes(self, count: int) -> Ints:
         self.size += count
-        return np.arange(self.size - count, self.size)
+        return int_range(self.size - count, self.size)
 
     def tie(self, tails: Ints, heads: Ints) -> None:
         self.ties.append(np.array([tails, heads]))
@@ -38,7 +39,7 @@ class RingNetwork:
         kept, kept_of = distinct_pairs(distinct_pairs(first, end)[1], tail)
         node = tail[kept]
         one_for_each_tail, _ = distinct_pairs(node, np.zeros_like(node))
-        moved = np.delete(np.arange(len(kept)), one_for_each_tail[np.unique(node) > self.places])
+        moved = np.delete(int_range(len(kept)), one_for_each_tail[np.unique(node) > self.places])
         node[moved] = self.add_nodes(len(moved))
         self.tie(tail[kept[moved]], node[moved])
 
@@ -69,5 +70,5 @@ def distinct_pairs(one: Ints, other: Ints) -> tuple[Ints, Ints]:
     if (size := int(keys.max(initial=0)) + 1) > 4 * len(keys):
         return np.unique(keys, return_index=True, return_inverse=True)[1:]
     table = np.full(size, -1)
-    table[keys] = np.arange(len(keys))
+    table[keys] = int_range(len(keys))
     return table[table >= 0], (np.cumsum(table >= 0) - 1)[keys]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.candidates import EVERY_DEPTH
 from flowbatch._engine.descent.deadline_rows import broken_deadline_rows
 from flowbatch._engine.descent.move import Cut, build_network, min_cut, starts_after
-from flowbatch._engine.descent.windows import Descent, Plan
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.descent.windows import Descent
+from flowbatch._engine.interface import Runtime
+from flowbatch._engine.pricing.passes import Plan
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import Jobs
 
@@ -26,10 +26,11 @@ class RowPrices(NamedTuple):
 
 
 def row_prices_at(
-    jobs: Jobs, starts: Ints, price: int, kernels: Kernels, workers: WorkerPool, *, as_rates: bool
+    jobs: Jobs, starts: Ints, price: int, runtime: Runtime, *, as_rates: bool
 ) -> RowPrices:
     """The starts must be optimal at this price, so any move that gains makes a job late."""
-    descent = Descent(jobs, price, Plan(starts, 0, price), kernels, workers)
+    descent = Descent(jobs, price, Plan(starts, 0, price), runtime)
+    kernels = runtime.kernels
     window = descent.window(0, len(starts), 0, len(jobs))
     while True:
         cut = min_cut(window, build_network(window, 2 * price, EVERY_DEPTH, kernels), kernels)
@@ -38,7 +39,7 @@ def row_prices_at(
         broken = broken_deadline_rows(jobs, moved, kernels)
         assert broken is not None
         window.deadline_rows = window.deadline_rows.joined(broken)
-        workers.step()
+        runtime.workers.step()
 
 
 def prices_in(cut: Cut, spans: Ints, *, as_rates: bool) -> RowPrices:

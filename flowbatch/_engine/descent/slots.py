@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from flowbatch import _limits
+from flowbatch._arrays import int_range, tally
 from flowbatch._engine.descent.cycle import Cycle, CycleRows, feasible_counts
+from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.rules import Hours
@@ -14,8 +16,6 @@ from flowbatch._model.ticks import TickProblem
 from flowbatch._time.clock_text import WEEK
 from flowbatch._time.wall_clock import WallClock
 from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, Message, TooLargeError
-
-NEAREST_TRIES = 300
 
 
 class Slots:
@@ -52,7 +52,7 @@ class Slots:
                 ".",
             )
         clock.base.check_range(periods * clock.period)
-        wall = np.arange(0, periods * clock.period, self.step).reshape(periods, -1)
+        wall = int_range(0, periods * clock.period, self.step).reshape(periods, -1)
         is_open, places = self.open_pattern(wall)
         self.offsets: Ints = wall[0, places]
         self.open_periods = np.flatnonzero(is_open)
@@ -100,8 +100,8 @@ class Slots:
         period = self.times.searchsorted(self.problem.release) // len(self.offsets)
         seats = min(runs * self.capacity, len(self.problem))
         # A job may miss every run of its own period, but has a chance at all in the next.
-        later = np.bincount(period)[::-1].cumsum()[::-1]
-        return int((np.arange(len(later)) - (-later // seats)).max()) + 2
+        later = tally(period)[::-1].cumsum()[::-1]
+        return int((int_range(len(later)) - (-later // seats)).max()) + 2
 
     def cycle(self) -> Cycle:
         problem, order = self.problem, np.argsort(self.problem.release, kind="stable")
@@ -172,7 +172,7 @@ class Slots:
         """Name rules that allow no such timetable, and the nearest number of runs that works."""
 
         def works(count: int, names: list[str]) -> bool:
-            target = np.arange(1, len(self.offsets) + 1) * count // len(self.offsets)
+            target = int_range(1, len(self.offsets) + 1) * count // len(self.offsets)
             return (
                 feasible_counts(target, count, CycleRows.joined(groups[name] for name in names))
                 is not None
@@ -186,7 +186,7 @@ class Slots:
         limits = [name for name in groups if name not in ("keep", "max_gap")]
         centre = bisect_left(range(1, runs + 1), True, key=lambda count: not works(count, limits))
         tries = sorted(
-            range(max(centre - NEAREST_TRIES, 1), centre + NEAREST_TRIES),
+            range(max(centre - TUNING.nearest_tries, 1), centre + TUNING.nearest_tries),
             key=lambda count: abs(count - runs),
         )
         nearest = next((count for count in tries if works(count, [*groups])), None)

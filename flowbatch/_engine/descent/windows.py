@@ -6,11 +6,10 @@ windows affect only the speed, since the last cut is always over everything.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.candidates import EVERY_DEPTH
 from flowbatch._engine.descent.deadline_rows import (
     NO_DEADLINE_ROWS,
@@ -19,54 +18,52 @@ from flowbatch._engine.descent.deadline_rows import (
     first_deadline_rows,
 )
 from flowbatch._engine.descent.move import LimitFlows, Window, best_move
-from flowbatch._engine.labels.prices import Rates
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.descent.tuning import TUNING
+from flowbatch._engine.guided.prices import Rates
+from flowbatch._engine.interface import Runtime
+from flowbatch._engine.pricing.passes import Plan
 from flowbatch._kernel import NEVER, Ints, OutOfTime, checkpoint, until_deadline
 from flowbatch._model.jobs import Jobs, once_each
 
-DRAFT_DEPTH = 3  # how many spans a candidate may be from a start, in the first windows
-WINDOW_JOBS = 600  # smaller windows spend more time in Python than in the kernels
 
+class Hints(NamedTuple):
+    """What a descent learned, which saves the next one work."""
 
-class Plan(NamedTuple):
-    """Feasible starts, which are optimal at `price` if `proven`, and what a descent learned."""
-
-    starts: Ints
-    wait: int
-    price: int
-    proven: bool = False
     deadline_rows: DeadlineRows = NO_DEADLINE_ROWS
-    limit_flows: LimitFlows | None = None
+    limit_flows: LimitFlows | None = None  # None until cuts have been made
     rates: Rates | None = None  # of the draft that it came from
 
-    def cost(self, price: int) -> int:
-        return self.wait + price * len(self.starts)
+
+def hints_of(plan: Plan) -> Hints:
+    return plan.hints or Hints()
+
+
+def with_hints(plan: Plan, **changes: Any) -> Plan:
+    return plan._replace(hints=hints_of(plan)._replace(**changes))
 
 
 class Descent:
     """A feasible schedule that only gets better, until it is proven or the time runs out."""
 
-    def __init__(
-        self, jobs: Jobs, price: int, first: Plan, kernels: Kernels, workers: WorkerPool
-    ) -> None:
-        self.jobs, self.price, self.kernels, self.workers = jobs, price, kernels, workers
+    def __init__(self, jobs: Jobs, price: int, first: Plan, runtime: Runtime) -> None:
+        self.jobs, self.price, self.hints = jobs, price, hints_of(first)
+        self.kernels, self.workers = runtime.kernels, runtime.workers
+        self.deadline = runtime.effort.deadline
         self.starts, self.proven, self.is_out_of_time = first.starts, False, False
-        self.added_rows, self.deadline_rows = (
-            first.deadline_rows,
-            first_deadline_rows(jobs).joined(first.deadline_rows),
-        )
-        self.limit_flows = first.limit_flows or LimitFlows(*np.empty((3, 0), np.int64))
+        self.added_rows = self.hints.deadline_rows
+        self.deadline_rows = first_deadline_rows(jobs).joined(self.added_rows)
+        self.limit_flows = self.hints.limit_flows or LimitFlows(*np.empty((3, 0), np.int64))
         self.margin = margin_of(jobs)
 
     def plan(self) -> Plan:
-        wait = self.jobs.wait(self.starts)
-        return Plan(self.starts, wait, self.price, self.proven, self.added_rows, self.limit_flows)
+        hints = Hints(self.added_rows, self.limit_flows, self.hints.rates)
+        return Plan(self.starts, self.jobs.wait(self.starts), self.price, self.proven, hints)
 
-    def draft(self, unsettled: Ints) -> None:
+    def improve_first(self, unsettled: Ints) -> None:
         """Improve the schedule around these times: thoroughly, if they are few."""
-        self.sweep(unsettled, self.margin, DRAFT_DEPTH)
+        self.improve_around(unsettled, self.margin, TUNING.first_depth)
         if are_few(unsettled, self.starts, 4 * self.margin):
-            self.sweep(unsettled, 4 * self.margin, EVERY_DEPTH)
+            self.improve_around(unsettled, 4 * self.margin, EVERY_DEPTH)
 
     def prove(self) -> None:
         """Reach the optimum. A cut over everything is slow, so windows follow up what it finds."""
@@ -74,9 +71,9 @@ class Descent:
             before = self.starts
             self.improve([(0, len(before))], EVERY_DEPTH, moves=1)
             self.proven = not self.is_out_of_time and np.array_equal(before, self.starts)
-            self.sweep(changed_times(before, self.starts), 2 * self.margin, EVERY_DEPTH)
+            self.improve_around(changed_times(before, self.starts), 2 * self.margin, EVERY_DEPTH)
 
-    def sweep(self, unsettled: Ints, margin: int, depth: int) -> None:
+    def improve_around(self, unsettled: Ints, margin: int, depth: int) -> None:
         while len(unsettled) and not self.is_out_of_time:
             bounds, unsettled = self.windows(unsettled, margin)
             self.improve(bounds, depth)
@@ -89,7 +86,7 @@ class Descent:
         jobs, starts, last = self.jobs, self.starts, len(self.starts)
         clear = jobs.served_by(starts) == jobs.release.searchsorted(starts, "right")
         breaks = np.concatenate([[0], np.flatnonzero(clear) + 1])
-        core = max(4 * margin, WINDOW_JOBS * last // len(jobs))
+        core = max(4 * margin, TUNING.window_jobs * last // len(jobs))
         at = np.minimum(starts.searchsorted(unsettled), last - 1)
         bounds: list[tuple[int, int]] = []
         left, first, free = np.ones(len(at), np.bool_), 0, -NEVER
@@ -146,7 +143,7 @@ class Descent:
         )
 
     def timed_move(self, window: Window, depth: int) -> Ints | None:
-        with until_deadline(self.workers.deadline):
+        with until_deadline(self.deadline):
             checkpoint()
             return best_move(window, self.price, depth, self.kernels)
 
@@ -174,7 +171,7 @@ class Descent:
 def margin_of(jobs: Jobs) -> int:
     """How many batches away a change is usually felt."""
     most = jobs.limits.most
-    return int(most[most < len(jobs)].max(initial=1)) + 6
+    return int(most[most < len(jobs)].max(initial=1)) + TUNING.margin
 
 
 def are_few(unsettled: Ints, starts: Ints, margin: int) -> bool:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.backend import load_kernels
+from flowbatch._arrays import int_range
 from flowbatch._engine.conflict import no_schedule
-from flowbatch._engine.descent.windows import Plan
-from flowbatch._engine.pricing.passes import Care, best_plan
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.interface import Runtime
+from flowbatch._engine.pricing.passes import Care, Passes, Plan
 from flowbatch._kernel import Ints
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
 from flowbatch._time.units import common_unit
 
 
@@ -46,21 +46,21 @@ class PricedProblem:
     def __init__(
         self,
         problems: Sequence[TickProblem],
-        backend: str,
-        workers: WorkerPool,
+        runtime: Runtime,
+        passes: Passes,
         *,
         name_queues: bool = False,
     ) -> None:
-        self.problems, self.backend, self.workers = problems, backend, workers
+        self.problems, self.runtime, self.passes = problems, runtime, passes
         self.name_queues = name_queues
         self.watch: Callable[[Corner], None] | None = None  # is shown each corner, and may raise
-        self.unit = common_unit(*(problem.jobs.cost_unit for problem in problems))
+        self.unit = common_unit(*(jobs_of(problem).cost_unit for problem in problems))
         self.stretches: list[Stretch] = []
         self.forced_wait = 0
         for queue, problem in enumerate(problems):
-            scale, first = problem.jobs.cost_unit // self.unit, 0
-            self.forced_wait += problem.jobs.forced_wait * scale
-            for jobs in problem.jobs.stretches():
+            scale, first = jobs_of(problem).cost_unit // self.unit, 0
+            self.forced_wait += jobs_of(problem).forced_wait * scale
+            for jobs in jobs_of(problem).stretches():
                 self.stretches.append(Stretch(queue, first, jobs, scale))
                 first += len(jobs)
         self.top_price = max((s.jobs.top_price * s.scale for s in self.stretches), default=0)
@@ -79,19 +79,19 @@ class PricedProblem:
             for i, (one, other) in enumerate(zip(near[0].plans, near[1].plans, strict=True)):
                 if one.proven and other.proven and len(one.starts) == len(other.starts):
                     plans[i] = one
-        kernels = load_kernels(self.backend)
         calls = {
-            i: (jobs, price // scale, kernels, self.workers, [c.plans[i] for c in near], care)
+            i: (jobs, price // scale, [c.plans[i] for c in near], care, self.runtime)
             for i, (_, _, jobs, scale) in enumerate(self.stretches)
             if i not in plans
         }
-        for i, plan in zip(calls, self.workers.each(best_plan, [*calls.values()]), strict=True):
+        found = self.runtime.workers.each(self.passes.best_plan, [*calls.values()])
+        for i, plan in zip(calls, found, strict=True):
             if plan is None:
                 queue, first, jobs, _ = self.stretches[i]
-                suspects, name = first + np.arange(len(jobs)), queue if self.name_queues else None
-                raise no_schedule(self.problems[queue], self.backend, suspects, name)
+                suspects, name = first + int_range(len(jobs)), queue if self.name_queues else None
+                raise no_schedule(self.problems[queue], self.runtime.backend, suspects, name)
             plans[i] = plan
-        self.workers.step()
+        self.runtime.workers.step()
         ordered = tuple(plans[i] for i in range(len(plans)))
         wait = sum(plans[i].wait * stretch.scale for i, stretch in enumerate(self.stretches))
         batches = sum(len(plan.starts) for plan in ordered)
@@ -106,7 +106,7 @@ class PricedProblem:
         Both corners are optimal at the piece's slope, in every stretch. So the extra batches
         can go to any stretches that have a use for them, and earlier ones get them first.
         """
-        pieces: list[list[Ints]] = [[np.arange(0)] for _ in self.problems]
+        pieces: list[list[Ints]] = [[int_range(0)] for _ in self.problems]
         spare = batches - few.batches
         for stretch, low, high in zip(self.stretches, few.plans, many.plans, strict=True):
             extra = min(spare, max(len(high.starts) - len(low.starts), 0))

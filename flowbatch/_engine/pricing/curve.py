@@ -8,7 +8,7 @@ from flowbatch._engine.pricing.search import chord, is_straight
 
 def least_waits(priced: PricedProblem, max_points: int | None) -> dict[int, int]:
     """Map batches to wait, splitting each gap between known corners at its chord's slope."""
-    workers, passes = priced.workers, 2
+    workers, passes = priced.runtime.workers, 2
 
     def corner(price: int) -> Corner:
         return priced.corner(price)._replace(plans=())  # so that memory does not grow with k

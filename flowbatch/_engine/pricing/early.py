@@ -4,30 +4,25 @@ import time
 from contextlib import suppress
 from fractions import Fraction
 
-from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.effort import Effort, Enough
-from flowbatch._engine.labels.guided import GuidedSearch
-from flowbatch._engine.labels.layout import FlatCosts, lay_out
+from flowbatch._engine.effort import Enough
+from flowbatch._engine.interface import Request
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
+from flowbatch._engine.pricing.goals import least_wait
 from flowbatch._engine.pricing.passes import Care
-from flowbatch._engine.pricing.schedules import least_wait
-from flowbatch._engine.routing import mixed_deadlines
+from flowbatch._engine.pricing.tuning import TUNING
 from flowbatch._engine.seating import seat
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.schedule import Schedule, with_ticks
-from flowbatch.errors import ArgumentRef, InputError, NotFoundError
-
-BOUND_WORK = 12_000_000  # in the guided search's units: a fraction of a second
-QUIET_SECONDS = 2  # before a bound is worked out only so as to show the gap
+from flowbatch._model.view import jobs_of
+from flowbatch.errors import ArgumentRef, NotFoundError
 
 
 class EarlyStop:
-    """Watches the search for one queue. FlatCosts are objectives."""
+    """Watches the search for one queue. Costs and bounds are objectives, in seconds."""
 
-    def __init__(
-        self, priced: PricedProblem, budget: int | None, cost: Fraction, effort: Effort
-    ) -> None:
-        self.priced, self.cost, self.effort, (self.problem,) = priced, cost, effort, priced.problems
+    def __init__(self, priced: PricedProblem, request: Request) -> None:
+        self.priced, self.request, (self.problem,) = priced, request, priced.problems
+        self.cost, self.effort, budget = request.batch_cost, priced.runtime.effort, request.budget
         self.budget = NEVER if budget is None or budget >= len(self.problem) else budget
         self.within: Corner | None = None  # the cheapest that keeps to the budget
         self.over: Corner | None = None  # the nearest that does not
@@ -37,7 +32,7 @@ class EarlyStop:
 
     def solve(self) -> Schedule:
         priced, budget = self.priced, None if self.budget == NEVER else self.budget
-        priced.watch, priced.workers.deadline = self.watch, self.effort.deadline
+        priced.watch = self.watch
         with suppress(Enough):
             return least_wait(priced, budget, self.cost)[0]
         priced.watch = None
@@ -50,7 +45,7 @@ class EarlyStop:
             )
         self.add_price_bound()
         objective, starts = self.best
-        schedule = seat(self.problem, starts, "priced", priced.backend)
+        schedule = seat(self.problem, starts, "priced", priced.runtime.backend)
         return with_ticks(schedule, gap=objective - self.lower_bound)
 
     def watch(self, corner: Corner) -> None:
@@ -58,7 +53,7 @@ class EarlyStop:
         self.note(corner)
         if self.effort.is_overdue:
             raise Enough
-        is_shown = self.effort.on_gap and time.monotonic() - self.began > QUIET_SECONDS
+        is_shown = self.effort.on_gap and time.monotonic() - self.began > TUNING.quiet_seconds
         if self.best and not corner.proven and (self.effort.tolerance or is_shown):
             self.add_price_bound()
             if self.effort.is_enough(self.best[0], self.lower_bound) and self.effort.tolerance:
@@ -83,24 +78,13 @@ class EarlyStop:
                 self.keep(self.within, self.over, self.budget)
 
     def keep(self, few: Corner, many: Corner, batches: int) -> None:
-        jobs = self.problem.jobs
+        jobs = jobs_of(self.problem)
         starts = jobs.without_empty(self.priced.starts(few, many, batches)[0])
         wait = (jobs.wait(starts) + jobs.forced_wait) * jobs.cost_unit
         if self.best is None or wait + len(starts) * self.cost < self.best[0]:
             self.best = wait + len(starts) * self.cost, starts
 
     def add_price_bound(self) -> None:
-        """That of the guided search, which takes only agreeable deadlines."""
-        if self.has_price_bound:
-            return
-        problem, self.has_price_bound = self.problem, True
-        with suppress(InputError):  # if its totals could overflow
-            layout = lay_out(
-                problem.without_deadlines() if mixed_deadlines(problem) else problem,
-                FlatCosts(self.cost),
-            )
-            kernels = load_kernels(self.priced.backend)
-            search = GuidedSearch(layout, self.budget, Effort(), kernels, self.priced.workers)
-            search.default_work = BOUND_WORK
-            search.best_prices(thorough=False)
-            self.lower_bound = max(self.lower_bound, search.objective(search.lower_bound))
+        if not self.has_price_bound:
+            bound = self.priced.passes.quick_bound(self.problem, self.request, self.priced.runtime)
+            self.lower_bound, self.has_price_bound = max(self.lower_bound, bound), True

@@ -1,213 +1,44 @@
-"""One pass: the schedule that minimises wait + price x batches, with the fewest batches.
+"""What the price search needs of the methods that solve for one price."""
 
-An easier problem goes first. Its optimum is a lower bound, so if its schedule obeys every rule it
-is the answer. Otherwise the descent takes over, from that schedule made feasible or from a draft.
-"""
-
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from enum import IntEnum
+from fractions import Fraction
+from typing import Any, NamedTuple
 
-from flowbatch import _limits
-from flowbatch._engine.backend import Kernels
-from flowbatch._engine.descent.deadline_rows import NO_DEADLINE_ROWS
-from flowbatch._engine.descent.windows import Descent, Plan, are_few, changed_times, margin_of
-from flowbatch._engine.pricing.drafts import draft
-from flowbatch._engine.workers import WorkerPool
-from flowbatch._kernel import NEVER, Exhausted, Ints
+from flowbatch._engine.interface import Request, Runtime
+from flowbatch._kernel import Ints
 from flowbatch._model.jobs import Jobs
-
-LABELS_PER_JOB = 24  # or the capacity; beyond that, the descent is quicker than the easier problem
-DRAFT_JOBS = 300  # with fewer, a draft takes longer than the cuts that it saves
-DRAFT_LEEWAY = 100  # a draft is used if it costs no more than one part in so many above the best
-CLOSE = 32  # a plan for a price within one part in so many is better than a new draft
+from flowbatch._model.ticks import TickProblem
 
 
 class Care(IntEnum):
-    """How far a pass goes, if the easier problem does not settle it."""
+    """How far a pass need go. It may go further, if that is no slower."""
 
-    DRAFT = 0
-    WINDOWS = 1
+    DRAFT = 0  # any feasible plan of about the right cost
+    IMPROVED = 1  # one that is very likely optimal
     PROOF = 2
 
 
-def best_plan(
-    jobs: Jobs, price: int, kernels: Kernels, workers: WorkerPool, near: Sequence[Plan], care: Care
-) -> Plan | None:
-    """None if no number of batches meets the deadlines. `near` are plans for prices close by."""
-    price = min(price, jobs.top_price)
-    if (first := first_plan(jobs, price, kernels, near)) is None:
-        return None
-    plan, unsettled = first
-    if plan.price != price:
-        plan = plan._replace(price=price, proven=False)
-    if plan.proven or care == Care.DRAFT:
-        return plan
-    known = NO_DEADLINE_ROWS.joined(*(one.deadline_rows for one in near))
-    descent = Descent(jobs, price, plan._replace(deadline_rows=known.distinct()), kernels, workers)
-    descent.draft(unsettled)
-    if care == Care.PROOF:
-        descent.prove()
-    return descent.plan()._replace(rates=plan.rates)
+class Plan(NamedTuple):
+    """Feasible starts, which are optimal at `price` if `proven`."""
+
+    starts: Ints
+    wait: int  # with the tariff
+    price: int
+    proven: bool = False
+    hints: Any = None  # what the pass learned, for its own use at the next price
+
+    def cost(self, price: int) -> int:
+        return self.wait + price * len(self.starts)
 
 
-def first_plan(
-    jobs: Jobs, price: int, kernels: Kernels, near: Sequence[Plan]
-) -> tuple[Plan, Ints] | None:
-    """A feasible plan, and the times around which it is likely to fall short of the optimum."""
-    if len(jobs.due_too_soon):
-        return None
-    nowhere, improved = jobs.release[:0], [plan for plan in near if plan.limit_flows]
-    for plan in near:
-        if plan.price == price and (plan.proven or plan.limit_flows):
-            return plan, nowhere
-    if len(improved) == 2:
-        unsettled = changed_times(near[0].starts, near[1].starts)
-        if are_few(unsettled, near[0].starts, margin_of(jobs)):
-            return min(near, key=lambda plan: plan.cost(price)), unsettled
+class Passes(NamedTuple):
+    best_plan: Callable[[Jobs, int, Sequence[Plan], Care, Runtime], Plan | None]
+    """The least wait + price x batches, in the fewest batches, given plans for prices close by.
+    None if no number of batches meets the deadlines."""
 
-    options = [plan for plan in near if CLOSE * abs(plan.price - price) <= price]
-    is_plain = jobs.weight is None
-    with suppress(Exhausted):
-        if (found := easier_optimum(jobs, price, kernels)) is None:
-            return None
-        starts, total = found
-        # With weights the easier problem has other costs, and is only a guess.
-        obeys = is_one_machine(jobs) or not jobs.limits.broken_by(starts)
-        if is_plain and obeys and on_time(jobs, starts, kernels):
-            return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
-        if repaired := repair(jobs, starts, price, kernels):
-            if is_plain and are_few(unsettled := changed_times(starts, repaired.starts), starts, 2):
-                return repaired, unsettled
-            options.insert(0, repaired)
-    rates = next((plan.rates for plan in near if plan.rates), None)
-    drafted = None
-    if not any(plan.limit_flows or plan.rates for plan in options):
-        if new := worth_a_draft(jobs) and draft(jobs, price, rates, kernels):
-            drafted, rates = made_feasible(jobs, new.starts, price, kernels), new.rates
-        options += near or evenly_spaced(jobs, price, kernels)
-    best = min(options, key=lambda plan: plan.cost(price), default=drafted)
-    if best is None:
-        return None
-    # A cut adds or removes one batch at most, and a draft has about the right number everywhere.
-    if drafted and drafted.cost(price) <= best.cost(price) + best.cost(price) // DRAFT_LEEWAY:
-        best = drafted
-    return best._replace(rates=rates), best.starts
+    at_once: Callable[[Jobs, int | None, int, Runtime], Ints | None]
+    """The optimal starts for a budget and a price, if that is quicker than any search."""
 
-
-def is_one_machine(jobs: Jobs) -> bool:
-    return jobs.machines == 1 and jobs.rules is None
-
-
-def worth_a_draft(jobs: Jobs) -> bool:
-    """On one machine with no rules, the easier problem is as good as any."""
-    return len(jobs) >= DRAFT_JOBS and not is_one_machine(jobs)
-
-
-def made_feasible(jobs: Jobs, starts: Ints, price: int, kernels: Kernels) -> Plan | None:
-    """From starts that obey the limits."""
-    if jobs.served_by(starts)[-1] < len(jobs) or is_late(jobs, starts, kernels):
-        return repair(jobs, starts, price, kernels)
-    starts = jobs.without_empty(starts)
-    return Plan(starts, jobs.wait(starts), price)
-
-
-def easier_optimum(jobs: Jobs, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
-    """Of the limits, keep only a gap. On one machine with agreeable deadlines nothing is eased."""
-    if (
-        jobs.rules is None
-        and jobs.weight is None
-        and jobs.machines == jobs.duration == 1
-        and jobs.agreeable
-    ):
-        return kernels.unit_pass(jobs.shifted, jobs.latest, jobs.capacity, price)
-    return in_release_order(jobs, least_gap(jobs), price, kernels)
-
-
-def least_gap(jobs: Jobs) -> int:
-    """What the limits put between any two starts."""
-    if is_one_machine(jobs):
-        return jobs.duration
-    return int(jobs.limits.spans[jobs.limits.most == 1].max(initial=0))
-
-
-def in_release_order(jobs: Jobs, gap: int, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
-    """The easier problem: starts at least `gap` apart, and the deadlines of `stream_pass`."""
-    labels = _limits.MEMORY // _limits.LABEL_BYTES
-    if jobs.weight is not None:
-        tariff = 0 if jobs.tariff is None else int(jobs.tariff.at(jobs.release).mean())
-        price = (price + tariff) * len(jobs) // jobs.total_weight
-    if not jobs.agreeable:
-        labels = min(labels, max(LABELS_PER_JOB, jobs.capacity) * len(jobs))
-    return kernels.stream_pass(
-        jobs.release, jobs.due, jobs.nearest, jobs.capacity, gap, price, labels
-    )
-
-
-def is_late(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
-    return kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
-
-
-def on_time(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
-    return jobs.agreeable or not is_late(jobs, starts, kernels)
-
-
-def earliest(jobs: Jobs, targets: Ints, spare: int, effort: int, kernels: Kernels) -> Ints | None:
-    starts = kernels.earliest(
-        jobs.release,
-        jobs.latest,
-        targets.clip(0, jobs.release[-1]),
-        jobs.capacity,
-        *jobs.limits,
-        spare,
-        effort,
-    )
-    return None if starts is None else jobs.without_empty(starts)
-
-
-def repair(jobs: Jobs, targets: Ints, price: int, kernels: Kernels) -> Plan | None:
-    """A feasible plan close to these starts. There may be none though the jobs are feasible."""
-    plans = []
-    for spare in (4 * len(jobs), 0):
-        with suppress(Exhausted):
-            if (starts := earliest(jobs, targets, spare, 16 * len(jobs), kernels)) is not None:
-                plans.append(Plan(starts, jobs.wait(starts), price))
-                if len(starts) <= len(targets):
-                    break
-    return min(plans, key=lambda plan: plan.cost(price), default=None)
-
-
-def any_schedule(jobs: Jobs, kernels: Kernels, effort: int = NEVER) -> Ints | None:
-    """None proves that there is no schedule, since batch i never starts before release i."""
-    return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, kernels)
-
-
-def evenly_spaced(jobs: Jobs, price: int, kernels: Kernels) -> list[Plan]:
-    """Feasible schedules to descend from, or none if there are none.
-
-    One machine stands in for the fleet, and staggers its starts. The descent is slowest at adding
-    batches, so the gap is made as short as it can be without costing more than an even one.
-    """
-
-    def with_gap(gap: int) -> Plan | None:
-        # Where the machines close for good, only the deadlines keep its times in range.
-        for stand_in in (jobs, jobs.without_deadlines())[: 1 if jobs.rules else 2]:
-            with suppress(Exhausted):
-                if found := in_release_order(stand_in, gap, price, kernels):
-                    return repair(jobs, found[0], price, kernels)
-        return None
-
-    if (dense := any_schedule(jobs, kernels)) is None:
-        return []
-    plans = [Plan(dense, jobs.wait(dense), price)]
-    long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
-    if even := with_gap(long):
-        best, short = even, long // 2
-        while long > least_gap(jobs) and 64 * (long - short - 1) > long:
-            plan = with_gap(gap := (short + long) // 2)
-            if plan and plan.cost(price) <= even.cost(price):
-                best, long = plan, gap
-            else:
-                short = gap
-        plans.append(best)
-    return plans
+    quick_bound: Callable[[TickProblem, Request, Runtime], Fraction]
+    """A lower bound on the objective, for a search that stops early."""

@@ -11,15 +11,12 @@ from typing import NamedTuple
 
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.forecast import forecast
-from flowbatch._engine.pricing.passes import CLOSE, Care
-
-ROUGH_PASSES, NEAR = 4, 0.002
-FEW_BATCHES = 4  # between two corners, for which a forecast costs more than it saves
-MOST_GROWTH = 20  # from one change of price to the next
+from flowbatch._engine.pricing.passes import Care
+from flowbatch._engine.pricing.tuning import TUNING
 
 
 class Bracket(NamedTuple):
-    """The nearest corners known on each side of an aim. One that hits it stands on both."""
+    """The nearest corners known on each side of a target. One that hits it stands on both."""
 
     few: Corner | None = None  # at a higher price, with fewer batches and more wait
     many: Corner | None = None
@@ -29,7 +26,7 @@ class Bracket(NamedTuple):
         return [corner for corner in self if corner]
 
 
-class Aim(NamedTuple):
+class Target(NamedTuple):
     """The point on the curve that a search is for."""
 
     is_hit_by: Callable[[Corner], bool]
@@ -43,7 +40,7 @@ class Miss(NamedTuple):
 
     @property
     def squared_size(self) -> float:
-        """Of its batches, as a share of that which was aimed at."""
+        """Of its batches, as a share of that of the target."""
         return math.exp(-2 * max(min(self.distance, 9), -9))
 
 
@@ -68,7 +65,7 @@ def for_budget(problem: PricedProblem, budget: int, many: Corner | None = None) 
     """Corners with at most, and more than, `budget` batches. The first is None if none has."""
     floor, middle = problem.fewest_by_capacity, min(budget, 2**62) + 0.5
     spare = max(middle - floor, 0) + 1  # batches above the floor follow a power law more closely
-    aim = Aim(
+    target = Target(
         is_hit_by=lambda corner: corner.batches == budget,
         is_passed_by=lambda corner: corner.batches > budget,
         distance=lambda corner: math.log((corner.batches - floor + 1) / spare) * spare / middle,
@@ -76,24 +73,26 @@ def for_budget(problem: PricedProblem, budget: int, many: Corner | None = None) 
     guess = (
         int((problem.batches_at_price_one / middle) ** 2) if middle > floor else problem.top_price
     )
-    return search(problem, aim, guess, Bracket(many=many))
+    return search(problem, target, guess, Bracket(many=many))
 
 
 def for_wait(problem: PricedProblem, wait: int) -> Bracket:
     """Corners with more than, and at most, this wait. The second is None if none has."""
     wait = min(wait, problem.top_price * len(problem.stretches) + problem.forced_wait)
-    aim = Aim(
+    target = Target(
         is_hit_by=lambda corner: corner.wait == wait,
         is_passed_by=lambda corner: corner.wait <= wait,
         distance=lambda corner: math.log((wait + 1) / (corner.wait + 0.5)),
     )
-    return search(problem, aim, int((wait / max(problem.batches_at_price_one, 1)) ** 2), Bracket())
+    return search(
+        problem, target, int((wait / max(problem.batches_at_price_one, 1)) ** 2), Bracket()
+    )
 
 
-def search(problem: PricedProblem, aim: Aim, price: int, proven: Bracket) -> Bracket:
+def search(problem: PricedProblem, target: Target, price: int, proven: Bracket) -> Bracket:
     """Search with ever more care: prove the result, and search among optima only if it changes."""
-    rough = rough_corner(problem, aim, price)
-    few, many = found = narrow(problem, aim, rough.price, proven, Care.WINDOWS, rough)
+    rough = rough_corner(problem, target, price)
+    few, many = found = narrow(problem, target, rough.price, proven, Care.IMPROVED, rough)
     if all(corner.proven for corner in found.known):
         return found
     if few and many and few is not many:
@@ -106,24 +105,26 @@ def search(problem: PricedProblem, aim: Aim, price: int, proven: Bracket) -> Bra
         best = problem.corner(unproven.price, unproven)
         if (best.batches, best.wait) == (unproven.batches, unproven.wait):
             return found
-    return narrow(problem, aim, best.price, proven, Care.PROOF, best)
+    return narrow(problem, target, best.price, proven, Care.PROOF, best)
 
 
-def rough_corner(problem: PricedProblem, aim: Aim, price: int) -> Corner:
-    """Come near the aim with drafts alone, which cost far less than any cuts."""
+def rough_corner(problem: PricedProblem, target: Target, price: int) -> Corner:
+    """Come near the target with drafts alone, which cost far less than any cuts."""
     corner = problem.corner(min(price, problem.top_price), care=Care.DRAFT)
-    misses = [Miss(corner.price, aim.distance(corner))]
-    while not corner.proven and len(misses) < ROUGH_PASSES and abs(misses[-1].distance) > NEAR:
+    misses = [Miss(corner.price, target.distance(corner))]
+    while not corner.proven and len(misses) < TUNING.rough_passes:
+        if abs(misses[-1].distance) <= TUNING.near:
+            break
         price = min(next_price(misses), problem.top_price)
-        if CLOSE * abs(price - corner.price) <= price:
+        if TUNING.close * abs(price - corner.price) <= price:
             break
         corner = problem.corner(price, corner, care=Care.DRAFT)
-        misses.append(Miss(price, aim.distance(corner)))
+        misses.append(Miss(price, target.distance(corner)))
     return corner
 
 
 def narrow(
-    problem: PricedProblem, aim: Aim, price: int, bracket: Bracket, care: Care, hint: Corner
+    problem: PricedProblem, target: Target, price: int, bracket: Bracket, care: Care, hint: Corner
 ) -> Bracket:
     """Try prices, from this one on, until no corner can lie within the bracket."""
     misses: list[Miss] = []
@@ -135,22 +136,24 @@ def narrow(
         corner = (
             hint if hint.price == price and hint.proven else problem.corner(price, *near, care=care)
         )
-        if aim.is_hit_by(corner):
+        if target.is_hit_by(corner):
             return Bracket(corner, corner)
         is_new = all(known.batches != corner.batches for known in bracket.known)
-        if aim.is_passed_by(corner):
+        if target.is_passed_by(corner):
             bracket = bracket._replace(many=corner)
         else:
             bracket = bracket._replace(few=corner)
-        misses.append(Miss(corner.price, aim.distance(corner)))
+        misses.append(Miss(corner.price, target.distance(corner)))
 
         few, many = bracket
         if few is None or many is None:
             price = next_price(misses)
         elif not is_straight(few, many):
             price = chord(few, many)  # sure to make progress, though often only by half
-            if is_new and many.batches - few.batches > FEW_BATCHES:
-                likely = (c.price for c in forecast(problem, few, many) if not aim.is_passed_by(c))
+            if is_new and many.batches - few.batches > TUNING.few_batches:
+                likely = (
+                    c.price for c in forecast(problem, few, many) if not target.is_passed_by(c)
+                )
                 guess = min(likely, default=price)
                 price = guess if many.price < guess < few.price else price
     return bracket
@@ -173,8 +176,8 @@ def next_price(misses: list[Miss]) -> int:
     if len(misses) > 1 and (before := misses[-2]).price != last.price:
         measured = (size - before.squared_size) / (last.price - before.price)
         stride = abs(last.price - before.price)
-        slope = max(measured, abs(1 - size) / (MOST_GROWTH * stride))
-    # The curve flattens towards its ends, so aim further past the goal with every like miss.
+        slope = max(measured, abs(1 - size) / (TUNING.most_growth * stride))
+    # The curve flattens towards its ends, so go further past the goal with every like miss.
     alike = len([*takewhile(lambda miss: miss.distance * last.distance > 0, reversed(misses))])
     reach = 1 + max(alike - 2, 0) ** 2 / 4
     return max(last.price + int(reach * (1 - size) / (slope or 1)), 0)

@@ -1,16 +1,17 @@
 """Play a timeout or a timetable through a log."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_array, int_range, repeated
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.replay.collectors import collected_batches
 from flowbatch._kernel import NEVER, Exhausted, Ints
+from flowbatch._model.horizon import times_to_send
 from flowbatch._model.schedule import Schedule, make_schedule
-from flowbatch._model.start_limits import holds_of, limits_and_closures, time_to_send
+from flowbatch._model.start_limits import StartLimits, holds_of, limits_and_closures
 from flowbatch._model.ticks import TickProblem
 from flowbatch._records import Log
 from flowbatch._time.wall_clock import WallClock
@@ -34,7 +35,7 @@ class RunTimes(NamedTuple):
     per_period: int = 1
 
 
-ANY_TIME = RunTimes(np.arange(0))
+ANY_TIME = RunTimes(int_range(0))
 AT_ONCE = Timeout(delay=0, send_at=1, timer="arrival")
 
 
@@ -55,7 +56,7 @@ def log_of(problem: TickProblem) -> tuple[Log, Ints]:
     for family, jobs, offset in zip(families.all, members, first, strict=False):
         full.append(families.first_left_out(family, jobs) + offset)
         filled.append(np.append(problem.release[jobs], NEVER)[families.filled_by(family, jobs)])
-        durations.append(family.durations(np.arange(min(family.capacity or NEVER, len(jobs)) + 1)))
+        durations.append(family.durations(int_range(min(family.capacity or NEVER, len(jobs)) + 1)))
     order = np.concatenate(members)
     log = Log(
         release=problem.release[order],
@@ -86,14 +87,16 @@ class Replay:
         problem, self.since, until = self.problem, since, NEVER - 1
         self.is_open_to_some = self.is_open_to_all = True
         if problem.rules:
-            longest = replace(problem, duration=problem.longest_duration)
-            until, self.is_open_to_some = time_to_send(problem, 1, since)
-            later, self.is_open_to_all = time_to_send(longest, 1, since)
-            until = max(until, later)
+            durations = {problem.duration, problem.longest_duration}
+            ends = times_to_send(problem, durations, 1, since).values()
+            until = max(end.tick for end in ends)
+            self.is_open_to_some = any(end.stays_open for end in ends)
+            self.is_open_to_all = all(end.stays_open for end in ends)
         limits = limits_and_closures(
             problem, max(until, 0) + problem.longest_duration if problem.rules else 0
         )
-        self.holds = holds_of(limits, 1, len(problem), until)
+        table, names = StartLimits.of(limits), [limit.rule for limit in limits]
+        self.holds, _ = holds_of(table, names, len(problem), until, own_durations=True)
 
     def play(
         self, timeout: Timeout, run_times: Callable[[int], RunTimes] = lambda _: ANY_TIME
@@ -142,7 +145,7 @@ class Replay:
 
     def schedule(self, departures: Departures, method: str) -> Schedule:
         batch = np.empty_like(self.order)
-        batch[departures.jobs] = np.arange(len(departures.sizes)).repeat(departures.sizes)
+        batch[departures.jobs] = repeated(int_range(len(departures.sizes)), departures.sizes)
         return make_schedule(self.problem, departures.starts, batch, method, self.backend)
 
 
@@ -150,7 +153,7 @@ def at_intervals(problem: TickProblem, first: int, every: int, backend: str) -> 
     """The schedule with a run at tick `first`, and then at equal intervals."""
     first = first % every if first < 0 else first
     problem.base.check_range(first)
-    run_times, replay = RunTimes(np.array([first]), min(every, NEVER)), Replay(problem, backend)
+    run_times, replay = RunTimes(int_array([first]), min(every, NEVER)), Replay(problem, backend)
     return replay.schedule(replay.play(AT_ONCE, lambda _: run_times), "timetable")
 
 
@@ -162,7 +165,7 @@ def by_wall_clock(
     def run_times(until: int) -> RunTimes:
         periods = until // clock.period + 3
         problem.base.check_range(periods * clock.period)
-        wall = (np.arange(periods)[:, None] * clock.period + offsets).ravel()
+        wall = (int_range(periods)[:, None] * clock.period + offsets).ravel()
         return RunTimes(clock.first_showing(wall), per_period=len(offsets))
 
     replay = Replay(problem, backend)

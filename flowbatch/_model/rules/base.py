@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,12 +12,24 @@ from flowbatch._time.periods import Period
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.timebase import Timebase
 
-if TYPE_CHECKING:
-    from flowbatch._model.ticks import TickProblem
-
-
 CLOSED = "closed time"
 """The name of the limit that allows no start in a tick that is not usable, and else any number."""
+
+
+class Fleet(Protocol):
+    """What a rule may know of its problem."""
+
+    @property
+    def base(self) -> Timebase: ...
+
+    @property
+    def duration(self) -> int: ...
+
+    @property
+    def machines(self) -> int: ...
+
+    def staffed(self, until: int, since: int) -> StepFunction:
+        """How many machines there are at each tick."""
 
 
 class Limit(NamedTuple):
@@ -82,32 +94,30 @@ class Rule:
         """The times and spans that a grid must count exactly to hold it."""
         return [amount for period in self.periods for amount in period.amounts(base)]
 
-    def allowed(self, problem: TickProblem, until: int, since: int) -> StepFunction | None:
+    def allowed(self, problem: Fleet, until: int, since: int) -> StepFunction | None:
         """Whether a batch may start at each tick if no other is near. None is always."""
         return None
 
-    def limits(self, problem: TickProblem, until: int, since: int) -> list[Limit]:
+    def limits(self, problem: Fleet, until: int, since: int) -> list[Limit]:
         return []
 
-    def taken(
-        self, problem: TickProblem, limit: Limit, until: int, since: int
-    ) -> StepFunction | None:
+    def taken(self, problem: Fleet, limit: Limit, until: int, since: int) -> StepFunction | None:
         """How much of another rule's count it uses up at each tick, if any."""
         return None
 
-    def taken_until(self, problem: TickProblem) -> int:
+    def taken_until(self, problem: Fleet) -> int:
         """From then on it takes nothing, at times when a batch may start."""
         return 0
 
-    def safe_rate(self, problem: TickProblem) -> Rate | None:
+    def safe_rate(self, problem: Fleet) -> Rate | None:
         """A rate that its limits never forbid, at times when a batch may start."""
         return None
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         """Check batches in the order of their starts, for `verify`: apart from `limits`."""
         return None
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         """In words, how it hinders starts from `first` to `last`."""
         raise NotImplementedError
 
@@ -120,7 +130,7 @@ class Rule:
         """In words, one more start in each of its rows during a period."""
         raise NotImplementedError
 
-    def reopened(self, problem: TickProblem, first: int, last: int) -> Rule:
+    def reopened(self, problem: Fleet, first: int, last: int) -> Rule:
         """A looser rule, under which `allowed` is true from `first` to `last`."""
         return self
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from flowbatch import _limits
+from flowbatch._arrays import int_range
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.rules.base import Fault, Limit, Rate, Rule
+from flowbatch._model.rules.base import Fault, Fleet, Limit, Rate, Rule
 from flowbatch._model.rules.machines import Machines
 from flowbatch._options import whole_number
 from flowbatch._time.periods import Period
@@ -19,10 +20,6 @@ from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import unit_named
 from flowbatch._time.wall_clock import WallClock
 from flowbatch.errors import InputError, TooLargeError
-
-if TYPE_CHECKING:
-    from flowbatch._model.ticks import TickProblem
-
 
 LONGEST_CLOCK_CHANGE = Fraction(3 * 3600)
 
@@ -54,14 +51,14 @@ class RateLimit(Rule):
     def amounts(self, base: Timebase) -> list[Fraction]:
         return [self.span]
 
-    def limits(self, problem: TickProblem, until: int, since: int) -> list[Limit]:
+    def limits(self, problem: Fleet, until: int, since: int) -> list[Limit]:
         problem.base.check_range(span := problem.base.ticks_in(self.span))
         return [Limit(self.name, span, StepFunction.constant(min(self.starts, NEVER)))]
 
-    def safe_rate(self, problem: TickProblem) -> Rate:
+    def safe_rate(self, problem: Fleet) -> Rate:
         return Rate(self.starts, problem.base.ticks_in(self.span))
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         most = min(self.starts, len(starts) + 1)
         crowded = starts[most:] - starts[:-most] < problem.base.ticks_in(self.span)
         if not crowded.any():
@@ -70,7 +67,7 @@ class RateLimit(Rule):
         since = problem.base.day_words(starts[at])
         return Fault(at + most, f"{self.obstacle(problem, 0, 0, 0)}, counting from {since}")
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         return f"{self.name} allows {self.starts} start(s) in {problem.base.words(self.span)}"
 
     def loosened(self, period: str) -> str:
@@ -114,7 +111,7 @@ class Quota(Rule):
     def amounts(self, base: Timebase) -> list[Fraction]:
         return WallClock.amounts(base, self.span)
 
-    def bounds(self, problem: TickProblem, until: int) -> Ints:
+    def bounds(self, problem: Fleet, until: int) -> Ints:
         """The first tick of each period, from the one that holds tick 0 to one after `until`."""
         clock = WallClock.of(problem.base, self.span)
         count = (max(until, 0) + self.safe_rate(problem).span) // clock.period + 3
@@ -124,9 +121,9 @@ class Quota(Rule):
                 f"{_limits.QUOTA_PERIODS:,}. Give it a longer period, or use a rate limit."
             )
         problem.base.check_range(count * clock.period)
-        return np.unique(clock.first_showing(np.arange(count) * clock.period))
+        return np.unique(clock.first_showing(int_range(count) * clock.period))
 
-    def limits(self, problem: TickProblem, until: int, since: int) -> list[Limit]:
+    def limits(self, problem: Fleet, until: int, since: int) -> list[Limit]:
         """A row at the last tick of each period. Where the clocks change, lengths differ."""
         bounds, limits = self.bounds(problem, until), []
         for length in np.unique(lengths := np.diff(bounds)).tolist():
@@ -136,14 +133,14 @@ class Quota(Rule):
             limits.append(Limit(self.name, length, StepFunction(changes, counts)))
         return limits
 
-    def safe_rate(self, problem: TickProblem) -> Rate:
+    def safe_rate(self, problem: Fleet) -> Rate:
         zone = problem.base.tzinfo
         has_changes = zone is not None and zone.utcoffset(None) is None
         return Rate(
             self.starts, problem.base.ticks_in(self.span + has_changes * LONGEST_CLOCK_CHANGE)
         )
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         bounds, most = (
             self.bounds(problem, int(starts.max(initial=0))),
             min(self.starts, len(starts) + 1),
@@ -155,7 +152,7 @@ class Quota(Rule):
         since = problem.base.day_words(begins[at])
         return Fault(at + most, f"{self.obstacle(problem, 0, 0, 0)}, counting from {since}")
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         each = {86_400: "day", 604_800: "week"} if problem.base.kind != "number" else {}
         period = each.get(int(self.span)) if self.span.denominator == 1 else None
         period = period or problem.base.words(self.span)
@@ -179,18 +176,16 @@ class EarlierStarts(Rule):
     def starts(self, base: Timebase) -> Ints:
         return np.array([*map(base.tick_of, self.times)], np.int64)
 
-    def taken(
-        self, problem: TickProblem, limit: Limit, until: int, since: int
-    ) -> StepFunction | None:
+    def taken(self, problem: Fleet, limit: Limit, until: int, since: int) -> StepFunction | None:
         if limit.rule == Machines.name:
             return None
         starts = self.starts(problem.base)
         return overlapping(starts, starts + limit.span)
 
-    def taken_until(self, problem: TickProblem) -> int:
+    def taken_until(self, problem: Fleet) -> int:
         return int(self.starts(problem.base).max(initial=0))
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         return f"{len(self.times):,} batch(es) have started already"
 
     @property

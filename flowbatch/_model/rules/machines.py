@@ -5,20 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_array
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.rules.base import Fault, Limit, Rate, Rule, lowest_stretch, stretch_words
+from flowbatch._model.rules.base import (
+    Fault,
+    Fleet,
+    Limit,
+    Rate,
+    Rule,
+    lowest_stretch,
+    stretch_words,
+)
 from flowbatch._options import whole_number
 from flowbatch._time.periods import Period, lay_out, read_period, read_time
 from flowbatch._time.steps import StepFunction, covering, overlapping
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError
-
-if TYPE_CHECKING:
-    from flowbatch._model.ticks import TickProblem
 
 
 class Machines(Rule):
@@ -26,17 +32,17 @@ class Machines(Rule):
 
     name = noun = "machines"
 
-    def staffed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
+    def staffed(self, problem: Fleet, until: int, since: int) -> StepFunction:
         """How many machines there are at each tick."""
         return StepFunction.constant(min(problem.machines, NEVER))
 
-    def limits(self, problem: TickProblem, until: int, since: int) -> list[Limit]:
+    def limits(self, problem: Fleet, until: int, since: int) -> list[Limit]:
         if not problem.duration:
             return []
         staffed = self.staffed(problem, until + problem.duration, since)
         return [Limit(self.name, problem.duration, staffed)]
 
-    def safe_rate(self, problem: TickProblem) -> Rate:
+    def safe_rate(self, problem: Fleet) -> Rate:
         return Rate(problem.machines, problem.duration)
 
     def loosened(self, period: str) -> str:
@@ -71,8 +77,8 @@ class Shifts(Machines):
     def most(self) -> int:
         return max(count for _, count in self.shifts)
 
-    def staffed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
-        counts = np.array([min(count, NEVER) for _, count in self.shifts])
+    def staffed(self, problem: Fleet, until: int, since: int) -> StepFunction:
+        counts = int_array([min(count, NEVER) for _, count in self.shifts])
         staffed = lay_out(self.periods, counts, "machines", problem.base, until, since)
         changes, least = staffed.changes, 0
         if self.standby:
@@ -81,13 +87,13 @@ class Shifts(Machines):
             least = standby.at(changes)
         return StepFunction(changes, np.maximum(staffed.at(changes), least)).merged()
 
-    def allowed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
+    def allowed(self, problem: Fleet, until: int, since: int) -> StepFunction:
         return room_for(problem.duration, self.staffed(problem, until + problem.duration, since))
 
-    def safe_rate(self, problem: TickProblem) -> Rate:
+    def safe_rate(self, problem: Fleet) -> Rate:
         return Rate(min(count for _, count in self.shifts if count), problem.duration)
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         staffed = self.staffed(problem, int(ends.max(initial=0)), 0)
         if (found := first_shortage(staffed, starts, ends)) is None:
             return None
@@ -97,7 +103,7 @@ class Shifts(Machines):
             f"for {found.running} batch(es)",
         )
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         last = min(last + problem.duration - 1, until)
         since, end, count = lowest_stretch(self.staffed(problem, until, 0), first, last)
         return f"the shifts have {count} machine(s)" + stretch_words(problem.base, since, end)
@@ -105,7 +111,7 @@ class Shifts(Machines):
     def loosened(self, period: str) -> str:
         return f"one more machine {period}, while any is on,"
 
-    def reopened(self, problem: TickProblem, first: int, last: int) -> Rule:
+    def reopened(self, problem: Fleet, first: int, last: int) -> Rule:
         period = Period.between(first, last + max(problem.duration, 1), problem.base)
         return replace(self, standby=(*self.standby, period))
 
@@ -132,31 +138,29 @@ class BusyUntil(Rule):
         return [-NEVER if time is None else base.tick_of(time) for time in self.times]
 
     def busy(self, base: Timebase) -> StepFunction:
-        ends = np.array(self.free_from(base))
+        ends = int_array(self.free_from(base))
         return overlapping(np.full_like(ends, -NEVER), ends)
 
-    def free(self, problem: TickProblem, until: int, since: int) -> StepFunction:
-        staffed = problem.machine_rule.staffed(problem, until, since)
+    def free(self, problem: Fleet, until: int, since: int) -> StepFunction:
+        staffed = problem.staffed(until, since)
         return Limit(Machines.name, 1, staffed).less(self.busy(problem.base)).counts
 
-    def allowed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
+    def allowed(self, problem: Fleet, until: int, since: int) -> StepFunction:
         return room_for(problem.duration, self.free(problem, until + problem.duration, since))
 
-    def taken(
-        self, problem: TickProblem, limit: Limit, until: int, since: int
-    ) -> StepFunction | None:
+    def taken(self, problem: Fleet, limit: Limit, until: int, since: int) -> StepFunction | None:
         return self.busy(problem.base) if limit.rule == Machines.name else None
 
-    def taken_until(self, problem: TickProblem) -> int:
+    def taken_until(self, problem: Fleet) -> int:
         return max(self.free_from(problem.base))
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         free = self.free(problem, int(ends.max(initial=0)), 0)
         if (found := first_shortage(free, starts, ends)) is None:
             return None
         return Fault(found.batch, self.obstacle(problem, found.tick, found.tick, 0))
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         ends = sorted(end for end in self.free_from(problem.base) if end > first)
         ends = ends or [self.taken_until(problem)]
         who = "a machine is" if len(ends) == 1 else f"{len(ends)} machines are"

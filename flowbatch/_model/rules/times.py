@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.rules.base import Fault, Limit, Rule, lowest_stretch, stretch_words
+from flowbatch._model.rules.base import Fault, Fleet, Limit, Rule, lowest_stretch, stretch_words
 from flowbatch._model.rules.machines import Machines, room_for
 from flowbatch._time.closures import read_closures
 from flowbatch._time.periods import Period, is_pair, read_period, read_time
 from flowbatch._time.steps import StepFunction, covering
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError
-
-if TYPE_CHECKING:
-    from flowbatch._model.ticks import TickProblem
 
 
 @dataclass(frozen=True)
@@ -44,18 +41,18 @@ class Hours(Rule):
     def periods(self) -> tuple[Period, ...]:
         return self.open_periods
 
-    def allowed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
+    def allowed(self, problem: Fleet, until: int, since: int) -> StepFunction:
         return covering(p.ticks(problem.base, until, since, closed=True) for p in self.periods)
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         closed = ~self.allowed(problem, int(starts.max(initial=0)), 0).at(starts)
         return Fault(int(np.argmax(closed)), "that is outside the hours") if closed.any() else None
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         since, end, _ = lowest_stretch(self.allowed(problem, until, 0), first, min(last, until))
         return "it is closed" + stretch_words(problem.base, since - 1, end)
 
-    def reopened(self, problem: TickProblem, first: int, last: int) -> Rule:
+    def reopened(self, problem: Fleet, first: int, last: int) -> Rule:
         return Hours((*self.periods, Period.between(first, last, problem.base)))
 
 
@@ -86,20 +83,18 @@ class Closed(Rule):
         excepted = (period.ticks(base, until, since) for period in self.exceptions)
         return covering([(first, np.minimum(last + 1, NEVER)), *excepted])
 
-    def allowed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
+    def allowed(self, problem: Fleet, until: int, since: int) -> StepFunction:
         is_open = self.is_open(problem.base, until + problem.duration, since)
         return room_for(problem.duration, is_open)
 
-    def taken(
-        self, problem: TickProblem, limit: Limit, until: int, since: int
-    ) -> StepFunction | None:
+    def taken(self, problem: Fleet, limit: Limit, until: int, since: int) -> StepFunction | None:
         """All the machines, so that a batch of any duration ends in time."""
         if limit.rule != Machines.name:
             return None
         changes, is_open = self.is_open(problem.base, until + problem.duration, since)
         return StepFunction(changes, np.where(is_open, 0, NEVER))
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         until = int(ends.max(initial=0))
         first, last = self.is_open(problem.base, until, 0).gaps()
         closes = np.append(first, NEVER)[last.searchsorted(starts)]
@@ -109,7 +104,7 @@ class Closed(Rule):
         closed_at = max(int(closes[at]), int(starts[at]))
         return Fault(at, self.obstacle(problem, closed_at, closed_at, until))
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         base, last = problem.base, min(last + max(problem.duration - 1, 0), until)
         since, end, _ = lowest_stretch(self.is_open(base, until, 0), first, last)
         at = max(since, first)
@@ -120,7 +115,7 @@ class Closed(Rule):
     def way_out(self) -> str:
         return "shorten the closure"
 
-    def reopened(self, problem: TickProblem, first: int, last: int) -> Rule:
+    def reopened(self, problem: Fleet, first: int, last: int) -> Rule:
         period = Period.between(first, last + max(problem.duration, 1), problem.base)
         return replace(self, exceptions=(*self.exceptions, period))
 
@@ -142,14 +137,14 @@ class NotBefore(Rule):
     def periods(self) -> tuple[Period, ...]:
         return (Period("", once=(self.time, None)),)
 
-    def allowed(self, problem: TickProblem, until: int, since: int) -> StepFunction:
+    def allowed(self, problem: Fleet, until: int, since: int) -> StepFunction:
         return covering(period.ticks(problem.base, until, since) for period in self.periods)
 
-    def first_fault(self, problem: TickProblem, starts: Ints, ends: Ints) -> Fault | None:
+    def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         is_early = len(starts) and starts[0] < problem.base.tick_of(self.time)
         return Fault(0, self.obstacle(problem, 0, 0, 0)) if is_early else None
 
-    def obstacle(self, problem: TickProblem, first: int, last: int, until: int) -> str:
+    def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
         return (
             f"no batch may start before {problem.base.day_words(problem.base.tick_of(self.time))}"
         )

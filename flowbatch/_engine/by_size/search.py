@@ -12,24 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch import _limits
+from flowbatch._arrays import int_range
 from flowbatch._engine.backend import Kernels
+from flowbatch._engine.by_size.tuning import TUNING
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Exhausted, Ints, OutOfTime, until_deadline
 from flowbatch._model.jobs import Jobs
 from flowbatch.errors import ArgumentRef, TooLargeError
-
-PRICE_PASSES = 60  # this affects only how good the bound is
-BAND = 4  # how far the counts may stray from their likely path, in the first tries
-
-
-def work_of(jobs: Jobs) -> int:
-    """About how many batches a pass tries from each label."""
-    in_time = jobs.release.searchsorted(jobs.latest, "right") - np.arange(len(jobs))
-    return int(in_time.clip(0, jobs.capacity + 1).sum())
-
-
-FINE_PRICES = 16  # parts of a step: whole steps would blunt the bound where times are coarse
 
 
 class LabelPath(NamedTuple):
@@ -43,7 +33,7 @@ class LabelPath(NamedTuple):
 
     def counts(self, n: int) -> Ints:
         """The batches and the drops so far, after each number of jobs."""
-        done = np.maximum(self.sizes, 1).cumsum().searchsorted(np.arange(n + 1), "right")
+        done = np.maximum(self.sizes, 1).cumsum().searchsorted(int_range(n + 1), "right")
         totals = np.cumsum([self.sizes > 0, self.sizes == 0], axis=1)
         return np.pad(totals, ((0, 0), (1, 0)))[:, done]
 
@@ -94,21 +84,16 @@ class LabelSearch:
 
     def __init__(self, jobs: Jobs, kernels: Kernels, workers: WorkerPool) -> None:
         self.jobs, self.kernels, self.workers, self.n = jobs, kernels, workers, len(jobs)
-        self.deadline = (
-            np.full_like(jobs.release, NEVER) if jobs.deadline is None else jobs.deadline
-        )
-        self.durations = np.full(jobs.capacity + 1, jobs.duration)
-        if jobs.duration_by_size is not None:
-            self.durations = jobs.duration_by_size[: jobs.capacity + 1]
+        self.deadline, self.durations = jobs.finish_by, jobs.durations
         self.known: list[LabelPath] = []
         self.prices = np.zeros(2)  # on a batch and on a drop
-        if work_of(jobs) > _limits.LABEL_STEPS // 10:
+        if jobs.sizes_in_time > _limits.LABEL_STEPS // 10:
             raise self.too_large()
 
     @property
     def top_flow(self) -> int:
         """No schedule without needless idling has more flow time."""
-        per_job = int((-(-self.durations[1:] // np.arange(1, len(self.durations)))).max())
+        per_job = int((-(-self.durations[1:] // int_range(1, len(self.durations)))).max())
         return self.n * (int(self.jobs.release[-1]) + self.n * per_job + 1)
 
     def too_large(self) -> TooLargeError:
@@ -119,7 +104,7 @@ class LabelSearch:
             ", use costs rather than counts, or split the problem.",
         )
 
-    def sweep(
+    def one_pass(
         self,
         objective: Objective,
         slack: int = 0,
@@ -134,11 +119,11 @@ class LabelSearch:
         if counted.batches and objective.budget is not None:
             most[0] = min(objective.budget, self.n)
         if counted.drops and objective.drops is not None:
-            least[1], most[1] = objective.drops - np.arange(self.n, -1, -1), objective.drops
+            least[1], most[1] = objective.drops - int_range(self.n, -1, -1), objective.drops
         if band is not None:
             for at in np.flatnonzero(counted):
-                least[at] = np.maximum(least[at], band[at] - BAND)
-                most[at] = np.minimum(most[at], band[at] + BAND)
+                least[at] = np.maximum(least[at], band[at] - TUNING.band)
+                most[at] = np.minimum(most[at], band[at] + TUNING.band)
         try:
             sizes = self.kernels.label_pass(
                 self.jobs.release, self.jobs.latest, self.deadline, self.durations,
@@ -161,16 +146,11 @@ class LabelSearch:
         )
         return LabelPath(sizes, starts, flow, len(starts), len(sizes) - len(starts))
 
-    def fewest_drops(self) -> int:
-        path = self.sweep(Objective(scale=0, per_drop=1, drops=None))
-        assert path is not None
-        return path.drops
-
     def fewest_batches(self, drops: int | None) -> int | None:
         """With exactly so many drops; None if the deadlines cannot be met."""
         if drops is None or self.jobs.latest[0] == self.deadline[0] == NEVER:
             return 0 if drops is None else -(-(self.n - drops) // self.jobs.capacity)
-        path = self.sweep(
+        path = self.one_pass(
             Objective(0, 1, 0, None, drops), self.n if drops else 0, Counts(drops=drops > 0)
         )
         return path and path.batches
@@ -180,7 +160,7 @@ class LabelSearch:
 
         It is where the hull of flow time against batches, which prices find, comes down to that.
         """
-        many = self.sweep(Objective())
+        many = self.one_pass(Objective())
         if many is None or many.flow > flow:
             return None
         price = max(many.flow // many.batches // 2, 1)
@@ -192,12 +172,12 @@ class LabelSearch:
             price = (few.flow - many.flow) // (many.batches - few.batches)
             middle = self.priced_path(price)
             if not few.batches < middle.batches < many.batches:
-                self.prices = np.array([FINE_PRICES * price, 0.0])
+                self.prices = np.array([TUNING.fine_prices * price, 0.0])
                 return middle.batches - (flow - middle.flow) // price if price else few.batches + 1
             few, many = (few, middle) if middle.flow <= flow else (middle, many)
 
     def priced_path(self, per_batch: int) -> LabelPath:
-        path = self.sweep(Objective(per_batch=per_batch))
+        path = self.one_pass(Objective(per_batch=per_batch))
         assert path is not None
         self.known.append(path)
         return path
@@ -206,7 +186,7 @@ class LabelSearch:
         """The least cost and, among equals, the fewest batches; None if nothing meets the goal."""
         counted = Counts(objective.budget is not None, bool(objective.drops))
         if not any(counted):
-            return (path := self.sweep(objective)) and Bounded(path, 0)
+            return (path := self.one_pass(objective)) and Bounded(path, 0)
         least = self.fewest_batches(objective.drops)
         if least is None or (objective.budget is not None and least > objective.budget):
             return None
@@ -235,7 +215,7 @@ class LabelSearch:
                 and path.batches == objective.budget
             )
 
-        near = next(filter(is_proven, found), None) or self.sweep(
+        near = next(filter(is_proven, found), None) or self.one_pass(
             priced, slack, counted, reward, likely
         )
         if near and is_proven(near):
@@ -250,7 +230,7 @@ class LabelSearch:
                 slack = min(slack, cost - bound)  # which is sure to be enough
             try:
                 with until_deadline(effort.deadline if in_hand else None):
-                    near = self.sweep(priced, slack, counted, reward)
+                    near = self.one_pass(priced, slack, counted, reward)
             except OutOfTime:
                 assert in_hand is not None
                 return Bounded(in_hand, objective.cost(in_hand) - least_cost)
@@ -258,7 +238,12 @@ class LabelSearch:
                 return Bounded(near, 0)
             least_cost = max(least_cost, bound + slack)
             slack = min(
-                max(4 * slack, cost_step, (abs(reward) + abs(priced.per_drop)) // 4096), NEVER
+                max(
+                    TUNING.slack_growth * slack,
+                    cost_step,
+                    (abs(reward) + abs(priced.per_drop)) // 4096,
+                ),
+                NEVER,
             )
 
     def best_prices(self, objective: Objective, counted: np.ndarray) -> Relaxation:
@@ -271,7 +256,7 @@ class LabelSearch:
             self.prices = counted * guess * np.array([self.n / batches / 2, 1.0])
         box = (self.prices + guess / 64) * counted / 2
         best, best_bound, prices, tried = objective, -2 * NEVER, self.prices, set()
-        for _ in range(PRICE_PASSES):
+        for _ in range(TUNING.price_passes):
             per_batch, per_drop = np.rint(prices).clip([0, -most], most).astype(np.int64).tolist()
             if (per_batch, per_drop) in tried:
                 break
@@ -279,7 +264,7 @@ class LabelSearch:
             priced = objective._replace(
                 per_batch=objective.per_batch + per_batch, per_drop=objective.per_drop + per_drop
             )
-            path = self.sweep(priced)
+            path = self.one_pass(priced)
             assert path is not None
             self.known.append(path)
             bound = priced.cost(path) - per_batch * int(target[0]) - per_drop * int(target[1])

@@ -3,31 +3,33 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._engine.labels.queues import Batch, FamilyJobs, queues_of
-from flowbatch._engine.labels.tariffs import Tariffs
+from flowbatch._arrays import int_array
+from flowbatch._cached import cached
+from flowbatch._engine.guided.queues import Batch, FamilyJobs, queues_of
+from flowbatch._engine.guided.tariffs import Tariffs
+from flowbatch._engine.guided.tuning import TUNING
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.batch_costs import batch_costs, cost_unit, step_cost
 from flowbatch._model.families import TickFamily
+from flowbatch._model.horizon import times_to_send
 from flowbatch._model.jobs import ascends
 from flowbatch._model.rules import CLOSED, Limit, Machines
-from flowbatch._model.start_limits import holds_of, limits_and_closures, time_to_send
+from flowbatch._model.start_limits import StartLimits, holds_of, limits_and_closures
 from flowbatch._model.ticks import TickProblem
-from flowbatch._records import Aim, Found, Holds, Queues
+from flowbatch._model.view import boarding_order, jobs_of
+from flowbatch._records import SHARES, Aim, Found, Holds, Queues
 from flowbatch._time.grid import affine
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import PiecewiseLinear
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
 
-FINE_PRICES = 256  # parts of the least cost, where totals leave room for that many
 TOP_COST = _limits.TOTAL // 4
-EVERY_STEP_JOBS, EVERY_STEP_DURATION, FALLS_TRIED = 3000, 300, 8
 
 
 class FlatCosts(NamedTuple):
@@ -47,19 +49,34 @@ class Layout:
     holds: Holds
     limit_names: list[str]  # of those that have prices: all but closed time
     tariff: Tariffs
-    horizon: int  # NEVER if nothing changes with time
-    step: int  # in ticks
     grain: int  # every cost is a multiple of this
     unit: Fraction  # of cost
-    counts_flow_time: bool
-    keeps_order: bool  # whether some optimum boards jobs of one weight in order
-    most_cost: int  # no schedule that a pass tries costs more
 
-    # The families, with this many eighths of each price on the streams that have a capacity.
+    # The families, with so many of each price's SHARES on the streams that have a capacity.
     share: int
     queues: Queues
     batches: list[Batch]  # one for each table
     numbers: Ints  # the problem's, for the jobs of the classes; -1 for the others
+
+    horizon: int = NEVER  # if nothing changes with time
+    step: int = 1  # in ticks
+    counts_flow_time: bool = False
+    keeps_order: bool = True  # whether some optimum boards jobs of one weight in order
+    most_cost: int = NEVER  # no schedule that a pass tries costs more
+
+    @classmethod
+    def of(
+        cls,
+        families: list[FamilyJobs],
+        holds: Holds,
+        limit_names: list[str],
+        tariff: Tariffs,
+        grain: int,
+        unit: Fraction,
+        **others: Any,
+    ) -> "Layout":
+        queues = queues_of(families, holds.until, 0)
+        return cls(families, holds, limit_names, tariff, grain, unit, 0, *queues, **others)
 
     def with_share(self, share: int) -> "Layout":
         queues, batches, numbers = queues_of(self.families, self.holds.until, share)
@@ -102,8 +119,10 @@ class Layout:
         """
         if not self.tariff.is_metered:
             return 1
-        is_small = self.num_jobs <= EVERY_STEP_JOBS and self.longest_duration <= EVERY_STEP_DURATION
-        return 1 if is_small else -(-min(batch.duration for batch in self.batches) // FALLS_TRIED)
+        has_few_jobs = self.num_jobs <= TUNING.every_step_jobs
+        if has_few_jobs and self.longest_duration <= TUNING.every_step_duration:
+            return 1
+        return -(-min(batch.duration for batch in self.batches) // TUNING.falls_tried)
 
     def shares_to_try(self) -> list[int]:
         """None of a price, all of it, or a share in proportion to the streams' weights."""
@@ -111,7 +130,8 @@ class Layout:
         if all(family.most == len(family.weight) for family in split):
             return [0]
         least = sum(int(family.weight.min()) * len(family.weight) for family in split)
-        return sorted({0, 8 * least // sum(int(family.weight.sum()) for family in split), 8})
+        total = sum(int(family.weight.sum()) for family in split)
+        return sorted({0, SHARES * least // total, SHARES})
 
     @property
     def smaller_is_no_worse(self) -> bool:
@@ -123,14 +143,14 @@ class Layout:
     def longest_duration(self) -> int:
         return max(batch.duration for batch in self.batches)
 
-    @cached_property
+    @cached
     def aim(self) -> Aim:
         """With no budget."""
         pieces, runs = self.tariff.pieces([batch.duration for batch in self.batches])
         lightest = min(int(family.weight.min()) for family in self.families)
         # A bucket is one batch's worth of the first limit, at the pace of the tightest.
         held = np.diff(self.holds.first).tolist()
-        spans = self.hold_spans(np.array([min(batch.duration for batch in self.batches)]))
+        spans = self.hold_spans(int_array([min(batch.duration for batch in self.batches)]))
         paces = [held[0] * int(span[0]) // count for span, count in zip(spans, held, strict=False)]
         if not paces:
             paces = [max(int(np.ptp(family.release)) for family in self.families) // self.num_jobs]
@@ -160,12 +180,17 @@ class Layout:
         return [np.full_like(durations, span) if span else durations for span in spans]
 
 
+def cost_scale(most_cost: int) -> int:
+    """Into how many parts to split the unit of cost; 0 if totals leave no room for any."""
+    return SHARES * min(TUNING.fine_prices, TOP_COST // (SHARES * most_cost))
+
+
 def lay_out(problem: TickProblem, costs: FlatCosts) -> Layout:
-    step = problem.jobs.step
-    in_order = zip(problem.grouping.all, problem.boarding_order, strict=True)
+    step = jobs_of(problem).step
+    in_order = zip(problem.grouping.all, boarding_order(problem), strict=True)
     members = [(family, jobs) for family, jobs in in_order if len(jobs)]
     batches = sum(most_batches(problem, family, jobs) for family, jobs in members)
-    horizon, last_starts = horizon_of(problem, [family for family, _ in members], batches)
+    horizon, last_starts = calendar_end(problem, [family for family, _ in members], batches)
     limits = open_ended_limits(problem, horizon)
     reach = max(problem.longest_duration, step, *(limit.span for limit in limits)) // step
     last_change = int(problem.release.max()) if horizon == NEVER else horizon + step
@@ -176,36 +201,30 @@ def lay_out(problem: TickProblem, costs: FlatCosts) -> Layout:
     drop = None if costs.per_drop is None else int(costs.per_drop / unit)
     most_cost = sum(weight.tolist()) * (until + reach)
     most_cost += len(problem) * (tariff.most + (drop or 0))
-    if 8 * most_cost > TOP_COST:
+    if not (scale := cost_scale(most_cost)):
         raise InputError(
             "Totals could overflow with these times and costs. Give weights and costs with fewer "
             "digits, or a coarser ",
             (ArgumentRef("resolution"), "."),
         )
-    scale = 8 * min(FINE_PRICES, TOP_COST // (8 * most_cost))
     families = [
         FamilyJobs.of(problem, family, jobs, weight * scale, drop and drop * scale, last_start)
         for (family, jobs), last_start in zip(members, last_starts, strict=True)
     ]
-    queues, kinds, numbers = queues_of(families, until, 0)
+    table, names = StartLimits.of(limits, step), [limit.rule for limit in limits]
     # On a fleet, a later batch that is smaller may finish first, and so save a deadline.
     has_finishes = problem.deadline is not None and problem.deadline.min() < NEVER
-    return Layout(
-        families=families,
-        holds=holds_of(limits, step, len(problem), until),
-        limit_names=[limit.rule for limit in limits if limit.rule != CLOSED],
-        tariff=tariff.each(lambda own: own.times(scale)),
-        horizon=NEVER if horizon == NEVER else horizon // step,
-        step=step,
+    return Layout.of(
+        families,
+        *holds_of(table, names, len(problem), until, own_durations=True),
+        tariff.each(lambda own: own.times(scale)),
         grain=scale,
         unit=unit / scale,
+        horizon=NEVER if horizon == NEVER else horizon // step,
+        step=step,
         counts_flow_time=problem.has_durations_by_size,
         keeps_order=problem.machines == 1 or not has_finishes,
         most_cost=most_cost * scale,
-        share=0,
-        queues=queues,
-        batches=kinds,
-        numbers=numbers,
     )
 
 
@@ -219,27 +238,25 @@ def most_batches(problem: TickProblem, family: TickFamily, jobs: Ints) -> int:
     return min(len(jobs), 2 * int(families.size.values[jobs].sum()) // max(room, 1) + 1)
 
 
-def horizon_of(
+def calendar_end(
     problem: TickProblem, families: list[TickFamily], batches: int
 ) -> tuple[int, list[int]]:
     """How far to lay out the calendar and the tariff, and each family's last start, in ticks."""
     if not problem.periods and problem.tariff is None:
         return NEVER, [NEVER] * len(families)
     last_release = int(problem.release.max())
-    sending = {
-        duration: time_to_send(
-            replace(problem, duration=duration), problem.lookahead * batches, last_release
-        )
-        for duration in {family.duration for family in families}
-    }
-    horizon = max(problem.jobs.until * problem.jobs.step, *(one.tick for one in sending.values()))
+    durations = {family.duration for family in families}
+    sending = times_to_send(problem, durations, problem.lookahead * batches, last_release)
+    horizon = max(
+        jobs_of(problem).until * jobs_of(problem).step, *(one.tick for one in sending.values())
+    )
     ends = (sending[family.duration] for family in families)
     return horizon + problem.longest_duration, [NEVER if e.stays_open else e.tick for e in ends]
 
 
 def open_ended_limits(problem: TickProblem, horizon: int) -> list[Limit]:
     """Each limit is at its loosest past the horizon."""
-    step = problem.jobs.step
+    step = jobs_of(problem).step
     limits = limits_and_closures(problem, 0 if horizon == NEVER else horizon + step)
     for at, limit in enumerate(limits if horizon < NEVER else ()):
         loosest = NEVER if limit.rule == CLOSED else max(int(limit.counts.values.max()), 1)
@@ -253,7 +270,7 @@ def whole_costs(
     problem: TickProblem, costs: FlatCosts, horizon: int, steps: int
 ) -> tuple[Fraction, Ints, Tariffs]:
     """A unit of cost; and in that unit, a step of each job's wait and the cost of a batch."""
-    weight, tariff, step = problem.weight, problem.tariff, problem.jobs.step
+    weight, tariff, step = problem.weight, problem.tariff, jobs_of(problem).step
     unit = common_unit(cost_unit(problem, step, steps, TOP_COST // 16), *filter(None, costs))
     values = np.ones_like(problem.release) if weight is None else weight.values
     values = affine(values, int(step_cost(problem, step) / unit))

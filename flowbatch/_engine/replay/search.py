@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import repeated
 from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.tick_schedule import percentile
@@ -41,7 +42,11 @@ def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
         over_budget = max(len(starts) - (target.budget or 0), 0)
         if not by_job:
             return Score(over_budget, 0, 0, int(sizes @ ends.astype(np.float64)), *ties)
-        start, finish, release = starts.repeat(sizes), ends.repeat(sizes), problem.release[jobs]
+        start, finish, release = (
+            repeated(starts, sizes),
+            repeated(ends, sizes),
+            problem.release[jobs],
+        )
         late = int(problem.is_late(jobs, start, finish).sum())
         flows = (finish - release).astype(np.float64)
         flow = int(flows.sum() if problem.weight is None else flows @ problem.weight.values[jobs])

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowbatch._arrays import int_range
+from flowbatch._engine.guided.tuning import TUNING
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.families import TickFamily
 from flowbatch._model.jobs import ascends
 from flowbatch._model.ticks import TickProblem
-from flowbatch._records import FAMILY, JOB, STREAM, Queues, Records
-
-MOST_CLASSES = 32  # in a family; with more weights than that, near ones share a class
+from flowbatch._model.view import jobs_of
+from flowbatch._records import FAMILY, JOB, SHARES, STREAM, Queues, Records
 
 
 class Batch(NamedTuple):
@@ -45,7 +46,7 @@ class FamilyJobs(NamedTuple):
         drop_cost: int | None,
         last_start: int,
     ) -> "FamilyJobs":
-        step, by_size = problem.jobs.step, family.duration_by_size
+        step, by_size = jobs_of(problem).step, family.duration_by_size
 
         def in_steps(ticks: Ints) -> Ints:
             return np.where(ticks < NEVER, ticks // step, NEVER)
@@ -77,7 +78,7 @@ class FamilyJobs(NamedTuple):
 
     def only(self, members: Ints) -> "FamilyJobs":
         """These jobs, in batches of as many as the family's largest."""
-        return self.subset(members, np.minimum(np.arange(len(members)) + self.most, len(members)))
+        return self.subset(members, np.minimum(int_range(len(members)) + self.most, len(members)))
 
     def subset(self, chosen: Ints | slice, full: Ints) -> "FamilyJobs":
         arrays = ("numbers", "release", "latest", "deadline", "weight")
@@ -87,7 +88,7 @@ class FamilyJobs(NamedTuple):
     @property
     def most(self) -> int:
         """Jobs in a batch."""
-        return int((self.full - np.arange(len(self.full))).max())
+        return int((self.full - int_range(len(self.full))).max())
 
     @property
     def pays_for_service(self) -> bool:
@@ -100,12 +101,12 @@ class FamilyJobs(NamedTuple):
 
     @property
     def has_exact_classes(self) -> bool:
-        return self.boards_in_order or len(np.unique(self.weight)) <= MOST_CLASSES
+        return self.boards_in_order or len(np.unique(self.weight)) <= TUNING.most_classes
 
     def classes(self) -> list[Ints]:
         """Positions, by descending weight."""
         distinct, rank = np.unique(-self.weight, return_inverse=True)
-        count = min(len(distinct), MOST_CLASSES)
+        count = min(len(distinct), TUNING.most_classes)
         return [np.flatnonzero(rank * count // len(distinct) == one) for one in range(count)]
 
     def batches(self, share: int) -> list[Batch]:
@@ -120,7 +121,7 @@ class FamilyJobs(NamedTuple):
         if self.drop_cost is not None:
             return np.zeros(len(self.full) + 1, np.int64)
         if not self.has_sizes and self.latest[0] == NEVER:
-            return -(-np.arange(len(self.full), -1, -1) // self.most)
+            return -(-int_range(len(self.full), -1, -1) // self.most)
         ends = self.full
         if self.boards_in_order:
             ends = np.minimum(ends, self.release.searchsorted(self.latest, "right"))
@@ -184,14 +185,14 @@ def queues_of(
     for number, family in enumerate(families):
         first_class, first_stream = len(classes), len(builder.streams)
         if family.boards_in_order:
-            firsts.append(builder.add_stream(number, family, family.weight, 8))
+            firsts.append(builder.add_stream(number, family, family.weight, SHARES))
             classes.append((firsts[-1], family.numbers))
         else:
             less = int(family.weight.min()) if share else 0
             firsts.append(
                 builder.add_stream(number, family, np.full_like(family.weight, less), share)
             )
-            builder.add_stream(number, family, family.weight - less, 8 - share, less)
+            builder.add_stream(number, family, family.weight - less, SHARES - share, less)
             for own in family.classes():
                 first = builder.add_run(family, own, family.weight[own], np.zeros_like(own))
                 classes.append((first, family.numbers[own]))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowbatch._engine.labels.layout import Layout
+from flowbatch._engine.guided.layout import Layout
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._records import Found
 

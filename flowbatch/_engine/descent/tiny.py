@@ -1,8 +1,8 @@
 """A tiny problem on a fleet, by trying every label. Cuts would spend far longer in Python."""
 
-from flowbatch._engine.backend import Kernels
-from flowbatch._engine.labels.prices import PricedPlans, Rates
-from flowbatch._engine.pricing.drafts import layout_of
+from flowbatch._engine.descent.drafts import layout_of
+from flowbatch._engine.guided.prices import PricedPlans, Rates
+from flowbatch._engine.interface import Runtime
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import Jobs
@@ -10,8 +10,9 @@ from flowbatch._model.jobs import Jobs
 TINY_JOBS, WIDTH = 40, 1000
 
 
-def tiny_optimum(jobs: Jobs, budget: int | None, price: int, kernels: Kernels) -> Ints | None:
+def tiny_optimum(jobs: Jobs, budget: int | None, price: int, runtime: Runtime) -> Ints | None:
     """The optimal starts, with the fewest batches among equals; or None if they are not proven."""
+    kernels = runtime.kernels
     is_plain = jobs.rules is None and jobs.weight is None and jobs.agreeable
     if not (is_plain and jobs.machines > 1 and len(jobs) <= TINY_JOBS) or len(jobs.due_too_soon):
         return None

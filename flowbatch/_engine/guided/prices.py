@@ -5,27 +5,26 @@ limits allow, bound every schedule from below. Subgradient steps raise that boun
 """
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flowbatch._arrays import int_array, int_range
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.labels.layout import TOP_COST, Layout
+from flowbatch._engine.guided.layout import TOP_COST, Layout
+from flowbatch._engine.guided.tuning import TUNING, Steps
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.jobs import once_each
-from flowbatch._records import KINK, PLAN, TABLE, UNSERVED, Prices, Records
+from flowbatch._records import KINK, PLAN, SHARES, TABLE, UNSERVED, Prices, Records
 from flowbatch._time.steps import StepFunction, covering
 
 FULL_STEP = 2**20
-PARTS = 4  # of the tables and of the streams, for threads to share
-PART_SIZE = 40_000  # kinks or jobs, at least
 
 
 class Rates(NamedTuple):
-    """Prices, in a unit of eight of the kernels' own, so that shares are whole."""
+    """Prices, in a unit of SHARES of the kernels' own, so that shares are whole."""
 
     edges: Ints
     rates: Ints  # for each limit and cell, of a step that a batch holds it
@@ -33,7 +32,7 @@ class Rates(NamedTuple):
 
     @classmethod
     def none(cls, layout: Layout) -> "Rates":
-        return cls(np.array([0, NEVER]), np.zeros((len(layout.limit_names), 1), np.int64))
+        return cls(int_array([0, NEVER]), np.zeros((len(layout.limit_names), 1), np.int64))
 
     def on(self, edges: Ints) -> "Rates":
         """About the same on other cells."""
@@ -61,15 +60,6 @@ class LikelyRates(NamedTuple):
 
     rates: list[int]  # for each limit
     per_batch: int
-
-
-class Steps(NamedTuple):
-    number: int
-    first: Fraction  # how far one hold too many moves a rate, as a share of the likely rate
-    shrink: int  # how many times smaller the last step is
-
-    def times(self, factor: int) -> "Steps":
-        return self._replace(number=factor * self.number)
 
 
 class PricedPlans:
@@ -118,7 +108,7 @@ class PricedPlans:
         self.work += self.step_work
         self.workers.step()
         batches = np.concatenate([batches for batches, _ in results])
-        self.num_batches = int(batches[:, 2].sum()) // 8
+        self.num_batches = int(batches[:, 2].sum()) // SHARES
         return batches
 
     def bound(self, rates: Rates) -> Bound:
@@ -139,7 +129,7 @@ class PricedPlans:
 
     def paid_back(self, per_batch: int) -> int:
         """The price of all that the limits and the budget allow."""
-        return 8 * (int(np.vdot(self.prices.rates, self.supply)) + per_batch * self.budget)
+        return SHARES * (int(np.vdot(self.prices.rates, self.supply)) + per_batch * self.budget)
 
     def improved(self, start: Rates, steps: Steps, likely: LikelyRates) -> Rates:
         """The mean of the last quarter of some subgradient steps. They shrink as they go, and
@@ -182,7 +172,7 @@ class PricedPlans:
     def top_rate(self) -> int:
         """With rates no higher, no total overflows."""
         layout = self.layout
-        longest = np.array([layout.longest_duration])
+        longest = int_array([layout.longest_duration])
         held = layout.num_jobs * sum(int(span[0]) for span in layout.hold_spans(longest))
         supply = int(layout.holds.first[-1]) * int(self.prices.edges[-2])
         return TOP_COST // (16 * max(held + supply, 1024))
@@ -198,8 +188,8 @@ def shrinking(count: int, times: int) -> list[int]:
 def in_parts(runs: Records) -> list[Records]:
     """Split tables or streams into a few parts of about the same work."""
     done = (runs["end"] - runs["first"]).cumsum()
-    count = min(PARTS, int(done[-1]) // PART_SIZE + 1)
-    cuts = done.searchsorted(np.arange(1, count) * done[-1] // count) + 1
+    count = min(TUNING.parts, int(done[-1]) // TUNING.part_size + 1)
+    cuts = done.searchsorted(int_range(1, count) * done[-1] // count) + 1
     return [part for part in np.split(runs, cuts) if len(part)]
 
 
@@ -209,14 +199,14 @@ def tables_of(layout: Layout, edges: Ints) -> tuple[Records, Records, Ints]:
     for batch in layout.batches:
         is_open, tariff = open_times(layout, batch.duration), layout.tariff.of(batch.duration)
         changes = np.concatenate([is_open.changes, tariff.changes])
-        spans = layout.hold_spans(np.array([batch.duration]))
+        spans = layout.hold_spans(int_array([batch.duration]))
         own = np.concatenate(
             [edges[:-1], *(edges[:-1] - span for span in spans), changes, changes - 1]
         )
         own = once_each(np.sort(own[own >= 0], kind="stable"))
         times.append(np.append(own, NEVER))
-        cost = np.where(is_open.at(own), tariff.at(own) // 8, -1)
-        costs += [np.column_stack([cost, tariff.slopes[tariff.piece_at(own)] // 8]), [[0, 0]]]
+        cost = np.where(is_open.at(own), tariff.at(own) // SHARES, -1)
+        costs += [np.column_stack([cost, tariff.slopes[tariff.piece_at(own)] // SHARES]), [[0, 0]]]
         tables.append((size, size + len(own), *batch))
         size += len(own) + 1
     kinks = np.zeros(size, KINK)

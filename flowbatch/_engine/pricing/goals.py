@@ -2,13 +2,12 @@
 
 from fractions import Fraction
 
-from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.conflict import over_budget
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.search import chord, for_budget, for_wait
-from flowbatch._engine.pricing.tiny import tiny_optimum
 from flowbatch._engine.seating import seat
 from flowbatch._model.schedule import Schedule
+from flowbatch._model.view import jobs_of
 from flowbatch.errors import InfeasibleError
 
 
@@ -18,9 +17,10 @@ def least_wait(priced: PricedProblem, budget: int | None, cost: Fraction) -> lis
     # the cost rounded down.
     price = min(cost // priced.unit, priced.top_price)
     if len(priced.problems) == 1:
-        (problem,), kernels = priced.problems, load_kernels(priced.backend)
-        if (starts := tiny_optimum(problem.jobs, budget, price, kernels)) is not None:
-            return [seat(problem, starts, "priced", priced.backend)]
+        (problem,) = priced.problems
+        starts = priced.passes.at_once(jobs_of(problem), budget, price, priced.runtime)
+        if starts is not None:
+            return [seat(problem, starts, "priced", priced.runtime.backend)]
     unlimited = priced.corner(price) if price or budget is None else None
     if unlimited is not None and (budget is None or unlimited.batches <= budget):
         return seated(priced, unlimited, unlimited, unlimited.batches)
@@ -28,7 +28,7 @@ def least_wait(priced: PricedProblem, budget: int | None, cost: Fraction) -> lis
     few, many = for_budget(priced, budget, unlimited)
     if few is None:
         assert many is not None
-        raise over_budget(budget, many.batches)
+        raise over_budget(priced.problems[0], budget, many.batches)
     many = many or few
     return seated(priced, few, many, min(budget, many.batches))
 
@@ -56,4 +56,4 @@ def fewest_within(priced: PricedProblem, total_wait: Fraction | None) -> Schedul
 
 def seated(priced: PricedProblem, few: Corner, many: Corner, batches: int) -> list[Schedule]:
     pairs = zip(priced.problems, priced.starts(few, many, batches), strict=True)
-    return [seat(problem, starts, "priced", priced.backend) for problem, starts in pairs]
+    return [seat(problem, starts, "priced", priced.runtime.backend) for problem, starts in pairs]

@@ -1,19 +1,21 @@
-"""Schedules by the guided search: for a goal, or with as few batches as it can find."""
+"""The guided search as an engine, and as a source of bounds."""
 
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.backend import load_kernels
+from flowbatch._arrays import int_range
 from flowbatch._engine.conflict import check_each_family, families_clash, over_budget
 from flowbatch._engine.effort import Effort
-from flowbatch._engine.labels.guided import GuidedSearch, PastHorizon
-from flowbatch._engine.labels.layout import FlatCosts, lay_out
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.guided.layout import FlatCosts, lay_out
+from flowbatch._engine.guided.search import GuidedSearch, PastHorizon
+from flowbatch._engine.guided.tuning import TUNING
+from flowbatch._engine.interface import Engine, Request, Runtime
+from flowbatch._engine.refusals import mixed_deadlines
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.horizon import looking_further
 from flowbatch._model.schedule import (
     Schedule,
     make_schedule,
@@ -22,12 +24,9 @@ from flowbatch._model.schedule import (
     with_ticks,
 )
 from flowbatch._model.ticks import TickProblem
-from flowbatch.errors import ArgumentRef, InfeasibleError, NotFoundError
+from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, NotFoundError
 
-MOST_LOOKAHEAD = 4**5
-SUSPECTS = (16, 64)  # how many jobs to search by themselves, where every pass has failed
 ANY_SCHEDULE = Fraction(2**1000)  # as a target
-COUNT_PRECISION = 500  # an unproven count of batches is sought to one part in so many
 
 
 class Fewest(NamedTuple):
@@ -35,41 +34,32 @@ class Fewest(NamedTuple):
     least: int  # a lower bound
 
 
-class GuidedSolver:
-    """Answers any number of goals for one problem."""
-
-    def __init__(
-        self, problem: TickProblem, backend: str, workers: WorkerPool, effort: Effort | None = None
-    ) -> None:
-        self.problem, self.backend, self.workers = problem, backend, workers
-        self.effort = effort or Effort()
+class GuidedEngine(Engine):
+    work_per_job = 1000
 
     def search(self, budget: int | None, costs: FlatCosts, effort: Effort) -> GuidedSearch:
         """Look further ahead for as long as schedules reach the end of what was laid out."""
-        problem, kernels = self.problem, load_kernels(self.backend)
-        limit = NEVER if budget is None or budget >= len(problem) else budget
-        while problem.lookahead <= MOST_LOOKAHEAD:
-            search = GuidedSearch(lay_out(problem, costs), limit, effort, kernels, self.workers)
+        problem, runtime = self.problem, self.runtime._replace(effort=effort)
+        while problem.lookahead <= TUNING.most_lookahead:
+            search = GuidedSearch(lay_out(problem, costs), binding(budget, problem), runtime)
             with suppress(PastHorizon):
                 search.run()
                 return search
-            problem = replace(problem, lookahead=4 * problem.lookahead)
+            problem = looking_further(problem)
         raise NotFoundError(
             "No schedule was found, and none is ruled out: some batches never find a time that is "
             "open for long enough. Lengthen the shifts."
         )
 
-    def solve(
-        self,
-        budget: int | None,
-        batch_cost: Fraction = Fraction(0),
-        drop_cost: Fraction | None = None,
-    ) -> Schedule:
+    def best(self, request: Request) -> Schedule:
+        budget, batch_cost, _, drop_cost = request
         if not len(self.problem):
-            return make_schedule(self.problem, np.arange(0), np.arange(0), "guided", self.backend)
+            return make_schedule(
+                self.problem, int_range(0), int_range(0), "guided", self.runtime.backend
+            )
         if drop_cost is None:
-            check_each_family(self.problem, self.backend)
-        search = self.search(budget, FlatCosts(batch_cost, drop_cost), self.effort)
+            check_each_family(self.problem, self.runtime.backend)
+        search = self.search(budget, FlatCosts(batch_cost, drop_cost), self.runtime.effort)
         if search.best is None:
             raise self.why_none(search)
         return self.schedule(search)
@@ -80,7 +70,12 @@ class GuidedSolver:
         batch = search.layout.batch_by_job(search.best)
         served = np.flatnonzero(batch >= 0)
         schedule = make_schedule(
-            self.problem, starts * search.layout.step, batch[served], "guided", self.backend, served
+            self.problem,
+            starts * search.layout.step,
+            batch[served],
+            "guided",
+            self.runtime.backend,
+            served,
         )
         layout = search.layout
         schedule = with_ticks(schedule, gap=(cost - search.lower_bound) * layout.unit)
@@ -95,7 +90,7 @@ class GuidedSolver:
             fewest, _ = self.count_batches(None)
             if is_ruled_out:
                 return over_budget(
-                    search.budget, max(fewest.least, search.budget + 1), fewest.found
+                    self.problem, search.budget, max(fewest.least, search.budget + 1), fewest.found
                 )
             return NotFoundError(
                 f"No schedule with {search.budget:,} batches was found, and none is ruled out. ",
@@ -109,7 +104,7 @@ class GuidedSolver:
         if (jobs := self.clashing_jobs(stuck_at)) is not None:
             return families_clash(self.problem, jobs)
         if is_ruled_out:
-            return families_clash(self.problem, np.arange(len(self.problem)))
+            return families_clash(self.problem, int_range(len(self.problem)))
         return NotFoundError(
             "No schedule that meets the deadlines was found, and none is ruled out. The search got "
             f"as far as {self.problem.base.day_words(stuck_at)}. Relax the deadlines there, add a ",
@@ -123,26 +118,26 @@ class GuidedSolver:
             return None
 
         def has_none(jobs: Ints) -> bool:
-            effort = self.effort._replace(target=ANY_SCHEDULE)
-            alone = GuidedSolver(problem.subset(np.sort(jobs)), self.backend, self.workers)
+            effort = self.runtime.effort._replace(target=ANY_SCHEDULE)
+            alone = GuidedEngine(problem.subset(np.sort(jobs)), self.runtime)
             return len(jobs) > 0 and alone.search(None, FlatCosts(), effort).lower_bound == NEVER
 
         distance = np.maximum(problem.release - stuck_at, stuck_at - problem.latest)
         nearest = np.argsort(np.where(problem.latest < NEVER, distance, NEVER), kind="stable")
-        jobs = next(filter(has_none, (nearest[:count] for count in SUSPECTS)), None)
+        jobs = next(filter(has_none, (nearest[:count] for count in TUNING.suspects)), None)
         for job in () if jobs is None else jobs[::-1].tolist():
             assert jobs is not None
             jobs = rest if has_none(rest := jobs[jobs != job]) else jobs
         return jobs
 
-    def fewest(self, most_wait: Fraction | None = None) -> Schedule:
-        """The fewest batches found with an objective of at most `most_wait`."""
+    def fewest(self, target: Fraction | None) -> Schedule:
         if not len(self.problem):
-            return self.solve(None)
-        check_each_family(self.problem, self.backend)
-        fewest, search = self.count_batches(most_wait)
-        searches = [self.search(fewest.found, FlatCosts(), self.effort), search]
+            return self.best(Request())
+        check_each_family(self.problem, self.runtime.backend)
+        fewest, search = self.count_batches(target)
+        searches = [self.search(fewest.found, FlatCosts(), self.runtime.effort), search]
         bound = max(one.objective(one.lower_bound) for one in searches)
+        bound += self.problem.fixed_service
         schedules = (self.schedule(one) for one in searches if one.best)
         best = min(schedules, key=lambda schedule: tick_schedule(schedule).objective)
         least = None if best.num_batches <= fewest.least else fewest.least
@@ -151,7 +146,7 @@ class GuidedSolver:
     def count_batches(self, most_wait: Fraction | None) -> tuple[Fewest, GuidedSearch]:
         """Try budgets between one that failed and one that did not. Return the last of those."""
         target = ANY_SCHEDULE if most_wait is None else most_wait
-        effort = self.effort._replace(target=target)
+        effort = self.runtime.effort._replace(target=target)
         met = self.search(None, FlatCosts(), effort)
         if met.best is None:
             raise self.why_none(met)
@@ -159,7 +154,7 @@ class GuidedSolver:
             raise self.wait_too_short(met, target)
         least, found = met.layout.fewest_batches, len(met.best.starts)
         failed, budget = least - 1, least if most_wait is None else (least + found) // 2
-        while found - failed > max(found // COUNT_PRECISION * (failed >= least), 1):
+        while found - failed > max(found // TUNING.count_precision * (failed >= least), 1):
             search = self.search(budget, FlatCosts(), effort)
             least = max(least, search.batches_needed(target))
             if search.best is not None and search.objective(search.best.cost) <= target:
@@ -181,10 +176,29 @@ class GuidedSolver:
         way_out = "Allow more, or add capacity or a machine."
         if bound > most_wait:
             return InfeasibleError(
-                f"No schedule has a mean wait within {asked}: it is at least "
-                f"{words(bound / weight)}. {way_out}"
+                f"No schedule has a mean wait within {asked}{self.problem.if_in_order}: it is "
+                f"at least {words(bound / weight)}. {way_out}"
             )
         return NotFoundError(
             f"No schedule with a mean wait within {asked} was found, and none is ruled out: the "
             f"least found is {words(search.objective(search.best.cost) / weight)}. {way_out}"
         )
+
+
+def binding(budget: int | None, problem: TickProblem) -> int:
+    return NEVER if budget is None or budget >= len(problem) else budget
+
+
+def quick_bound(problem: TickProblem, request: Request, runtime: Runtime) -> Fraction:
+    """A lower bound on the objective from prices alone. Mixed deadlines are left out."""
+    if mixed_deadlines(problem):
+        problem = problem.without_deadlines()
+    try:
+        layout = lay_out(problem, FlatCosts(request.batch_cost))
+    except InputError:  # its totals could overflow
+        return Fraction(0)
+    budget = binding(request.budget, problem)
+    search = GuidedSearch(layout, budget, runtime._replace(effort=Effort()))
+    search.default_work = TUNING.bound_work
+    search.best_prices(thorough=False)
+    return search.objective(search.lower_bound)

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from flowbatch._engine.backend import Kernels
-from flowbatch._engine.labels.layout import Layout
-from flowbatch._engine.labels.prices import PricedPlans
-from flowbatch._engine.labels.queues import FamilyJobs
+from flowbatch._engine.guided.layout import Layout
+from flowbatch._engine.guided.prices import PricedPlans
+from flowbatch._engine.guided.queues import FamilyJobs
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._records import UNSERVED, Found, Records
 

@@ -9,35 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch import _limits
-from flowbatch._engine.backend import Kernels
+from flowbatch._arrays import int_range, tally
 from flowbatch._engine.effort import Effort, Enough
-from flowbatch._engine.labels.fluid import Fluid
-from flowbatch._engine.labels.layout import Layout
-from flowbatch._engine.labels.long_queues import (
+from flowbatch._engine.guided.fluid import Fluid
+from flowbatch._engine.guided.layout import Layout
+from flowbatch._engine.guided.long_queues import (
     seat_bound,
     seated_again,
     split_by_weight,
     with_mean_weights,
 )
-from flowbatch._engine.labels.pieces import piece_of, quiet_moments
-from flowbatch._engine.labels.prices import Bound, LikelyRates, PricedPlans, Rates, Steps
-from flowbatch._engine.workers import WorkerPool
+from flowbatch._engine.guided.pieces import piece_of, quiet_moments
+from flowbatch._engine.guided.prices import Bound, LikelyRates, PricedPlans, Rates
+from flowbatch._engine.guided.tuning import TUNING, Steps
+from flowbatch._engine.interface import Runtime
 from flowbatch._kernel import NEVER, Exhausted, OutOfTime, until_deadline
-from flowbatch._records import Found
-
-# The default effort. A unit of work is about one look at a price.
-WORK_PER_JOB, LEAST_WORK = 1600, 42_000_000
-PROOF_JOBS, PROOF_WORK = 3000, 120_000_000  # with so few jobs, a proof is worth more
-
-TINY_JOBS = 60  # so few are often proven with no prices at all
-USUAL_WIDTH = 16  # a wider pass seldom finds a cheaper schedule, though it may prove one
-COARSE_CELLS, FINE_CELLS = 4, 24  # in the time for which a batch holds a limit
-COARSE_STEPS = Steps(number=24, first=Fraction(1, 4), shrink=8)
-FINE_STEPS = Steps(number=120, first=Fraction(1, 4), shrink=16)
-PIECE_STEPS = Steps(number=24, first=Fraction(1, 12), shrink=8)
-LEAST_STEPS = 20
-PIECE_JOBS, PIECES_AT_ONCE = 200, 8
-WIDE_GAP = Fraction(1, 4)  # with weights, a sign of long queues
+from flowbatch._records import SHARES, Found
 
 
 class Priced(NamedTuple):
@@ -52,27 +39,27 @@ class PastHorizon(Exception):
 class GuidedSearch:
     """`best` is the cheapest schedule found, and none costs less than `lower_bound`."""
 
-    def __init__(
-        self, layout: Layout, budget: int, effort: Effort, kernels: Kernels, workers: WorkerPool
-    ) -> None:
-        self.layout, self.budget, self.effort = layout, budget, effort
-        self.kernels, self.workers = kernels, workers
+    def __init__(self, layout: Layout, budget: int, runtime: Runtime) -> None:
+        self.layout, self.budget, self.runtime = layout, budget, runtime
+        self.kernels, self.workers, self.effort = runtime.kernels, runtime.workers, runtime.effort
         self.offset, self.is_exhaustive = layout.offset, layout.is_exhaustive
-        least = PROOF_WORK if layout.num_jobs <= PROOF_JOBS else LEAST_WORK
-        self.default_work = max(WORK_PER_JOB * layout.num_jobs, least)
+        least = TUNING.proof_work if layout.num_jobs <= TUNING.proof_jobs else TUNING.least_work
+        self.default_work = max(TUNING.work_per_job * layout.num_jobs, least)
         self.best: Found | None = None
         self.lower_bound = self.offset
-        self.priced = PricedPlans(layout, Rates.none(layout).edges, budget, kernels, workers)
+        self.priced = PricedPlans(
+            layout, Rates.none(layout).edges, budget, self.kernels, self.workers
+        )
         self.bound = self.best_bound = self.priced.bound(Rates.none(layout))
-        self.likely, self.expected = LikelyRates([], 0), np.arange(0)
+        self.likely, self.expected = LikelyRates([], 0), int_range(0)
         self.work, self.width, self.work_per_width, self.furthest = 0, 0, 1, 0
 
     def run(self) -> None:
         layout = self.layout
         with suppress(Enough, Exhausted):
             self.raise_bound(NEVER if layout.fewest_batches > self.budget else self.bound.cost)
-            if layout.num_jobs <= TINY_JOBS:
-                self.keep(self.one_pass(USUAL_WIDTH))
+            if layout.num_jobs <= TUNING.tiny_jobs:
+                self.keep(self.one_pass(TUNING.usual_width))
             with suppress(OutOfTime), self.effort.timed():
                 self.improve(Fluid(layout))
             if self.best is None:  # some schedule is worth running over the time limit for
@@ -82,26 +69,37 @@ class GuidedSearch:
         """With no passes, and all the work spent on prices."""
         fluid, allowed = Fluid(self.layout), self.default_work
         with suppress(Enough):
-            self.set_coarse_prices(fluid, allowed // 3)
-            self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, allowed // 2)
+            self.set_coarse_prices(fluid, int(allowed * TUNING.coarse_share))
+            self.refine_prices(fluid, TUNING.fine_cells, TUNING.fine_steps, allowed // 2)
             if thorough:
-                self.refine_prices(fluid, 2 * FINE_CELLS, FINE_STEPS.times(4), allowed)
+                self.refine_prices(
+                    fluid, 2 * TUNING.fine_cells, TUNING.fine_steps.times(4), allowed
+                )
         return self.best_bound
 
     def improve(self, fluid: Fluid) -> None:
         allowed = self.default_work
-        self.set_coarse_prices(fluid, allowed // 3)
+        self.set_coarse_prices(fluid, int(allowed * TUNING.coarse_share))
         self.keep(self.one_pass(1))
-        self.refine_prices(fluid, FINE_CELLS, FINE_STEPS, max(allowed * 5 // 9 - self.work, 1))
+        work = max(int(allowed * TUNING.price_share) - self.work, 1)
+        self.refine_prices(fluid, TUNING.fine_cells, TUNING.fine_steps, work)
         allowed = max(allowed, self.work + allowed // 3)
-        self.widen(allowed, USUAL_WIDTH)
+        self.widen(allowed, TUNING.usual_width)
         self.search_long_queues(fluid)
-        self.bound_by_pieces(PIECE_JOBS, allowed)
+        self.bound_by_pieces(TUNING.piece_jobs, allowed)
         self.widen(allowed)
         for times in self.effort.further_rounds():
-            self.bound_by_pieces(PIECE_JOBS * math.isqrt(times), self.work + allowed * times // 2)
-            self.refine_prices(fluid, 2 * FINE_CELLS, FINE_STEPS.times(times), allowed * times // 4)
+            self.bound_by_pieces(
+                TUNING.piece_jobs * math.isqrt(times), self.work + allowed * times // 2
+            )
+            self.refine_prices(
+                fluid, 2 * TUNING.fine_cells, TUNING.fine_steps.times(times), allowed * times // 4
+            )
             self.widen(self.work + allowed * times // 4)
+
+    @property
+    def budget_price(self) -> int:
+        return SHARES * self.bound.rates.per_batch
 
     def objective(self, cost: int) -> Fraction:
         return (cost - self.offset) * self.layout.unit
@@ -124,7 +122,7 @@ class GuidedSearch:
         """A lower bound on the batches of any schedule whose objective is within the target."""
         is_possible = self.lower_bound < NEVER and self.objective(self.lower_bound) <= target
         needed = 0 if is_possible else self.budget + 1
-        if per_batch := 8 * self.bound.rates.per_batch * self.layout.unit:
+        if per_batch := self.budget_price * self.layout.unit:
             # The same prices bound the cost under any other budget.
             more = math.ceil((self.objective(self.bound.cost) - target) / per_batch)
             needed = max(needed, self.budget + more)
@@ -132,7 +130,7 @@ class GuidedSearch:
 
     def batches_likely(self, target: Fraction) -> int | None:
         """About how many would just reach the target, by the price of the budget."""
-        per_batch = 8 * self.bound.rates.per_batch * self.layout.unit
+        per_batch = self.budget_price * self.layout.unit
         if not per_batch:
             return None
         cost = self.best.cost if self.best and self.width else self.bound.cost
@@ -142,7 +140,7 @@ class GuidedSearch:
 
     def one_pass(self, width: int, *, within_budget: bool = True) -> Found:
         """Look for a cheaper schedule. Or, with the budget's price in its place, for any."""
-        layout, per_batch = self.layout, 8 * self.bound.rates.per_batch
+        layout, per_batch = self.layout, self.budget_price
         aim, best_cost = layout.aim, self.best.cost if self.best and within_budget else NEVER
         if within_budget:
             aim = aim._replace(budget=self.budget, budget_price=per_batch, expected=self.expected)
@@ -186,9 +184,9 @@ class GuidedSearch:
             self.bound.rates.per_batch
             and (found := self.one_pass(2, within_budget=False)).starts.size
         ):
-            sizes, num_jobs = np.bincount(found.batch[found.batch >= 0]), self.layout.num_jobs
+            sizes, num_jobs = tally(found.batch[found.batch >= 0]), self.layout.num_jobs
             left = np.append(0, sizes[::-1].cumsum()) * num_jobs // sizes.sum()
-            self.expected = left.searchsorted(np.arange(num_jobs + 1)) * self.budget // len(sizes)
+            self.expected = left.searchsorted(int_range(num_jobs + 1)) * self.budget // len(sizes)
 
     # Prices.
 
@@ -197,8 +195,9 @@ class GuidedSearch:
         priced = PricedPlans(layout, start.edges, self.budget, self.kernels, self.workers)
         first = bound = priced.bound(start)
         # Where batches are large a step is dear, but a few are still worth their work.
-        least = min(LEAST_STEPS, 4 * self.default_work // priced.step_work) if work else 0
-        if (number := min(steps.number, max(work // priced.step_work, least))) >= 8:
+        least = min(TUNING.least_steps, 4 * self.default_work // priced.step_work) if work else 0
+        number = min(steps.number, max(work // priced.step_work, least))
+        if number >= TUNING.useful_steps:
             steps = steps._replace(number=number)
             bound = priced.bound(priced.improved(first.rates, steps, self.likely))
         self.work += priced.work
@@ -214,8 +213,10 @@ class GuidedSearch:
 
     def set_coarse_prices(self, fluid: Fluid, work: int) -> None:
         """Try each way to share a price. The price of a budget takes longer to settle."""
-        start = fluid.rates(fluid.edges(COARSE_CELLS, work // 100), self.budget)
-        steps = COARSE_STEPS.times(2 if self.budget < NEVER else 1)
+        start = fluid.rates(
+            fluid.edges(TUNING.coarse_cells, work // TUNING.coarse_work_per_kink), self.budget
+        )
+        steps = TUNING.coarse_steps.times(2 if self.budget < NEVER else 1)
         self.likely = fluid.likely_rates(self.budget, self.priced.num_batches)
         shares = self.layout.shares_to_try()
         layouts = [self.layout, *map(self.layout.with_share, shares[1:])]
@@ -223,7 +224,7 @@ class GuidedSearch:
         self.use_prices(max(tried, key=lambda one: one.bound.cost))
 
     def refine_prices(self, fluid: Fluid, cells: int, steps: Steps, work: int) -> None:
-        start = self.bound.rates.on(fluid.edges(cells, work // 40))
+        start = self.bound.rates.on(fluid.edges(cells, work // TUNING.fine_work_per_kink))
         self.use_prices(self.tried_prices(self.layout, start, steps, work))
 
     # Long queues.
@@ -233,15 +234,18 @@ class GuidedSearch:
         families = self.layout.families
         if self.best is None or all(family.boards_in_order for family in families):
             return
-        is_wide = self.best.cost - self.lower_bound > WIDE_GAP * (self.best.cost - self.offset)
+        is_wide = self.best.cost - self.lower_bound > TUNING.wide_gap * (
+            self.best.cost - self.offset
+        )
         if not is_wide or any(family.pays_for_service for family in families):
             return
         even = with_mean_weights(self.layout)
-        rates = fluid.rates(fluid.edges(COARSE_CELLS, self.default_work // 300), self.budget)
+        most_kinks = int(self.default_work * TUNING.coarse_share) // TUNING.coarse_work_per_kink
+        rates = fluid.rates(fluid.edges(TUNING.coarse_cells, most_kinks), self.budget)
         priced = PricedPlans(even, rates.edges, self.budget, self.kernels, self.workers)
         self.raise_bound(seat_bound(self.layout, priced, priced.bound(rates).rates.per_batch))
         for simpler in (even, split_by_weight(self.layout)):
-            search = GuidedSearch(simpler, self.budget, Effort(), self.kernels, self.workers)
+            search = GuidedSearch(simpler, self.budget, self.runtime._replace(effort=Effort()))
             with suppress(Enough, Exhausted, OutOfTime):
                 search.improve(Fluid(simpler))
             if search.best is not None:
@@ -257,13 +261,18 @@ class GuidedSearch:
             return
         per_job = (self.best.cost - self.bound.cost) // self.layout.num_jobs
         times = [0, *quiet_moments(self.layout, self.best, size, per_job), NEVER]
-        total, done = -8 * self.bound.rates.per_batch * self.budget, 0
-        work_per_job = max((until_work - self.work) // self.layout.num_jobs, 4 * WORK_PER_JOB)
-        if len(times) == 2 or until_work - self.work < WORK_PER_JOB * self.layout.num_jobs // 2:
+        total, done = -self.budget_price * self.budget, 0
+        work_per_job = max(
+            (until_work - self.work) // self.layout.num_jobs, 4 * TUNING.work_per_job
+        )
+        if (
+            len(times) == 2
+            or until_work - self.work < TUNING.work_per_job * self.layout.num_jobs // 2
+        ):
             return
         with suppress(OutOfTime):
             while done < len(times) - 1 and self.work < until_work:
-                spans = pairwise(times[done : done + PIECES_AT_ONCE + 1])
+                spans = pairwise(times[done : done + TUNING.pieces_at_once + 1])
                 calls = [(since, until, work_per_job) for since, until in spans]
                 for bound, work in self.workers.each(self.search_piece, calls):
                     total, done, self.work = total + bound, done + 1, self.work + work
@@ -274,15 +283,15 @@ class GuidedSearch:
 
     def search_piece(self, since: int, until: int, work_per_job: int) -> tuple[int, int]:
         """A lower bound for the jobs released from `since` and before `until`, and its work."""
-        layout = piece_of(self.layout, since, until, 8 * self.bound.rates.per_batch)
-        piece = GuidedSearch(layout, NEVER, Effort(), self.kernels, WorkerPool())
+        layout = piece_of(self.layout, since, until, self.budget_price)
+        piece = GuidedSearch(layout, NEVER, self.runtime.alone())
         work = work_per_job * layout.num_jobs
         with suppress(Enough, Exhausted), until_deadline(self.effort.deadline if work else None):
             rates = self.bound.rates.between(since, until)
             piece.likely = self.likely
-            piece.use_prices(piece.tried_prices(layout, rates, PIECE_STEPS, work // 2))
+            piece.use_prices(piece.tried_prices(layout, rates, TUNING.piece_steps, work // 2))
             if work:
                 piece.keep(piece.one_pass(8))
                 piece.widen(work)
         self.workers.step()
-        return piece.lower_bound, piece.work + 20_000 * len(layout.families)
+        return piece.lower_bound, piece.work + TUNING.piece_work_per_family * len(layout.families)

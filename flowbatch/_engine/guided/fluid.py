@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._engine.labels.layout import Layout
-from flowbatch._engine.labels.prices import LikelyRates, Rates, open_times
-from flowbatch._engine.labels.queues import FamilyJobs
+from flowbatch._arrays import int_array, int_range, repeated
+from flowbatch._engine.guided.layout import Layout
+from flowbatch._engine.guided.prices import LikelyRates, Rates, open_times
+from flowbatch._engine.guided.queues import FamilyJobs
+from flowbatch._engine.guided.tuning import TUNING
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._records import SHARES
 from flowbatch._time.steps import covering
 
 Floats = NDArray[np.float64]
-
-MOST_KINKS = 10_000_000
-MOST_LEVELS = 24  # of priority
 
 
 class Supply(NamedTuple):
@@ -53,7 +53,7 @@ class Fluid:
         self.weight = np.concatenate([family.weight for family in families])[order]
         self.counts = np.diff(layout.holds.first)[: len(layout.limit_names)].tolist()
         mean = sum(family.duration * len(family.release) for family in families) // len(release)
-        spans = [int(span[0]) for span in layout.hold_spans(np.array([mean]))]
+        spans = [int(span[0]) for span in layout.hold_spans(int_array([mean]))]
         if spans:
             self.limit = max(range(len(spans)), key=lambda k: spans[k] / self.counts[k])
             self.span = spans[self.limit]
@@ -62,11 +62,11 @@ class Fluid:
 
     def work_of(self, family: FamilyJobs) -> Floats:
         """Each job's part of the time for which a full batch holds the limit."""
-        durations = np.array([batch.duration for batch in family.batches(8)])
+        durations = int_array([batch.duration for batch in family.batches(SHARES)])
         held = self.layout.hold_spans(durations)[self.limit]
         if family.duration_by_size is not None:
-            return np.full(len(family.release), (held[1:] / np.arange(1, len(held))).min())
-        seats = family.full - np.arange(len(family.full))
+            return np.full(len(family.release), (held[1:] / int_range(1, len(held))).min())
+        seats = family.full - int_range(len(family.full))
         seats[family.full == len(seats)] = seats[seats.argmax()]
         return np.asarray(held[0] / seats)
 
@@ -95,7 +95,7 @@ class Fluid:
         """
         layout = self.layout
         if not self.counts:
-            return np.array([0, NEVER])
+            return int_array([0, NEVER])
         first, done = self.busy_periods(slice(None))
         # Batches that are not full take longer, and wait for a limit or a tariff to change.
         last = first + (done - first).astype(np.int64) * 9 // 8
@@ -104,15 +104,15 @@ class Fluid:
         first, last = np.append(first, changes), np.append(last, changes)
         reach = 2 * max(self.span, layout.longest_duration)
         first, last = covering([(first, last + reach)]).intervals()
-        most_cells = max(min(most_kinks, MOST_KINKS) // len(layout.batches), 2)
+        most_cells = max(min(most_kinks, TUNING.most_kinks) // len(layout.batches), 2)
         width = self.cell_width(self.span // cells, int((last - first).sum()), most_cells)
         first, counts = first // width, last // width + 2 - first // width
-        edges = np.arange(counts.sum()) + (first - counts.cumsum() + counts).repeat(counts)
+        edges = int_range(counts.sum()) + repeated(first - counts.cumsum() + counts, counts)
         return np.unique(np.concatenate([[0, NEVER], edges * width, changes]))
 
     def cell_width(self, wanted: int, length: int, most_cells: int) -> int:
         """A table has a kink at each edge and one hold before it, unless the two are the same."""
-        durations = np.array([batch.duration for batch in self.layout.batches])
+        durations = int_array([batch.duration for batch in self.layout.batches])
         common = int(np.gcd.reduce(np.concatenate(self.layout.hold_spans(durations))))
         least = max(wanted - wanted // 4, length // most_cells + 1)
         parts = range(common // least, common // (2 * least + 1), -1)[:64]
@@ -123,15 +123,17 @@ class Fluid:
         """Losing a step of the limit delays each level of priority until its work runs out."""
         rates = np.zeros((len(self.counts), len(edges) - 1), np.int64)
         if self.counts and not self.layout.queues.may_drop:
-            priority, middles = self.weight / self.work / 8, (edges[:-2] + edges[1:-1]) // 2
-            ranks = np.arange(MOST_LEVELS) * len(priority) // MOST_LEVELS
+            priority, middles = self.weight / self.work / SHARES, (edges[:-2] + edges[1:-1]) // 2
+            ranks = int_range(TUNING.priority_levels) * len(priority) // TUNING.priority_levels
             levels, total = np.unique(np.sort(priority)[ranks]), np.zeros(len(middles))
             for level, rise in zip(levels, np.diff(levels, prepend=0), strict=True):
                 first, last = self.busy_periods(priority >= level)
                 at = np.maximum(first.searchsorted(middles, "right") - 1, 0)
                 total += rise * np.maximum(last[at] - middles, 0) * (first[at] <= middles)
             total *= self.supply.by(middles + 1) > self.supply.by(middles)  # none while it is shut
-            total = np.minimum(total, self.layout.total_weight // 8) * self.row_spacing(self.limit)
+            total = np.minimum(total, self.layout.total_weight // SHARES) * self.row_spacing(
+                self.limit
+            )
             holds = self.layout.holds
             counts = holds.counts[holds.changes.searchsorted(edges[:-2], "right") - 1, self.limit]
             rates[self.limit, :-1] = total * (counts <= self.counts[self.limit])
@@ -146,7 +148,7 @@ class Fluid:
             num_batches = min(
                 num_batches, max(int(most[0]) // self.span, self.layout.fewest_batches)
             )
-        weight = self.layout.total_weight // (8 * max(min(num_batches, budget), 1))
+        weight = self.layout.total_weight // (SHARES * max(min(num_batches, budget), 1))
         rates = [weight * self.row_spacing(k) // count for k, count in enumerate(self.counts)]
         return LikelyRates(rates, self.budget_price(budget))
 
@@ -161,4 +163,4 @@ class Fluid:
         if budget >= NEVER:
             return 0
         areas = (int(own.weight.sum()) * int(np.ptp(own.release)) for own in self.layout.families)
-        return sum(math.isqrt(area // 2) for area in areas) ** 2 // (8 * budget**2 or 1)
+        return sum(math.isqrt(area // 2) for area in areas) ** 2 // (SHARES * budget**2 or 1)

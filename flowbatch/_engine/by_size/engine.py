@@ -1,0 +1,120 @@
+"""The label search as an engine."""
+
+import math
+from bisect import bisect_left
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._arrays import int_range, repeated
+from flowbatch._cached import cached
+from flowbatch._engine.by_size.search import LabelPath, LabelSearch, Objective
+from flowbatch._engine.by_size.tuning import TUNING
+from flowbatch._engine.conflict import no_schedule, over_budget
+from flowbatch._engine.interface import Engine, Request, Runtime
+from flowbatch._engine.seating import as_schedule
+from flowbatch._model.schedule import Schedule, tick_schedule, with_ticks
+from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
+from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, TooLargeError
+
+
+class LabelEngine(Engine):
+    """`if_too_large` is an engine that may still fit, if few jobs are dropped."""
+
+    work_per_job = 100
+
+    def __init__(
+        self, problem: TickProblem, runtime: Runtime, if_too_large: Engine | None = None
+    ) -> None:
+        super().__init__(problem, runtime)
+        self.if_too_large = if_too_large
+
+    @cached
+    def search(self) -> LabelSearch:
+        return LabelSearch(jobs_of(self.problem), self.runtime.kernels, self.runtime.workers)
+
+    @property
+    def work_per_point(self) -> int:
+        return len(self.problem) * (jobs_of(self.problem).capacity + 1)
+
+    def best(self, request: Request) -> Schedule:
+        try:
+            return self.by_labels(request)
+        except (TooLargeError, InputError):
+            if self.if_too_large is None or request.drop_cost is not None:
+                raise
+        return self.if_too_large.best(request)
+
+    def by_labels(self, request: Request) -> Schedule:
+        budget, batch_cost, serve, drop_cost = request
+        num_jobs = len(self.problem)
+        if not num_jobs or serve == 0:
+            return self.schedule(
+                LabelPath(np.zeros(num_jobs, np.int64), int_range(0), 0, 0, num_jobs)
+            )
+        search = self.search
+        drops: int | None = 0
+        if serve is not None:
+            drops, drop_cost = num_jobs - serve, None  # the same for every schedule
+        elif drop_cost is not None:
+            drops = None
+        objective = self.in_whole_numbers(search, batch_cost, drop_cost or Fraction(0))
+        binding = None if budget is None or budget >= num_jobs else budget
+        if found := search.best(
+            objective._replace(budget=binding, drops=drops), self.runtime.effort
+        ):
+            gap = found.gap * jobs_of(self.problem).unit / objective.scale
+            return with_ticks(self.schedule(found.path), gap=gap)
+        if (least := search.fewest_batches(drops)) is not None and budget is not None:
+            raise over_budget(self.problem, budget, least)
+        raise no_schedule(self.problem, self.runtime.backend, serve=serve)
+
+    def in_whole_numbers(
+        self, search: LabelSearch, batch_cost: Fraction, drop_cost: Fraction
+    ) -> Objective:
+        top, num_jobs, unit = search.top_flow, len(self.problem), jobs_of(self.problem).unit
+        # A cost above all flow time, and all of the other cost, decides alone however large it is.
+        per_batch = min(batch_cost / unit, Fraction(math.ceil(top + num_jobs * drop_cost / unit)))
+        per_drop = min(drop_cost / unit, Fraction(math.ceil(top + num_jobs * per_batch)))
+        scale = math.lcm(per_batch.denominator, per_drop.denominator)
+        if (total := scale * math.ceil(top + num_jobs * (per_batch + per_drop))) > _limits.TOTAL:
+            raise InputError(
+                "Totals could overflow with these times and costs. Give smaller costs with fewer "
+                "digits, or a coarser ",
+                ArgumentRef("resolution"),
+                ".",
+            )
+        scale *= min(TUNING.fine_prices, _limits.TOTAL // total)
+        return Objective(scale, int(per_batch * scale), int(per_drop * scale))
+
+    def fewest(self, target: Fraction | None) -> Schedule:
+        if not len(self.problem):
+            return self.best(Request())
+        if target is None:
+            return self.best(Request(self.search.fewest_batches(0)))
+        least = self.search.batches_needed(target // jobs_of(self.problem).unit)
+        if least is None:
+            words = self.problem.base.words(target)
+            raise InfeasibleError(f"No schedule has a total flow time within {words}. Allow more.")
+        best = cache(lambda budget: self.best(Request(budget)))
+
+        def meets_target(budget: int) -> bool:
+            try:
+                return tick_schedule(best(budget)).flow_time <= target
+            except InfeasibleError:  # the budget is too small for the deadlines
+                return False
+
+        # The bound is nearly always the answer, or next to it.
+        stride = 1
+        while not meets_target(least + stride - 1):
+            least, stride = least + stride, 2 * stride
+        return best(bisect_left(range(least + stride), True, least, key=meets_target))
+
+    def schedule(self, path: LabelPath) -> Schedule:
+        sent = path.sizes > 0
+        served = np.flatnonzero(repeated(sent, np.maximum(path.sizes, 1)))
+        batch = repeated(int_range(path.batches), path.sizes[sent])
+        return as_schedule(self.problem, path.starts, batch, "labels", self.runtime.backend, served)

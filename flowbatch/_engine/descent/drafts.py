@@ -1,0 +1,92 @@
+"""A draft for the descent, by one narrow pass of the guided search over a simpler problem.
+
+That has fewer, larger jobs, all of the mean weight, and they may swap deadlines.
+"""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._arrays import int_range
+from flowbatch._engine.descent.tuning import TUNING
+from flowbatch._engine.guided.fluid import Fluid
+from flowbatch._engine.guided.layout import TOP_COST, Layout, cost_scale
+from flowbatch._engine.guided.prices import PricedPlans, Rates
+from flowbatch._engine.guided.queues import FamilyJobs
+from flowbatch._engine.guided.tariffs import Tariffs
+from flowbatch._engine.interface import Runtime
+from flowbatch._engine.workers import WorkerPool
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.jobs import Jobs
+from flowbatch._model.start_limits import holds_of
+from flowbatch._records import SHARES
+from flowbatch._time.steps import PiecewiseLinear
+
+
+class Draft(NamedTuple):
+    starts: Ints
+    rates: Rates  # from which to begin for another price
+
+
+def draft(jobs: Jobs, price: int, rates: Rates | None, runtime: Runtime) -> Draft | None:
+    """Starts that obey the limits, but need not seat every job on time."""
+    if (layout := layout_of(jobs, group_size(jobs, price))) is None:
+        return None
+    per_batch = min(price * layout.grain, TOP_COST // (2 * len(jobs))) // SHARES
+    fluid, steps, kernels = Fluid(layout), TUNING.draft_steps, runtime.kernels
+    if rates:
+        steps = steps._replace(number=steps.number // 2)
+    else:
+        most_kinks = TUNING.draft_kinks_per_job * layout.num_jobs
+        rates = fluid.rates(fluid.edges(TUNING.draft_cells, most_kinks), NEVER)
+    plans = PricedPlans(layout, rates.edges, NEVER, kernels, WorkerPool())
+    rates = plans.bound(rates._replace(per_batch=per_batch)).rates
+    if layout.limit_names:
+        rates = plans.improved(rates, steps, fluid.likely_rates(NEVER, plans.num_batches))
+        plans.bound(rates)
+    aim = layout.aim._replace(surcharge=SHARES * per_batch)
+    found = kernels.guided_pass(
+        layout.queues, layout.holds, plans.prices, aim, TUNING.draft_width, NEVER, NEVER
+    )
+    return Draft(found.starts, rates) if found.cost < NEVER else None
+
+
+def group_size(jobs: Jobs, price: int) -> int:
+    """How many jobs in a row may count as one, with next to no seats lost."""
+    span, limits = int(jobs.release[-1] - jobs.release[0]) + 1, jobs.limits
+    price += 0 if jobs.tariff is None else int(np.median(jobs.tariff.at(jobs.release[::16])))
+    by_limits = int((limits.spans // limits.most).max(initial=0))
+    interval = max(math.isqrt(2 * price * span // jobs.total_weight), by_limits)
+    usual_batch = min(interval * len(jobs) // span, jobs.capacity)
+    sizes = range(usual_batch // TUNING.least_groups, 0, -1)
+    return next((size for size in sizes if 64 * (jobs.capacity % size) < jobs.capacity), 1)
+
+
+def layout_of(jobs: Jobs, size: int) -> Layout | None:
+    """With jobs in groups of this size. None if its totals could overflow."""
+    most_cost = 2 * size * (jobs.top_price + jobs.total_weight * jobs.limits.reach) + 1
+    if not (scale := cost_scale(most_cost)):
+        return None
+    release = jobs.release[np.append(int_range(size, len(jobs), size), len(jobs)) - 1]
+    n, tariff = len(release), jobs.tariff or PiecewiseLinear.constant(0)
+    family = FamilyJobs(
+        numbers=int_range(n),
+        release=release,
+        latest=np.maximum(jobs.due[::size], release),
+        deadline=np.full(n, NEVER),
+        weight=np.full(n, scale * size * jobs.total_weight // len(jobs), np.int64),
+        full=np.minimum(int_range(n) + jobs.capacity // size, n),
+        duration=jobs.duration,
+        duration_by_size=None,
+        drop_cost=None,
+        has_sizes=False,
+    )
+    return Layout.of(
+        [family],
+        *holds_of(jobs.limits, jobs.limit_names, n, jobs.horizon, own_durations=False),
+        Tariffs.alike(tariff.times(scale)),
+        grain=scale,
+        unit=Fraction(1, scale),
+    )

@@ -1,0 +1,53 @@
+"""The numbers that set the speed of the descent. None of them changes an optimum."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flowbatch._engine.guided.tuning import Steps
+
+
+@dataclass(frozen=True)
+class Tuning:
+    labels_per_job: int = 24
+    """What the easier problem may keep, or the capacity if more. Past that, cuts are quicker."""
+
+    draft_jobs: int = 300
+    """With fewer jobs, a draft takes longer than the cuts that it saves."""
+
+    draft_leeway: int = 100
+    """A draft is preferred if it costs no more than one part in so many above the best plan."""
+
+    draft_steps: Steps = Steps(number=16, first=Fraction(1, 4), shrink=8)
+    """For a draft's prices. More give a better draft, later."""
+
+    draft_cells: int = 12
+    """Prices for each span of a limit. More follow the load more closely, and cost more."""
+
+    draft_kinks_per_job: int = 6
+    """The most prices that a draft may keep, which bounds its work."""
+
+    draft_width: int = 6
+    """Of a draft's beam. A wider one saves few cuts."""
+
+    least_groups: int = 6
+    """A draft merges jobs until a usual batch has so many groups. Fewer are quicker and rougher."""
+
+    first_depth: int = 3
+    """How many spans a candidate may be from a start, in the first windows. Deeper networks are
+    larger, and leave less to the last cut."""
+
+    window_jobs: int = 600
+    """Smaller windows spend more time in Python than in the kernels; larger ones take more cuts."""
+
+    margin: int = 6
+    """Batches beyond the fleet's number at which a change is still felt. A smaller margin makes
+    windows quicker, and leaves more to the last cut."""
+
+    coarse_places: int = 12
+    """For each run of a timetable, on its first grid. More leave less to the finer grids."""
+
+    nearest_tries: int = 300
+    """Numbers of runs to try on each side, to name the nearest that fits a timetable's rules."""
+
+
+TUNING = Tuning()

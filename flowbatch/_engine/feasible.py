@@ -1,0 +1,24 @@
+"""A schedule that meets the deadlines and the rules, whatever its cost."""
+
+from flowbatch._engine.backend import Kernels
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.jobs import Jobs
+
+
+def earliest(jobs: Jobs, targets: Ints, spare: int, effort: int, kernels: Kernels) -> Ints | None:
+    """The first feasible starts from the targets on, with up to `spare` batches more."""
+    starts = kernels.earliest(
+        jobs.release,
+        jobs.latest,
+        targets.clip(0, jobs.release[-1]),
+        jobs.capacity,
+        *jobs.limits,
+        spare,
+        effort,
+    )
+    return None if starts is None else jobs.without_empty(starts)
+
+
+def any_schedule(jobs: Jobs, kernels: Kernels, effort: int = NEVER) -> Ints | None:
+    """None proves that there is no schedule, since batch i never starts before release i."""
+    return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, kernels)

@@ -1,0 +1,108 @@
+"""How the guided search spends its effort. These change its gap and its speed, never its truth.
+
+A unit of work is about one look at a price.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+
+class Steps(NamedTuple):
+    """A run of subgradient steps."""
+
+    number: int
+    first: Fraction  # how far one hold too many moves a rate, as a share of the likely rate
+    shrink: int  # how many times smaller the last step is
+
+    def times(self, factor: int) -> "Steps":
+        return self._replace(number=factor * self.number)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    work_per_job: int = 1600
+    """The default effort. More narrows the gap, in proportionally more time."""
+
+    least_work: int = 42_000_000
+    """The default effort for a short log."""
+
+    proof_jobs: int = 3000
+    proof_work: int = 120_000_000
+    """With so few jobs a proof is often in reach, and is worth this much work."""
+
+    bound_work: int = 12_000_000
+    """For another engine that wants only a bound: a fraction of a second."""
+
+    tiny_jobs: int = 60
+    """So few are often proven with no prices at all, so one pass is tried first."""
+
+    usual_width: int = 16
+    """A wider pass seldom finds a cheaper schedule, though it may prove one."""
+
+    coarse_share: Fraction = Fraction(1, 3)
+    price_share: Fraction = Fraction(5, 9)
+    """Of the work: for the coarse prices, and for all prices. The rest goes to passes."""
+
+    coarse_cells: int = 4
+    fine_cells: int = 24
+    """Prices in the time for which a batch holds a limit. More give a closer bound, slowly."""
+
+    coarse_work_per_kink: int = 100
+    fine_work_per_kink: int = 40
+    """Cells are made wider if the work would allow fewer looks than this at each price."""
+
+    coarse_steps: Steps = Steps(number=24, first=Fraction(1, 4), shrink=8)
+    fine_steps: Steps = Steps(number=120, first=Fraction(1, 4), shrink=16)
+    piece_steps: Steps = Steps(number=24, first=Fraction(1, 12), shrink=8)
+    """The most steps on each kind of prices. More raise the bound by less and less."""
+
+    least_steps: int = 20
+    useful_steps: int = 8
+    """Dear steps are still taken up to the first number. Fewer than the second are not begun."""
+
+    piece_jobs: int = 200
+    """Longer pieces lose less at their ends, and are harder to prove."""
+
+    pieces_at_once: int = 8
+    """Shared among threads. The work is checked only between such rounds."""
+
+    piece_work_per_family: int = 20_000
+    """What laying out a piece counts as."""
+
+    wide_gap: Fraction = Fraction(1, 4)
+    """With weights, a wider gap is a sign of long queues, which get searches of their own."""
+
+    most_classes: int = 32
+    """In a family. With more weights than that, near ones share a class, and nothing is proven."""
+
+    fine_prices: int = 256
+    """Parts of the least cost in which prices count, where totals leave room for that many."""
+
+    every_step_jobs: int = 3000
+    every_step_duration: int = 300
+    falls_tried: int = 8
+    """While a metered cost falls, a problem within the first two tries every step. A larger one
+    tries so many in each batch's duration, and is not proven."""
+
+    most_kinks: int = 10_000_000
+    """In all tables of prices, which bounds their memory."""
+
+    priority_levels: int = 24
+    """In the fluid model. More give better first prices, and each is a pass over the jobs."""
+
+    parts: int = 4
+    part_size: int = 40_000
+    """Threads share the tables and the streams in so many parts, each of at least this size."""
+
+    most_lookahead: int = 4**5
+    """How many times further than usual to look for open time, before giving up."""
+
+    suspects: tuple[int, ...] = (16, 64)
+    """How many jobs to search by themselves, to name a conflict where every pass has failed."""
+
+    count_precision: int = 500
+    """An unproven count of batches is sought to one part in so many. Each halving is a search."""
+
+
+TUNING = Tuning()

@@ -1,0 +1,73 @@
+"""The paper's recurrences as an engine."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from flowbatch._arrays import int_range
+from flowbatch._engine.conflict import no_schedule, over_budget
+from flowbatch._engine.effort import Effort
+from flowbatch._engine.interface import Engine, Request, Runtime
+from flowbatch._engine.recurrences.tables import Instance, TablePlan, by_table
+from flowbatch._engine.seating import seat
+from flowbatch._model.schedule import Schedule
+from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
+from flowbatch.errors import ArgumentRef, InputError
+
+
+class RecurrenceEngine(Engine):
+    """A table needs a budget, so `counter` is an engine that says how many batches are needed.
+
+    `method` names a recurrence, or is "auto" for the one with the smaller table.
+    """
+
+    work_per_job = 100
+
+    def __init__(
+        self, problem: TickProblem, runtime: Runtime, method: str, counter: Engine
+    ) -> None:
+        super().__init__(problem, runtime)
+        self.method, self.counter = method, counter
+        if method != "auto" and runtime.effort._replace(on_gap=None) != Effort():
+            raise InputError(
+                (ArgumentRef("method", method), " has no schedule until it is done. Leave out "),
+                (ArgumentRef("time_limit"), " and ", ArgumentRef("tolerance"), ", or the method."),
+            )
+
+    def best(self, request: Request) -> Schedule:
+        problem, backend, jobs = self.problem, self.runtime.backend, jobs_of(self.problem)
+        serve = len(jobs) if request.serve is None else request.serve
+        if serve == 0:
+            name = "uniform" if self.method == "auto" else self.method
+            return seat(problem, int_range(0), name, backend, np.zeros(len(jobs), np.bool_))
+        found = self.by_table(self.method, request.budget, request.batch_cost // jobs.unit, serve)
+        if found is None:
+            least = self.batches_needed(serve)
+            assert request.budget is not None
+            raise over_budget(problem, request.budget, least)
+        served = jobs.latest >= jobs.release
+        served[served] = found.start >= 0
+        return seat(problem, found.starts, found.method, backend, served)
+
+    def by_table(self, method: str, budget: int | None, price: int, serve: int) -> TablePlan | None:
+        """For the jobs that have time to run."""
+        jobs = jobs_of(self.problem)
+        jobs = jobs.take(jobs.latest >= jobs.release)
+        latest = np.minimum(jobs.latest, jobs.horizon)
+        instance = Instance(jobs.release, latest, jobs.capacity, jobs.duration)
+        price = min(price, jobs.top_price)
+        return by_table(instance, method, budget, price, serve, self.runtime.kernels)
+
+    def batches_needed(self, serve: int) -> int:
+        """It raises if no budget would do."""
+        jobs = jobs_of(self.problem)
+        if serve == len(jobs):
+            return self.counter.fewest(None).num_batches
+        found = self.by_table("uniform", None, jobs.top_price, serve)
+        if found is None:
+            raise no_schedule(self.problem, self.runtime.backend, serve=serve)
+        return len(found.starts)
+
+    def fewest(self, target: Fraction | None) -> Schedule:
+        return self.best(Request(self.counter.fewest(target).num_batches))

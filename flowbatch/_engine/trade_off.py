@@ -1,0 +1,86 @@
+"""The points of the trade-off between batches and waiting."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._arrays import int_range
+from flowbatch._model.costs import Charges
+from flowbatch._model.schedule import Schedule, tick_schedule, with_cost
+from flowbatch._model.tick_schedule import TickSchedule
+from flowbatch._model.ticks import TickProblem
+from flowbatch.errors import ArgumentRef, NotFoundError, TooLargeError
+
+
+class Point(NamedTuple):
+    """Totals are weighted, and in seconds or plain numbers."""
+
+    num_batches: int
+    total_wait: Fraction
+    total_flow_time: Fraction
+    gap: Fraction = Fraction(0)
+    batch_costs: Fraction = Fraction(0)  # as waiting
+
+    def objective(self, problem: TickProblem) -> Fraction:
+        by_flow_time = problem.counts_flow_time
+        return (self.total_flow_time if by_flow_time else self.total_wait) + self.batch_costs
+
+
+def budget_by_budget(
+    best: Callable[[int | None], Schedule],
+    fewest: Schedule,
+    max_points: int | None,
+    work_per_point: int,
+) -> list[Point]:
+    """Solve for each budget. One that does no better than a smaller one is left out."""
+    last = max(best(None).num_batches, fewest.num_batches)
+    budgets = int_range(fewest.num_batches, last + 1)
+    if max_points is not None and len(budgets) > max_points:  # closer together where it is steep
+        ranks = int_range(max_points)
+        skipped = (len(budgets) - max_points) * (ranks / ranks[-1]) ** 2
+        budgets = budgets[ranks + skipped.astype(np.int64)]
+    most = max(_limits.FRONTIER_WORK // (work_per_point or 1), _limits.FRONTIER_POINTS)
+    if len(budgets) > most:
+        raise TooLargeError(
+            f"For this problem each point is a solve, and {len(budgets):,} are too many. ",
+            ("Give ", ArgumentRef("max_points", most), " or fewer."),
+        )
+    kept = [under_tariff(fewest)]
+    for budget in budgets[1:].tolist():
+        with suppress(NotFoundError):
+            found = under_tariff(best(budget))
+            if found.objective < kept[-1].objective:
+                kept = [one for one in kept if len(one.starts) < len(found.starts)] + [found]
+    return [
+        Point(
+            len(one.starts),
+            one.weighted_wait,
+            one.weighted_flow_time,
+            one.gap,
+            one.total_batch_cost,
+        )
+        for one in kept
+    ]
+
+
+def under_tariff(schedule: Schedule) -> TickSchedule:
+    tariff = tick_schedule(schedule).problem.tariff
+    return tick_schedule(with_cost(schedule, Charges(tariff or Fraction(0))))
+
+
+def spread(points: list[Point], most: int) -> list[Point]:
+    """Pick points evenly along the curve, counting change in batches and in flow time alike."""
+    if len(points) <= most:
+        return points
+    last = points[-1].total_flow_time
+    axes = np.array([(p.num_batches, last - p.total_flow_time) for p in points], np.float64).T
+    axes = np.maximum.accumulate(axes, axis=1)  # a cheaper plan may wait longer
+    along = sum((axis - axis[0]) / (axis[-1] - axis[0] or 1) for axis in axes)
+    nearest = np.rint(np.interp(np.linspace(0, 2, most), along, int_range(len(points))))
+    # Where the curve is steep, several targets share a point: move them along to the next ones.
+    offsets = np.minimum(np.maximum.accumulate(nearest - int_range(most)), len(points) - most)
+    return [points[int(offset) + rank] for rank, offset in enumerate(offsets)]

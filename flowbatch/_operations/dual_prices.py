@@ -1,0 +1,159 @@
+"""The prices for a certificate: from the descent's last cut, or from the guided search."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._engine.descent.row_prices import DEADLINE_ROW, row_prices_at
+from flowbatch._engine.guided.engine import binding
+from flowbatch._engine.guided.layout import FlatCosts, lay_out
+from flowbatch._engine.guided.search import GuidedSearch
+from flowbatch._engine.interface import Runtime
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.horizon import FURTHER
+from flowbatch._model.rules import CLOSED
+from flowbatch._model.tick_schedule import Goal, TickSchedule
+from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of, looking_past, with_tariff
+from flowbatch._proof.certificate import Certificate, Row
+from flowbatch._records import SHARES
+from flowbatch._time.meter import Meter
+from flowbatch._time.steps import StepFunction
+from flowbatch.errors import InputError
+
+METERED_HORIZONS = 3  # to try: each is dearer to check, and rates may never close the gap
+
+
+class Prices(NamedTuple):
+    problem: TickProblem  # with its tariff
+    forms: Iterable[Certificate]  # the same prices, in the order in which to try them
+
+
+def for_goal(goal: Goal, tick: Fraction, unit: Fraction, **prices: Any) -> Certificate:
+    flat = goal.batch_cost if isinstance(goal.batch_cost, Fraction) else None
+    return replace(Certificate(goal.max_batches, flat, tick, unit, 0, 0, ()), **prices)
+
+
+def horizons_from(horizon: int) -> Iterator[int]:
+    """Times past the horizon count as open and cheap, so it may have to move further out."""
+    while True:
+        yield horizon
+        if horizon >= NEVER // FURTHER:
+            return
+        horizon = FURTHER * horizon + 1
+
+
+def prices_by_search(goal: Goal, runtime: Runtime) -> Prices:
+    """For families, sizes and weights."""
+    problem = with_tariff(goal.problem, goal.batch_cost)
+    proof = for_goal(goal, jobs_of(problem).unit, Fraction(1), rates=())
+    if not len(problem):
+        return Prices(problem, [proof])
+    layout = lay_out(problem, FlatCosts(proof.batch_cost or Fraction(0)))
+    search = GuidedSearch(layout, binding(goal.max_batches, problem), runtime)
+    _, (edges, rates, per_batch), share = search.best_prices(thorough=True)
+    rows = []
+    for name, own in zip(layout.limit_names, rates, strict=True):
+        changes, values = StepFunction(edges[:-1], own).merged()
+        priced = np.flatnonzero(values)
+        columns = changes[priced], changes[priced + 1] - 1, values[priced]
+        rows += [Row(name, *row) for row in np.transpose(columns).tolist()]
+    proof = replace(
+        proof,
+        unit=SHARES * layout.unit,
+        budget_price=per_batch,
+        horizon=0 if layout.horizon == NEVER else layout.horizon,
+        rates=tuple(rows),
+        share=share,
+    )
+    return Prices(problem, [proof])
+
+
+def prices_by_cut(
+    goal: Goal, best: TickSchedule, with_one_more: TickSchedule, runtime: Runtime
+) -> Prices:
+    """From the best schedule for a goal, and the best for one batch more.
+
+    The least cost is convex in the budget. So the optimum is also the best with no budget at all,
+    if each batch pays what one more would save.
+    """
+    problem = with_tariff(goal.problem, goal.batch_cost)
+    problem = looking_past(looking_past(problem, best.starts), with_one_more.starts)
+    saving = (best.objective - best.gap) - (with_one_more.objective - with_one_more.gap)
+    forms = as_rates if isinstance(goal.batch_cost, Meter) else as_rows
+    return Prices(problem, forms(goal, problem, best.starts, saving, runtime))
+
+
+def as_rows(
+    goal: Goal, problem: TickProblem, starts: Ints, saving: Fraction, runtime: Runtime
+) -> Iterable[Certificate]:
+    jobs = jobs_of(problem)
+    flat = goal.batch_cost if isinstance(goal.batch_cost, Fraction) else 0
+    price = (saving + flat) / jobs.cost_unit
+    parts = math.lcm(price.denominator, (saving / jobs.cost_unit).denominator)
+    unit = jobs.cost_unit / (2 * parts)
+    rows = blended_rows(problem, starts // jobs.step, price, parts, runtime)
+    proof = for_goal(goal, problem.base.unit, unit, budget_price=int(saving / unit), rows=rows)
+    horizons = horizons_from(max(jobs.until * jobs.step, int(starts.max(initial=0))))
+    return (replace(proof, horizon=horizon) for horizon in horizons)
+
+
+def as_rates(
+    goal: Goal, problem: TickProblem, starts: Ints, saving: Fraction, runtime: Runtime
+) -> Iterable[Certificate]:
+    """For metered energy. Even rates suit a cost that slopes between candidates, and one tick's
+    suit one that jumps. The bound keeps jobs to their deadlines itself, so those need no price.
+    """
+    jobs, even = jobs_of(problem), []
+    price = max(saving // jobs.cost_unit, 0)
+    # Rates are rounded down, in parts so fine that all batches together lose less than one unit.
+    parts = 2 * len(problem) * sum(jobs.limits.spans.tolist()) + 1
+    if len(problem):
+        prices = row_prices_at(jobs, starts // jobs.step, price, runtime, as_rates=True)
+        for limit, first, last, doubled in zip(*(own.tolist() for own in prices), strict=True):
+            if limit != DEADLINE_ROW and (name := jobs.limit_names[limit]) != CLOSED:
+                even.append(Row(name, max(first, 0), last, doubled * parts // (last + 1 - first)))
+    at_ends = [Row(rule, last, last, rate * (last + 1 - first)) for rule, first, last, rate in even]
+    proof = for_goal(goal, jobs.unit, jobs.cost_unit / (2 * parts), budget_price=2 * parts * price)
+    return (
+        replace(proof, horizon=horizon, rates=tuple(rates))
+        for horizon in islice(horizons_from(jobs.until + 1), METERED_HORIZONS)
+        for rates in (even, at_ends)
+    )
+
+
+def blended_rows(
+    problem: TickProblem, starts: Ints, price: Fraction, parts: int, runtime: Runtime
+) -> tuple[Row, ...]:
+    """The network takes whole prices. Between two, blend their rows, in so many parts."""
+    if price > _limits.TOTAL:
+        raise InputError("batch_cost is too large for a proof; give max_batches in its place.")
+    above = int(price % 1 * parts)
+    total: Counter[tuple[str, int, int]] = Counter()
+    for whole, share in ((math.floor(price), parts - above), (math.ceil(price), above)):
+        if share and len(problem):
+            for row in priced_rows(problem, starts, whole, runtime):
+                total[row.rule, row.first, row.last] += share * row.price
+    return tuple(Row(*where, amount) for where, amount in total.items())
+
+
+def priced_rows(problem: TickProblem, starts: Ints, price: int, runtime: Runtime) -> Iterator[Row]:
+    """The engine's prices, on rows in the problem's own ticks."""
+    jobs, step, names = jobs_of(problem), jobs_of(problem).step, jobs_of(problem).limit_names
+    release, last_due = np.sort(problem.release), int(jobs.latest.max())
+    prices = row_prices_at(jobs, starts, price, runtime, as_rates=False)
+    for limit, first, last, amount in zip(*(column.tolist() for column in prices), strict=True):
+        last_tick = (last + 1) * step - 1
+        if limit == DEADLINE_ROW:
+            # The engine's jobs come as the doors open, and are due before they shut for good.
+            opens = int(release[jobs.release.searchsorted(first)])
+            yield Row("deadline", opens, NEVER if last >= last_due else last_tick, amount)
+        elif names[limit] != CLOSED:  # the bound keeps to usable times, so it needs no price
+            yield Row(names[limit], max(first, 0) * step, last_tick, amount)
