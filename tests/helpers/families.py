@@ -1,7 +1,6 @@
 """Random cases with families, sizes and every rule that combines, and two oracles for them."""
 
 import random
-from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 import flowbatch as fb
 from helpers.cases import FIRST_SEED
 from helpers.oracles import least_cost
+from helpers.remembered import remembered
 from helpers.ruled import RULES, Ruled, draw_ruled
 
 
@@ -26,7 +26,7 @@ class Mixed(NamedTuple):
 
     @property
     def by_size(self):
-        return any(len(set(self.durations[f][: len(self.family)])) > 1 for f in self.family)
+        return any(len(set(self.durations[f])) > 1 for f in self.family)
 
     def problem(self):
         rules, families = self.rules, {}
@@ -119,7 +119,7 @@ def draw_mixed(seed, jobs, kind=None):
     )
 
 
-@cache
+@remembered
 def exhaustive(case):
     """Map each number of batches to its least objective, by trying any batch at any tick."""
     rules, counts_flow = case.rules, case.by_size or case.drop_cost is not None
@@ -158,6 +158,7 @@ def exhaustive(case):
     return best
 
 
+@remembered
 def time_indexed(case, budget):
     """The least objective by a MILP, or None. It takes one duration a family, and no sizes."""
     rules, labels = case.rules, sorted(set(case.family))

@@ -1,12 +1,13 @@
 """Answers found without flowbatch, and without any lemma about optimal schedules."""
 
 from collections import Counter
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
+
+from helpers.remembered import remembered
 
 
 def windows(case):
@@ -18,7 +19,7 @@ def windows(case):
     ]
 
 
-@cache
+@remembered
 def exhaustive(case, serve=None):
     """Map each number of batches to its least wait."""
     allowed = windows(case)
@@ -81,7 +82,7 @@ def optimum(by_count, budget=None, cost=0):
     return min(options)[:0:-1] if options else None
 
 
-@cache
+@remembered
 def time_indexed(case, budget):
     """The least wait by a MILP with a variable for each job and start, or None."""
     allowed = windows(case)

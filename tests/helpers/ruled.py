@@ -1,7 +1,6 @@
 """Random cases with every rule, tariffs, meters and weights, and two oracles for them."""
 
 import random
-from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 import flowbatch as fb
 from helpers.cases import FIRST_SEED
 from helpers.oracles import Tick, least_cost, try_everything
+from helpers.remembered import remembered
 
 RULES = ("hours", "shifts", "headway", "rate_limit", "tariff", "weight", "deadline")
 PLANNERS_RULES = ("closed", "not_before", "busy_until", "quota", "meter")
@@ -167,7 +167,7 @@ def draw_ruled(seed, jobs, rules=None):
     )
 
 
-@cache
+@remembered
 def exhaustive(case):
     """Map each number of batches to its least cost."""
 
@@ -179,6 +179,7 @@ def exhaustive(case):
     return try_everything(case, map(tick, range(min(case.release), case.end + case.duration + 1)))
 
 
+@remembered
 def time_indexed(case, budget):
     """The least cost by a MILP with a variable for each job and start, or None."""
     times = [t for t in range(case.end + 1) if case.is_open(t)]

@@ -8,7 +8,6 @@ import json
 import random
 import re
 import shlex
-from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -137,10 +136,16 @@ def test_any_file(flowbatch, command):
 @pytest.mark.parametrize("zone", [None, dt.timezone(dt.timedelta(hours=1))])
 def test_any_argument(argument, texts, zone):
     release = [dt.datetime(2026, 3, 2, hour, tzinfo=zone) for hour in (9, 10)]
-    for text in damaged(texts, (argument, zone), 60):
-        with suppress(fb.FlowbatchError):
+    solved = 0
+    for text in [*texts, *damaged(texts, (argument, zone), 60)]:
+        try:
             problem = fb.Problem(release, **{"duration": "5min", argument: text})
-            assert fb.verify(problem, fb.solve(problem).start).num_batches > 0
+            schedule = fb.solve(problem)
+        except (fb.InputError, fb.InfeasibleError, fb.TooLargeError):
+            continue
+        assert fb.verify(problem, schedule.start).num_batches > 0
+        solved += 1
+    assert solved
 
 
 @once
@@ -151,11 +156,22 @@ def test_any_certificate(options):
     schedule = fb.solve(problem, **goal)
     proof = fb.certify(problem, schedule, **goal)
     assert fb.Certificate.from_json(proof.to_json()) == proof
-    for text in damaged([proof.to_json()], options, 400):
-        with suppress(fb.FlowbatchError):
+    dearer, outcomes = schedule.start + 1, set()
+    for text in [proof.to_json(), *damaged([proof.to_json()], options, 400)]:
+        try:
             read = fb.Certificate.from_json(text)
-            assert fb.Certificate.from_json(read.to_json()) == read
-            fb.verify(problem, schedule.start, certificate=read)
+        except fb.InputError:
+            outcomes.add("unreadable")
+            continue
+        assert fb.Certificate.from_json(read.to_json()) == read
+        with pytest.raises(fb.InvalidScheduleError):  # no damage may prove a worse plan
+            fb.verify(problem, dearer, certificate=read)
+        try:
+            fb.verify(problem, schedule.start, certificate=read, tolerance="10%")
+            outcomes.add("proven")
+        except fb.InvalidScheduleError:
+            outcomes.add("not proven")
+    assert outcomes == {"unreadable", "proven", "not proven"}
 
 
 @once
