@@ -5,13 +5,14 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 unset PYTHONPATH FLOWBATCH_BACKEND FLOWBATCH_BUILD
+export PIP_COMPILE=0  # most of what is installed is never imported
 
 # venv NAME [PIP ARGUMENT ...]: make ./NAME with $PYTHON, and install into it.
 venv() {
     local name=$1
     shift
     "${PYTHON:-python3}" -m venv "$name"
-    "$name/bin/pip" install -q --no-compile "$@"
+    "$name/bin/pip" install -q "$@"
 }
 
 # Copy the checkout to ./checkout, so that scripts can run side by side and leave nothing behind.
@@ -33,6 +34,20 @@ unpack_sdist() {
 # wheel MODE: build ./source with FLOWBATCH_BUILD=MODE into ./MODE.
 wheel() {
     FLOWBATCH_BUILD=$1 tools/bin/pip wheel -q --no-deps --wheel-dir "$1" ./source
+}
+
+# unpack_debian ARCHITECTURE [APT OPTION ...] -- PACKAGE ...: unpack them into ./ARCHITECTURE.
+unpack_debian() {
+    local name=$1 package apt=(
+        apt-get -qq -o APT::Architecture="$1" -o APT::Architectures="$1" -o APT::Sandbox::User="$(id -un)"
+        -o Dir::State="$PWD/apt" -o Dir::State::status="$PWD/apt/status" -o Dir::Cache="$PWD/apt"
+    )
+    while shift && [[ $1 != -- ]]; do apt+=("$1"); done
+    mkdir -p apt/{lists,archives}/partial "$name"
+    touch apt/status
+    "${apt[@]}" update
+    "${apt[@]}" install --download-only --no-install-recommends "${@:2}"
+    for package in apt/archives/*.deb; do dpkg -x "$package" "$name"; done
 }
 
 kernel_tests=(

@@ -1,4 +1,7 @@
-"""Print the schedules of seeded problems, one a line, so that two machines can be compared."""
+"""Print the schedules of seeded problems, one a line, so that two machines can be compared.
+
+With --short it leaves out the longest logs, which the fallback takes too long over.
+"""
 
 import hashlib
 import random
@@ -37,26 +40,30 @@ def small_cases(seed):
     show(f"families, {seed}:", draw_mixed(seed, (5, 60)).solve)
 
 
-def long_logs(jobs):
+def long_logs(jobs, tick):
+    """With a `tick` of millions, a 32-bit product of a count and a time would overflow."""
     rng = random.Random(jobs)
-    release = sorted(rng.randrange(10 * jobs) for _ in range(jobs))
+    release = sorted(rng.randrange(10 * jobs * tick) for _ in range(jobs))
     labels = [rng.randrange(1, 4) for _ in release]
-    problem = partial(fb.Problem, release, capacity=16, duration=90)
+    problem = partial(fb.Problem, release, capacity=16, duration=90 * tick)
     for name, options in {
         "plain": {},
-        "busy fleet": {"machines": 5, "duration": 600},
+        "busy fleet": {"machines": 5, "duration": 600 * tick},
         "weights": {"weight": labels},
         "families": {"family": labels, "machines": 2},
         "sizes": {"size": labels, "capacity": 40},
-        "durations by size": {"duration": 30, "per_job": 4},
+        "durations by size": {"duration": 30 * tick, "per_job": 4 * tick},
+        "hours": {"hours": [(0, 300 * tick), (500 * tick, None)], "quota": (4, 400 * tick)},
     }.items():
-        show(f"{name}, {jobs}:", partial(fb.solve, problem(**options), batch_cost=300))
+        show(f"{name}, {jobs}:", partial(fb.solve, problem(**options), batch_cost=300 * tick))
     show(f"tune, {jobs}:", partial(fb.tune, problem(), max_batches=jobs // 10))
-    show(f"timetable, {jobs}:", lambda: fb.fit_timetable(problem(), runs=8, period=1000).schedule)
+    grid = {"runs": 8, "period": 1000 * tick, "step": tick}
+    show(f"timetable, {jobs}:", lambda: fb.fit_timetable(problem(), **grid).schedule)
 
 
 if __name__ == "__main__":
     for seed in range(30):
         small_cases(seed)
-    for jobs in (500, 5000):
-        long_logs(jobs)
+    long_logs(100, 10**7)
+    for jobs in () if "--short" in sys.argv else (500, 5000):
+        long_logs(jobs, 1)
