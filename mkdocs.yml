@@ -24,6 +24,7 @@ nav:
       - api.md
       - limits.md
       - performance.md
+  - paper.md
   - algorithms.md
 
 theme:
