@@ -13,6 +13,9 @@ LABEL_BYTES = 32
 
 WIDE_LABEL_BYTES = 64
 
+SWEEP_BYTES = 2048
+"""For each label that is alive in a sweep, with the batches that stand behind it alone."""
+
 LABEL_STEPS = 500_000_000
 """For one pass with durations by size or dropping. Jobs x capacity may be a tenth of it."""
 

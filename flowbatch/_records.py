@@ -1,6 +1,6 @@
-"""The records that the kernels of the guided search and of the policies take.
+"""The records that the kernels of the searches and of the policies take.
 
-For the search, times are in steps. Costs are in a unit so fine that eighths of a price are whole.
+For the guided search, times are in steps, and costs are so fine that shares of a price are whole.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -156,3 +156,41 @@ class Log(NamedTuple):
     durations: list[Ints]  # for each family, by number of jobs
     least_duration: int
     last_release: int
+
+
+class SweepFamily(NamedTuple):
+    first_layer: int
+    end_layer: int
+    first_job: int  # in the arrays by place
+    capacity: int  # with sizes, the most jobs in any batch
+    duration: int
+    first_piece: int  # of its tariff
+    end_piece: int
+
+
+class Patience(NamedTuple):
+    """When the sweep gives up. A unit of work is about one comparison of two labels."""
+
+    work_per_job: int  # released so far
+    head_start: int  # jobs more
+    most_labels: int  # alive at once
+
+
+class SweepLog(NamedTuple):
+    """The jobs of all families, for the sweep. A *layer* is a family's jobs of some weight or more.
+
+    Arrays *by place* hold each family's jobs from its `first_job`, and one entry more.
+    """
+
+    release: Ints  # ascending
+    top_layer: Ints  # for each job, the heaviest that holds it; empty if there is one layer
+    families: Ints  # rows of SweepFamily, and a last row with only its `first_job`
+    layer_family: Ints
+    layer_weight: Ints  # its excess over the layer below
+    due: Ints  # by place: the latest starts, ascending; empty if there are none
+    nearest: Ints  # as on Jobs, and then NEVER; empty if deadlines are agreeable
+    full: Ints  # by place, as in JOB; empty unless jobs have sizes
+    weight_before: Ints  # likewise
+    pieces: Ints  # rows of PIECE
+    falls: Ints  # as in Aim
+    least_cost: int

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from helpers.running import tuned
 
 import flowbatch as fb
 from flowbatch._engine.backend import why_not_compiled
-from flowbatch._engine.descent import tiny
+from flowbatch._engine.sweep.tuning import TUNING as SWEEP
 from flowbatch.cli import main
 
 
@@ -20,11 +21,18 @@ def backend(request, monkeypatch):
     return request.param
 
 
-@pytest.fixture(autouse=True)
-def descent_on_tiny_problems(request, monkeypatch):
-    """The oracles can check only tiny problems, which labels would otherwise keep from the cuts."""
-    if request.path.parent.name in ("engine", "model", "operations", "proof"):
-        monkeypatch.setattr(tiny, "TINY_JOBS", 0)
+@pytest.fixture(params=["as shipped", "sweep by prices", "no sweep"])
+def route(request, monkeypatch):
+    """The oracles can check only tiny problems, which one sweep would keep from the other paths."""
+    if request.param == "sweep by prices":
+        tuned(monkeypatch, SWEEP, small_jobs=0)
+    elif request.param == "no sweep":
+        tuned(monkeypatch, SWEEP, most_numbers=0)
+
+
+@pytest.fixture
+def no_sweep(monkeypatch):
+    tuned(monkeypatch, SWEEP, most_numbers=0)
 
 
 class Outcome(NamedTuple):

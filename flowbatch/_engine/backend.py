@@ -23,6 +23,7 @@ class Kernels(NamedTuple):
     seating: Callable[..., tuple[Ints, bool]]
     unit_pass: Callable[..., tuple[Ints, int] | None]
     stream_pass: Callable[..., tuple[Ints, int] | None]
+    sweep: Callable[..., tuple[int, Ints, int] | None]
     earliest: Callable[..., Ints | None]
     candidates: Callable[..., tuple[Ints, Ints]]
     min_cut: Callable[..., Mask | None]

@@ -22,3 +22,11 @@ def earliest(jobs: Jobs, targets: Ints, spare: int, effort: int, kernels: Kernel
 def any_schedule(jobs: Jobs, kernels: Kernels, effort: int = NEVER) -> Ints | None:
     """None proves that there is no schedule, since batch i never starts before release i."""
     return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, kernels)
+
+
+def is_late(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
+    return kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
+
+
+def on_time(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
+    return jobs.agreeable or not is_late(jobs, starts, kernels)

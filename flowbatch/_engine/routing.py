@@ -8,7 +8,6 @@ from typing import NamedTuple
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.by_size.engine import LabelEngine
 from flowbatch._engine.descent.passes import best_plan
-from flowbatch._engine.descent.tiny import tiny_optimum
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.engine import GuidedEngine, quick_bound
 from flowbatch._engine.interface import Engine, Request, Runtime
@@ -24,6 +23,7 @@ from flowbatch._engine.refusals import (
     check_table_duration,
     families_or_sizes,
 )
+from flowbatch._engine.sweep.passes import small_optimum
 from flowbatch._engine.workers import worker_pool
 from flowbatch._model.schedule import Schedule
 from flowbatch._model.ticks import TickProblem
@@ -38,7 +38,7 @@ ENGINES: dict[str, type[Engine]] = {
     "uniform": RecurrenceEngine,
     "general": RecurrenceEngine,
 }
-PASSES = Passes(best_plan=best_plan, at_once=tiny_optimum, quick_bound=quick_bound)
+PASSES = Passes(best_plan=best_plan, at_once=small_optimum, quick_bound=quick_bound)
 CURVE_WORK = 100  # the least for each job, when many questions are asked
 
 

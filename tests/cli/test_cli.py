@@ -193,7 +193,7 @@ def test_the_input_is_never_overwritten(flowbatch):
 def test_a_failed_write_leaves_the_old_file(flowbatch):
     Path("o.xlsx").write_text("old")
     result = flowbatch("solve in -o o.xlsx", f"t,note\n0,{'x' * 40_000}")
-    assert (result.status, "characters" in result.err) == (2, True)
+    assert (result.status, "than a cell holds" in result.err) == (2, True)
     assert (sorted(os.listdir()), Path("o.xlsx").read_text()) == (["in", "o.xlsx"], "old")
 
 

@@ -11,12 +11,14 @@ from helpers.running import once, runtime_of, tuned
 
 import flowbatch as fb
 from flowbatch._engine.backend import load_kernels
-from flowbatch._engine.descent import passes, tiny
+from flowbatch._engine.descent import passes
 from flowbatch._engine.descent import windows as descent
 from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._engine.pricing.passes import Plan
 from flowbatch._model.problem import tick_problem
 from flowbatch._model.view import jobs_of
+
+pytestmark = pytest.mark.usefixtures("no_sweep")
 
 KINDS = [draw, draw_tangled, draw_two_classes, draw_busy]
 
@@ -126,7 +128,7 @@ def test_both_cuts_agree_on_networks_with_many_regions(monkeypatch):
     for seed in range(20):  # until a cut finds a move: a first guess may be the optimum
         case = draw_busy(seed, (600, 600), machines=(4,))
         jobs = jobs_of(tick_problem(case.problem())).without_deadlines()
-        start = passes.evenly_spaced(jobs, 3, kernels)[-1]
+        start = passes.first_plan(jobs, 3, runtime_of("compiled"), []).plan
         going = descent.Descent(jobs, 3, start, runtime_of("compiled"))
         going.kernels = kernels._replace(min_cut=both)
         going.prove()
@@ -158,18 +160,6 @@ def test_a_draft_changes_no_optimum(backend, monkeypatch):
     drafted = [fb.solve(problem, max_batches=150).total_wait for problem in problems]
     tuned(monkeypatch, TUNING, draft_jobs=10**9)
     assert [fb.solve(problem, max_batches=150).total_wait for problem in problems] == drafted
-
-
-def test_a_tiny_fleet_gets_the_same_optimum_from_labels(backend, monkeypatch):
-    for seed in range(60 if backend == "compiled" else 10):
-        case, results = draw_busy(seed, (8, 40), machines=(2, 3, 5)), []
-        problem = case._replace(deadline=[None] * len(case.release)).problem()
-        goal = {"max_batches": -(-len(problem) // (case.capacity or 99)) + seed % 7}
-        for most in (0, 40):
-            monkeypatch.setattr(tiny, "TINY_JOBS", most)
-            schedule = fb.solve(problem, batch_cost=seed % 3 * 2.5, **goal)
-            results.append((schedule.total_wait, schedule.num_batches))
-        assert results[0] == results[1], case
 
 
 @once

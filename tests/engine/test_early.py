@@ -8,6 +8,8 @@ from helpers.running import once, tuned
 import flowbatch as fb
 from flowbatch._engine.pricing.tuning import TUNING
 
+pytestmark = pytest.mark.usefixtures("no_sweep")  # which would finish first
+
 EFFORTS = [{"time_limit": 0}, {"tolerance": 0.3}]
 
 

@@ -24,13 +24,20 @@ def expected(by_count, budget, cost=0):
     return optimum(by_count, budget, cost) or min(by_count, default=None)
 
 
-@pytest.mark.parametrize(
-    ("method", "kind"),
-    [*PAPER, ("uniform", "instant agreeable"), *(("priced", kind) for kind in KINDS)],
-)
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_price_search_matches_exhaustive_search(kind, backend):
+    check_against_exhaustive_search("priced", kind, backend)
+
+
+@pytest.mark.parametrize(("method", "kind"), [*PAPER, ("uniform", "instant agreeable")])
 def test_matches_exhaustive_search(method, kind, backend):
+    check_against_exhaustive_search(method, kind, backend)
+
+
+def check_against_exhaustive_search(method, kind, backend):
     slow = (method, backend) == ("general", "python")
-    for seed in range(40 if slow else 150):
+    for seed in range(150 if backend == "compiled" else 40):
         case = KINDS[kind](seed, (1, 7 if slow else 8))
         by_count, n = exhaustive(case), len(case.release)
         for budget, cost in [(None, 0), (None, seed % 7), (n // 2, 2), *((k, 0) for k in range(n))]:

@@ -17,9 +17,12 @@ from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
 from flowbatch._engine.guided.prices import PricedPlans, Rates
 from flowbatch._engine.replay.play import AT_ONCE, Replay
+from flowbatch._engine.sweep.log import Queue, log_of
+from flowbatch._engine.sweep.passes import fleet_holds
 from flowbatch._engine.workers import WorkerPool, stoppable
 from flowbatch._model.problem import tick_problem
 from flowbatch._model.start_limits import fleet_limits
+from flowbatch._records import Patience
 
 
 def arrivals(n):
@@ -76,6 +79,9 @@ def long_plans(backend):
     return layout, plans
 
 
+PATIENT = Patience(10**9, 10**9, 10**9)
+
+
 def long_calls(backend):
     layout, plans = long_plans(backend)
     kernels, r = load_kernels(backend), arrivals(2_200_000)
@@ -84,6 +90,9 @@ def long_calls(backend):
         "seating": lambda: kernels.seating(r, e, r, 4),
         "unit_pass": lambda: kernels.unit_pass(r, e, 32, 99),
         "stream_pass": lambda: kernels.stream_pass(r, e, e, 32, 50, 99, 10**8),
+        "sweep": lambda: kernels.sweep(
+            log_of([Queue(r, e, None, 8, 50, None)]), fleet_holds(1, 50), 99, _kernel.NEVER, PATIENT
+        ),
         "earliest": lambda: kernels.earliest(r, e, r, 4, *fleet_limits(3, 9), 0, 10**9),
         "candidates": lambda: kernels.candidates(
             r * 99 + np.arange(len(r)), 10**12, r, *fleet_limits(3, 9), 0, 10**7

@@ -48,6 +48,7 @@ def outcome(case, **options):
 
 
 @pytest.mark.parametrize("rule", [*PLANNERS_RULES, "mixed"])
+@pytest.mark.usefixtures("route")
 def test_matches_exhaustive_search(rule, backend):
     solved = 0
     for seed in range((80 if rule == "mixed" else 24) // (1 if backend == "compiled" else 4)):
@@ -64,6 +65,7 @@ def test_matches_exhaustive_search(rule, backend):
 
 
 @once
+@pytest.mark.usefixtures("route")
 def test_matches_a_milp():
     for seed in range(24):
         case = draw(seed, (10, 18))
@@ -119,6 +121,7 @@ def test_a_meter_is_as_a_cost_for_every_tick():
 
 
 @pytest.mark.parametrize("kind", ["plain", "sizes", "by size", "dropping"])
+@pytest.mark.usefixtures("route")
 def test_families_are_proven_optimal(kind, backend):
     for seed in range(30 if backend == "compiled" else 6):
         case = families.draw_mixed(seed, (1, 4), kind)

@@ -46,6 +46,7 @@ def outcome(case, **options):
 
 
 @pytest.mark.parametrize("rule", [*RULES[:-1], "mixed"])
+@pytest.mark.usefixtures("route")
 def test_matches_exhaustive_search(rule, backend):
     solved = 0
     for seed in range((200 if rule == "mixed" else 40) // (1 if backend == "compiled" else 4)):
@@ -61,6 +62,7 @@ def test_matches_exhaustive_search(rule, backend):
     assert solved >= 10
 
 
+@pytest.mark.usefixtures("route")
 def test_matches_a_milp(backend):
     for seed in range(40 if backend == "compiled" else 8):
         case = draw_ruled(seed, (10, 22))
@@ -71,6 +73,7 @@ def test_matches_a_milp(backend):
 
 
 @once
+@pytest.mark.usefixtures("no_sweep")
 def test_backends_and_windows_agree(monkeypatch):
     solved = 0
     for seed in range(30):

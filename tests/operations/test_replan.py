@@ -27,6 +27,7 @@ def least_by_trying_all(case, kept, now):
 
 
 @once
+@pytest.mark.usefixtures("route")
 def test_matches_exhaustive_search():
     checked = 0
     for seed in range(150):

@@ -6,6 +6,7 @@ is the answer. Otherwise the descent takes over, from that schedule made feasibl
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
@@ -20,11 +21,12 @@ from flowbatch._engine.descent.windows import (
     margin_of,
     with_hints,
 )
-from flowbatch._engine.feasible import any_schedule, earliest
+from flowbatch._engine.feasible import any_schedule, earliest, is_late, on_time
 from flowbatch._engine.interface import Runtime
 from flowbatch._engine.pricing.passes import Care, Plan
 from flowbatch._engine.pricing.tuning import TUNING as PRICING
-from flowbatch._kernel import Exhausted, Ints
+from flowbatch._engine.sweep.passes import swept_plan
+from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.jobs import Jobs
 
 
@@ -48,60 +50,96 @@ def best_plan(
     return descent.plan()
 
 
-def first_plan(
-    jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]
-) -> tuple[Plan, Ints] | None:
+class Beginning(NamedTuple):
     """A feasible plan, and the times around which it is likely to fall short of the optimum."""
+
+    plan: Plan
+    unsettled: Ints
+
+    @classmethod
+    def settled(cls, plan: Plan) -> "Beginning":
+        return cls(plan, plan.starts[:0])
+
+
+def first_plan(jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]) -> Beginning | None:
+    """By the first of these that serves. None if there is no schedule."""
     if len(jobs.due_too_soon):
         return None
-    kernels, nowhere = runtime.kernels, jobs.release[:0]
-    improved = [plan for plan in near if hints_of(plan).limit_flows]
+    return (
+        from_near_plans(jobs, price, near)
+        or from_eased_problems(jobs, price, runtime, near)
+        or from_a_draft(jobs, price, runtime, near)
+    )
+
+
+def from_near_plans(jobs: Jobs, price: int, near: Sequence[Plan]) -> Beginning | None:
+    """One for this very price; or two around it that have been cut, and differ little."""
     for plan in near:
         if plan.price == price and (plan.proven or hints_of(plan).limit_flows):
-            return plan, nowhere
-    if len(improved) == 2:
+            return Beginning.settled(plan)
+    if sum(bool(hints_of(plan).limit_flows) for plan in near) == 2:
         unsettled = changed_times(near[0].starts, near[1].starts)
         if are_few(unsettled, near[0].starts, margin_of(jobs)):
-            return min(near, key=lambda plan: plan.cost(price)), unsettled
+            return Beginning(min(near, key=lambda plan: plan.cost(price)), unsettled)
+    return None
 
-    options = [plan for plan in near if PRICING.close * abs(plan.price - price) <= price]
-    is_plain = jobs.weight is None
-    with suppress(Exhausted):
-        if (found := easier_optimum(jobs, price, kernels)) is None:
-            return None
-        starts, total = found
-        # With weights the easier problem has other costs, and is only a guess.
-        obeys = is_one_machine(jobs) or not jobs.limits.broken_by(starts)
-        if is_plain and obeys and on_time(jobs, starts, kernels):
-            return Plan(starts, total - jobs.total_release, price, proven=True), nowhere
-        if repaired := repair(jobs, starts, price, kernels):
-            if is_plain and are_few(unsettled := changed_times(starts, repaired.starts), starts, 2):
-                return repaired, unsettled
-            options.insert(0, repaired)
-    rates = next((hints.rates for hints in map(hints_of, near) if hints.rates), None)
-    drafted = None
-    if not any(hints.limit_flows or hints.rates for hints in map(hints_of, options)):
-        if new := worth_a_draft(jobs) and draft(jobs, price, rates, runtime):
-            drafted, rates = made_feasible(jobs, new.starts, price, kernels), new.rates
-        options += near or evenly_spaced(jobs, price, kernels)
-    best = min(options, key=lambda plan: plan.cost(price), default=drafted)
-    if best is None:
+
+def from_eased_problems(
+    jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]
+) -> Beginning | None:
+    """An optimum under fewer rules, if it obeys them all or needs little mending."""
+    kernels, starts = runtime.kernels, None
+    if jobs.weight is None:
+        with suppress(Exhausted):
+            if (found := easier_optimum(jobs, price, kernels)) is None:
+                return None
+            starts, total = found
+            obeys = is_one_machine(jobs) or not jobs.limits.broken_by(starts)
+            if obeys and on_time(jobs, starts, kernels):
+                return Beginning.settled(Plan(starts, total - jobs.total_release, price, True))
+    # Hints mean that the sweep has given up at a price close by.
+    may_sweep = not is_one_machine(jobs) and not any(plan.hints for plan in near)
+    if may_sweep and (swept := swept_plan(jobs, price, NEVER, runtime)):
+        starts = swept.starts
+        if on_time(jobs, starts, kernels):
+            return Beginning.settled(swept)
+    if starts is None or not (repaired := repair(jobs, starts, price, kernels)):
         return None
+    unsettled = changed_times(starts, repaired.starts)
+    if are_few(unsettled, starts, 2):
+        return Beginning(repaired, unsettled)
+    return Beginning(repaired, repaired.starts) if not worth_a_draft(jobs) else None
+
+
+def from_a_draft(
+    jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]
+) -> Beginning | None:
+    kernels = runtime.kernels
+    options = [plan for plan in near if PRICING.close * abs(plan.price - price) <= price]
+    rates = next((hints.rates for hints in map(hints_of, near) if hints.rates), None)
+    if not any(hints.limit_flows or hints.rates for hints in map(hints_of, options)):
+        options += near
+        if new := worth_a_draft(jobs) and draft(jobs, price, rates, runtime):
+            rates = new.rates
+            if drafted := made_feasible(jobs, new.starts, price, kernels):
+                options.insert(0, drafted)
+    if not options:
+        if (dense := any_schedule(jobs, kernels)) is None:
+            return None
+        options = [Plan(dense, jobs.wait(dense), price)]
     # A cut adds or removes one batch at most, and a draft has about the right number everywhere.
-    if (
-        drafted
-        and drafted.cost(price) <= best.cost(price) + best.cost(price) // TUNING.draft_leeway
-    ):
-        best = drafted
-    return with_hints(best, rates=rates), best.starts
+    least = min(plan.cost(price) for plan in options)
+    best = next(one for one in options if one.cost(price) <= least + least // TUNING.draft_leeway)
+    return Beginning(with_hints(best, rates=rates), best.starts)
 
 
 def is_one_machine(jobs: Jobs) -> bool:
-    return jobs.machines == 1 and jobs.rules is None
+    """With no rules or weights, so that the easier problem eases only its deadlines."""
+    return jobs.machines == 1 and jobs.rules is None and jobs.weight is None
 
 
 def worth_a_draft(jobs: Jobs) -> bool:
-    """On one machine with no rules, the easier problem is as good as any."""
+    """On one plain machine, the easier problem is as good as any."""
     return len(jobs) >= TUNING.draft_jobs and not is_one_machine(jobs)
 
 
@@ -135,22 +173,11 @@ def least_gap(jobs: Jobs) -> int:
 def in_release_order(jobs: Jobs, gap: int, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
     """The easier problem: starts at least `gap` apart, and the deadlines of `stream_pass`."""
     labels = _limits.MEMORY // _limits.LABEL_BYTES
-    if jobs.weight is not None:
-        tariff = 0 if jobs.tariff is None else int(jobs.tariff.at(jobs.release).mean())
-        price = (price + tariff) * len(jobs) // jobs.total_weight
     if not jobs.agreeable:
         labels = min(labels, max(TUNING.labels_per_job, jobs.capacity) * len(jobs))
     return kernels.stream_pass(
         jobs.release, jobs.due, jobs.nearest, jobs.capacity, gap, price, labels
     )
-
-
-def is_late(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
-    return kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)[1]
-
-
-def on_time(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
-    return jobs.agreeable or not is_late(jobs, starts, kernels)
 
 
 def repair(jobs: Jobs, targets: Ints, price: int, kernels: Kernels) -> Plan | None:
@@ -163,34 +190,3 @@ def repair(jobs: Jobs, targets: Ints, price: int, kernels: Kernels) -> Plan | No
                 if len(starts) <= len(targets):
                     break
     return min(plans, key=lambda plan: plan.cost(price), default=None)
-
-
-def evenly_spaced(jobs: Jobs, price: int, kernels: Kernels) -> list[Plan]:
-    """Feasible schedules to descend from, or none if there are none.
-
-    One machine stands in for the fleet, and staggers its starts. The descent is slowest at adding
-    batches, so the gap is made as short as it can be without costing more than an even one.
-    """
-
-    def with_gap(gap: int) -> Plan | None:
-        # Where the machines close for good, only the deadlines keep its times in range.
-        for stand_in in (jobs, jobs.without_deadlines())[: 1 if jobs.rules else 2]:
-            with suppress(Exhausted):
-                if found := in_release_order(stand_in, gap, price, kernels):
-                    return repair(jobs, found[0], price, kernels)
-        return None
-
-    if (dense := any_schedule(jobs, kernels)) is None:
-        return []
-    plans = [Plan(dense, jobs.wait(dense), price)]
-    long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
-    if even := with_gap(long):
-        best, short = even, long // 2
-        while long > least_gap(jobs) and 64 * (long - short - 1) > long:
-            plan = with_gap(gap := (short + long) // 2)
-            if plan and plan.cost(price) <= even.cost(price):
-                best, long = plan, gap
-            else:
-                short = gap
-        plans.append(best)
-    return plans

@@ -21,6 +21,7 @@ from flowbatch._engine.guided.long_queues import (
 )
 from flowbatch._engine.guided.pieces import piece_of, quiet_moments
 from flowbatch._engine.guided.prices import Bound, LikelyRates, PricedPlans, Rates
+from flowbatch._engine.guided.swept import sweeps
 from flowbatch._engine.guided.tuning import TUNING, Steps
 from flowbatch._engine.interface import Runtime
 from flowbatch._kernel import NEVER, Exhausted, OutOfTime, until_deadline
@@ -58,12 +59,23 @@ class GuidedSearch:
         layout = self.layout
         with suppress(Enough, Exhausted):
             self.raise_bound(NEVER if layout.fewest_batches > self.budget else self.bound.cost)
+            self.sweep_first()
             if layout.num_jobs <= TUNING.tiny_jobs:
                 self.keep(self.one_pass(TUNING.usual_width))
             with suppress(OutOfTime), self.effort.timed():
                 self.improve(Fluid(layout))
             if self.best is None:  # some schedule is worth running over the time limit for
                 self.keep(self.one_pass(2))
+
+    def sweep_first(self) -> None:
+        with suppress(Exhausted, OutOfTime), self.effort.timed():
+            for lower_bound, found in sweeps(self.layout, self.budget, self.kernels):
+                self.workers.step()
+                if found is not None and found.cost < (self.best.cost if self.best else NEVER):
+                    self.keep(found._replace(least_cut=self.lower_bound))
+                if lower_bound == NEVER:  # a pass says where the trouble begins
+                    self.furthest = self.one_pass(TUNING.usual_width).furthest
+                self.raise_bound(lower_bound)
 
     def best_prices(self, *, thorough: bool) -> Bound:
         """With no passes, and all the work spent on prices."""

@@ -10,6 +10,7 @@ from flowbatch._engine.pricing.curve import least_waits
 from flowbatch._engine.pricing.early import EarlyStop
 from flowbatch._engine.pricing.goals import fewest_within, least_wait
 from flowbatch._engine.pricing.passes import Passes
+from flowbatch._engine.seating import seat
 from flowbatch._engine.trade_off import Point, spread
 from flowbatch._model.schedule import Schedule, tick_schedule, with_rounding
 from flowbatch._model.ticks import TickProblem
@@ -28,6 +29,12 @@ class PricedEngine(Engine):
         return PricedProblem([self.problem], self.runtime, self.passes)
 
     def best(self, request: Request) -> Schedule:
+        jobs = jobs_of(self.problem)
+        price = request.batch_cost and min(request.batch_cost // jobs.cost_unit, jobs.top_price)
+        starts = self.passes.at_once(jobs, request.budget, int(price), self.runtime)
+        if starts is not None and looking_past(self.problem, starts * jobs.step) is self.problem:
+            return with_exact_tariff(seat(self.problem, starts, "priced", self.runtime.backend))
+
         def solve(priced: PricedProblem) -> list[Schedule]:
             if self.runtime.effort.may_stop_early and len(self.problem):
                 return [EarlyStop(priced, request).solve()]

@@ -7,7 +7,6 @@ from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.search import chord, for_budget, for_wait
 from flowbatch._engine.seating import seat
 from flowbatch._model.schedule import Schedule
-from flowbatch._model.view import jobs_of
 from flowbatch.errors import InfeasibleError
 
 
@@ -16,11 +15,6 @@ def least_wait(priced: PricedProblem, budget: int | None, cost: Fraction) -> lis
     # A batch saves a whole number of units, so it is worth its cost exactly when it is worth
     # the cost rounded down.
     price = min(cost // priced.unit, priced.top_price)
-    if len(priced.problems) == 1:
-        (problem,) = priced.problems
-        starts = priced.passes.at_once(jobs_of(problem), budget, price, priced.runtime)
-        if starts is not None:
-            return [seat(problem, starts, "priced", priced.runtime.backend)]
     unlimited = priced.corner(price) if price or budget is None else None
     if unlimited is not None and (budget is None or unlimited.batches <= budget):
         return seated(priced, unlimited, unlimited, unlimited.batches)
