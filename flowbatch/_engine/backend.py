@@ -26,6 +26,8 @@ class Kernels(NamedTuple):
     sweep: Callable[..., tuple[int, Ints, int] | None]
     earliest: Callable[..., Ints | None]
     candidates: Callable[..., tuple[Ints, Ints]]
+    seat_layers: Callable[..., tuple[Ints, Ints]]
+    move_network: Callable[..., tuple[Ints, Mask, Ints, Ints, Ints]]
     min_cut: Callable[..., Mask | None]
     label_pass: Callable[..., Ints | None]
     price_tables: Callable[..., None]

@@ -52,7 +52,10 @@ def cpu_quota(cgroup: Path) -> int | None:
 class WorkerPool:
     """The workers of one call, and the count of its steps for `progress`."""
 
-    def __init__(self, executor: Executor | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self, executor: Executor | None = None, progress: Progress | None = None, threads: int = 1
+    ) -> None:
+        self.threads = threads  # of its own
         self.executor, self.progress, self.owner = executor, progress, threading.get_ident()
         self.steps = self.reported = 0
         self.expected: int | None = None
@@ -61,6 +64,11 @@ class WorkerPool:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """Work that is sent to another process is done there alone."""
         return WorkerPool, ()
+
+    @property
+    def spare(self) -> int:
+        """How many threads of this process could share a piece of work now."""
+        return 1 if self.busy else self.threads
 
     def step(self) -> None:
         """Count a pass or a cut. Any thread may, but only the caller's runs the callback."""
@@ -121,7 +129,7 @@ def worker_pool(
         yield WorkerPool(executor, progress)
     else:
         with ThreadPoolExecutor(count, thread_name_prefix="flowbatch") as own:
-            yield WorkerPool(own, progress)
+            yield WorkerPool(own, progress, count)
 
 
 def stoppable(stop: threading.Event, function: Callable[..., T], *arguments: Any) -> T:

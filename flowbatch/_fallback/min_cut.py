@@ -134,7 +134,14 @@ class Flow:
 
 
 def min_cut(
-    supply: Ints, times: Ints, linked: Mask, ties: Ints, ramps: Ints, flows: Ints, in_line: bool
+    supply: Ints,
+    times: Ints,
+    linked: Mask,
+    ties: Ints,
+    ramps: Ints,
+    flows: Ints,
+    in_line: bool,
+    workers: object = None,
 ) -> Mask | None:
     """Return the largest of the best sets, as a mask, or None if the empty set is as good."""
     flow = Flow(supply, times, linked, ties, ramps)

@@ -79,6 +79,13 @@ def long_plans(backend):
     return layout, plans
 
 
+def one_batch(r):
+    """The arguments of `move_network`."""
+    rows, bounds = np.zeros((len(r), 4), int), np.array([-1, r[-1], r[-1] + 1])
+    rows[:, 1], rows[:, 3], none = np.arange(len(r)), 2, np.empty((2, 0), int)
+    return r, r + r[-1], rows, len(r), bounds, np.union1d(r, bounds), none, none, r[:0], 1
+
+
 PATIENT = Patience(10**9, 10**9, 10**9)
 
 
@@ -97,6 +104,8 @@ def long_calls(backend):
         "candidates": lambda: kernels.candidates(
             r * 99 + np.arange(len(r)), 10**12, r, *fleet_limits(3, 9), 0, 10**7
         ),
+        "seat_layers": lambda: kernels.seat_layers(r, r[:0], r, 4, 10**7),
+        "move_network": lambda: kernels.move_network(*one_batch(r)),
         "min_cut": lambda: kernels.min_cut(*chain(10**4 if backend == "python" else len(r))),
         "label_pass": lambda: kernels.label_pass(
             r,

@@ -141,7 +141,7 @@ class Cycle:
         return network.min_cut(self.ring, linked=increments(x)[1:] == 0, kernels=kernels)
 
     def add_layer(self, network: RingNetwork, jobs: Jobs, weight: int, starts: Ints) -> None:
-        """The supply and ramps of some jobs, as in `move.layer_arcs` but added up by place."""
+        """The supply and ramps of some jobs, as in `move_network` but added up by place."""
         seats, slots = jobs.capacity, len(self.times)
         batch = repeated(int_range(len(starts)), jobs.sizes(starts))
         before, leave, end = starts[batch - 1], starts[batch], starts[batch + 1]

@@ -5,11 +5,13 @@ That has fewer, larger jobs, all of the mean weight, and they may swap deadlines
 
 import math
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from flowbatch._arrays import int_range
+from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._engine.guided.fluid import Fluid
 from flowbatch._engine.guided.layout import TOP_COST, Layout, cost_scale
@@ -27,15 +29,41 @@ from flowbatch._time.steps import PiecewiseLinear
 
 class Draft(NamedTuple):
     starts: Ints
-    rates: Rates  # from which to begin for another price
+    rates: tuple[Rates, ...]  # for each part, from which to begin for another price
 
 
-def draft(jobs: Jobs, price: int, rates: Rates | None, runtime: Runtime) -> Draft | None:
-    """Starts that obey the limits, but need not seat every job on time."""
+def draft(jobs: Jobs, price: int, rates: tuple[Rates, ...], runtime: Runtime) -> Draft | None:
+    """Starts that need not seat every job on time, nor obey the limits where two parts meet."""
+    parts = [jobs.take(slice(*ends)) for ends in pairwise(part_bounds(jobs))]
+    calls = [
+        (part, price, rates[at] if rates else None, runtime.kernels)
+        for at, part in enumerate(parts)
+    ]
+    drafts = [*filter(None, runtime.workers.each(draft_part, calls))]
+    if len(drafts) < len(parts):
+        return None
+    starts = np.sort(np.concatenate([one.starts for one in drafts]))
+    return Draft(starts, tuple(one.rates[0] for one in drafts))
+
+
+def part_bounds(jobs: Jobs) -> list[int]:
+    """Cut a long log into parts of about one size, at long gaps at which no queue is left."""
+    n = len(jobs)
+    count = min(n // max(TUNING.part_jobs, TUNING.part_batches * jobs.capacity), TUNING.most_parts)
+    gaps, bounds = jobs.release[1:] - jobs.shifted[:-1], [0]
+    for part in range(1, count):
+        first = (4 * part - 1) * n // (4 * count)
+        at = first + int(gaps[first : first + n // (2 * count)].argmax())
+        if gaps[at] > 0:
+            bounds.append(at + 1)
+    return [*bounds, n]
+
+
+def draft_part(jobs: Jobs, price: int, rates: Rates | None, kernels: Kernels) -> Draft | None:
     if (layout := layout_of(jobs, group_size(jobs, price))) is None:
         return None
     per_batch = min(price * layout.grain, TOP_COST // (2 * len(jobs))) // SHARES
-    fluid, steps, kernels = Fluid(layout), TUNING.draft_steps, runtime.kernels
+    fluid, steps = Fluid(layout), TUNING.draft_steps
     if rates:
         steps = steps._replace(number=steps.number // 2)
     else:
@@ -50,7 +78,7 @@ def draft(jobs: Jobs, price: int, rates: Rates | None, runtime: Runtime) -> Draf
     found = kernels.guided_pass(
         layout.queues, layout.holds, plans.prices, aim, TUNING.draft_width, NEVER, NEVER
     )
-    return Draft(found.starts, rates) if found.cost < NEVER else None
+    return Draft(found.starts, (rates,)) if found.cost < NEVER else None
 
 
 def group_size(jobs: Jobs, price: int) -> int:

@@ -116,7 +116,7 @@ def from_a_draft(
 ) -> Beginning | None:
     kernels = runtime.kernels
     options = [plan for plan in near if PRICING.close * abs(plan.price - price) <= price]
-    rates = next((hints.rates for hints in map(hints_of, near) if hints.rates), None)
+    rates = next((hints.rates for hints in map(hints_of, near) if hints.rates), ())
     if not any(hints.limit_flows or hints.rates for hints in map(hints_of, options)):
         options += near
         if new := worth_a_draft(jobs) and draft(jobs, price, rates, runtime):
@@ -144,8 +144,8 @@ def worth_a_draft(jobs: Jobs) -> bool:
 
 
 def made_feasible(jobs: Jobs, starts: Ints, price: int, kernels: Kernels) -> Plan | None:
-    """From starts that obey the limits."""
-    if jobs.served_by(starts)[-1] < len(jobs) or is_late(jobs, starts, kernels):
+    is_short = jobs.served_by(starts)[-1] < len(jobs)
+    if is_short or jobs.limits.broken_by(starts) or is_late(jobs, starts, kernels):
         return repair(jobs, starts, price, kernels)
     starts = jobs.without_empty(starts)
     return Plan(starts, jobs.wait(starts), price)

@@ -31,7 +31,7 @@ class Hints(NamedTuple):
 
     deadline_rows: DeadlineRows = NO_DEADLINE_ROWS
     limit_flows: LimitFlows | None = None  # None until cuts have been made
-    rates: Rates | None = None  # of the draft that it came from
+    rates: tuple[Rates, ...] = ()  # of the draft that it came from
 
 
 def hints_of(plan: Plan) -> Hints:
@@ -165,6 +165,7 @@ class Descent:
             if end == len(jobs)
             else deadline_rows.where(deadline_rows.closes <= closes),
             limit_flows=self.limit_flows.within(opens, closes),
+            workers=self.workers,
         )
 
 
