@@ -16,14 +16,13 @@ from libc.stdint cimport int64_t, uint8_t
 
 from .common cimport NEVER, address, exhausted, poll
 from .limits cimport Limits, first_allowed, limits_of
-from .waiting cimport Waiting, pop, push
+from .waiting cimport Waiting, length, peek, pop, push
 
 ctypedef struct Queue:
     int64_t served  # these are all positions among the jobs
     int64_t arrived
     int64_t oldest
     int64_t end
-    int64_t due  # a time
     const int64_t* durations
     Waiting waiting
 
@@ -74,17 +73,6 @@ cdef class Departures:
         self.next_slot += 1
 
 
-cdef inline Queue* oldest_due(
-    Queue* queues, int64_t count, const int64_t* r, int64_t t
-) noexcept nogil:
-    cdef Queue* best = NULL
-    cdef int64_t f
-    for f in range(count):
-        if queues[f].due <= t and (best == NULL or r[queues[f].oldest] < r[best.oldest]):
-            best = &queues[f]
-    return best
-
-
 cdef inline int64_t due_time(
     const Queue* queue, const int64_t* r, const int64_t* filled, int64_t send_at, int64_t by
 ) noexcept nogil:
@@ -125,14 +113,20 @@ def replay(
     cdef uint8_t[::1] queue_room = np.empty(F * sizeof(Queue), np.uint8)
     cdef Queue* queues = <Queue*> &queue_room[0]
     cdef Queue* queue
-    cdef int64_t f, at, t = 0, size = 0, count = 0, served = 0, soonest, duration = 0
+    cdef int64_t f, at, t = 0, size = 0, count = 0, served = 0, duration = 0, first = 0, end = F
     for f in range(F):
         at = log.first[f]
         queues[f] = Queue(
-            served=at, arrived=at, oldest=at, end=log.first[f + 1], due=NEVER,
+            served=at, arrived=at, oldest=at, end=log.first[f + 1],
             durations=address(log.durations[f]),
             waiting=Waiting(address(log.rank), &room[at], &room[n + at], 0, 0, 0),
         )
+
+    # Families wait by the time at which their next batch falls due, and then by their oldest job.
+    cdef int64_t[:, ::1] lists = np.empty((2, n + 2 * F + 1), np.int64)
+    cdef int64_t[::1] due = np.empty(F + 1, np.int64), oldest = np.empty(F + 1, np.int64)
+    cdef Waiting not_due = Waiting(&due[0], &lists[0, F], &lists[0, 0], 0, 0, 0)
+    cdef Waiting now_due = Waiting(&oldest[0], &lists[1, F], &lists[1, 0], 0, 0, 0)
 
     cdef Departures plan = Departures()
     plan.slots, plan.cycle, plan.max_tries = slots, cycle, max_tries
@@ -144,21 +138,21 @@ def replay(
     plan.limits.tops = &plan.tops[0]
     with nogil:
         while served < n:
-            soonest = NEVER
-            for f in range(F):
+            for f in range(first, end):  # the families whose batches fall due at a new time
                 queue = &queues[f]
-                if queue.served == queue.end:
-                    queue.due = NEVER
-                elif pickup:
-                    queue.due = r[queue.oldest]
-                else:
-                    at = last if delay == NEVER else r[queue.oldest] + delay
-                    queue.due = due_time(queue, r, filled, send_at, at)
-                soonest = min(soonest, queue.due)
-            t = plan.next_start(max(t, soonest), least)
+                if queue.served < queue.end:
+                    due[f] = oldest[f] = r[queue.oldest]
+                    if not pickup:
+                        at = last if delay == NEVER else oldest[f] + delay
+                        due[f] = due_time(queue, r, filled, send_at, at)
+                    push(&not_due, f)
+            t = plan.next_start(t if length(&now_due) else max(t, due[peek(&not_due)]), least)
             if t > plan.limits.until:
                 break
-            queue = oldest_due(queues, F, r, t)
+            while length(&not_due) and due[peek(&not_due)] <= t:
+                push(&now_due, pop(&not_due))
+            first = pop(&now_due)
+            queue, end = &queues[first], first + 1
             if pickup:
                 at = due_time(queue, r, filled, send_at, last if delay == NEVER else t + delay)
                 t = plan.next_start(max(t, at), least)
@@ -188,5 +182,5 @@ def replay(
             sent[2, count], sent[3, count] = queue - queues, plan.next_slot
             plan.send(t, duration)
             count += 1
-            poll(&plan.steps, size + F)
+            poll(&plan.steps, size + 4)
     return *table[:, :count], boarded, -1 if served == n else plan.asked

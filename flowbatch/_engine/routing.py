@@ -9,7 +9,8 @@ from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.by_size.engine import LabelEngine
 from flowbatch._engine.descent.passes import best_plan
 from flowbatch._engine.effort import Effort
-from flowbatch._engine.guided.engine import GuidedEngine, quick_bound
+from flowbatch._engine.guided.bounds import quick_bound
+from flowbatch._engine.guided.engine import GuidedEngine
 from flowbatch._engine.interface import Engine, Request, Runtime
 from flowbatch._engine.pricing.engine import PricedEngine, best_for_queues
 from flowbatch._engine.pricing.passes import Passes

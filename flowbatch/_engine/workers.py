@@ -90,7 +90,10 @@ class WorkerPool:
             return [function(*call) for call in calls]
         stop, self.busy = threading.Event(), True
         if on_threads:
-            function, calls = stoppable, [(stop, function, *call) for call in calls]
+            function, calls = (
+                stoppable,
+                [(stop, worker.deadline, function, *call) for call in calls],
+            )
         futures: list[Future[T]] = []
         try:
             futures.extend(self.executor.submit(function, *call) for call in calls)
@@ -99,8 +102,11 @@ class WorkerPool:
             stop.set()
             for future in futures:
                 future.cancel()
+            if on_threads:  # they may share the caller's memory
+                wait(futures)
             raise
-        self.busy = False
+        finally:
+            self.busy = False
         return results
 
     def result_of(self, future: Future[T]) -> T:
@@ -132,9 +138,11 @@ def worker_pool(
             yield WorkerPool(own, progress, count)
 
 
-def stoppable(stop: threading.Event, function: Callable[..., T], *arguments: Any) -> T:
-    worker.stop = stop
+def stoppable(
+    stop: threading.Event, deadline: float | None, function: Callable[..., T], *arguments: Any
+) -> T:
+    worker.stop, worker.deadline = stop, deadline
     try:
         return function(*arguments)
     finally:
-        worker.stop = None
+        worker.stop = worker.deadline = None

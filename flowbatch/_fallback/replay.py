@@ -84,15 +84,26 @@ def replay(
     def due_time(queue: Queue, since: int) -> int:
         return queue.due_time(send_at, log.last_release if delay == NEVER else since + delay)
 
+    def wait(queue: Queue) -> None:
+        if queue.served < len(queue.release):
+            oldest = queue.release[queue.oldest]
+            heappush(not_due, (oldest if pickup else due_time(queue, oldest), queue.family))
+
     plan, least, t = Departures(holds, slots, cycle, max_tries), log.least_duration, 0
     queues, sent, order = [Queue(log, family) for family in range(len(log.first) - 1)], [], []
-    while queues := [queue for queue in queues if queue.served < len(queue.release)]:
+    # Families wait by the time at which their next batch falls due, and then by their oldest job.
+    not_due, now_due = list[tuple[int, int]](), list[tuple[int, int]]()
+    for queue in queues:
+        wait(queue)
+    while not_due or now_due:
         checkpoint()
-        oldest = [queue.release[queue.oldest] for queue in queues]
-        due = oldest if pickup else [*map(due_time, queues, oldest)]
-        if (t := plan.next_start(max(t, min(due)), least)) > holds.until:
+        t = plan.next_start(t if now_due else max(t, not_due[0][0]), least)
+        if t > holds.until:
             break
-        queue = queues[min((at for at, own in enumerate(due) if own <= t), key=oldest.__getitem__)]
+        while not_due and not_due[0][0] <= t:
+            queue = queues[heappop(not_due)[1]]
+            heappush(now_due, (queue.release[queue.oldest], queue.family))
+        queue = queues[now_due[0][1]]
         if pickup:
             t = plan.next_start(max(t, due_time(queue, t)), least)
         before = -1
@@ -106,6 +117,8 @@ def replay(
         sent.append((t, size, queue.family, plan.next_slot))
         plan.limits.hold(plan.ends, t, queue.durations[size])
         plan.next_slot += 1
+        heappop(now_due)
+        wait(queue)
     starts, sizes, families, used = np.array(sent, np.int64).reshape(-1, 4).T.copy()
     boarded = np.array(order if len(log.rank) or len(log.first) > 2 else [], np.int64)
-    return starts, sizes, families, used, boarded, plan.asked if queues else -1
+    return starts, sizes, families, used, boarded, plan.asked if not_due or now_due else -1

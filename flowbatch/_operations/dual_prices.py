@@ -12,9 +12,8 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._engine.descent.row_prices import DEADLINE_ROW, row_prices_at
-from flowbatch._engine.guided.engine import binding
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
-from flowbatch._engine.guided.search import GuidedSearch
+from flowbatch._engine.guided.search import GuidedSearch, binding
 from flowbatch._engine.interface import Runtime
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.horizon import FURTHER

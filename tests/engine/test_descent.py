@@ -150,6 +150,14 @@ def test_threads_change_no_schedule_and_cuts_report_progress():
     assert len(steps) > 20
 
 
+@once
+def test_sections_of_a_cut_on_threads_change_no_schedule():
+    weight = np.random.default_rng(FIRST_SEED).choice([1, 1, 4], 9000)
+    problem = fb.Problem(poisson(9000), capacity=8, duration=230, machines=3, weight=weight)
+    one, *others = (fb.solve(problem, batch_cost=90, threads=count) for count in (1, 2, 5))
+    assert all(other.start.tolist() == one.start.tolist() for other in others)
+
+
 def test_a_draft_changes_no_optimum(backend, monkeypatch):
     problems = [
         fb.Problem(poisson(400), duration=1200, machines=2),

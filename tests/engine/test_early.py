@@ -1,14 +1,26 @@
 """A solve that stops early still gives a valid schedule and a true bound."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
+from helpers.families import draw_mixed
 from helpers.ruled import draw_ruled
 from helpers.running import once, tuned
+from helpers.searches import least_within, objective
 
 import flowbatch as fb
+from flowbatch._engine.guided.tuning import TUNING as GUIDED
 from flowbatch._engine.pricing.tuning import TUNING
 
 pytestmark = pytest.mark.usefixtures("no_sweep")  # which would finish first
+
+
+@pytest.fixture(autouse=True)
+def unhurried_bounds(monkeypatch):
+    """So that no outcome here depends on the machine's speed."""
+    tuned(monkeypatch, TUNING, bound_seconds=600)
+
 
 EFFORTS = [{"time_limit": 0}, {"tolerance": 0.3}]
 
@@ -71,3 +83,44 @@ def test_the_gap_is_shown_and_changes_nothing(monkeypatch):
 def test_the_papers_tables_cannot_stop_early():
     with pytest.raises(fb.InputError, match="has no schedule until it is done"):
         fb.solve(fb.Problem([0, 1]), method="unit", time_limit=1)
+
+
+@once
+def test_a_first_schedule_for_thousands_of_families_needs_no_search():
+    rng = np.random.default_rng(0)
+    release, family = rng.integers(0, 60_000, 6000), rng.integers(0, 600, 6000)
+    problem = fb.Problem(release, family=family, capacity=8, duration=25, machines=2)
+    for goal in ({}, {"max_batches": 2000, "batch_cost": 3}):
+        hurried = fb.solve(problem, time_limit=0, **goal)
+        assert 0 < hurried.relative_gap <= 1
+        assert hurried.num_batches <= goal.get("max_batches", 6000)
+        assert fb.verify(problem, hurried.start).total_wait == hurried.total_wait
+
+
+@once
+@pytest.mark.parametrize("kind", ["plain", "sizes", "by size", "dropping"])
+def test_a_policys_schedule_has_a_true_gap(kind, monkeypatch):
+    tuned(monkeypatch, GUIDED, tiny_jobs=0)
+    gaps = []
+    for seed in range(60):
+        case = draw_mixed(seed, (1, 6), kind)
+        if (optimum := least_within(case, None)) is not None and not case.rules.deadline:
+            with suppress(fb.NotFoundError):  # a narrow pass may miss the last open time
+                schedule = case.solve(time_limit=0)
+                assert schedule.lower_bound <= optimum <= objective(case, schedule), case
+                gaps.append(schedule.gap)
+    assert len(gaps) > 20
+    assert any(gaps)
+
+
+@once
+def test_layers_of_weight_bound_a_busy_fleet():
+    rng = np.random.default_rng(0)
+    release, weight = (
+        np.sort(rng.triangular(0, 4500, 10_000, 1000).astype(int)),
+        rng.integers(1, 11, 1000),
+    )
+    problem = fb.Problem(release, weight=weight, capacity=8, duration=300, machines=4)
+    assert check(problem, {"batch_cost": 50}, {"tolerance": 0.1}) > 0
+    roomy = fb.Problem(release, weight=weight, capacity=200, duration=2000, machines=2)
+    assert check(roomy, {}, {"tolerance": 0.3}) > 0  # with rounded releases

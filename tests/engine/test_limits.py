@@ -158,7 +158,9 @@ def test_a_thread_stops_though_its_kernels_are_all_brief():
     stop = threading.Event()
     stop.set()
     with pytest.raises(CancelledError):
-        stoppable(stop, fb.solve, fb.Problem([0, 1, 2, 3], capacity=2, duration=9, machines=2))
+        stoppable(
+            stop, None, fb.solve, fb.Problem([0, 1, 2, 3], capacity=2, duration=9, machines=2)
+        )
 
 
 @linux_only

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from helpers.cases import draw_tangled
 from helpers.oracles import check, exhaustive, optimum
-from helpers.running import once
+from helpers.running import once, tuned
 
 import flowbatch as fb
 from flowbatch._engine import workers
+from flowbatch._engine.pricing.tuning import TUNING as PRICING
 from flowbatch._model import jobs
 from flowbatch._model.problem import tick_problem
 from flowbatch._model.view import jobs_of
@@ -126,3 +127,19 @@ def test_a_containers_quota_limits_the_threads(files, cores, tmp_path, monkeypat
     monkeypatch.setattr(workers.os, "process_cpu_count", lambda: 64, raising=False)
     monkeypatch.delenv("FLOWBATCH_THREADS", raising=False)
     assert workers.thread_count(None) == (cores or 64)
+
+
+@once
+@pytest.mark.parametrize("options", [{}, {"machines": 2, "duration": 150}], ids=str)
+def test_a_sample_and_threads_change_no_optimum(options, monkeypatch):
+    release = np.random.default_rng(0).integers(0, 120_000, 12_000)
+    problem = fb.Problem(release, **{"capacity": 8, "duration": 50} | options)
+    budgets = (1500, 1700, 2000, 12_000)
+    whole = [fb.solve(problem, max_batches=budget).total_wait for budget in budgets]
+    tuned(monkeypatch, PRICING, sample_jobs=100, sample_batches=1, sample_share=4)
+    for budget, wait in zip(budgets, whole, strict=True):
+        one, two = (fb.solve(problem, max_batches=budget, threads=count) for count in (1, 2))
+        assert one.total_wait == wait
+        assert one.start.tolist() == two.start.tolist()
+    with pytest.raises(fb.InfeasibleError, match="at least 1500 are needed"):
+        fb.solve(problem, max_batches=1499)

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from flowbatch import _limits
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.descent.deadline_rows import NO_DEADLINE_ROWS
@@ -123,6 +125,11 @@ def from_a_draft(
             rates = new.rates
             if drafted := made_feasible(jobs, new.starts, price, kernels):
                 options.insert(0, drafted)
+    if not options or price == jobs.top_price:
+        last_of_full = np.append(
+            jobs.release[jobs.capacity - 1 : -1 : jobs.capacity], jobs.release[-1]
+        )
+        options += filter(None, [repair(jobs, last_of_full, price, kernels)])
     if not options:
         if (dense := any_schedule(jobs, kernels)) is None:
             return None

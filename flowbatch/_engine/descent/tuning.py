@@ -29,8 +29,8 @@ class Tuning:
     draft_width: int = 6
     """Of a draft's beam. A wider one saves few cuts."""
 
-    part_jobs: int = 8000
-    part_batches: int = 300
+    part_jobs: int = 5000
+    part_batches: int = 150
     most_parts: int = 8
     """A long log is drafted in parts, on threads, each with at least so many jobs and batches. Each
     part costs some calls, and a seam for the cuts to mend."""

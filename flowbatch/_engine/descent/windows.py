@@ -106,7 +106,8 @@ class Descent:
     def improve(self, bounds: list[tuple[int, int]], depth: int, moves: int = NEVER) -> None:
         served = np.concatenate([[0], self.jobs.served_by(self.starts)])
         calls = [(low, high, served[low], served[high], depth, moves) for low, high in bounds]
-        improved = self.workers.each(self.improve_window, calls)
+        calls.sort(key=lambda call: call[2] - call[3])  # so that threads finish together
+        improved = sorted(self.workers.each(self.improve_window, calls), key=lambda one: one.opens)
 
         kept = pairwise([0, *(end for pair in bounds for end in pair), len(self.starts)])
         starts = [self.starts[low:high] for low, high in kept]

@@ -1,4 +1,4 @@
-"""The guided search as an engine, and as a source of bounds."""
+"""The guided search as an engine."""
 
 from contextlib import suppress
 from fractions import Fraction
@@ -10,10 +10,10 @@ from flowbatch._arrays import int_range
 from flowbatch._engine.conflict import check_each_family, families_clash, over_budget
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
-from flowbatch._engine.guided.search import GuidedSearch, PastHorizon
+from flowbatch._engine.guided.search import GuidedSearch, PastHorizon, binding
 from flowbatch._engine.guided.tuning import TUNING
-from flowbatch._engine.interface import Engine, Request, Runtime
-from flowbatch._engine.refusals import mixed_deadlines
+from flowbatch._engine.interface import Engine, Request
+from flowbatch._engine.replay.play import AT_ONCE, Replay, Timeout
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.horizon import looking_further
 from flowbatch._model.schedule import (
@@ -23,7 +23,7 @@ from flowbatch._model.schedule import (
     with_rounding,
     with_ticks,
 )
-from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
 from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, NotFoundError
 
 ANY_SCHEDULE = Fraction(2**1000)  # as a target
@@ -37,13 +37,15 @@ class Fewest(NamedTuple):
 class GuidedEngine(Engine):
     work_per_job = 1000
 
-    def search(self, budget: int | None, costs: FlatCosts, effort: Effort) -> GuidedSearch:
+    def search(
+        self, budget: int | None, costs: FlatCosts, effort: Effort, *, may_run_over: bool = True
+    ) -> GuidedSearch:
         """Look further ahead for as long as schedules reach the end of what was laid out."""
         problem, runtime = self.problem, self.runtime._replace(effort=effort)
         while problem.lookahead <= TUNING.most_lookahead:
             search = GuidedSearch(lay_out(problem, costs), binding(budget, problem), runtime)
             with suppress(PastHorizon):
-                search.run()
+                search.run(may_run_over=may_run_over)
                 return search
             problem = looking_further(problem)
         raise NotFoundError(
@@ -59,10 +61,35 @@ class GuidedEngine(Engine):
             )
         if drop_cost is None:
             check_each_family(self.problem, self.runtime.backend)
-        search = self.search(budget, FlatCosts(batch_cost, drop_cost), self.runtime.effort)
+        effort, costs = self.runtime.effort, FlatCosts(batch_cost, drop_cost)
+        first = None if effort.deadline is None else self.first_schedule(request)
+        search = self.search(budget, costs, effort, may_run_over=first is None)
+        if first is not None:
+            objective = tick_schedule(first).objective
+            if drop_cost is None:  # or else the search counts the time in batches too
+                objective -= self.problem.fixed_service
+            if search.best is None or objective < search.objective(search.best.cost):
+                return with_ticks(first, gap=objective - search.objective(search.lower_bound))
         if search.best is None:
             raise self.why_none(search)
         return self.schedule(search)
+
+    def first_schedule(self, request: Request) -> Schedule | None:
+        """By a timeout policy, which takes near-linear time; if that makes no job late."""
+        try:
+            replay = Replay(self.problem, self.runtime.backend)
+            delay, budget = jobs_of(self.problem).step, binding(request.budget, self.problem)
+            departures = replay.play(AT_ONCE)
+            while len(departures.starts) > budget and delay < NEVER:
+                delay = 4 * delay if delay < replay.log.last_release else NEVER
+                departures = replay.play(Timeout(delay, replay.capacity, "arrival"))
+        except (InfeasibleError, InputError):  # the machines close before the policy has finished
+            return None
+        schedule = replay.schedule(departures, "guided")
+        if len(schedule.late) or schedule.num_batches > budget:
+            return None
+        cost = self.problem.tariff or request.batch_cost
+        return with_ticks(schedule, batch_cost=cost, drop_cost=request.drop_cost)
 
     def schedule(self, search: GuidedSearch) -> Schedule:
         assert search.best is not None
@@ -183,22 +210,3 @@ class GuidedEngine(Engine):
             f"No schedule with a mean wait within {asked} was found, and none is ruled out: the "
             f"least found is {words(search.objective(search.best.cost) / weight)}. {way_out}"
         )
-
-
-def binding(budget: int | None, problem: TickProblem) -> int:
-    return NEVER if budget is None or budget >= len(problem) else budget
-
-
-def quick_bound(problem: TickProblem, request: Request, runtime: Runtime) -> Fraction:
-    """A lower bound on the objective from prices alone. Mixed deadlines are left out."""
-    if mixed_deadlines(problem):
-        problem = problem.without_deadlines()
-    try:
-        layout = lay_out(problem, FlatCosts(request.batch_cost))
-    except InputError:  # its totals could overflow
-        return Fraction(0)
-    budget = binding(request.budget, problem)
-    search = GuidedSearch(layout, budget, runtime._replace(effort=Effort()))
-    search.default_work = TUNING.bound_work
-    search.best_prices(thorough=False)
-    return search.objective(search.lower_bound)

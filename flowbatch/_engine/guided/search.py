@@ -25,6 +25,7 @@ from flowbatch._engine.guided.swept import sweeps
 from flowbatch._engine.guided.tuning import TUNING, Steps
 from flowbatch._engine.interface import Runtime
 from flowbatch._kernel import NEVER, Exhausted, OutOfTime, until_deadline
+from flowbatch._model.ticks import TickProblem
 from flowbatch._records import SHARES, Found
 
 
@@ -55,7 +56,8 @@ class GuidedSearch:
         self.likely, self.expected = LikelyRates([], 0), int_range(0)
         self.work, self.width, self.work_per_width, self.furthest = 0, 0, 1, 0
 
-    def run(self) -> None:
+    def run(self, *, may_run_over: bool = True) -> None:
+        """`may_run_over` the time limit, to find some schedule."""
         layout = self.layout
         with suppress(Enough, Exhausted):
             self.raise_bound(NEVER if layout.fewest_batches > self.budget else self.bound.cost)
@@ -64,7 +66,8 @@ class GuidedSearch:
                 self.keep(self.one_pass(TUNING.usual_width))
             with suppress(OutOfTime), self.effort.timed():
                 self.improve(Fluid(layout))
-            if self.best is None:  # some schedule is worth running over the time limit for
+            self.raise_bound(self.best_bound.cost)
+            if self.best is None and may_run_over:
                 self.keep(self.one_pass(2))
 
     def sweep_first(self) -> None:
@@ -206,6 +209,7 @@ class GuidedSearch:
         """Take as many of the steps as the work allows."""
         priced = PricedPlans(layout, start.edges, self.budget, self.kernels, self.workers)
         first = bound = priced.bound(start)
+        self.best_bound = max(self.best_bound, first, key=lambda one: one.cost)
         # Where batches are large a step is dear, but a few are still worth their work.
         least = min(TUNING.least_steps, 4 * self.default_work // priced.step_work) if work else 0
         number = min(steps.number, max(work // priced.step_work, least))
@@ -214,7 +218,7 @@ class GuidedSearch:
             bound = priced.bound(priced.improved(first.rates, steps, self.likely))
         self.work += priced.work
         # Under overload the steps may lower the bound, and yet give a better guide.
-        self.best_bound = max(self.best_bound, first, bound, key=lambda one: one.cost)
+        self.best_bound = max(self.best_bound, bound, key=lambda one: one.cost)
         return Priced(priced, bound)
 
     def use_prices(self, priced: Priced) -> None:
@@ -307,3 +311,8 @@ class GuidedSearch:
                 piece.widen(work)
         self.workers.step()
         return piece.lower_bound, piece.work + TUNING.piece_work_per_family * len(layout.families)
+
+
+def binding(budget: int | None, problem: TickProblem) -> int:
+    """The budget, or NEVER if it cannot bind."""
+    return NEVER if budget is None or budget >= len(problem) else budget

@@ -34,6 +34,14 @@ class Tuning:
     bound_work: int = 12_000_000
     """For another engine that wants only a bound: a fraction of a second."""
 
+    bound_grid: int = 24
+    bound_jobs_per_cell: int = 3
+    """For such a bound, releases are rounded to so many cells between the starts of a busy fleet,
+    if a cell then has so many jobs. That loses about one part in the first number of the bound."""
+
+    bound_layers: int = 10
+    """The most layers of weight in such a bound. More lose less weight, and each is laid out."""
+
     tiny_jobs: int = 60
     """So few are often proven with no prices at all, so one pass is tried first."""
 

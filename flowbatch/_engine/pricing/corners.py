@@ -1,5 +1,6 @@
 """Independent stretches of jobs, all facing one price for a batch."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from flowbatch._arrays import int_range
 from flowbatch._engine.conflict import no_schedule
 from flowbatch._engine.interface import Runtime
 from flowbatch._engine.pricing.passes import Care, Passes, Plan
+from flowbatch._engine.pricing.tuning import TUNING
 from flowbatch._kernel import Ints
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.ticks import TickProblem
@@ -99,6 +101,37 @@ class PricedProblem:
         if self.watch is not None:
             self.watch(corner)
         return corner
+
+    def watched_corner(self, price: int) -> Corner:
+        """The optimum at a price. Anyone who watches is shown the rougher plans on the way."""
+        corner = self.corner(price, care=Care.DRAFT if self.watch else Care.PROOF)
+        for care in (Care.IMPROVED, Care.PROOF):
+            if not corner.proven:
+                corner = self.corner(price, corner, care=care)
+        return corner
+
+    def sample(self) -> "PricedProblem | None":
+        """Runs of jobs from all over a long log; or None if it is short."""
+        stretches, seen = [], 0
+        length = max((s.jobs.capacity * TUNING.sample_batches for s in self.stretches), default=1)
+        stride = max(length, TUNING.sample_jobs) * TUNING.sample_share
+        for stretch in self.stretches:
+            for first in range(-seen % stride, len(stretch.jobs), stride):
+                jobs = stretch.jobs.take(slice(first, first + stride // TUNING.sample_share))
+                stretches.append(stretch._replace(first=stretch.first + first, jobs=jobs))
+            seen += len(stretch.jobs)
+        if len(stretches) < TUNING.sample_runs:
+            return None
+        sample = copy.copy(self)
+        sample.stretches, sample.forced_wait, sample.watch = stretches, 0, None
+        return sample
+
+    def scaled_up(self, corner: Corner, sample: "PricedProblem") -> Corner:
+        """What a corner of a sample suggests for the whole. Each run ends half a batch early."""
+        whole, part = (sum(len(one.jobs) for one in own.stretches) for own in (self, sample))
+        batches = (2 * corner.batches - len(sample.stretches)) * whole // (2 * part)
+        wait = corner.wait * whole // part + self.forced_wait
+        return Corner(corner.price, max(batches, self.fewest_by_capacity), wait)
 
     def starts(self, few: Corner, many: Corner, batches: int) -> list[Ints]:
         """Each problem's batch starts, `batches` in all, on a straight piece of the curve.

@@ -18,7 +18,7 @@ from flowbatch.errors import ArgumentRef, NotFoundError
 
 
 class EarlyStop:
-    """Watches the search for one queue. Costs and bounds are objectives, in seconds."""
+    """Watches the search for one queue. Costs and bounds are objectives, as spans."""
 
     def __init__(self, priced: PricedProblem, request: Request) -> None:
         self.priced, self.request, (self.problem,) = priced, request, priced.problems
@@ -27,8 +27,8 @@ class EarlyStop:
         self.within: Corner | None = None  # the cheapest that keeps to the budget
         self.over: Corner | None = None  # the nearest that does not
         self.best: tuple[Fraction, Ints] | None = None
-        self.lower_bound, self.has_price_bound = priced.forced_wait * priced.unit, False
-        self.began = time.monotonic()
+        self.lower_bound = priced.forced_wait * priced.unit
+        self.began, self.bound_seconds = time.monotonic(), 0.0  # until a bound is worked out
 
     def solve(self) -> Schedule:
         priced, budget = self.priced, None if self.budget == NEVER else self.budget
@@ -43,7 +43,8 @@ class EarlyStop:
                 f"No schedule with {self.budget:,} batches was found in time, and none is ruled ",
                 ("out. Give a longer ", ArgumentRef("time_limit"), "."),
             )
-        self.add_price_bound()
+        if not self.bound_seconds:
+            self.add_price_bound(TUNING.bound_seconds)
         objective, starts = self.best
         schedule = seat(self.problem, starts, "priced", priced.runtime.backend)
         return with_ticks(schedule, gap=objective - self.lower_bound)
@@ -53,11 +54,27 @@ class EarlyStop:
         self.note(corner)
         if self.effort.is_overdue:
             raise Enough
-        is_shown = self.effort.on_gap and time.monotonic() - self.began > TUNING.quiet_seconds
-        if self.best and not corner.proven and (self.effort.tolerance or is_shown):
-            self.add_price_bound()
-            if self.effort.is_enough(self.best[0], self.lower_bound) and self.effort.tolerance:
+        if not corner.proven and (seconds := self.seconds_for_a_bound()):
+            self.add_price_bound(seconds)
+        if self.best is not None and self.bound_seconds:
+            is_enough = self.effort.is_enough(self.best[0], self.lower_bound)
+            if is_enough and self.effort.tolerance:
                 raise Enough
+
+    def seconds_for_a_bound(self) -> float:
+        """How long a bound may take now, so that it does not slow the solve; or 0."""
+        elapsed, tolerance = time.monotonic() - self.began, self.effort.tolerance
+        if self.bound_seconds:
+            return 0
+        if self.effort.deadline is not None:
+            time_left = self.effort.deadline - time.monotonic()
+            return max(TUNING.limit_share * time_left, TUNING.bound_seconds)
+        if tolerance and tolerance >= TUNING.loose:
+            return TUNING.bound_seconds
+        is_shown = self.effort.on_gap is not None and elapsed > TUNING.quiet_seconds
+        if is_shown or (tolerance and TUNING.tight_share * elapsed > TUNING.bound_seconds):
+            return max(TUNING.tight_share * elapsed, TUNING.bound_seconds)
+        return 0
 
     def objective(self, corner: Corner) -> Fraction:
         return corner.wait * self.priced.unit + corner.batches * self.cost
@@ -84,7 +101,7 @@ class EarlyStop:
         if self.best is None or wait + len(starts) * self.cost < self.best[0]:
             self.best = wait + len(starts) * self.cost, starts
 
-    def add_price_bound(self) -> None:
-        if not self.has_price_bound:
-            bound = self.priced.passes.quick_bound(self.problem, self.request, self.priced.runtime)
-            self.lower_bound, self.has_price_bound = max(self.lower_bound, bound), True
+    def add_price_bound(self, seconds: float) -> None:
+        priced, self.bound_seconds = self.priced, seconds
+        bound = priced.passes.quick_bound(self.problem, self.request, priced.runtime, seconds)
+        self.lower_bound = max(self.lower_bound, bound)

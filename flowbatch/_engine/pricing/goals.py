@@ -15,7 +15,7 @@ def least_wait(priced: PricedProblem, budget: int | None, cost: Fraction) -> lis
     # A batch saves a whole number of units, so it is worth its cost exactly when it is worth
     # the cost rounded down.
     price = min(cost // priced.unit, priced.top_price)
-    unlimited = priced.corner(price) if price or budget is None else None
+    unlimited = priced.watched_corner(price) if price or budget is None else None
     if unlimited is not None and (budget is None or unlimited.batches <= budget):
         return seated(priced, unlimited, unlimited, unlimited.batches)
     assert budget is not None

@@ -40,5 +40,5 @@ class Passes(NamedTuple):
     at_once: Callable[[Jobs, int | None, int, Runtime], Ints | None]
     """The optimal starts for a budget and a price, if that is quicker than any search."""
 
-    quick_bound: Callable[[TickProblem, Request, Runtime], Fraction]
-    """A lower bound on the objective, for a search that stops early."""
+    quick_bound: Callable[[TickProblem, Request, Runtime, float], Fraction]
+    """A lower bound on the objective within some seconds, for a search that stops early."""

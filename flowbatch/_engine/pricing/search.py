@@ -6,6 +6,7 @@ on two with a straight piece of the curve between them, and so is exact either w
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -91,8 +92,9 @@ def for_wait(problem: PricedProblem, wait: int) -> Bracket:
 
 def search(problem: PricedProblem, target: Target, price: int, proven: Bracket) -> Bracket:
     """Search with ever more care: prove the result, and search among optima only if it changes."""
-    rough = rough_corner(problem, target, price)
-    few, many = found = narrow(problem, target, rough.price, proven, Care.IMPROVED, rough)
+    few, many = found = narrow(
+        problem, target, proven, Care.IMPROVED, first_corners(problem, target, price)
+    )
     if all(corner.proven for corner in found.known):
         return found
     if few and many and few is not many:
@@ -105,7 +107,27 @@ def search(problem: PricedProblem, target: Target, price: int, proven: Bracket) 
         best = problem.corner(unproven.price, unproven)
         if (best.batches, best.wait) == (unproven.batches, unproven.wait):
             return found
-    return narrow(problem, target, best.price, proven, Care.PROOF, best)
+    return narrow(problem, target, proven, Care.PROOF, [best])
+
+
+def first_corners(problem: PricedProblem, target: Target, price: int) -> list[Corner]:
+    """On a long log, find the price on a sample. If that is exact, try each side of it at once."""
+    sample = problem.sample()
+    if sample is None:
+        return [rough_corner(problem, target, price)]
+    misses: list[Miss] = []
+    for _ in range(TUNING.rough_passes):
+        corner = sample.corner(min(price, problem.top_price), care=Care.DRAFT)
+        misses.append(Miss(corner.price, target.distance(problem.scaled_up(corner, sample))))
+        price = min(next_price(misses), problem.top_price)
+    if not corner.proven or len(problem.stretches) > 1 or problem.watch:
+        return [rough_corner(problem, target, price)]
+    errors = (-TUNING.sample_error, TUNING.sample_error)
+    shifted = ([Miss(one.price, one.distance + error) for one in misses[-3::2]] for error in errors)
+    calls = [
+        (price,) for price in sorted({min(next_price(one), problem.top_price) for one in shifted})
+    ]
+    return problem.runtime.workers.each(partial(problem.corner, care=Care.DRAFT), calls)
 
 
 def rough_corner(problem: PricedProblem, target: Target, price: int) -> Corner:
@@ -124,18 +146,20 @@ def rough_corner(problem: PricedProblem, target: Target, price: int) -> Corner:
 
 
 def narrow(
-    problem: PricedProblem, target: Target, price: int, bracket: Bracket, care: Care, hint: Corner
+    problem: PricedProblem, target: Target, bracket: Bracket, care: Care, hints: list[Corner]
 ) -> Bracket:
-    """Try prices, from this one on, until no corner can lie within the bracket."""
-    misses: list[Miss] = []
+    """Try prices, from those of the hints on, until no corner can lie within the bracket."""
+    misses = [Miss(hint.price, target.distance(hint)) for hint in hints[1:]]
+    price = hints[0].price
     while not is_closed(problem, bracket):
         lowest = bracket.many.price + 1 if bracket.many else 0
         highest = bracket.few.price - 1 if bracket.few else problem.top_price
-        near = bracket.known if misses else [hint]
-        price = min(max(price, lowest), highest)
-        corner = (
-            hint if hint.price == price and hint.proven else problem.corner(price, *near, care=care)
-        )
+        near = bracket.known if len(misses) >= len(hints) else hints[:1]
+        ready = [hint for hint in hints if hint.proven and lowest <= hint.price <= highest]
+        if ready:
+            corner = ready[0]
+        else:
+            corner = problem.corner(min(max(price, lowest), highest), *near, care=care)
         if target.is_hit_by(corner):
             return Bracket(corner, corner)
         is_new = all(known.batches != corner.batches for known in bracket.known)
@@ -149,14 +173,23 @@ def narrow(
         if few is None or many is None:
             price = next_price(misses)
         elif not is_straight(few, many):
-            price = chord(few, many)  # sure to make progress, though often only by half
-            if is_new and many.batches - few.batches > TUNING.few_batches:
-                likely = (
-                    c.price for c in forecast(problem, few, many) if not target.is_passed_by(c)
-                )
-                guess = min(likely, default=price)
-                price = guess if many.price < guess < few.price else price
+            price = price_between(problem, target, few, many) if is_new else chord(few, many)
     return bracket
+
+
+def price_between(problem: PricedProblem, target: Target, few: Corner, many: Corner) -> int:
+    """The chord is sure to make progress, though often only by half. Over a smooth part of the
+    curve a line does better, and over a few choices so does a forecast.
+    """
+    is_close = TUNING.smooth_prices * (few.price - many.price) < few.price
+    if is_close and many.batches - few.batches > TUNING.smooth_batches:
+        short, over = target.distance(few), target.distance(many)
+        return many.price + round((few.price - many.price) * over / ((over - short) or 1))
+    if many.batches - few.batches > TUNING.few_batches:
+        likely = (c.price for c in forecast(problem, few, many) if not target.is_passed_by(c))
+        if many.price < (guess := min(likely, default=0)) < few.price:
+            return guess
+    return chord(few, many)
 
 
 def is_closed(problem: PricedProblem, bracket: Bracket) -> bool:

@@ -17,9 +17,35 @@ class Tuning:
     few_batches: int = 4
     """With no more between two corners, a forecast of the next price costs more than it saves."""
 
+    smooth_prices: int = 3
+    smooth_batches: int = 24
+    """The curve is taken to be smooth between prices that are within one part in so many, if there
+    are more than so many batches between them. Elsewhere a line would guess badly."""
+
     most_growth: int = 20
     """From one change of price to the next. More crosses flat parts of the curve sooner, and
     overshoots further."""
+
+    sample_share: int = 16
+    sample_jobs: int = 4000
+    sample_batches: int = 100
+    sample_runs: int = 6
+    """The first prices are tried on one job in so many, in runs of at least so many jobs and full
+    batches, if the log has that many runs. A larger sample guesses better, and costs more."""
+
+    sample_error: float = 0.004
+    """How far a sample's batches are taken to be from the truth, as a share. A wider bracket misses
+    less often, and takes more passes to close."""
+
+    bound_seconds: float = 0.4
+    limit_share: float = 0.4
+    """A bound gets these seconds or, under a time limit, this share of it if that is more. The rest
+    is left to improve the schedule."""
+
+    loose: float = 0.05
+    tight_share: float = 0.12
+    """A draft often meets a tolerance as wide as the first, so a bound is worked out at once. A
+    tighter one is seldom met, so bounds get only this share of the time that the solve has taken."""
 
     quiet_seconds: float = 2
     """How long a solve runs before a bound is worked out only so as to show the gap."""

@@ -55,6 +55,8 @@ def sweep(
 
 def log_of(queues: Sequence[Queue], nearest: Ints = NOTHING) -> SweepLog:
     """`nearest` is for one queue with mixed deadlines. It raises Exhausted if it is hopeless."""
+    if len(queues) > TUNING.most_numbers:
+        raise Exhausted
     layers, tops = zip(*map(layers_of, queues), strict=True)
     pieces = [NO_TARIFF if one.tariff is None else np.column_stack(one.tariff) for one in queues]
     families, last = [], SweepFamily(0, 0, 0, 0, 0, 0, 0)

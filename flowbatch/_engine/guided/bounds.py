@@ -1,0 +1,87 @@
+"""Lower bounds from prices alone, for a price search that stops early."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from flowbatch._arrays import int_range
+from flowbatch._engine.effort import Effort
+from flowbatch._engine.guided.layout import FlatCosts, lay_out
+from flowbatch._engine.guided.search import GuidedSearch, binding
+from flowbatch._engine.guided.tuning import TUNING
+from flowbatch._engine.interface import Request, Runtime
+from flowbatch._engine.refusals import mixed_deadlines
+from flowbatch._kernel import OutOfTime
+from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
+from flowbatch.errors import InputError
+
+
+def quick_bound(
+    problem: TickProblem, request: Request, runtime: Runtime, seconds: float
+) -> Fraction:
+    """On the objective, in about so many seconds at most. Mixed deadlines are left out.
+
+    The weighted wait is a sum over the layers of weight, each of which waits no less than if it had
+    the machines and the budget to itself. So with weights that sum is a bound, if the layers share
+    the cost of a batch. Unlike the streams of the guided search, it counts the seats of each layer.
+    """
+    if mixed_deadlines(problem):
+        problem = problem.without_deadlines()
+    problem, head_start = with_earlier_releases(problem)
+    alone = runtime.alone()._replace(effort=Effort(time.monotonic() + seconds))
+    calls, layers = [], layers_of(problem)
+    for layer in layers:
+        share = layer.total_weight / problem.total_weight
+        work = TUNING.bound_work * len(layer) // sum(map(len, layers))
+        own = request._replace(batch_cost=request.batch_cost * int(share * 64) / 64)
+        calls.append((layer, own, alone, work))
+    calls.append((problem, request, alone, TUNING.bound_work))
+    *by_layer, whole = runtime.workers.each(bound_by_prices, calls)
+    return max(whole, sum(by_layer, Fraction(0))) - head_start
+
+
+def with_earlier_releases(problem: TickProblem) -> tuple[TickProblem, Fraction]:
+    """Large batches are priced far sooner if releases are rounded down, which rules no plan out.
+    Return too how much that adds to the weighted wait of every plan.
+    """
+    grid = problem.duration // (problem.machines * TUNING.bound_grid)
+    grid -= grid % jobs_of(problem).step
+    if grid * len(problem) < TUNING.bound_jobs_per_cell * int(problem.release.max()) or not grid:
+        return problem, Fraction(0)
+    early = problem.release % grid
+    return replace(problem, release=problem.release - early), problem.weighted(early, slice(None))
+
+
+def layers_of(problem: TickProblem) -> list[TickProblem]:
+    """Each with its excess of weight. With many weights, they are first rounded down to a few."""
+    if (weight := problem.weight) is None or weight.values.min() == weight.values.max():
+        return []
+    levels = np.unique(weight.values)
+    if len(levels) > TUNING.bound_layers:
+        ranks = int_range(TUNING.bound_layers) * len(problem) // TUNING.bound_layers
+        levels = np.unique(np.sort(weight.values)[ranks])
+    layers: list[TickProblem] = []
+    for level, excess in zip(levels, np.diff(levels, prepend=0), strict=True):
+        layer = problem.subset(np.flatnonzero(weight.values >= level)).without_deadlines()
+        assert layer.weight is not None
+        even = replace(layer.weight, values=np.full_like(layer.weight.values, excess))
+        layers.append(replace(layer, weight=even, tariff=None if layers else problem.tariff))
+    return layers
+
+
+def bound_by_prices(
+    problem: TickProblem, request: Request, runtime: Runtime, work: int
+) -> Fraction:
+    try:
+        layout = lay_out(problem, FlatCosts(request.batch_cost))
+    except InputError:  # its totals could overflow
+        return Fraction(0)
+    search = GuidedSearch(layout, binding(request.budget, problem), runtime)
+    search.default_work = work
+    with suppress(OutOfTime), runtime.effort.timed():
+        search.best_prices(thorough=False)
+    return search.objective(max(search.lower_bound, search.best_bound.cost))
