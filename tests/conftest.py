@@ -21,13 +21,22 @@ def backend(request, monkeypatch):
     return request.param
 
 
-@pytest.fixture(params=["as shipped", "sweep by prices", "no sweep"])
+ROUTES = ["as shipped", "sweep by prices", "no sweep"]
+
+
+@pytest.fixture(params=ROUTES)
 def route(request, monkeypatch):
-    """The oracles can check only tiny problems, which one sweep would keep from the other paths."""
+    """The oracles can check only tiny problems, which one sweep would keep from the other paths.
+
+    Returns a function that gives this route's half of so many seeds.
+    """
     if request.param == "sweep by prices":
         tuned(monkeypatch, SWEEP, small_jobs=0)
     elif request.param == "no sweep":
         tuned(monkeypatch, SWEEP, most_numbers=0)
+    return lambda count: [
+        seed for seed in range(count) if (seed // 3 + ROUTES.index(request.param)) % 2
+    ]
 
 
 @pytest.fixture

@@ -40,11 +40,19 @@ def has_settings(now, then):
     return all(line in now for line in then.splitlines() if not line.startswith("#"))
 
 
+def has_the_same_facts(now, then):
+    """Many prices prove one optimum, so the bounds may differ. test_proof checks those."""
+    facts = [[line for line in text.splitlines() if line[:2] != "- "] for text in (now, then)]
+    return facts[0] == facts[1] and ("- " in now) == ("- " in then)
+
+
+COMPARISONS = {"configuration": has_settings, "explanation": has_the_same_facts}
+
+
 def includes(now, then):
     if isinstance(then, dict):
         return all(
-            (has_settings if name == "configuration" else includes)(now[name], value)
-            for name, value in then.items()
+            COMPARISONS.get(name, includes)(now[name], value) for name, value in then.items()
         )
     if isinstance(then, list):
         return len(now) == len(then) and all(map(includes, now, then))

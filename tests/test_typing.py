@@ -41,9 +41,10 @@ fb.solve_all(problem)  # wrong
 
 
 @once
-def test_mypy_flags_just_the_wrong_calls(tmp_path):
+def test_mypy_flags_just_the_wrong_calls(tmp_path, request):
     (tmp_path / "program.py").write_text(PROGRAM)
-    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "program.py"]
+    cache = f"--cache-dir={request.config.rootpath / '.mypy_cache'}"  # most of the time is stubs
+    command = [sys.executable, "-m", "mypy", "--strict", cache, "program.py"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     flagged = {int(line) for line in re.findall(r"^program.py:(\d+): error", printed, re.MULTILINE)}
     lines = enumerate(PROGRAM.splitlines(), 1)

@@ -23,12 +23,16 @@ cdef inline int64_t last_by(const int64_t[::1] times, int64_t t) noexcept nogil:
     return low - 1
 
 
-cdef inline int64_t tie(int64_t[:, ::1] ties, int64_t at, int64_t tail, int64_t head) noexcept nogil:
+cdef inline int64_t tie(
+    int64_t[:, ::1] ties, int64_t at, int64_t tail, int64_t head
+) noexcept nogil:
     ties[0, at], ties[1, at] = tail, head
     return at + 1
 
 
-cdef void place(const int64_t[::1] times, const int64_t[::1] moments, int64_t[::1] at) noexcept nogil:
+cdef void place(
+    const int64_t[::1] times, const int64_t[::1] moments, int64_t[::1] at
+) noexcept nogil:
     # The first of the times that is not before each moment. Both ascend.
     cdef int64_t v = 0, i
     for i in range(moments.shape[0]):
@@ -111,7 +115,9 @@ def move_network(
             supply[leave] -= weight
             supply[v] = -weight * (times[leave] - times[enter])
             ramps[0, v - T], ramps[1, v - T], ramps[2, v - T] = leave, end, weight
-            linked[v] = i + 1 < m and rows[i + 1, BATCH] == b and rows[i + 1, LAYER] == rows[i, LAYER]
+            linked[v] = (
+                i + 1 < m and rows[i + 1, BATCH] == b and rows[i + 1, LAYER] == rows[i, LAYER]
+            )
             poll(&steps, 1)
 
         # One more start at a time puts that time in the cut, and not the one before.

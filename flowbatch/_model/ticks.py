@@ -162,12 +162,12 @@ class TickProblem:
 
     def usable(self, until: int, since: int = 0) -> StepFunction:
         """Whether a batch may start at each tick, if no other is near."""
-        usable = StepFunction.constant(True)
-        for rule in self.rules:
-            if (allowed := rule.allowed(self, until, since)) is not None:
-                changes = np.union1d(usable.changes, allowed.changes)
-                usable = StepFunction(changes, usable.at(changes) & allowed.at(changes)).merged()
-        return usable
+        each = [one for rule in self.rules if (one := rule.allowed(self, until, since)) is not None]
+        changes = np.sort(np.concatenate([[-NEVER], *(one.changes for one in each)]))
+        usable = np.ones(len(changes), np.bool_)
+        for one in each:
+            usable &= one.at(changes)
+        return StepFunction(changes, usable).merged()
 
     def limits(self, until: int, since: int = 0) -> list[Limit]:
         limits = [limit for rule in self.all_rules for limit in rule.limits(self, until, since)]

@@ -68,7 +68,8 @@ def solve(
         expected or None.
     time_limit
         Seconds, or a span: search until then, and return the best schedule found. If the time is
-        too short for a first schedule and a bound, the solve goes on until it has them. The paper's recurrences refuse it.
+        too short for a first schedule and a bound, the solve goes on until it has them. The
+        paper's recurrences refuse it.
     tolerance
         A share, such as 0.01 or "1%": search until `relative_gap` is no more than this. With no
         time limit the guided search makes up to 30 times its usual effort, and then warns.

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from flowbatch._time.clock_text import (
 )
 from flowbatch._time.column import EPOCH, MICROSECOND, read_column
 from flowbatch._time.grid import affine, saturate
-from flowbatch._time.steps import StepFunction, covering
+from flowbatch._time.steps import StepFunction, count_holding
 from flowbatch._time.timebase import Timebase, check_kind, local_time
 from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError
@@ -213,11 +213,11 @@ def lay_out(
     periods: Sequence[Period], values: Ints, name: str, base: Timebase, until: int, since: int = 0
 ) -> StepFunction:
     """Each period's value where it holds, and -1 elsewhere."""
-    covers = [covering([period.ticks(base, until, since)]) for period in periods]
-    changes = np.unique(np.concatenate([cover.changes for cover in covers]))
+    intervals = [period.ticks(base, until, since) for period in periods]
+    changes = np.sort(np.concatenate([[-NEVER], *chain.from_iterable(intervals)]))
     owner = np.full(len(changes), -1)
-    for at, cover in enumerate(covers):
-        held = cover.at(changes)
+    for at, (opens, closes) in enumerate(intervals):
+        held = count_holding(opens, closes, changes) > 0
         if (clash := held & (owner >= 0) & (values[owner] != values[at])).any():
             other = periods[owner[np.argmax(clash)]]
             raise InputError(

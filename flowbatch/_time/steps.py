@@ -25,9 +25,11 @@ class StepFunction(NamedTuple):
 
     def merged(self) -> "StepFunction":
         """The same function, with only the changes at which its value really differs."""
-        last = np.append(self.changes[1:] > self.changes[:-1], True) & (self.changes < NEVER)
+        last = self.changes < NEVER
+        last[:-1] &= self.changes[1:] > self.changes[:-1]
         changes, values = self.changes[last], self.values[last]
-        new = np.append(True, values[1:] != values[:-1])
+        new = np.empty(len(values), np.bool_)
+        new[:1], new[1:] = True, values[1:] != values[:-1]
         return StepFunction(changes[new], values[new])
 
     def intervals(self) -> tuple[Ints, Ints]:
@@ -95,13 +97,18 @@ class PiecewiseLinear(NamedTuple):
 
 def overlapping(opens: Ints, closes: Ints) -> StepFunction:
     """How many of these half-open intervals hold each tick."""
-    opens, closes = np.sort(opens), np.sort(closes)
-    changes = np.unique(np.concatenate([[-NEVER], opens, closes]))
-    counts = opens.searchsorted(changes, "right") - closes.searchsorted(changes, "right")
-    return StepFunction(changes, counts).merged()
+    changes = np.sort(np.concatenate([[-NEVER], opens, closes]))
+    return StepFunction(changes, count_holding(opens, closes, changes)).merged()
+
+
+def count_holding(opens: Ints, closes: Ints, ticks: Ints) -> Ints:
+    """How many of these half-open intervals hold each of these ticks."""
+    begun, ended = (np.sort(times).searchsorted(ticks, "right") for times in (opens, closes))
+    return begun - ended
 
 
 def covering(intervals: Iterable[tuple[Ints, Ints]]) -> StepFunction:
     """Whether any of these half-open intervals holds each tick."""
-    changes, counts = overlapping(*map(np.concatenate, zip(*intervals, strict=True)))
-    return StepFunction(changes, counts > 0).merged()
+    opens, closes = map(np.concatenate, zip(*intervals, strict=True))
+    changes = np.sort(np.concatenate([[-NEVER], opens, closes]))
+    return StepFunction(changes, count_holding(opens, closes, changes) > 0).merged()

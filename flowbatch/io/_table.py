@@ -202,6 +202,8 @@ def tidied(table: Table, given: list[str]) -> Table:
         alike &= [to_mask(pc.equal(texts, own)) for own in pc.utf8_lower(strings(["", name]))]
         still = alike.any(axis=0)
         idle, alike = idle[still], alike[:, still]
+        if not len(idle):
+            break
     return table.take(np.delete(np.arange(len(table)), idle))
 
 

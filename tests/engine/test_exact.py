@@ -24,10 +24,9 @@ def expected(by_count, budget, cost=0):
     return optimum(by_count, budget, cost) or min(by_count, default=None)
 
 
-@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_price_search_matches_exhaustive_search(kind, backend):
-    check_against_exhaustive_search("priced", kind, backend)
+def test_the_price_search_matches_exhaustive_search(kind, backend, route):
+    check_against_exhaustive_search("priced", kind, backend, route)
 
 
 @pytest.mark.parametrize(("method", "kind"), [*PAPER, ("uniform", "instant agreeable")])
@@ -35,9 +34,9 @@ def test_matches_exhaustive_search(method, kind, backend):
     check_against_exhaustive_search(method, kind, backend)
 
 
-def check_against_exhaustive_search(method, kind, backend):
+def check_against_exhaustive_search(method, kind, backend, seeds=range):
     slow = (method, backend) == ("general", "python")
-    for seed in range(150 if backend == "compiled" else 40):
+    for seed in seeds(150 if backend == "compiled" else 40):
         case = KINDS[kind](seed, (1, 7 if slow else 8))
         by_count, n = exhaustive(case), len(case.release)
         for budget, cost in [(None, 0), (None, seed % 7), (n // 2, 2), *((k, 0) for k in range(n))]:

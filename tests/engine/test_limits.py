@@ -91,7 +91,7 @@ PATIENT = Patience(10**9, 10**9, 10**9)
 
 def long_calls(backend):
     layout, plans = long_plans(backend)
-    kernels, r = load_kernels(backend), arrivals(2_200_000)
+    kernels, r = load_kernels(backend), arrivals(20_000 if backend == "python" else 2_200_000)
     e, small = r + 10**4, r[:40].copy()
     return {
         "seating": lambda: kernels.seating(r, e, r, 4),

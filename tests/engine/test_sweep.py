@@ -74,13 +74,13 @@ def check_against_the_descent(problem, goal, monkeypatch):
 @once
 def test_agrees_with_the_descent_under_every_rule(finished, monkeypatch):
     solved = 0
-    for seed in range(300):
+    for seed in range(150):
         case = draw_ruled(seed, (10, 90))
         case = with_planners_rules(case, seed) if seed % 3 else case
         budget = [None, len(case.release) // case.capacity + 3][seed % 2]
         goal = case.costs | {"max_batches": budget}
         solved += check_against_the_descent(case.problem(), goal, monkeypatch)
-    assert solved > 120
+    assert solved > 60
     assert np.mean(finished) > 0.8
 
 

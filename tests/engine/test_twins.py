@@ -47,6 +47,7 @@ def test_recurrences(method, kind):
 
 
 @once
+@pytest.mark.usefixtures("no_sweep")  # which needs too little memory to be refused
 def test_both_give_up_at_the_same_point(monkeypatch):
     monkeypatch.setattr(_limits, "MEMORY", 30_000)
     kinds = set()

@@ -46,10 +46,9 @@ def outcome(case, **options):
 
 
 @pytest.mark.parametrize("rule", [*RULES[:-1], "mixed"])
-@pytest.mark.usefixtures("route")
-def test_matches_exhaustive_search(rule, backend):
+def test_matches_exhaustive_search(rule, backend, route):
     solved = 0
-    for seed in range((200 if rule == "mixed" else 40) // (1 if backend == "compiled" else 4)):
+    for seed in route((200 if rule == "mixed" else 40) // (1 if backend == "compiled" else 4)):
         case = draw_ruled(seed, (1, 5), None if rule == "mixed" else [rule])
         by_count = exhaustive(case)
         for budget in (None, *range(len(case.release))):
@@ -59,12 +58,11 @@ def test_matches_exhaustive_search(rule, backend):
                     budget,
                 )
                 solved += isinstance(found, tuple)
-    assert solved >= 10
+    assert solved >= 5
 
 
-@pytest.mark.usefixtures("route")
-def test_matches_a_milp(backend):
-    for seed in range(40 if backend == "compiled" else 8):
+def test_matches_a_milp(backend, route):
+    for seed in route(40 if backend == "compiled" else 8):
         case = draw_ruled(seed, (10, 22))
         for budget in (len(case.release), len(case.release) // case.capacity + 2):
             if (found := outcome(case, max_batches=budget)) != REFUSED:

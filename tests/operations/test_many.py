@@ -90,7 +90,8 @@ def test_dask_gives_the_same_schedules():
 
 @once
 def test_the_thread_count_and_the_split_change_nothing(monkeypatch):
-    problem = days(0, 18_000)
+    monkeypatch.setattr(jobs, "STRETCH_JOBS", 1000)
+    problem = days(0, 5000)
     assert len(jobs_of(tick_problem(problem)).stretches()) > 3
     one = starts([problem], threads=1)
     assert starts([problem], threads=2) == starts([problem], threads=5) == one

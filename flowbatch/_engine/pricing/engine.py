@@ -33,6 +33,7 @@ class PricedEngine(Engine):
         price = request.batch_cost and min(request.batch_cost // jobs.cost_unit, jobs.top_price)
         starts = self.passes.at_once(jobs, request.budget, int(price), self.runtime)
         if starts is not None and looking_past(self.problem, starts * jobs.step) is self.problem:
+            self.runtime.workers.step()
             return with_exact_tariff(seat(self.problem, starts, "priced", self.runtime.backend))
 
         def solve(priced: PricedProblem) -> list[Schedule]:

@@ -45,7 +45,7 @@ class Tuning:
     loose: float = 0.05
     tight_share: float = 0.12
     """A draft often meets a tolerance as wide as the first, so a bound is worked out at once. A
-    tighter one is seldom met, so bounds get only this share of the time that the solve has taken."""
+    tighter one is seldom met, so bounds get only this share of the solve's time so far."""
 
     quiet_seconds: float = 2
     """How long a solve runs before a bound is worked out only so as to show the gap."""
