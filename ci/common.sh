@@ -5,7 +5,9 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 unset PYTHONPATH FLOWBATCH_BACKEND FLOWBATCH_BUILD
-export PIP_COMPILE=0  # most of what is installed is never imported
+# Most of what is installed is never imported, and the rest is imported by many processes.
+export PIP_COMPILE=0
+unset PYTHONDONTWRITEBYTECODE
 
 # venv NAME [PIP ARGUMENT ...]: make ./NAME with $PYTHON, and install into it.
 venv() {

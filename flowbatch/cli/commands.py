@@ -46,10 +46,9 @@ def run(options: Namespace) -> None:
 
 def frontier(work: Workload) -> Report:
     (problem,), costs = work.problems, charges(work.options, work.log)["costs"]
+    points, method = work.options.max_points, work.options.method or "auto"
     with work.log.naming_rows():
-        curve = fb.frontier(
-            problem, max_points=work.options.max_points, costs=costs, **work.running
-        )
+        curve = fb.frontier(problem, max_points=points, costs=costs, method=method, **work.running)
     return Report(
         text=lambda: f"{results.heading(work)}\n{curve}",
         figures=curve.figures,

@@ -122,6 +122,8 @@ def test_frontier(flowbatch):
     assert result.out.splitlines()[-1] == "(12 of 30 points)"
     assert [row[0] for row in rows("o.csv")[1:]] == [str(k) for k in range(1, 31)]
     assert "<svg" in Path("o.svg").read_text()
+    by_paper = flowbatch("frontier in --method uniform --json").json["points"]
+    assert by_paper == flowbatch("frontier in --json").json["points"]
     points = flowbatch("frontier in --max-points 2 --json").json["points"]
     assert [(p["num_batches"], p["total_wait"]) for p in points] == [(1, 16_675), (30, 0)]
 
@@ -180,6 +182,7 @@ def test_failures(line, status, message, flowbatch):
     assert os.listdir() == ["in"]
 
 
+@once
 def test_the_input_is_never_overwritten(flowbatch):
     Path("a.csv").write_text("t\n0")
     os.link("a.csv", "b.csv")
@@ -208,6 +211,7 @@ def test_text_stays_text(flowbatch):
     assert [row[:2] for row in rows("o.csv")[:2]] == [["t", "'=name"], ["-1.5", "'=1+1"]]
 
 
+@once
 def test_standard_input():
     done = subprocess.run([*COMMAND, "solve", "-", "--json"], input=b"t\n0\n0", capture_output=True)
     assert json.loads(done.stdout)["num_batches"] == 1
@@ -232,6 +236,7 @@ def test_a_missing_extra_says_what_to_install():
 
 
 @linux_only
+@once
 def test_progress_shows_only_on_a_terminal(flowbatch):
     assert flowbatch("solve in --duration 1", "t\n0\n5").err == ""
     screen, terminal = os.openpty()

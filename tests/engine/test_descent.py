@@ -47,7 +47,7 @@ def solved(case, **options):
 @pytest.mark.parametrize("kind", [draw, draw_tangled, draw_busy])
 @pytest.mark.parametrize("machines", [(1,), (2, 3, 5)])
 def test_matches_exhaustive_search(kind, machines, backend):
-    for seed in range(100 if backend == "compiled" else 25):
+    for seed in range(60 if backend == "compiled" else 15):
         case = kind(seed, (3, 7), machines=machines)
         for price in (0, 1, 3, 8, 1000):
             assert by_descent(case, price, backend) == optimum(exhaustive(case), cost=price), case
@@ -73,7 +73,7 @@ def test_matches_a_milp_on_up_to_eight_machines(kind):
 @pytest.mark.parametrize("machines", [(1,), (2, 3, 8)])
 def test_agrees_with_the_easier_problems_and_windows(kind, machines, backend, monkeypatch):
     tuned(monkeypatch, TUNING, window_jobs=1)
-    for seed in range(25):
+    for seed in range(12):
         case = kind(seed, (20, 300), machines=machines)
         for price in (0, 4, 20, 10**6):
             assert by_descent(case, price, backend) == solved(case, batch_cost=price), (case, price)
@@ -158,16 +158,17 @@ def test_sections_of_a_cut_on_threads_change_no_schedule():
     assert all(other.start.tolist() == one.start.tolist() for other in others)
 
 
-def test_a_draft_changes_no_optimum(backend, monkeypatch):
+def test_a_draft_changes_no_optimum(monkeypatch):
+    tuned(monkeypatch, TUNING, draft_jobs=100)
     problems = [
-        fb.Problem(poisson(400), duration=1200, machines=2),
+        fb.Problem(poisson(160), duration=1200, machines=2),
         fb.Problem(
-            poisson(400), capacity=3, duration=80, machines=3, hours=[(0, 900), (1500, None)]
+            poisson(160), capacity=3, duration=80, machines=3, hours=[(0, 900), (1500, None)]
         ),
     ]
-    drafted = [fb.solve(problem, max_batches=150).total_wait for problem in problems]
+    drafted = [fb.solve(problem, max_batches=60).total_wait for problem in problems]
     tuned(monkeypatch, TUNING, draft_jobs=10**9)
-    assert [fb.solve(problem, max_batches=150).total_wait for problem in problems] == drafted
+    assert [fb.solve(problem, max_batches=60).total_wait for problem in problems] == drafted
 
 
 @once

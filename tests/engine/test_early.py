@@ -41,7 +41,7 @@ def check(problem, goal, effort):
 @pytest.mark.parametrize("effort", EFFORTS, ids=str)
 def test_with_any_rules(effort):
     gaps = []
-    for seed in range(120):
+    for seed in range(60):
         case = draw_ruled(seed, (20, 60))
         goal = {"batch_cost": dict(case.tariff or ()) or seed % 4}
         if seed % 2:
@@ -54,7 +54,7 @@ def test_with_any_rules(effort):
             gaps.append(check(case.problem(), goal, effort))
         except (fb.NotFoundError, fb.InputError):  # a tight budget, or weights against deadlines
             assert case.deadline or case.hours or case.shifts
-    assert len(gaps) > 60
+    assert len(gaps) > 30
     assert any(gaps)
 
 

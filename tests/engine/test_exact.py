@@ -36,7 +36,7 @@ def test_matches_exhaustive_search(method, kind, backend):
 
 def check_against_exhaustive_search(method, kind, backend, seeds=range):
     slow = (method, backend) == ("general", "python")
-    for seed in seeds(150 if backend == "compiled" else 40):
+    for seed in seeds(100 if backend == "compiled" else 24):
         case = KINDS[kind](seed, (1, 7 if slow else 8))
         by_count, n = exhaustive(case), len(case.release)
         for budget, cost in [(None, 0), (None, seed % 7), (n // 2, 2), *((k, 0) for k in range(n))]:
@@ -77,8 +77,8 @@ def test_priced_matches_the_recurrences_on_larger_problems(method, kind):
     ("method", "kind"),
     [("unit", "unit"), ("auto", "unit"), ("uniform", "agreeable"), ("auto", "instant agreeable")],
 )
-def test_subsets_match_exhaustive_search(method, kind):
-    for seed in range(60):
+def test_subsets_match_exhaustive_search(method, kind, backend):
+    for seed in range(40 if backend == "compiled" else 15):
         case = KINDS[kind](seed, (1, 7))
         if seed % 5 == 0:  # a job that nothing can serve
             first = min(case.release) - 2

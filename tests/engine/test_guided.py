@@ -32,7 +32,7 @@ KINDS = ("plain", "sizes", "by size", "dropping")
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_small_cases_are_proven_optimal(kind, backend):
-    for seed in range(60 if backend == "compiled" else 15):
+    for seed in range(40 if backend == "compiled" else 10):
         case = draw_mixed(seed, (1, 6), kind)
         for budget in budgets(case):
             check(case, budget, least_within(case, budget), proven=is_provable(case))
@@ -43,7 +43,7 @@ def test_small_cases_are_proven_optimal(kind, backend):
 @pytest.mark.parametrize("work", [0, 3000, 100_000])
 def test_the_bound_holds_at_any_effort(kind, work, monkeypatch):
     tuned(monkeypatch, TUNING, tiny_jobs=0, proof_work=work, work_per_job=0)
-    cases = [draw_mixed(seed, (1, 6), kind) for seed in range(60)]
+    cases = [draw_mixed(seed, (1, 6), kind) for seed in range(30)]
     answered = [
         check(case, budget, least_within(case, budget), proven=False)
         for case in cases

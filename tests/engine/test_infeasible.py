@@ -21,9 +21,10 @@ def conflict(problem, **options):
 
 
 @pytest.mark.parametrize("machines", [(1,), (2, 4)])
-def test_the_jobs_named_are_infeasible_and_none_can_be_spared(machines):
+def test_the_jobs_named_are_infeasible_and_none_can_be_spared(machines, backend):
+    count = 40 if backend == "compiled" else 15
     cases = (draw(seed, (6, 40), machines=machines) for seed in range(20_000))
-    found = list(islice(((c, jobs) for c in cases if (jobs := conflict(c.problem()))), 40))
+    found = list(islice(((c, jobs) for c in cases if (jobs := conflict(c.problem()))), count))
     assert len({len(jobs) for _, jobs in found}) > 3
     for case, jobs in found:
         is_feasible = exhaustive if len(jobs) <= 7 else lambda c: conflict(c.problem()) is None

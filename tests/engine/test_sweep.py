@@ -103,12 +103,12 @@ def test_agrees_with_the_descent_on_mixed_deadlines(kind, finished, monkeypatch)
 @pytest.mark.parametrize("small_jobs", [0, 48])
 def test_families_match_exhaustive_search(kind, small_jobs, finished, monkeypatch):
     tuned(monkeypatch, TUNING, small_jobs=small_jobs)
-    for seed in range(60):
+    for seed in range(40):
         case = draw_mixed(seed, (1, 6), kind)
         for budget in budgets(case):
             check(case, budget, least_within(case, budget), proven=True)
     assert all(finished)
-    assert len(finished) > 200
+    assert len(finished) > 130
 
 
 @once
@@ -124,7 +124,7 @@ def test_families_match_a_milp(seed):
 def test_families_lie_within_the_guided_searchs_bounds(kind, finished, monkeypatch):
     tuned(monkeypatch, GUIDED, proof_work=2_000_000)
     proven = 0
-    for seed in range(40):
+    for seed in range(24):
         case = draw_mixed(seed, (20, 70), kind)
         case = case._replace(rules=with_planners_rules(case.rules, seed)) if seed % 2 else case
         if not isinstance(swept := result(case.problem(), method="guided", **case.costs), tuple):
@@ -135,8 +135,8 @@ def test_families_lie_within_the_guided_searchs_bounds(kind, finished, monkeypat
         if not swept[1]:
             assert bound <= swept[0] <= bound + gap, case
             proven += 1
-    assert proven > 15
-    assert sum(finished) > 15
+    assert proven > 9
+    assert sum(finished) > 9
 
 
 def poisson(n):

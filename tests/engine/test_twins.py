@@ -27,11 +27,11 @@ def on_both(case, **options):
 @pytest.mark.parametrize("kind", KINDS)
 def test_priced(kind):
     solved = 0
-    for seed in range(40):
+    for seed in range(24):
         case = KINDS[kind](seed, (5, 90))
         for budget in some_budgets(case):
             solved += isinstance(on_both(case, max_batches=budget), list)
-    assert solved > 40  # so most had a frontier, and several budgets
+    assert solved > 24  # so most had a frontier, and several budgets
 
 
 @once

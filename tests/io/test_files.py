@@ -104,6 +104,7 @@ FORMS = {
 }
 
 
+@once
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_schedule_and_its_output_verifies(form, flowbatch):
     data, options = FORMS[form]

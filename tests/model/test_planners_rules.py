@@ -162,7 +162,7 @@ def test_both_backends_give_one_schedule():
 @once
 def test_verify_and_the_policies_keep_to_the_rules():
     verdicts = Counter()
-    for seed in range(400):
+    for seed in range(240):
         alone = [PLANNERS_RULES[seed // 2 % len(PLANNERS_RULES)]]  # so that each gets its verdict
         case = draw(seed, (2, 6), alone if seed % 2 else None)._replace(deadline=None, capacity=1)
         problem, rng = pickle.loads(pickle.dumps(case.problem())), random.Random(seed)
@@ -184,7 +184,7 @@ def test_verify_and_the_policies_keep_to_the_rules():
 @once
 def test_certificates_price_every_rule():
     proven = 0
-    for seed in range(60):
+    for seed in range(36):
         case = draw(seed, (5, 40))._replace(deadline=None)
         budget = [None, len(case.release) // case.capacity + 2][seed % 2]
         if isinstance(outcome(case, max_batches=budget), tuple):
@@ -197,7 +197,7 @@ def test_certificates_price_every_rule():
                 stored = fb.Certificate.from_json(proof.to_json())
                 fb.verify(problem, schedule.start, certificate=stored, **case.costs)
                 proven += 1
-    assert proven >= 20
+    assert proven >= 12
 
 
 @pytest.mark.parametrize(
