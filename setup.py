@@ -34,7 +34,7 @@ def extension(name: str, sources: list[str]) -> Extension:
         sources,
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
         py_limited_api=STABLE_ABI,
-        extra_compile_args=["-g0", "-O2"] if IS_LEAN else [],
+        extra_compile_args=["-g0", "-O3"] if IS_LEAN else [],
     )
 
 

@@ -125,6 +125,7 @@ def from_a_draft(
             rates = new.rates
             if drafted := made_feasible(jobs, new.starts, price, kernels):
                 options.insert(0, drafted)
+                options += filter(None, [evenly_spaced(jobs, price, drafted.cost(price), kernels)])
     if not options or price == jobs.top_price:
         last_of_full = np.append(
             jobs.release[jobs.capacity - 1 : -1 : jobs.capacity], jobs.release[-1]
@@ -138,6 +139,32 @@ def from_a_draft(
     least = min(plan.cost(price) for plan in options)
     best = next(one for one in options if one.cost(price) <= least + least // TUNING.draft_leeway)
     return Beginning(with_hints(best, rates=rates), best.starts)
+
+
+def evenly_spaced(jobs: Jobs, price: int, to_beat: int, kernels: Kernels) -> Plan | None:
+    """One machine stands in for the fleet, which beats a draft if many machines are never idle.
+
+    The descent is slowest at adding batches, so the gap is the shortest that costs no more.
+    """
+
+    def with_gap(gap: int) -> Plan | None:
+        with suppress(Exhausted):
+            if found := in_release_order(jobs, gap, price, kernels):
+                return repair(jobs, found[0], price, kernels)
+        return None
+
+    long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
+    even = with_gap(long) if jobs.agreeable else None  # mixed deadlines can make it very slow
+    if even is None or even.cost(price) >= to_beat:
+        return None
+    best, short = even, long // 2
+    for _ in range(TUNING.gap_halvings):
+        plan = with_gap(gap := (short + long) // 2)
+        if plan and plan.cost(price) <= even.cost(price):
+            best, long = plan, gap
+        else:
+            short = gap
+    return best
 
 
 def is_one_machine(jobs: Jobs) -> bool:

@@ -29,6 +29,9 @@ class Tuning:
     draft_width: int = 6
     """Of a draft's beam. A wider one saves few cuts."""
 
+    gap_halvings: int = 5
+    """In the search for the best even gap between starts. Each is a pass on one machine."""
+
     part_jobs: int = 5000
     part_batches: int = 150
     most_parts: int = 8

@@ -18,7 +18,7 @@ class Tuning:
     """With no more between two corners, a forecast of the next price costs more than it saves."""
 
     smooth_prices: int = 3
-    smooth_batches: int = 24
+    smooth_batches: int = 150
     """The curve is taken to be smooth between prices that are within one part in so many, if there
     are more than so many batches between them. Elsewhere a line would guess badly."""
 
