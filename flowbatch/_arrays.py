@@ -1,7 +1,8 @@
 """NumPy calls in forms that hold on 32-bit platforms, where its own integer has 32 bits.
 
 There `repeat` and `bincount` refuse 64-bit counts, and `arange` and `array` give integers that
-overflow in silence once they are multiplied by a time.
+overflow in silence once they are multiplied by a time. `where` of two plain numbers does too, so
+give it one as an `np.int64`.
 """
 
 from collections.abc import Iterable

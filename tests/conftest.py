@@ -1,5 +1,6 @@
 import json
 import shlex
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,6 +59,8 @@ class Outcome(NamedTuple):
 @pytest.fixture
 def flowbatch(tmp_path, monkeypatch, capsys):
     """Run a command line in an empty folder, after saving any `data` as the file `in`."""
+    if sys.maxsize < 2**32:
+        pytest.skip("the command needs pyarrow, which has no 32-bit build")
     monkeypatch.chdir(tmp_path)
 
     def run(line, data=None):

@@ -86,7 +86,7 @@ def limits_and_closures(problem: TickProblem, until: int) -> list[Limit]:
     limits = problem.limits(until)
     if problem.periods:
         usable = problem.usable(until)
-        limits.append(Limit(CLOSED, 1, usable._replace(values=usable.values * NEVER)))
+        limits.append(Limit(CLOSED, 1, usable._replace(values=usable.values * np.int64(NEVER))))
     return limits
 
 

@@ -26,7 +26,7 @@ def affine(values: NDArray[Any], factor: int, offset: int = 0) -> NDArray[Any]:
     if not fits or values.dtype == object or factor >= 2**63:
         return np.asarray(values.astype(object) * factor + offset, np.int64 if fits else object)
     # The result fits, so arithmetic modulo 2**64 gives it, whatever wraps on the way.
-    result: Ints = values * factor
+    result: Ints = values.astype(np.int64, copy=False) * factor
     result += (offset + 2**63) % 2**64 - 2**63
     return result
 

@@ -10,7 +10,7 @@ from helpers.oracles import exhaustive, optimum, time_indexed
 from helpers.running import once, runtime_of, tuned
 
 import flowbatch as fb
-from flowbatch._engine.backend import load_kernels
+from flowbatch._engine.backend import load_kernels, why_not_compiled
 from flowbatch._engine.descent import passes
 from flowbatch._engine.descent import windows as descent
 from flowbatch._engine.descent.tuning import TUNING
@@ -182,6 +182,7 @@ def test_a_thousand_weights():
 def test_a_long_backlog_is_filed_with_no_loss(backend):
     """A large capacity and a few urgent jobs keep many labels of the stream pass standing by."""
     rng = random.Random(FIRST_SEED)
+    quickest = "python" if why_not_compiled() else "compiled"
     for _ in range(6 if backend == "python" else 20):
         case = draw(0, (1, 1))._replace(capacity=rng.choice([12, 25]), duration=3, machines=1)
         release = sorted(rng.randint(0, 500) for _ in range(300))
@@ -191,4 +192,4 @@ def test_a_long_backlog_is_filed_with_no_loss(backend):
         ]
         case = case._replace(release=tuple(release), deadline=tuple(deadline))
         for price in (200, 10**6):
-            assert solved(case, batch_cost=price) == by_descent(case, price, "compiled"), case
+            assert solved(case, batch_cost=price) == by_descent(case, price, quickest), case

@@ -204,7 +204,7 @@ def test_decimal_weights_and_a_series_of_costs():
     assert "weight 1.25    1 jobs, mean wait 0 s" in str(schedule)
     again = fb.verify(problem, [times[2]] * 2, batch_cost=prices)
     assert (again.weighted_wait, again.total_batch_cost) == (pd.Timedelta("135min"), prices.iloc[2])
-    assert fb.frontier(problem).weighted_wait.tolist()[0] == dt.timedelta(minutes=30)
+    assert fb.frontier(problem).weighted_wait[0] == np.timedelta64(30, "m")
 
 
 def test_policies_seat_the_heavier_first_and_time_the_oldest():

@@ -106,7 +106,7 @@ class Slots:
     def cycle(self) -> Cycle:
         problem, order = self.problem, np.argsort(self.problem.release, kind="stable")
         weight = None if problem.weight is None else problem.weight.values[order]
-        release = self.times.searchsorted(problem.release[order])
+        release = self.times.searchsorted(problem.release[order]).astype(np.int64)
         # The rows stand for the machines, and deadlines do not bind a timetable.
         jobs = Jobs(release, np.full_like(release, NEVER), self.capacity, 0, 1, weight=weight)
         times = self.times - self.times[0]

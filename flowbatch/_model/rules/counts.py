@@ -129,7 +129,7 @@ class Quota(Rule):
         for length in np.unique(lengths := np.diff(bounds)).tolist():
             ends = bounds[1:][lengths == length]
             changes, has_row = covering([(ends - 1, ends)])
-            counts = np.where(has_row, min(self.starts, NEVER), NEVER)
+            counts = np.where(has_row, min(self.starts, NEVER), np.int64(NEVER))
             limits.append(Limit(self.name, length, StepFunction(changes, counts)))
         return limits
 

@@ -92,7 +92,7 @@ class Closed(Rule):
         if limit.rule != Machines.name:
             return None
         changes, is_open = self.is_open(problem.base, until + problem.duration, since)
-        return StepFunction(changes, np.where(is_open, 0, NEVER))
+        return StepFunction(changes, np.where(is_open, 0, np.int64(NEVER)))
 
     def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
         until = int(ends.max(initial=0))
