@@ -1,16 +1,24 @@
 import json
 import shlex
 import sys
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from helpers.cases import Case
+from helpers.families import Mixed
+from helpers.ruled import Ruled
 from helpers.running import tuned
 
 import flowbatch as fb
 from flowbatch._engine.backend import why_not_compiled
 from flowbatch._engine.sweep.tuning import TUNING as SWEEP
 from flowbatch.cli import main
+
+# A test asks many questions of one case, and reading a tiny problem takes as long as solving it.
+for kind in (Case, Mixed, Ruled):
+    kind.problem = lru_cache(1)(kind.problem)
 
 
 @pytest.fixture(autouse=True, params=["compiled", "python"])

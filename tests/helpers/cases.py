@@ -2,7 +2,6 @@
 
 import os
 import random
-from functools import lru_cache
 from typing import NamedTuple
 
 import flowbatch as fb
@@ -18,7 +17,6 @@ class Case(NamedTuple):
     duration: int
     machines: int = 1
 
-    @lru_cache(1)  # noqa: B019 - a test asks many questions of one case
     def problem(self):
         options = {"capacity": self.capacity, "duration": self.duration, "machines": self.machines}
         return fb.Problem(list(self.release), list(self.deadline), **options)

@@ -1,7 +1,6 @@
 """Random cases with families, sizes and every rule that combines, and two oracles for them."""
 
 import random
-from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -29,7 +28,6 @@ class Mixed(NamedTuple):
     def by_size(self):
         return any(len(set(self.durations[f])) > 1 for f in self.family)
 
-    @lru_cache(1)  # noqa: B019 - a test asks many questions of one case
     def problem(self):
         rules, families = self.rules, {}
         for label in set(self.family):

@@ -1,7 +1,6 @@
 """Random cases with every rule, tariffs, meters and weights, and two oracles for them."""
 
 import random
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -57,7 +56,6 @@ class Ruled(NamedTuple):
             return {"batch_cost": self.tariff and dict(self.tariff)}
         return {"costs": fb.Costs(1, 1, fee=self.fee, energy=ENERGY, price=dict(self.meter))}
 
-    @lru_cache(1)  # noqa: B019 - a test asks many questions of one case
     def problem(self):
         return fb.Problem(
             self.release,

@@ -1,10 +1,9 @@
 """Stop the price search early, with the best schedule so far and a bound on the optimum."""
 
 import time
-from contextlib import suppress
 from fractions import Fraction
 
-from flowbatch._engine.effort import Enough
+from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.interface import Request
 from flowbatch._engine.pricing.corners import Corner, PricedProblem
 from flowbatch._engine.pricing.goals import least_wait
@@ -17,12 +16,22 @@ from flowbatch._model.view import jobs_of
 from flowbatch.errors import ArgumentRef, NotFoundError
 
 
+def leaving_time_for_a_bound(effort: Effort, num_jobs: int) -> Effort:
+    """The bound comes last, so that a solve which ends in time never pays for one."""
+    if effort.deadline is None:
+        return effort
+    share = TUNING.limit_share * max(effort.deadline - time.monotonic(), 0)
+    kept = min(share, TUNING.bound_seconds_per_job * num_jobs)
+    return effort._replace(deadline=effort.deadline - kept)
+
+
 class EarlyStop:
     """Watches the search for one queue. Costs and bounds are objectives, as spans."""
 
     def __init__(self, priced: PricedProblem, request: Request) -> None:
         self.priced, self.request, (self.problem,) = priced, request, priced.problems
-        self.cost, self.effort, budget = request.batch_cost, priced.runtime.effort, request.budget
+        self.cost, budget = request.batch_cost, request.budget
+        self.effort = leaving_time_for_a_bound(priced.runtime.effort, len(self.problem))
         self.budget = NEVER if budget is None or budget >= len(self.problem) else budget
         self.within: Corner | None = None  # the cheapest that keeps to the budget
         self.over: Corner | None = None  # the nearest that does not
@@ -32,10 +41,14 @@ class EarlyStop:
 
     def solve(self) -> Schedule:
         priced, budget = self.priced, None if self.budget == NEVER else self.budget
-        priced.watch = self.watch
-        with suppress(Enough):
+        runtime = priced.runtime
+        priced.watch, priced.runtime = self.watch, runtime._replace(effort=self.effort)
+        try:
             return least_wait(priced, budget, self.cost)[0]
-        priced.watch = None
+        except Enough:
+            pass
+        finally:
+            priced.watch, priced.runtime = None, runtime
         if self.best is None:
             self.note(priced.corner(priced.top_price, care=Care.DRAFT))
         if self.best is None:
@@ -43,8 +56,9 @@ class EarlyStop:
                 f"No schedule with {self.budget:,} batches was found in time, and none is ruled ",
                 ("out. Give a longer ", ArgumentRef("time_limit"), "."),
             )
-        if not self.bound_seconds:
-            self.add_price_bound(TUNING.bound_seconds)
+        if self.effort.is_overdue or not self.bound_seconds:
+            time_left = (runtime.effort.deadline or 0) - time.monotonic()
+            self.add_price_bound(max(time_left, TUNING.bound_seconds))
         objective, starts = self.best
         schedule = seat(self.problem, starts, "priced", priced.runtime.backend)
         return with_ticks(schedule, gap=objective - self.lower_bound)
@@ -66,9 +80,6 @@ class EarlyStop:
         elapsed, tolerance = time.monotonic() - self.began, self.effort.tolerance
         if self.bound_seconds:
             return 0
-        if self.effort.deadline is not None:
-            time_left = self.effort.deadline - time.monotonic()
-            return max(TUNING.limit_share * time_left, TUNING.bound_seconds)
         if tolerance and tolerance >= TUNING.loose:
             return TUNING.bound_seconds
         is_shown = self.effort.on_gap is not None and elapsed > TUNING.quiet_seconds

@@ -38,9 +38,12 @@ class Tuning:
     less often, and takes more passes to close."""
 
     bound_seconds: float = 0.4
+    """The least time that a bound is given. With less it is often still 0."""
+
+    bound_seconds_per_job: float = 7e-5
     limit_share: float = 0.4
-    """A bound gets these seconds or, under a time limit, this share of it if that is more. The rest
-    is left to improve the schedule."""
+    """The end of a time limit is kept for a bound: so long for each job, and at most this share.
+    The rest is left to improve the schedule."""
 
     loose: float = 0.05
     tight_share: float = 0.12
