@@ -46,7 +46,7 @@ def run(options: Namespace) -> None:
 
 def frontier(work: Workload) -> Report:
     (problem,), costs = work.problems, charges(work.options, work.log)["costs"]
-    points, method = work.options.max_points, work.options.method or "auto"
+    points, method = work.options.max_points, work.options.method
     with work.log.naming_rows():
         curve = fb.frontier(problem, max_points=points, costs=costs, method=method, **work.running)
     return Report(

@@ -155,7 +155,7 @@ def add_costs(parser: Parser, *, in_waiting: bool) -> None:
 def add_frontier(parser: Parser) -> None:
     add = parser.group("the goal")
     add("--max-points", type=int, metavar="N", help="find only N well-spread points")
-    add("--method", choices=get_args(Method), help="the algorithm (default: auto)")
+    add("--method", choices=get_args(Method), default="auto", help="the algorithm (default: auto)")
 
 
 def add_compare(parser: Parser) -> None:

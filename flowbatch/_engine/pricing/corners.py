@@ -111,7 +111,12 @@ class PricedProblem:
         return corner
 
     def sample(self) -> "PricedProblem | None":
-        """Runs of jobs from all over a long log; or None if it is short."""
+        """Runs of jobs from all over a long log; or None if it is short.
+
+        Unit jobs get none either: their passes are so quick that a sample saves nothing.
+        """
+        if all(stretch.jobs.duration == stretch.jobs.machines == 1 for stretch in self.stretches):
+            return None
         stretches, seen = [], 0
         length = max((s.jobs.capacity * TUNING.sample_batches for s in self.stretches), default=1)
         stride = max(length, TUNING.sample_jobs) * TUNING.sample_share
