@@ -10,6 +10,14 @@ import flowbatch as fb
 
 JOBS, PROBLEMS, TIME_LIMIT = 20_000, 15, 10  # that many problems of each kind
 DAY = 86_400
+KINDS = (
+    "one plain machine",
+    "one machine, 10 weights",
+    "a fleet",
+    "hours and a tariff",
+    "3 weights",
+    "10 weights",
+)
 
 
 def releases(rng, days):
@@ -27,7 +35,7 @@ def releases(rng, days):
 def draw(kind, seed):
     rng = np.random.default_rng(seed)
     days, capacity = int(rng.choice([7, 30, 90])), int(rng.choice([3, 6, 12, 24, 60, 200]))
-    machines = 1 if kind == "one plain machine" else int(rng.choice([1, 2, 3, 8, 30]))
+    machines = 1 if kind.startswith("one") else int(rng.choice([1, 2, 3, 8, 30]))
     machines += kind == "a fleet" and machines == 1
     gap, is_calendar = days * DAY / JOBS, kind == "hours and a tariff"
     load = rng.uniform(0.2, 0.95) * (0.6 if is_calendar else 1)
@@ -44,7 +52,7 @@ def draw(kind, seed):
         )
     if kind == "3 weights":
         options["weight"] = rng.choice([1, 2, 8], JOBS, p=[0.7, 0.2, 0.1])
-    if kind == "10 weights":
+    if kind.endswith("10 weights"):
         options["weight"] = rng.integers(1, 11, JOBS)
     return {"release": releases(rng, days), **options}, goal
 
@@ -57,7 +65,7 @@ def timed(options, goal, threads):
 
 def census():
     header(f"{JOBS:,} synthetic jobs", "median", "slowest", "unproven", "gain from 2 threads")
-    for kind in ("one plain machine", "a fleet", "hours and a tariff", "3 weights", "10 weights"):
+    for kind in KINDS:
         problems = [draw(kind, seed) for seed in range(PROBLEMS)]
         times, gaps = np.transpose([timed(*problem, threads=2) for problem in problems])
         quick = np.flatnonzero(times < TIME_LIMIT / 4)
