@@ -1,0 +1,350 @@
+"""A plan for machines that are all alike, by a beam search that the prices on jobs guide.
+
+A label is a partial plan. Its *guide* is its cost, plus what its unserved jobs owe, less what its
+machines can still earn. A job owes its price or, if that is more, its cost from now plus what it
+paid for its seat in the bound. Without that last term, jobs would be left behind for ever.
+
+Labels stand in buckets by how far their machines have got, and the best few of each go on.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport free
+
+from .common cimport NEVER, address, grown, poll
+from .shop cimport (
+    MACHINE, PLACE, WHOLE, Claim, Job, Shop, add_claim, batch_cost, cost_with_penalty, duration_of,
+    first_clock, first_slot, shop_of,
+)
+
+ctypedef struct Label:
+    int64_t cost
+    uint64_t served  # a hash of those jobs
+    int64_t seen  # jobs, of which the unserved are waiting
+    int64_t num_waiting
+    int64_t step
+    int64_t owners
+    # There follow the times at which the machines come free, and the waiting jobs.
+
+ctypedef struct Step:  # a batch, whose jobs follow from those before it
+    int64_t parent
+    int64_t family
+    int64_t start
+
+ctypedef struct Child:  # a label that has yet to be made
+    int64_t guide
+    int64_t serial
+    int64_t family
+    int64_t start
+    Label* label
+
+ctypedef struct Bucket:  # a heap of the best children, with the worst on top
+    Child* at
+    int64_t size
+    int64_t room
+
+cdef enum:
+    SPARE = 3  # children in a bucket for each that goes on, since some turn out to be the same
+    MOST_BUCKETS = 4096  # ahead of the present one. A label that is further on joins the last
+
+
+cdef inline int64_t* free_at(Label* label) noexcept nogil:
+    return <int64_t*> (label + 1)
+
+
+cdef inline void release(Label* label) noexcept nogil:
+    label.owners -= 1
+    if not label.owners:
+        free(label)
+
+
+cdef inline uint64_t mixed(uint64_t x) noexcept nogil:
+    x = (x + 1) * 0x9E3779B97F4A7C15ULL
+    x = (x ^ (x >> 29)) * 0xBF58476D1CE4E5B9ULL
+    return x ^ (x >> 32)
+
+
+cdef inline bint is_worse(const Child* a, const Child* b) noexcept nogil:
+    return a.guide > b.guide or (a.guide == b.guide and a.serial > b.serial)
+
+
+cdef inline void sink(Bucket* bucket, Child child) noexcept nogil:
+    # In the place of the worst.
+    cdef int64_t at = 0, below = 1
+    while below < bucket.size:
+        below += below + 1 < bucket.size and is_worse(&bucket.at[below + 1], &bucket.at[below])
+        if not is_worse(&bucket.at[below], &child):
+            break
+        bucket.at[at], at, below = bucket.at[below], below, 2 * below + 1
+    bucket.at[at] = child
+
+
+@cython.final
+cdef class Beam:
+    cdef Shop shop
+    cdef const int64_t[::1] prices, seats, earnings
+    cdef int64_t[::1] unseen  # the prices of the jobs from each on
+    cdef int64_t[::1] picked, last_try
+    cdef int64_t[:, ::1] by_family  # a label's waiting jobs, as linked lists: first, and next
+    cdef uint64_t[::1] keys  # of the labels made from one bucket
+    cdef Claim* claims
+    cdef Bucket* buckets  # a ring
+    cdef Step* steps
+    cdef Label* held  # the one in hand, so that an interruption frees it
+    cdef int64_t cell, width, span, reach, num_buckets, bucket, pending, num_steps, step_room
+    cdef int64_t num_picked, serial, work, polled, best_cost, best_step
+    cdef object memory
+
+    def __dealloc__(self):
+        cdef int64_t b, i
+        for b in range(self.num_buckets if self.buckets != NULL else 0):
+            for i in range(self.buckets[b].size):
+                release(self.buckets[b].at[i].label)
+            free(self.buckets[b].at)
+        if self.held != NULL:
+            release(self.held)
+        free(self.buckets)
+        free(self.steps)
+
+    cdef inline int64_t* waiting(self, Label* label) noexcept nogil:
+        return free_at(label) + self.shop.M
+
+    cdef inline int64_t owed(self, int64_t j, int64_t t) noexcept nogil:
+        cdef int64_t cost = cost_with_penalty(&self.shop, &self.shop.jobs[j], t)
+        return max(self.prices[j], cost + self.seats[j])
+
+    cdef inline int64_t cost_of(self, int64_t f, int64_t t) noexcept nogil:
+        """Of a batch, with the price of the budget."""
+        cdef int64_t length = duration_of(&self.shop, f, 1)
+        return batch_cost(&self.shop, 0, 0, f, t, length) + self.prices[self.shop.n]
+
+    cdef inline int64_t first_free(self, Label* label) noexcept nogil:
+        cdef int64_t first = 0, m
+        for m in range(1, self.shop.M):
+            first = m if free_at(label)[m] < free_at(label)[first] else first
+        return first
+
+    cdef void list_by_family(self, Label* label) noexcept nogil:
+        cdef int64_t i, j
+        self.by_family[0, :self.shop.F] = -1
+        for i in range(label.num_waiting - 1, -1, -1):
+            j = self.waiting(label)[i]
+            self.by_family[1, j] = self.by_family[0, self.shop.jobs[j].family]
+            self.by_family[0, self.shop.jobs[j].family] = j
+
+    cdef void pick(self, int64_t f, int64_t t) noexcept nogil:
+        """Fill a batch with the listed jobs that lose most, for their size, by missing it."""
+        cdef Shop* s = &self.shop
+        cdef int64_t j = self.by_family[0, f], room = s.capacity[f], count = 0, at, loss
+        cdef const Job* job
+        while j >= 0 and s.jobs[j].release <= t:
+            job = &s.jobs[j]
+            loss = max(self.owed(j, t), cost_with_penalty(s, job, t + job.least))
+            loss = (loss - cost_with_penalty(s, job, t)) * WHOLE // job.bulk
+            add_claim(s, self.claims, count, Claim(loss, j))
+            j, count = self.by_family[1, j], count + 1
+        self.num_picked, self.work = 0, self.work + count * (2 + count // 16)
+        for at in range(count):
+            j = self.claims[at].job
+            if s.jobs[j].size <= room:
+                self.picked[self.num_picked], room = j, room - s.jobs[j].size
+                self.num_picked += 1
+
+    cdef inline bint has_come_since(self, int64_t t) noexcept nogil:
+        """Whether a job that is `picked` has. If none has, there was no reason to wait."""
+        cdef int64_t i
+        for i in range(self.num_picked):
+            if self.shop.jobs[self.picked[i]].release > t:
+                return True
+        return False
+
+    cdef int offer(self, Label* label, int64_t f, int64_t t, int64_t owing) except -1 nogil:
+        """The batch that is `picked`. `owing` is what all unserved jobs owe at t."""
+        cdef Shop* s = &self.shop
+        cdef int64_t first = self.first_free(label), length = duration_of(s, f, 1), total = 0
+        cdef int64_t guide = label.cost + owing + self.cost_of(f, t), i, m, end
+        for i in range(self.num_picked):
+            guide += cost_with_penalty(s, &s.jobs[self.picked[i]], t) - self.owed(self.picked[i], t)
+        for m in range(s.M):
+            end = t + length if m == first else max(free_at(label)[m], t)
+            guide -= self.earnings[min(end // self.cell, self.earnings.shape[0] - 1)]
+            total += end
+        i = min(max(total // self.span, self.bucket + 1), self.bucket + self.num_buckets - 1)
+        cdef Bucket* bucket = &self.buckets[i % self.num_buckets]
+        self.serial += 1
+        cdef Child child = Child(guide, self.serial, f, t, label)
+        if bucket.size == SPARE * self.width:
+            if is_worse(&bucket.at[0], &child):
+                label.owners += 1
+                release(bucket.at[0].label)
+                sink(bucket, child)
+            return 0
+        bucket.at = <Child*> grown(bucket.at, &bucket.room, bucket.size + 1, sizeof(Child))
+        i, bucket.size, self.pending = bucket.size, bucket.size + 1, self.pending + 1
+        while i and is_worse(&child, &bucket.at[(i - 1) >> 1]):
+            bucket.at[i], i = bucket.at[(i - 1) >> 1], (i - 1) >> 1
+        bucket.at[i] = child
+        label.owners += 1
+        return 0
+
+    cdef int extend(self, Label* label) except -1 nogil:
+        """Offer a batch of each family: now, and as each of its jobs comes."""
+        cdef Shop* s = &self.shop
+        cdef int64_t now = free_at(label)[self.first_free(label)], known = -1, owing = 0, i, k, f, t
+        cdef int64_t before
+        self.list_by_family(label)
+        self.last_try[:] = -1
+        for i in range(label.num_waiting):
+            f = s.jobs[self.waiting(label)[i]].family
+            t = max(now, s.jobs[self.waiting(label)[i]].release)
+            if t <= self.last_try[f]:
+                continue
+            t = first_slot(s, 0, t, 0, duration_of(s, f, 1)).start
+            self.pick(f, t)
+            before, self.last_try[f] = self.last_try[f], t
+            if not self.has_come_since(before):
+                continue
+            if t != known:
+                known, owing = t, self.unseen[label.seen]
+                for k in range(label.num_waiting):
+                    owing += self.owed(self.waiting(label)[k], t)
+                self.work += label.num_waiting
+            self.offer(label, f, t, owing)
+        poll(&self.polled, label.num_waiting * label.num_waiting // 4 + 1)
+        return 0
+
+    cdef Label* after(self, Label* old, int64_t f, int64_t t) except NULL nogil:
+        """The label after a batch, which is `picked`; or with f = -1, the same. It has seen every
+        job that comes within the longest duration of when it could next send a batch.
+        """
+        cdef Shop* s = &self.shop
+        cdef int64_t first = self.first_free(old), now = NEVER, i, j, m, seen = old.seen, room = 0
+        cdef int64_t length = duration_of(s, f, 1) if f >= 0 else 0
+        for m in range(s.M):
+            now = min(now, t + length if m == first else max(free_at(old)[m], t))
+        if old.num_waiting == self.num_picked and seen < s.n:
+            now = max(now, s.jobs[seen].release)
+        while seen < s.n and s.jobs[seen].release <= now + self.reach:
+            seen += 1
+        i = sizeof(Label) // 8 + s.M + old.num_waiting + seen - old.seen
+        cdef Label* label = <Label*> grown(NULL, &room, i, 8)
+        label[0] = Label(old.cost, old.served, seen, 0, old.step, 1)
+        for m in range(s.M):
+            free_at(label)[m] = t + length if m == first else max(free_at(old)[m], t)
+        for i in range(self.num_picked):
+            j = self.picked[i]
+            label.cost += cost_with_penalty(s, &s.jobs[j], t)
+            label.served += mixed(j)
+            self.by_family[1, j] = -2
+        for i in range(old.num_waiting + seen - old.seen):
+            j = self.waiting(old)[i] if i < old.num_waiting else old.seen + i - old.num_waiting
+            if i >= old.num_waiting or self.by_family[1, j] != -2:
+                self.waiting(label)[label.num_waiting] = j
+                label.num_waiting += 1
+        label.cost += self.cost_of(f, t) if f >= 0 else 0
+        return label
+
+    cdef int go_on(self, Child child, int64_t kept) except -1 nogil:
+        """Make the child and, if it is unlike the labels kept so far, extend it and return 1."""
+        cdef int64_t i
+        self.list_by_family(child.label)
+        self.pick(child.family, child.start)
+        cdef Label* label = self.after(child.label, child.family, child.start)
+        self.held, self.keys[kept] = label, label.served
+        for i in range(self.shop.M):
+            self.keys[kept] += mixed(free_at(label)[i] + NEVER)
+        i = 0
+        while self.keys[i] != self.keys[kept]:
+            i += 1
+        if i == kept:
+            self.steps = <Step*> grown(
+                self.steps, &self.step_room, self.num_steps + 1, sizeof(Step)
+            )
+            self.steps[self.num_steps] = Step(label.step, child.family, child.start)
+            label.step, self.num_steps = self.num_steps, self.num_steps + 1
+            if label.num_waiting:
+                self.extend(label)
+            elif label.cost < self.best_cost:
+                self.best_cost, self.best_step = label.cost, label.step
+        release(label)
+        self.held = NULL
+        return i == kept
+
+    cdef int search(self, int64_t most_work) except -1 nogil:
+        cdef Bucket* bucket
+        cdef Child worst
+        cdef int64_t size, kept, i
+        while self.pending and self.work <= most_work:
+            self.bucket += 1
+            bucket, kept = &self.buckets[self.bucket % self.num_buckets], 0
+            size = bucket.size
+            while bucket.size > 1:  # sort them, the best first
+                worst, bucket.size = bucket.at[0], bucket.size - 1
+                sink(bucket, bucket.at[bucket.size])
+                bucket.at[bucket.size] = worst
+            bucket.size = size
+            for i in range(size):
+                if kept < self.width:
+                    kept += self.go_on(bucket.at[i], kept)
+            for i in range(size):
+                release(bucket.at[i].label)
+            bucket.size, self.pending = 0, self.pending - size
+        return 0
+
+    cdef Label* begin(self, Label* empty) except NULL nogil:
+        cdef int64_t m
+        empty[0], self.num_picked = Label(0, 0, 0, 0, -1, 1), 0
+        for m in range(self.shop.M):
+            free_at(empty)[m] = max(first_clock(&self.shop, m).free, 0)
+        return self.after(empty, -1, free_at(empty)[self.first_free(empty)])
+
+
+def beam(data, state, int64_t cell, int64_t width, int64_t most_work):
+    """Return a plan, or None if that takes more than so much work; and the work done."""
+    cdef Beam b = Beam()
+    b.shop, b.cell, b.width, b.best_cost, b.best_step = shop_of(data), cell, width, NEVER, -1
+    b.prices, b.seats, b.earnings = state.prices, state.seats, state.earnings[0]
+    cdef int64_t n = b.shop.n, M = b.shop.M, room = 0, i, m, at
+    b.unseen = np.append(state.prices[n - 1::-1].cumsum()[::-1], 0)
+    b.span, b.reach = data.jobs["least"].min(), data.jobs["least"].max()
+    b.picked, b.last_try = np.empty(n, np.int64), np.empty(b.shop.F, np.int64)
+    b.by_family = np.empty((2, max(n, b.shop.F)), np.int64)
+    b.keys = np.empty(width + 1, np.uint64)
+    b.memory = np.empty((n, 2), np.int64), np.empty(sizeof(Label) // 8 + M, np.int64)
+    b.claims = <Claim*> address(b.memory[0])
+    cdef Label* empty = <Label*> address(b.memory[1])
+    at = min(3 * M * (b.reach // b.span + 1), MOST_BUCKETS)
+    b.buckets = <Bucket*> grown(NULL, &room, at, sizeof(Bucket))
+    for i in range(at):
+        b.buckets[i] = Bucket(NULL, 0, 0)
+    b.num_buckets, b.bucket = at, -1
+    with nogil:
+        b.held = b.begin(empty)
+        b.extend(b.held)
+        release(b.held)
+        b.held = NULL
+        b.search(most_work)
+    if b.pending:
+        return None, b.work
+
+    # Make the best label's batches again, to find their jobs.
+    path, at = [], b.best_step
+    while at >= 0:
+        path.append(at)
+        at = b.steps[at].parent
+    result, work = np.zeros((3, n), np.int64), b.work
+    cdef int64_t[:, ::1] plan = result
+    cdef Label* label
+    b.held = b.begin(empty)
+    for at in reversed(path):
+        m = b.first_free(b.held)
+        b.list_by_family(b.held)
+        b.pick(b.steps[at].family, b.steps[at].start)
+        for i in range(b.num_picked):
+            plan[MACHINE, b.picked[i]], plan[PLACE, b.picked[i]] = m, at
+        label = b.after(b.held, b.steps[at].family, b.steps[at].start)
+        release(b.held)
+        b.held = label
+    return result, work

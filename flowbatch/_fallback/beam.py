@@ -1,0 +1,160 @@
+"""The twin of `_compiled/beam.pyx`, which explains the guide."""
+
+from collections import defaultdict
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._fallback.shop import Shop
+from flowbatch._kernel import NEVER, Ints, checkpoint
+from flowbatch._shop_records import WHOLE, JobPrices, ShopData
+
+SPARE, MOST_BUCKETS = 3, 4096
+
+
+def mixed(x: int) -> int:
+    x = (x + 1) * 0x9E3779B97F4A7C15 % 2**64
+    x = (x ^ (x >> 29)) * 0xBF58476D1CE4E5B9 % 2**64
+    return x ^ (x >> 32)
+
+
+class Step(NamedTuple):
+    parent: int
+    machine: int
+    jobs: list[int]
+
+
+class Label(NamedTuple):
+    cost: int
+    served: int
+    seen: int
+    step: int
+    free_at: list[int]
+    waiting: list[int]
+
+    def after_batch(self, t: int, length: int) -> list[int]:
+        """When the machines come free, if the first of them takes it."""
+        free_at = [max(free, t) for free in self.free_at]
+        free_at[self.free_at.index(min(self.free_at))] = t + length
+        return free_at
+
+
+class Child(NamedTuple):
+    guide: int
+    serial: int
+    family: int
+    start: int
+    label: Label
+
+
+class Beam:
+    def __init__(self, data: ShopData, state: JobPrices, cell: int, width: int) -> None:
+        self.shop, self.cell, self.width = Shop(data), cell, width
+        self.prices: list[int] = state.prices.tolist()
+        self.seats: list[int] = state.seats.tolist()
+        self.earnings = state.earnings[0].tolist()
+        self.unseen = [*accumulate(self.prices[self.shop.n - 1 :: -1], initial=0)][::-1]
+        self.span, self.reach = int(data.jobs["least"].min()), int(data.jobs["least"].max())
+        self.num_buckets = min(3 * self.shop.M * (self.reach // self.span + 1), MOST_BUCKETS)
+        self.buckets, self.steps = defaultdict[int, list[Child]](list), list[Step]()
+        self.bucket, self.serial, self.work, self.best_cost, self.best_step = -1, 0, 0, NEVER, -1
+
+    def owed(self, j: int, t: int) -> int:
+        cost = self.shop.cost_with_penalty(self.shop.jobs[j], t)
+        return max(self.prices[j], cost + self.seats[j])
+
+    def cost_of(self, f: int, t: int, picked: list[int]) -> int:
+        """With what its jobs pay."""
+        s = self.shop
+        cost = s.batch_cost(0, 0, f, t, s.duration_of(f, 1)) + self.prices[s.n]
+        return cost + sum(s.cost_with_penalty(s.jobs[j], t) for j in picked)
+
+    def pick(self, label: Label, f: int, t: int) -> list[int]:
+        s, losses, picked = self.shop, {}, []
+        for j in label.waiting:
+            if (job := s.jobs[j]).family == f and job.release <= t:
+                loss = max(self.owed(j, t), s.cost_with_penalty(job, t + job.least))
+                losses[j] = (loss - s.cost_with_penalty(job, t)) * WHOLE // job.bulk
+        self.work += len(losses) * (2 + len(losses) // 16)
+        room = s.capacity[0][f]
+        for j in s.by_claim(losses):
+            if s.jobs[j].size <= room:
+                picked.append(j)
+                room -= s.jobs[j].size
+        return picked
+
+    def offer(self, label: Label, f: int, t: int, picked: list[int], owing: int) -> None:
+        free_at = label.after_batch(t, self.shop.duration_of(f, 1))
+        guide = label.cost + owing + self.cost_of(f, t, picked)
+        guide -= sum(self.owed(j, t) for j in picked)
+        guide -= sum(
+            self.earnings[min(end // self.cell, len(self.earnings) - 1)] for end in free_at
+        )
+        bucket = max(sum(free_at) // self.span, self.bucket + 1)
+        self.serial += 1
+        child = Child(guide, self.serial, f, t, label)
+        self.buckets[min(bucket, self.bucket + self.num_buckets - 1)].append(child)
+
+    def extend(self, label: Label) -> None:
+        checkpoint()
+        s, now, last_try, known, owing = self.shop, min(label.free_at), dict[int, int](), -1, 0
+        for j in label.waiting:
+            f, t = s.jobs[j].family, max(now, s.jobs[j].release)
+            if t <= last_try.get(f, -1):
+                continue
+            t = s.first_slot(0, t, 0, s.duration_of(f, 1))[0]
+            picked, before, last_try[f] = self.pick(label, f, t), last_try.get(f, -1), t
+            if s.jobs[max(picked)].release <= before:
+                continue
+            if t != known:
+                known, owing = (
+                    t,
+                    self.unseen[label.seen] + sum(self.owed(k, t) for k in label.waiting),
+                )
+                self.work += len(label.waiting)
+            self.offer(label, f, t, picked, owing)
+
+    def with_new_jobs(self, label: Label) -> Label:
+        jobs, now, seen = self.shop.jobs, min(label.free_at), label.seen
+        if not label.waiting and seen < len(jobs):
+            now = max(now, jobs[seen].release)
+        while seen < len(jobs) and jobs[seen].release <= now + self.reach:
+            seen += 1
+        return label._replace(seen=seen, waiting=[*label.waiting, *range(label.seen, seen)])
+
+    def go_on(self, child: Child, keys: set[int]) -> None:
+        _, _, f, t, old = child
+        picked, free_at = self.pick(old, f, t), old.after_batch(t, self.shop.duration_of(f, 1))
+        served = old.served + sum(map(mixed, picked))
+        if (key := (served + sum(mixed(free + NEVER) for free in free_at)) % 2**64) in keys:
+            return
+        keys.add(key)
+        cost, waiting = old.cost + self.cost_of(f, t, picked), sorted({*old.waiting} - {*picked})
+        label = self.with_new_jobs(Label(cost, served, old.seen, len(self.steps), free_at, waiting))
+        self.steps.append(Step(old.step, old.free_at.index(min(old.free_at)), picked))
+        if label.waiting:
+            self.extend(label)
+        elif cost < self.best_cost:
+            self.best_cost, self.best_step = cost, label.step
+
+
+def beam(
+    data: ShopData, state: JobPrices, cell: int, width: int, most_work: int
+) -> tuple[Ints | None, int]:
+    b = Beam(data, state, cell, width)
+    b.extend(
+        b.with_new_jobs(Label(0, 0, 0, -1, [max(b.shop.first_clocks[0].free, 0)] * b.shop.M, []))
+    )
+    while b.buckets and b.work <= most_work:
+        b.bucket, keys = min(b.buckets), set[int]()
+        for child in sorted(b.buckets.pop(b.bucket))[: SPARE * width]:
+            if len(keys) < width:
+                b.go_on(child, keys)
+    if b.buckets:
+        return None, b.work
+    plan, at = np.zeros((3, b.shop.n), np.int64), b.best_step
+    while at >= 0:
+        plan[:, b.steps[at].jobs] = [[0], [b.steps[at].machine], [at]]
+        at = b.steps[at].parent
+    return plan, b.work

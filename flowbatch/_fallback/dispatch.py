@@ -1,0 +1,91 @@
+"""The twin of `_compiled/dispatch.pyx`, which explains the policy."""
+
+from collections import deque
+
+import numpy as np
+
+from flowbatch._fallback.shop import Clock, Job, Shop
+from flowbatch._kernel import NEVER, Ints, checkpoint
+from flowbatch._shop_records import ShopData
+
+MOST_PASSED = 32
+
+
+class Dispatcher:
+    def __init__(self, data: ShopData, delay: int, send_at: int) -> None:
+        self.shop, self.delay, self.send_at = Shop(data), delay, send_at
+        self.clocks, self.left = [*self.shop.first_clocks], data.quota_left.tolist()
+        self.largest = data.capacity.max(axis=0).tolist()
+        self.queues = [deque[int]() for _ in range(self.shop.F)]
+        for j, job in enumerate(self.shop.jobs):
+            self.queues[job.family].append(j)
+        self.due = [*map(self.due_time, range(self.shop.F))]
+        self.now = 0
+
+    def due_time(self, f: int) -> int:
+        jobs, queue, load = self.shop.jobs, self.queues[f], 0
+        if not queue:
+            return NEVER
+        by = jobs[queue[0]].release + self.delay if self.delay < NEVER else jobs[-1].release
+        for count, j in enumerate(queue, 1):
+            if jobs[j].release >= by:
+                break
+            load += jobs[j].size
+            if count == self.send_at or load >= self.largest[f]:
+                return jobs[j].release
+        return by
+
+    def next_family(self) -> int:
+        self.now = max(self.now, min(clock.free for clock in self.clocks), min(self.due))
+        due = (f for f, time in enumerate(self.due) if time <= self.now)
+        return min(due, key=lambda f: self.queues[f][0])
+
+    def slot_on(self, m: int, job: Job) -> tuple[int, int]:
+        s, (free, last) = self.shop, self.clocks[m]
+        setup, length = s.setup_time(last, job.family), max(job.least, s.duration_of(job.family, 1))
+        t, overrun = s.first_slot(m, max(free, self.now) + setup, setup, length)
+        while self.left and not overrun and self.left[period := s.period_of(t)] <= 0:
+            if period + 1 == len(self.left):
+                return t, 1
+            t, overrun = s.first_slot(m, s.quota_edges[period + 1], setup, length)
+        return t, overrun
+
+    def fill(self, f: int, m: int, t: int) -> list[int]:
+        s, queue, taken, passed = self.shop, self.queues[f], list[int](), list[int]()
+        setup, room = s.setup_time(self.clocks[m].family, f), s.capacity[m][f]
+        least, most, length = 0, NEVER, 0
+        while queue and len(passed) < MOST_PASSED:
+            job = s.jobs[queue[0]]
+            if taken and job.release > t:
+                break
+            longer = max(least, job.least, s.duration_of(f, len(taken) + 1))
+            fits = job.size <= room and s.can_take(m, job) and longer <= min(most, job.most)
+            if fits and longer > length:
+                fits = s.first_slot(m, t, setup, longer) == (t, 0)
+            if taken and not fits:
+                passed.append(queue.popleft())
+                continue
+            taken.append(queue.popleft())
+            room, length = room - job.size, longer
+            least, most = max(least, job.least), min(most, job.most)
+        queue.extendleft(reversed(passed))
+        self.clocks[m] = Clock(t + length, f)
+        return taken
+
+
+def dispatch(data: ShopData, delay: int, send_at: int) -> tuple[Ints, int]:
+    d = Dispatcher(data, delay, send_at)
+    s, plan, sent, stuck_at = d.shop, np.empty((3, len(data.jobs)), np.int64), 0, -1
+    while any(d.queues):
+        checkpoint()
+        f = d.next_family()
+        job = s.jobs[d.queues[f][0]]
+        slots = {m: d.slot_on(m, job) for m in range(s.M) if s.can_take(m, job)}
+        overrun, t, m = min((overrun, t, m) for m, (t, overrun) in slots.items())
+        if overrun and stuck_at < 0:
+            stuck_at = min(d.now, s.horizon)
+        if d.left:
+            d.left[s.period_of(t)] -= 1
+        plan[:, d.fill(f, m, t)] = [[t], [m], [sent]]
+        sent, d.due[f] = sent + 1, d.due_time(f)
+    return plan, stuck_at
