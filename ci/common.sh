@@ -53,7 +53,7 @@ unpack_debian() {
 }
 
 kernel_tests=(
-    "$root"/tests/engine/test_{exact,descent,labels,guided,sweep,twins,edges,infeasible}.py
+    "$root"/tests/engine/test_{exact,descent,labels,guided,shop,sweep,twins,edges,infeasible}.py
     "$root"/tests/operations/test_{timetable,tune,frontier}.py
     "$root"/tests/{model/test_rules,model/test_planners_rules,proof/test_proof}.py
 )

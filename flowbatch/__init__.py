@@ -9,6 +9,7 @@ from flowbatch._model.costs import Costs
 from flowbatch._model.families import Family
 from flowbatch._model.problem import Problem
 from flowbatch._model.schedule import Schedule
+from flowbatch._model.shop import Machine, Setup
 from flowbatch._operations.assess import Assessment, assess_timetable
 from flowbatch._operations.certify import certify
 from flowbatch._operations.compare import Comparison, compare
@@ -58,9 +59,11 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "InvalidScheduleError",
+    "Machine",
     "NotFoundError",
     "Problem",
     "Schedule",
+    "Setup",
     "Timetable",
     "TooLargeError",
     "TunedSchedule",

@@ -22,6 +22,15 @@ LABEL_STEPS = 500_000_000
 FAMILY_WORK = 1_000_000_000
 """Jobs x families: each partial schedule has a plan for every family."""
 
+ALLOWED_MACHINES = 63
+"""With `allowed`, which has a bit for each."""
+
+SETUP_FAMILIES = 4000
+"""Set-ups are a table with a cell for each pair."""
+
+PROOF_CELLS = 20_000_000
+"""Cells of time x families, in a certificate with prices on jobs."""
+
 FRONTIER_WORK = 20_000_000
 """Jobs x capacity x points, for a frontier with durations by size: each point is a solve."""
 

@@ -126,7 +126,7 @@ class InfeasibleError(FlowbatchError):
     Attributes
     ----------
     min_batches
-        If the budget is too small, the least that works or, from the guided search, that is known
+        If the budget is too small, the least that works or, from a search, that is known
         to. Otherwise None.
     jobs
         If the deadlines are the cause, some that cannot be scheduled even by themselves. With one
@@ -155,9 +155,9 @@ class InfeasibleError(FlowbatchError):
 class InvalidScheduleError(FlowbatchError):
     """Start times break a `rule` of the problem, first of all at `job`.
 
-    The rules are "served", "release", "deadline", "family", "capacity", "overlap", "hours",
-    "machines", "headway", "rate_limit", "closed", "not_before", "busy_until" and "quota".
-    With a certificate there are also "budget", "order" and
+    The rules are "served", "release", "deadline", "family", "capacity", "duration", "allowed",
+    "overlap", "setup", "available", "hours", "machines", "headway", "rate_limit", "closed",
+    "not_before", "busy_until" and "quota". With a certificate there are also "budget", "order" and
     "optimal", for which `gap` is how far the cost is above the bound, in seconds, the problem's
     plain numbers or money.
     """

@@ -4,6 +4,10 @@
 problem's rules, such as hours and a quota, but pay no heed to deadlines: the schedule's
 `late` lists the jobs that suffer for it. Each family has a queue of its own, and of the batches
 that are due, the one with the oldest job goes first.
+
+With machines that differ, set-ups or durations by job, `timeout` gives that batch to the machine
+that can start its oldest job first. The machine is set up from then on, and takes the jobs that
+fit, in order of release.
 """
 
 from fractions import Fraction
@@ -13,10 +17,11 @@ import numpy as np
 
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
-from flowbatch._engine.refusals import check_one_duration, check_one_family
-from flowbatch._engine.replay.play import Replay, Timeout, at_intervals
+from flowbatch._engine.refusals import check_one_duration, check_one_family, check_plain_batches
+from flowbatch._engine.replay.play import Timeout, at_intervals
 from flowbatch._engine.replay.search import Target
 from flowbatch._engine.seating import seat
+from flowbatch._engine.shop.policy import replay_of
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import Problem, tick_problem
@@ -58,7 +63,7 @@ def timeout(
         span = ticks.base.read_span(delay, "delay", countable=True)
         ticks = ticks.including(span)
         ticks.base.check_range(length := ticks.base.ticks_in(span))
-    replay = Replay(ticks, choose_backend(None))
+    replay = replay_of(ticks, choose_backend(None))
     threshold = min(send_at or NEVER, replay.capacity)
     return timeout_schedule(replay, Timeout(length, threshold, checked_timer(timer)))
 
@@ -73,7 +78,7 @@ def best_timeout(
     then two ever finer scans around the best so far.
     """
     ticks, target = tick_problem(problem), Target(whole_number(max_batches, "max_batches", 0))
-    replay, workers = Replay(ticks, choose_backend(None)), WorkerPool(None, progress)
+    replay, workers = replay_of(ticks, choose_backend(None)), WorkerPool(None, progress)
     # Delays finer than the engine's step gain nothing.
     found = timeout_meeting(
         replay, target, [replay.capacity], jobs_of(ticks).step, "arrival", workers
@@ -94,6 +99,7 @@ def timetable(
     by the wall clock.
     """
     ticks, backend = tick_problem(problem), choose_backend(None)
+    check_plain_batches(ticks, "A timetable")
     period = ticks.base.read_positive_span(every, "every")
     if at is not None:
         offsets = read_offsets(at, "at", period, ticks.base)

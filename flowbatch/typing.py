@@ -34,6 +34,8 @@ LabelColumn: TypeAlias = Sequence[Hashable] | ArrayColumn
 Period: TypeAlias = str | tuple[Time | None, Time | None] | list[Time | None]
 """Text such as "Mon-Fri 08:00-17:00", or a pair of times."""
 
+Periods: TypeAlias = Period | Sequence[Period] | ArrayColumn
+
 Closure: TypeAlias = Period | dt.date | np.datetime64
 """A period, or a whole date, which may be text such as "2026-12-25"."""
 
@@ -54,7 +56,9 @@ ResultSpan: TypeAlias = Any
 """An int, a float, a timedelta or a timedelta64, as suits the times that the problem was given."""
 
 Backend: TypeAlias = Literal["compiled", "python"]
-Method: TypeAlias = Literal["auto", "priced", "labels", "guided", "unit", "uniform", "general"]
+Method: TypeAlias = Literal[
+    "auto", "priced", "labels", "guided", "shop", "unit", "uniform", "general"
+]
 Timer: TypeAlias = Literal["arrival", "pickup", "worker"]
 
 Progress: TypeAlias = Callable[[int, int | None], object]

@@ -8,7 +8,7 @@ from flowbatch import _limits
 from flowbatch._arrays import int_range
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.feasible import any_schedule
-from flowbatch._engine.refusals import mixed_deadlines
+from flowbatch._engine.refusals import mixed_deadlines, pace_rule
 from flowbatch._kernel import NEVER, Exhausted, Ints
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.rules import Rule
@@ -19,8 +19,10 @@ from flowbatch.errors import (
     InfeasibleError,
     JobRef,
     Message,
+    NotFoundError,
     QueueRef,
     job_ref,
+    reword,
 )
 
 IRREDUCIBLE_JOBS = 128  # a set this small is always shrunk until no job can be spared
@@ -40,6 +42,13 @@ def over_budget(
         f"at least {least} {'is' if least == 1 else 'are'} needed{known}.",
         min_batches=enough or least,
     )
+
+
+def offer_due_dates(error: InfeasibleError | NotFoundError, problem: TickProblem) -> None:
+    """If it is deadlines that could not be met."""
+    if "deadline" in str(error) and problem.has_deadlines and not pace_rule(problem):
+        due = ArgumentRef("due", flag="--due COLUMN")
+        reword(error, (error.parts, " For the least late plan, give the dates as ", due, "."))
 
 
 def check_each_family(problem: TickProblem, backend: str) -> None:

@@ -47,6 +47,9 @@ class Engine(ABC):
     work_per_job: ClassVar[int]
     """About how many steps one question takes for each job."""
 
+    thread_worth: ClassVar[int] = 1
+    """How many jobs each counts as, in judging whether threads are worth starting."""
+
     def __init__(self, problem: TickProblem, runtime: Runtime) -> None:
         self.problem, self.runtime = problem, runtime
 
@@ -66,6 +69,13 @@ class Engine(ABC):
             max_points,
             self.work_per_point,
         )
+
+    def curve_with_cost(self, max_points: int | None, batch_cost: Fraction) -> list[Point]:
+        """One cost for every batch changes no point's schedule."""
+        points = self.curve(max_points)
+        if not batch_cost:
+            return points
+        return [point.with_batch_costs(batch_cost * point.num_batches) for point in points]
 
     @property
     def work_per_point(self) -> int:

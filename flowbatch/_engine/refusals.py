@@ -5,6 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from flowbatch._model.jobs import ascends
+from flowbatch._model.rules import RateLimit
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import boarding_order, jobs_of
 from flowbatch.errors import ArgumentRef, InputError, Message, job_ref
@@ -25,7 +26,9 @@ def check_method(problem: TickProblem, method: str, dropping: Dropping | None) -
     """Refuse a method that cannot take durations by size, or this way of dropping jobs."""
     if method not in (methods := get_args(Method)):
         raise InputError(f"method is {method!r}; use one of {', '.join(map(repr, methods))}.")
-    if method in ("auto", "labels") or (method == "guided" and dropping != "serve"):
+    if (feature := only_for_shop(problem)) and method not in ("auto", "shop"):
+        raise InputError(ArgumentRef("method", method), f" cannot take {feature}. ", USE_AUTO)
+    if method in ("auto", "labels", "shop") or (method == "guided" and dropping != "serve"):
         return
     asked, auto = ArgumentRef("method", method), ArgumentRef("method", "auto")
     if method == "guided":
@@ -41,17 +44,74 @@ def check_method(problem: TickProblem, method: str, dropping: Dropping | None) -
         raise InputError(asked, " serves every job, or a set number. ", way_out)
 
 
-def check_guided(problem: TickProblem, dropping: Dropping | None) -> None:
-    """Its bound needs a best order for each family's jobs."""
+def beyond_guided(problem: TickProblem, dropping: Dropping | None) -> Message:
+    """Why the guided search cannot take a problem, or nothing. It needs a best order for each
+    family's jobs.
+    """
     what: Message = "A duration by size" if problem.has_durations_by_size else ""
     what = ArgumentRef(dropping) if dropping else what
     if what and problem.weight is not None:
-        raise InputError(what, " cannot be solved together with weight. Leave one of them out.")
+        return what, " together with weight"
     if dropping and problem.has_sizes:
-        raise InputError(what, " cannot be solved together with size. Leave one of them out.")
+        return what, " together with size"
     if mixed := mixed_deadlines(problem):
-        what = what or f"A bound for {families_or_sizes(problem) or 'this problem'}"
-        raise InputError(what, mixed, ". Let no job be due after a later one of its family.")
+        return (
+            what or f"A bound for {families_or_sizes(problem) or 'this problem'}",
+            mixed,
+            ", so it",
+        )
+    return ""
+
+
+def beyond_plain_batches(problem: TickProblem) -> str:
+    """What makes a batch depend on more than its family and its number of jobs; or nothing."""
+    if (shop := problem.shop) is None:
+        return ""
+    if problem.tells_machines_apart:
+        return "machines that differ" if shop.machines else "set-ups"
+    if shop.min_duration is not None or shop.max_duration is not None:
+        return "jobs with durations of their own"
+    has_table = problem.has_sizes and any(family.capacity for family in problem.grouping.all)
+    return "a table of durations beside sizes" * has_table
+
+
+def only_for_shop(problem: TickProblem) -> str:
+    """What no other engine knows of; or nothing."""
+    if problem.shop is None:
+        return "" if problem.terms.are_plain else "these costs"
+    if problem.due is not None:
+        return "due dates"
+    others = "boarding in any order" if problem.has_sizes else "a family's energy"
+    return beyond_plain_batches(problem) or others
+
+
+def pace_rule(problem: TickProblem) -> str:
+    """The shop search times each machine by itself, so it cannot keep their starts apart."""
+    return next((rule.name for rule in problem.rules if isinstance(rule, RateLimit)), "")
+
+
+def check_shop_rules(problem: TickProblem, feature: str) -> None:
+    if rule := pace_rule(problem):
+        raise InputError(
+            (ArgumentRef(rule), f" cannot be kept together with {feature}: each machine is then "),
+            ("timed by itself. Leave one out, or give ", ArgumentRef("quota"), " in its place."),
+        )
+
+
+def check_shop(problem: TickProblem, dropping: Dropping | None) -> None:
+    feature = only_for_shop(problem) or "this mix of weights, sizes, deadlines and durations"
+    if dropping == "serve":
+        way_out = ("Leave it out, or give ", ArgumentRef("drop_cost"), " in its place.")
+        raise InputError(
+            ArgumentRef("serve"), f" cannot be solved together with {feature}. ", way_out
+        )
+    check_shop_rules(problem, feature)
+    if problem.boards_in_order and problem.in_order:
+        raise InputError(
+            ArgumentRef("in_order", True),
+            f" cannot be solved together with {feature}: the search for that packs jobs in any "
+            "order. Leave it out.",
+        )
 
 
 def check_table_duration(problem: TickProblem, method: str) -> None:
@@ -71,6 +131,8 @@ def check_table_duration(problem: TickProblem, method: str) -> None:
 def beyond_one_plain_machine(problem: TickProblem, *, agreeable: bool = True) -> Message:
     """What keeps labels and tables from a problem, as the end of a sentence; or nothing."""
     if given := families_or_sizes(problem):
+        return f" cannot be solved exactly together with {given}"
+    if given := only_for_shop(problem):
         return f" cannot be solved exactly together with {given}"
     if problem.rules:
         return f" cannot be solved exactly together with {problem.rules[0].noun}"
@@ -106,7 +168,13 @@ def check_one_duration(problem: TickProblem, what: str) -> None:
         )
 
 
+def check_plain_batches(problem: TickProblem, what: str) -> None:
+    if feature := beyond_plain_batches(problem):
+        raise InputError(f"{what} cannot take {feature}. Leave those out, or use a timeout.")
+
+
 def check_one_family(problem: TickProblem, what: str) -> None:
+    check_plain_batches(problem, what)
     if given := families_or_sizes(problem):
         argument = ArgumentRef("family" if problem.has_families else "size")
         raise InputError(

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from fractions import Fraction
 from typing import NamedTuple
 
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.by_size.engine import LabelEngine
+from flowbatch._engine.conflict import offer_due_dates
 from flowbatch._engine.descent.passes import best_plan
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.bounds import quick_bound
@@ -18,23 +20,31 @@ from flowbatch._engine.recurrences.engine import RecurrenceEngine
 from flowbatch._engine.refusals import (
     USE_AUTO,
     Dropping,
+    beyond_guided,
     beyond_one_plain_machine,
-    check_guided,
     check_method,
+    check_shop,
     check_table_duration,
     families_or_sizes,
+    only_for_shop,
+    pace_rule,
 )
+from flowbatch._engine.shop.engine import ShopEngine
+from flowbatch._engine.shop.mending import MendedEngine
+from flowbatch._engine.shop.tuning import TUNING as SHOP
 from flowbatch._engine.sweep.passes import small_optimum
 from flowbatch._engine.workers import worker_pool
 from flowbatch._model.schedule import Schedule
+from flowbatch._model.shop_view.calendar import quota_of
 from flowbatch._model.ticks import TickProblem
-from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, NotFoundError, warn
 from flowbatch.typing import Progress
 
 ENGINES: dict[str, type[Engine]] = {
     "priced": PricedEngine,
     "labels": LabelEngine,
     "guided": GuidedEngine,
+    "shop": ShopEngine,
     "unit": RecurrenceEngine,
     "uniform": RecurrenceEngine,
     "general": RecurrenceEngine,
@@ -59,9 +69,13 @@ def choose_method(
     """The price search takes any rules, if it serves every job in batches of one duration.
 
     Labels take durations by size and dropping, on one plain machine. The paper's tables take less
-    than either. The guided search takes most of the rest, but may leave a gap.
+    than either. The guided search takes most of the rest, and the shop search nearly anything; but
+    those two may leave a gap.
     """
     check_method(problem, method, dropping)
+    if method == "shop" or only_for_shop(problem):
+        check_shop(problem, dropping)
+        return "shop"
     is_priced = not (dropping or problem.has_durations_by_size or families_or_sizes(problem))
     if method in ("auto", "priced") and is_priced:
         return "priced"
@@ -70,18 +84,33 @@ def choose_method(
         way_out = ("Leave it out, or give ", ArgumentRef("drop_cost"), " in its place.")
         raise InputError(ArgumentRef("serve"), obstacle, ". ", way_out)
     if method == "guided" or (obstacle and method == "auto"):
-        check_guided(problem, dropping)
-        return "guided"
+        return guided_or_shop(problem, method, dropping)
     if obstacle:
         raise InputError(ArgumentRef("method", method), obstacle, ". ", USE_AUTO)
     check_table_duration(problem, method)
     return "labels" if method == "auto" else method
 
 
+def guided_or_shop(problem: TickProblem, method: str, dropping: Dropping | None) -> str:
+    if not (obstacle := beyond_guided(problem, dropping)):
+        return "guided"
+    if method == "guided":
+        raise InputError(obstacle, " is beyond ", ArgumentRef("method", method), ". ", USE_AUTO)
+    check_shop(problem, dropping)
+    return "shop"
+
+
 def make_engine(problem: TickProblem, runtime: Runtime, chosen: str, *, is_forced: bool) -> Engine:
     """An engine knows no other. One that needs another's help is handed it here."""
+    may_mend = not (is_forced or problem.has_sizes or pace_rule(problem))
     if chosen == "priced":
-        return PricedEngine(problem, runtime, PASSES)
+        priced = PricedEngine(problem, runtime, PASSES)
+        may_seat_badly = problem.weight is not None and problem.has_deadlines
+        return MendedEngine(priced, Fraction(0)) if may_mend and may_seat_badly else priced
+    if chosen == "guided" and may_mend:
+        is_weak = problem.weight is not None or quota_of(problem) is not None
+        widest_gap = SHOP.mend_gap if is_weak else Fraction(1)
+        return MendedEngine(GuidedEngine(problem, runtime, widest_gap), widest_gap)
     if ENGINES[chosen] is RecurrenceEngine:
         return RecurrenceEngine(problem, runtime, chosen, PricedEngine(problem, runtime, PASSES))
     if chosen == "labels" and not is_forced and not problem.has_durations_by_size:
@@ -110,9 +139,16 @@ def open_engine(
 ) -> Iterator[Engine]:
     """The engine for this problem, or an InputError that says why there is none."""
     chosen = choose_method(problem, method, dropping)
+    if chosen == "shop" and problem.boards_in_order:
+        warn("This mix takes the shop search, so jobs with sizes may board in any order.")
     work = len(problem) * max(ENGINES[chosen].work_per_job, CURVE_WORK * many_solves)
-    with open_runtime(resources, len(problem) * (1 + many_solves), work) as runtime:
-        yield make_engine(problem, runtime, chosen, is_forced=method != "auto")
+    size = len(problem) * ENGINES[chosen].thread_worth * (1 + many_solves)
+    with open_runtime(resources, size, work) as runtime:
+        try:
+            yield make_engine(problem, runtime, chosen, is_forced=method != "auto")
+        except (InfeasibleError, NotFoundError) as error:
+            offer_due_dates(error, problem)
+            raise
 
 
 def can_share_budget(problem: TickProblem) -> bool:

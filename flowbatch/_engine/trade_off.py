@@ -9,7 +9,7 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._arrays import int_range
-from flowbatch._model.costs import Charges
+from flowbatch._model.costs import Parts
 from flowbatch._model.schedule import Schedule, tick_schedule, with_cost
 from flowbatch._model.tick_schedule import TickSchedule
 from flowbatch._model.ticks import TickProblem
@@ -24,10 +24,30 @@ class Point(NamedTuple):
     total_flow_time: Fraction
     gap: Fraction = Fraction(0)
     batch_costs: Fraction = Fraction(0)  # as waiting
+    parts: Parts | None = None  # in a shop, where more counts than those
+    energy: Fraction | None = None
+    total_lateness: Fraction | None = None  # with due dates
+
+    @classmethod
+    def of(cls, schedule: TickSchedule) -> "Point":
+        waits = schedule.weighted_wait, schedule.weighted_flow_time
+        point = cls(len(schedule.starts), *waits, schedule.gap, schedule.total_batch_cost)
+        if schedule.problem.shop is None:
+            return point
+        lateness = None if schedule.problem.due is None else schedule.weighted(schedule.lateness)
+        return point._replace(parts=schedule.parts, energy=schedule.energy, total_lateness=lateness)
+
+    def with_batch_costs(self, costs: Fraction) -> "Point":
+        return self._replace(
+            batch_costs=costs, parts=self.parts and self.parts._replace(batches=costs)
+        )
+
+    def parts_for(self, problem: TickProblem) -> Parts:
+        waiting = self.total_flow_time if problem.counts_flow_time else self.total_wait
+        return self.parts or Parts(waiting, self.batch_costs)
 
     def objective(self, problem: TickProblem) -> Fraction:
-        by_flow_time = problem.counts_flow_time
-        return (self.total_flow_time if by_flow_time else self.total_wait) + self.batch_costs
+        return self.parts_for(problem).total
 
 
 def budget_by_budget(
@@ -55,21 +75,13 @@ def budget_by_budget(
             found = under_tariff(best(budget))
             if found.objective < kept[-1].objective:
                 kept = [one for one in kept if len(one.starts) < len(found.starts)] + [found]
-    return [
-        Point(
-            len(one.starts),
-            one.weighted_wait,
-            one.weighted_flow_time,
-            one.gap,
-            one.total_batch_cost,
-        )
-        for one in kept
-    ]
+    return [*map(Point.of, kept)]
 
 
 def under_tariff(schedule: Schedule) -> TickSchedule:
-    tariff = tick_schedule(schedule).problem.tariff
-    return tick_schedule(with_cost(schedule, Charges(tariff or Fraction(0))))
+    ticks = tick_schedule(schedule)
+    charges = ticks.charges._replace(batch_cost=ticks.problem.tariff or ticks.batch_cost)
+    return tick_schedule(with_cost(schedule, charges))
 
 
 def spread(points: list[Point], most: int) -> list[Point]:

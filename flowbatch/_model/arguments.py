@@ -3,13 +3,13 @@
 import datetime as dt
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowbatch._arrays import int_array, int_range
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.costs import amount
 from flowbatch._model.families import (
     Families,
     Family,
@@ -20,22 +20,26 @@ from flowbatch._model.families import (
     read_room,
     settings_of,
 )
-from flowbatch._model.rules import BusyUntil, Shifts, read_rules
+from flowbatch._model.rules import BusyUntil, Rule, Shifts, read_rules
+from flowbatch._model.shop_arguments import (
+    SHOP_ARGUMENTS,
+    ShopTimes,
+    busy_times,
+    check_each_job,
+    listed_machines,
+    own_durations,
+    read_shop,
+)
+from flowbatch._model.tick_grid import TickGrid, check_length
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import jobs_of
 from flowbatch._options import optional_number, whole_number
 from flowbatch._time.column import Column, read_column
 from flowbatch._time.containers import check_same_order, index_of
-from flowbatch._time.grid import add, affine, count, min_and_max, saturate, snap
+from flowbatch._time.grid import add, affine, count, min_and_max
+from flowbatch._time.periods import Period
 from flowbatch._time.timebase import Timebase, check_kind
-from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
-
-USE_RESOLUTION = (
-    "Round it, or pass ",
-    ArgumentRef("resolution"),
-    " (say 0.001) to round times safely.",
-)
 
 
 def read_amounts(source: Any, name: str, num_jobs: int, *, least: int) -> Column | None:
@@ -56,14 +60,6 @@ def read_amounts(source: Any, name: str, num_jobs: int, *, least: int) -> Column
     step = int(np.gcd.reduce(column.values)) or 1
     values = affine(np.broadcast_to(column.values // step, num_jobs).copy(), 1)
     return Column(name, "number", values, column.unit * step, np.zeros(num_jobs, np.bool_))
-
-
-def check_length(column: Column, num_jobs: int) -> None:
-    if not column.scalar and len(column.values) != num_jobs:
-        raise InputError(
-            f"{column.name} has {len(column.values)} values, but there are {num_jobs} jobs; "
-            "give one for each job."
-        )
 
 
 def read_release(source: Any, duration: Any, zone: Any) -> tuple[Column, Timebase]:
@@ -114,12 +110,6 @@ class Durations(NamedTuple):
 def read_durations(duration: Any, per_job: Any, base: Timebase, label: Hashable) -> Durations:
     own = f"duration{of_family(label)}"
 
-    def one_span(source: Any, name: str) -> Column:
-        span = base.read_spans(source, name)
-        if not span.scalar or span.missing[0]:
-            raise InputError(f"{name} is {source!r}; give one finite value for all batches.")
-        return span
-
     if duration is None and (base.kind != "number" or base.floats):
         example = ArgumentRef("duration", 2.5 if base.floats else "5min")
         raise InputError("duration is needed unless times are integers: say ", example, ".")
@@ -128,10 +118,12 @@ def read_durations(duration: Any, per_job: Any, base: Timebase, label: Hashable)
             raise InputError(f"{own} is empty; give a span for each of some batch sizes.")
         table = {whole_number(size, f"a size in {own}", 1): duration[size] for size in duration}
         sizes = sorted(table)
-        spans = [one_span(table[size], f"{own} for size {size}") for size in sizes]
+        spans = [base.read_one_span(table[size], f"{own} for size {size}") for size in sizes]
     else:
-        sizes, spans = [], [one_span(1 if duration is None else duration, own)]
-    return Durations(sizes, spans, None if per_job is None else one_span(per_job, "per_job"))
+        sizes, spans = [], [base.read_one_span(1 if duration is None else duration, own)]
+    return Durations(
+        sizes, spans, None if per_job is None else base.read_one_span(per_job, "per_job")
+    )
 
 
 def read_capacity(source: Any, durations: Durations, label: Hashable) -> int | None:
@@ -145,42 +137,6 @@ def read_capacity(source: Any, durations: Durations, label: Hashable) -> int | N
             f"{durations.sizes[-1]}; give a span for {capacity}."
         )
     return capacity or durations.sizes[-1]
-
-
-class TickGrid(NamedTuple):
-    """The unit of a tick, and whether times are rounded to it or must be whole in it."""
-
-    unit: Fraction
-    rounds: bool
-
-    @classmethod
-    def of(cls, columns: list[Column], resolution: Any, base: Timebase) -> "TickGrid":
-        if resolution is None:
-            for column in columns:
-                column.require_exact(USE_RESOLUTION)
-            return cls(common_unit(*(c.unit for c in columns if not c.missing.all())), False)
-        unit = base.read_span(resolution, "resolution")
-        if unit == 0 or 10**9 % unit.denominator:
-            raise InputError(
-                f"resolution is {resolution!r}; give more than zero, with at most nine decimals."
-            )
-        return cls(unit, True)
-
-    def snapped(self, column: Column, *, up: bool) -> Column:
-        return snap(column, self.unit, up=up) if self.rounds else column
-
-    def length(self, span: Column | None) -> int:
-        if span is None or not span.values[0]:
-            return 0
-        return int(count(self.snapped(span, up=True), self.unit)[0])
-
-    def upper_limits(self, times: Column, origin: int, num_jobs: int) -> Ints:
-        """Each time in ticks from the origin, or NEVER where it is missing."""
-        limits = np.full(num_jobs, NEVER)
-        if not times.missing.all():
-            ticks = saturate(count(self.snapped(times, up=False), self.unit, origin))
-            np.copyto(limits, ticks, where=~times.missing)
-        return limits
 
 
 def by_size(durations: Durations, most: int, grid: TickGrid, base: Timebase) -> Ints:
@@ -201,25 +157,22 @@ def by_size(durations: Durations, most: int, grid: TickGrid, base: Timebase) -> 
 def tick_family(
     label: Hashable,
     durations: Durations,
-    capacity: Any,
+    setting: Family,
     num_jobs: int,
     has_sizes: bool,
     grid: TickGrid,
     base: Timebase,
 ) -> TickFamily:
-    if has_sizes and durations.sizes:
-        raise InputError(
-            "A table of durations goes by the number of jobs, so it cannot be used with ",
-            (ArgumentRef("size"), ". Give one duration, and perhaps ", ArgumentRef("per_job"), "."),
-        )
-    room = read_room(capacity, f"capacity{of_family(label)}") if has_sizes else None
-    most = None if has_sizes else read_capacity(capacity, durations, label)
+    room = read_room(setting.capacity, f"capacity{of_family(label)}") if has_sizes else None
+    most = read_capacity(None if has_sizes else setting.capacity, durations, label)
     duration, duration_by_size = grid.length(durations.spans[0]), None
     if durations.sizes or grid.length(durations.per_job):
         spans = by_size(durations, min(most or NEVER, max(num_jobs, 1)), grid, base)
         duration = int(spans[1:].min())
         duration_by_size = spans if spans[1:].max() > duration else None
-    return TickFamily(label, duration, duration_by_size, most, room)
+    name = f"energy{of_family(label)}"
+    energy = None if setting.energy is None else amount(setting.energy, name, name)
+    return TickFamily(label, duration, duration_by_size, most, room, energy)
 
 
 def loosest(families: list[TickFamily]) -> TickFamily:
@@ -242,44 +195,63 @@ def some_duration(given: Mapping[str, Any]) -> Any:
     return next((duration for duration in durations if duration is not None), None)
 
 
+def read_settings(
+    given: Mapping[str, Any], base: Timebase, num_jobs: int
+) -> tuple[dict[Hashable, Family], Ints]:
+    """Each label's family, and the number of each job's."""
+    labels, number = read_labels(given["family"], num_jobs)
+    duration, any_duration = given["duration"], some_duration(given)
+    if duration is None and given["min_duration"] is not None:
+        duration = any_duration = 0
+    settings = settings_of(labels, given["families"], Family(duration, given["capacity"]))
+    if not labels:
+        return {"": Family(any_duration, given["capacity"])}, number
+    return dict(zip(labels, settings, strict=True)), number
+
+
 def read_jobs(given: Mapping[str, Any]) -> TickProblem:
     """The jobs and their batches, on one machine with no rules."""
     release, base = read_release(given["release"], some_duration(given), given["zone"])
     num_jobs = len(release.values)
-    labels, number = read_labels(given["family"], num_jobs)
-    settings = settings_of(labels, given["families"], Family(given["duration"], given["capacity"]))
-    if not labels:
-        labels, settings = [""], [Family(some_duration(given), given["capacity"])]
-    durations = [
-        read_durations(own.duration, given["per_job"], base, label)
-        for label, own in zip(labels, settings, strict=True)
-    ]
+    settings, number = read_settings(given, base, num_jobs)
+    durations = {
+        label: read_durations(own.duration, given["per_job"], base, label)
+        for label, own in settings.items()
+    }
     size = read_amounts(given["size"], "size", num_jobs, least=0)
     deadline = read_deadline(given["deadline"], base)
     max_wait = base.read_spans(given["max_wait"], "max_wait")
     check_length(deadline, num_jobs)
     check_length(max_wait, num_jobs)
+    times = ShopTimes.read(given, base, num_jobs)
 
-    spans = [span for own in durations for span in (*own.spans, own.per_job) if span]
-    grid = TickGrid.of([release, *spans, deadline, max_wait], given["resolution"], base)
+    spans = [span for own in durations.values() for span in (*own.spans, own.per_job) if span]
+    columns = [release, *spans, deadline, max_wait, *times.columns]
+    grid = TickGrid.of(columns, given["resolution"], base)
     rounded = grid.snapped(release, up=True)
     first, last = (value * (rounded.unit // grid.unit) for value in min_and_max(rounded.values))
     base = replace(base, unit=grid.unit, origin=first)
 
     each = [
-        tick_family(label, own, setting.capacity, num_jobs, size is not None, grid, base)
-        for label, own, setting in zip(labels, durations, settings, strict=True)
+        tick_family(label, durations[label], setting, num_jobs, size is not None, grid, base)
+        for label, setting in settings.items()
     ]
+    each, least = own_durations(times, each, number, grid)
     base.check_range(last - first + max(family.duration for family in each))
-    shared, families = loosest(each), None
+    shared, families = loosest(each), Families(tuple(each), number, size)
+    shop = read_shop(given, times, families, least, grid, base)
+    check_sizes(families, any(machine.capacity for machine in (shop.machines if shop else ())))
+
+    has_groups = given["family"] is not None or size is not None
     latest = grid.upper_limits(deadline, first + shared.duration, num_jobs)
-    if given["family"] is not None or size is not None:
-        check_sizes(families := Families(tuple(each), number, size))
-        longer = int_array([family.duration - shared.duration for family in each])[number]
+    if has_groups or least is not None:
+        own = int_array(family.duration for family in each)[number] if least is None else least
+        longer = own - shared.duration
         latest = np.where(latest < NEVER, np.maximum(latest - longer, -NEVER), NEVER)
     if not max_wait.missing.all():
         np.minimum(latest, grid.upper_limits(add(release, max_wait), first, num_jobs), out=latest)
-    any_by_size = any(family.duration_by_size is not None for family in each)
+    varies = least is not None or any(family.duration_by_size is not None for family in each)
+    is_sized = any(own.sizes or grid.length(own.per_job) for own in durations.values())
     return TickProblem(
         base=base,
         release=count(rounded, grid.unit, first),
@@ -288,33 +260,44 @@ def read_jobs(given: Mapping[str, Any]) -> TickProblem:
         capacity=shared.capacity,
         machines=1,
         duration_by_size=shared.duration_by_size,
-        deadline=grid.upper_limits(deadline, first, num_jobs) if any_by_size else None,
-        families=families,
-        sized_durations=any(own.sizes or grid.length(own.per_job) for own in durations),
+        deadline=grid.upper_limits(deadline, first, num_jobs) if varies else None,
+        families=families if has_groups else None,
+        sized_durations=is_sized or times.max_duration is not None,
+        shop=shop,
+        in_order=bool(given["in_order"]),
     )
 
 
-def read_problem(**given: Any) -> TickProblem:
-    """Take every argument of `Problem`, by its name."""
-    problem = read_jobs(given)
-    rules = read_rules(given, problem.base)
-    shifts = next((rule for rule in rules if isinstance(rule, Shifts)), None)
-    index = index_of(given["release"])
-    for name in ("deadline", "max_wait", "weight", "family", "size"):
-        check_same_order(given[name], name, index)
-    machines = shifts.most if shifts else whole_number(given["machines"], "machines", 1)
+def count_machines(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> int:
+    """With shifts, the most at any time."""
+    machines = next((rule.most for rule in rules if isinstance(rule, Shifts)), 0)
+    machines = machines or len(listed_machines(given["machines"]))
+    machines = machines or whole_number(given["machines"], "machines", 1)
     for rule in rules:
         if isinstance(rule, BusyUntil) and len(rule.times) > machines:
             raise InputError(
                 (ArgumentRef("busy_until"), f" has {len(rule.times)} times, but there are only "),
                 f"{machines} machine(s); give one for each machine that is at work.",
             )
+    return machines
+
+
+def read_problem(**given: Any) -> TickProblem:
+    """Take every argument of `Problem`, by its name."""
+    problem = read_jobs(given)
+    rules = read_rules(given | {"busy_until": busy_times(given)}, problem.base)
+    index = index_of(given["release"])
+    for name in ("deadline", "max_wait", "weight", "family", "size", *SHOP_ARGUMENTS):
+        check_same_order(given[name], name, index)
+    timed: tuple[Rule | Period, ...] = (*rules, *problem.machine_periods)
     problem = replace(
-        problem.including(*(amount for rule in rules for amount in rule.amounts(problem.base))),
+        problem.including(*(time for one in timed for time in one.amounts(problem.base))),
         rules=rules,
         weight=read_amounts(given["weight"], "weight", len(problem), least=1),
-        machines=machines,
+        machines=count_machines(given, rules),
         index=index,
     )
+    if problem.shop is not None:
+        check_each_job(problem)
     jobs_of(problem)  # so that any fault is raised at once
     return problem

@@ -8,9 +8,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from flowbatch._time.column import as_written
-from flowbatch._time.meter import Meter
-from flowbatch._time.tariff import PRICE, Tariff, is_by_time, read_cost, read_tariff
-from flowbatch._time.timebase import Timebase
+from flowbatch._time.tariff import Tariff, is_by_time
 from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.text import amount_in_words, money_in_words
 from flowbatch.typing import Number, Price, Span
@@ -24,7 +22,8 @@ class Costs:
     ----------
     wait
         What one job of weight 1 costs for each `per` that it waits. With durations by size or
-        with dropping, it is paid on flow time.
+        with dropping, it is paid on flow time. It may be 0 if `late`, `late_fee` or `running` is
+        not.
     per
         A span, or a number beside numeric times.
     fee
@@ -37,6 +36,11 @@ class Costs:
         no batch's whole cost is. A carbon intensity serves as a price.
     currency
         What to print with amounts, such as "EUR", "$" or "kg CO2".
+    late, late_fee
+        What a job of weight 1 costs for each `per` that it ends after it is due, and for being late
+        at all.
+    running
+        What a machine costs for each `per` of a batch.
     """
 
     wait: Number
@@ -46,9 +50,18 @@ class Costs:
     energy: Number = 0
     price: Price = 0
     currency: str = ""
+    late: Number = 0
+    late_fee: Number = 0
+    running: Number = 0
 
     def __post_init__(self) -> None:
-        if not amount(self.wait, "wait", "--wait-cost"):
+        on_time = (
+            amount(self.wait, "wait", "--wait-cost"),
+            amount(self.late, "late", "--late-cost"),
+            amount(self.late_fee, "late_fee", "--late-fee"),
+            amount(self.running, "running", "--running-cost"),
+        )
+        if not any(on_time):
             raise InputError(
                 (
                     ArgumentRef("wait", flag="--wait-cost"),
@@ -57,11 +70,9 @@ class Costs:
                 "If only deadlines matter, give a small amount.",
             )
         amount(self.fee, "fee", "--fee")
-        has_price = self.is_metered or amount(self.price, "price", "--price", signed=True)
-        if not amount(self.energy, "energy", "--energy") and has_price:
-            raise InputError(
-                "There is a price, but nothing to pay it on; give ", ArgumentRef("energy"), "."
-            )
+        amount(self.energy, "energy", "--energy")
+        if not self.is_metered:
+            amount(self.price, "price", "--price", signed=True)
         if not isinstance(self.currency, str):
             raise InputError(f"currency is {self.currency!r}; give text, such as 'EUR'.")
 
@@ -80,37 +91,98 @@ def amount(value: Any, name: str, flag: str, *, signed: bool = False) -> Fractio
     return as_written(value)
 
 
+class Terms(NamedTuple):
+    """How much each part of the objective counts. With `Costs`, money is turned into waiting; or
+    if waiting is free, the objective is the money itself.
+    """
+
+    wait: Fraction = Fraction(1)  # or 0
+    late: Fraction = Fraction(100)  # a second of it, or one of the plain numbers
+    late_fee: Fraction = Fraction(0)
+    running: Fraction = Fraction(0)
+    money: Fraction = Fraction(0)  # one unit of it, as set-ups cost; 0 without `Costs`
+    fee: Fraction = Fraction(0)  # the part of a batch's cost that is not for energy
+    energy: Fraction = Fraction(0)  # that a batch uses, unless its family or machine says otherwise
+
+    @property
+    def are_plain(self) -> bool:
+        """Whether only waiting and batches count, if there are no due dates or set-ups."""
+        return bool(self.wait) and not self.running
+
+
+ONLY_BATCHES = Terms(wait=Fraction(0), late=Fraction(0))
+
+
+class Parts(NamedTuple):
+    """Of an objective. The last three are None where there is no such cost."""
+
+    waiting: Fraction
+    batches: Fraction
+    late: Fraction | None = None
+    running: Fraction | None = None
+    setup: Fraction | None = None
+
+    @property
+    def total(self) -> Fraction:
+        return sum(filter(None, self), Fraction(0))
+
+
 class Bill(NamedTuple):
     total_cost: Fraction
     wait_cost: Fraction
     fee_cost: Fraction
     energy_cost: Fraction
     energy: Fraction
+    late_cost: Fraction | None = None
+    running_cost: Fraction | None = None
+    setup_cost: Fraction | None = None
+
+    def figures(self) -> dict[str, Fraction]:
+        return {name: value for name, value in self._asdict().items() if value is not None}
+
+    def by_cause(self) -> dict[str, Fraction]:
+        """The amounts that add up to the total, by their names for people."""
+        amounts = {
+            "waiting": self.wait_cost,
+            "lateness": self.late_cost,
+            "running": self.running_cost,
+            "set-ups": self.setup_cost,
+            "fees": self.fee_cost,
+            "energy": self.energy_cost,
+        }
+        return {name: value for name, value in amounts.items() if value is not None}
 
 
 class Money(NamedTuple):
-    """How to turn waiting back into money."""
+    """How to turn the objective back into money."""
 
     rate: Fraction  # for a second of waiting, or one of the plain numbers
     fee: Fraction
-    energy: Fraction
+    energy: Fraction  # of the batch that uses most
     currency: str
 
-    def bill(self, objective: Fraction, batch_costs: Fraction, batches: int) -> Bill:
+    def bill(self, parts: Parts, batches: int, energy: Fraction | None = None) -> Bill:
+        """`energy` is what the batches use, if they do not all use the same."""
         fees = self.fee * batches
         return Bill(
-            total_cost=objective * self.rate,
-            wait_cost=(objective - batch_costs) * self.rate,
+            total_cost=parts.total * self.rate,
+            wait_cost=parts.waiting * self.rate,
             fee_cost=fees,
-            energy_cost=batch_costs * self.rate - fees,
-            energy=self.energy * batches,
+            energy_cost=parts.batches * self.rate - fees,
+            energy=self.energy * batches if energy is None else energy,
+            late_cost=parts.late and parts.late * self.rate,
+            running_cost=parts.running and parts.running * self.rate,
+            setup_cost=parts.setup and parts.setup * self.rate,
         )
 
     def rows(self, bill: Bill) -> dict[str, str]:
         """For a summary."""
-        parts = [f"waiting {self.words(bill.wait_cost)}"]
-        parts += [f"fees {self.words(bill.fee_cost)}"] if self.fee else []
-        parts += [f"energy {self.words(bill.energy_cost)}"] if self.energy else []
+        is_unused = {"fees": not self.fee, "energy": not self.energy}
+        parts = (
+            f"{name} {self.words(value)}"
+            for name, value in bill.by_cause().items()
+            if not is_unused.get(name)
+        )
         rows = {"cost": f"{self.words(bill.total_cost)} ({', '.join(parts)})"}
         return rows | {"energy used": amount_in_words(bill.energy)} if self.energy else rows
 
@@ -122,10 +194,14 @@ class Money(NamedTuple):
 
 
 class Charges(NamedTuple):
-    """What a batch costs in waiting; and the money, if that is how it was given."""
+    """What a batch costs in waiting; and the money, if that is how it was given.
+
+    Where batches differ in energy, that is the cost of one that uses the most.
+    """
 
     batch_cost: Fraction | Tariff
     money: Money | None = None
+    terms: Terms = Terms()
 
     @property
     def flat_cost(self) -> Fraction:
@@ -133,41 +209,8 @@ class Charges(NamedTuple):
         return self.batch_cost if isinstance(self.batch_cost, Fraction) else Fraction(0)
 
 
-def read_charges(batch_cost: Any, costs: Costs | None, base: Timebase) -> Charges:
-    if costs is None:
-        return Charges(read_cost(batch_cost, base))
-    if not isinstance(costs, Costs):
-        raise InputError(f"costs is a {type(costs).__name__}; build a flowbatch.Costs.")
-    if batch_cost is not None:
-        raise InputError(
-            (ArgumentRef("batch_cost"), " does not go with ", ArgumentRef("costs")),
-            "; give what a batch costs as its fee.",
-        )
-    if base.kind == "number" and isinstance(costs.per, str):
-        raise InputError(
-            f"per is {costs.per!r}, but the times are plain numbers; give a number, as in per=1."
-        )
-    rate = amount(costs.wait, "wait", "") / base.read_positive_span(costs.per, "per")
-    fee, energy = amount(costs.fee, "fee", ""), amount(costs.energy, "energy", "")
-    money = Money(rate, fee, energy, costs.currency)
-    if costs.is_metered:
-        return Charges(Meter.of(read_price(costs.price, base), energy / rate, fee / rate), money)
-    whole = fee + energy * amount(costs.price, "price", "", signed=True)
-    if whole < 0:
-        raise InputError(f"Each batch would cost {money.words(whole)}. ", NOT_NEGATIVE)
-    return Charges(whole / rate, money)
-
-
 NOT_NEGATIVE = (
     "It would then pay to run empty batches. Add a ",
     ArgumentRef("fee"),
     ", or raise the lowest prices.",
 )
-
-
-def read_price(source: Any, base: Timebase) -> Tariff:
-    if not isinstance(source, Tariff):
-        return read_tariff(source, PRICE, base)
-    if source.name != PRICE:
-        raise InputError("price holds spans of waiting; read the tariff with no worth.")
-    return source

@@ -19,10 +19,14 @@ from flowbatch.typing import Number, Span
 
 @dataclass(frozen=True)
 class Family:
-    """A family's own `duration` and `capacity`, as in `Problem`, which gives any left out."""
+    """A family's own `duration` and `capacity`, as in `Problem`, and `energy`, as in `Costs`.
+
+    Those give any that it leaves out.
+    """
 
     duration: Span | Mapping[int, Span] | None = None
     capacity: Number | None = None
+    energy: Number | None = None
 
 
 class TickFamily(NamedTuple):
@@ -31,6 +35,12 @@ class TickFamily(NamedTuple):
     duration_by_size: Ints | None
     capacity: int | None  # in jobs
     room: Fraction | None = None  # for the jobs' sizes, in place of a capacity
+    energy: Fraction | None = None
+
+    def at_least(self, duration: int) -> "TickFamily":
+        """The same, if no batch can be quicker than this."""
+        by_size = None if self.duration_by_size is None else self.duration_by_size.clip(duration)
+        return self._replace(duration=max(self.duration, duration), duration_by_size=by_size)
 
     def finer(self, factor: int) -> "TickFamily":
         by_size = None if self.duration_by_size is None else self.duration_by_size * factor
@@ -108,6 +118,10 @@ def of_family(label: Hashable) -> str:
     return "" if label is None else f" of family {label!r}"
 
 
+def is_missing(label: Any) -> bool:
+    return label is None or type(label).__name__ == "NAType" or label != label
+
+
 def read_labels(source: Any, num_jobs: int) -> tuple[list[Hashable], Ints]:
     """The distinct labels, in order if they have one, and the number of each job's."""
     if source is None:
@@ -123,7 +137,7 @@ def read_labels(source: Any, num_jobs: int) -> tuple[list[Hashable], Ints]:
         )
     labels, number = distinct(values)
     for at, label in enumerate(labels):
-        if label is None or type(label).__name__ == "NAType" or label != label:
+        if is_missing(label):
             job = job_ref(int(np.argmax(number == at)))
             raise InputError("family of ", job, " is missing; give it one, or leave the job out.")
     if len(labels) * num_jobs > _limits.FAMILY_WORK:
@@ -170,6 +184,7 @@ def settings_of(labels: list[Hashable], given: Any, default: Family) -> list[Fam
         Family(
             duration=default.duration if own.duration is None else own.duration,
             capacity=default.capacity if own.capacity is None else own.capacity,
+            energy=own.energy,
         )
         for own in (given.get(label, default) for label in labels)
     ]
@@ -206,13 +221,13 @@ def read_room(source: Any, name: str) -> Fraction | None:
     return int(column.values[0]) * column.unit
 
 
-def check_sizes(families: Families) -> None:
+def check_sizes(families: Families, machines_have_capacities: bool) -> None:
     if (size := families.size) is None or not len(size.values):
         return
     if sum(size.values.tolist()) > _limits.TOTAL:
         raise InputError("Totals could overflow: the sizes have too many digits. Round them.")
     rooms = [families.room(family) for family in families.all]
-    if all(room is None for room in rooms):
+    if all(room is None for room in rooms) and not machines_have_capacities:
         raise InputError(
             ArgumentRef("size"), " counts towards ", ArgumentRef("capacity"), "; give that too."
         )

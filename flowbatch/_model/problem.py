@@ -1,7 +1,7 @@
 """The jobs, and the machines that serve them."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +12,7 @@ from flowbatch._display import TableBlock, as_html
 from flowbatch._kernel import NEVER
 from flowbatch._model.arguments import read_problem
 from flowbatch._model.families import Family
+from flowbatch._model.shop import Machine, Setup
 from flowbatch._model.ticks import TickProblem
 from flowbatch._time.grid import min_and_max
 from flowbatch.errors import InputError
@@ -22,7 +23,7 @@ from flowbatch.typing import (
     LabelColumn,
     Number,
     NumberColumn,
-    Period,
+    Periods,
     ResultSpan,
     Span,
     SpanColumn,
@@ -54,6 +55,7 @@ class Problem:
         Where there is a deadline too, the tighter limit holds.
     machines
         How many identical machines serve the queue, or a mapping from periods to that number.
+        Or a list of `Machine`, if they differ.
     resolution
         Round releases and the duration up, and deadlines down, to multiples of this span. The
         schedule then holds in real time too. Floats that are not short decimals need it.
@@ -76,8 +78,7 @@ class Problem:
     families
         A mapping from labels to `Family`, for those with a duration or capacity of their own.
     size
-        How much of the capacity each job takes. A job is never split, and the jobs of a family
-        board in order of release, and then as given.
+        How much of the capacity each job takes. A job is never split.
     closed
         A period or a whole date, or a list of them, in which no batch may be under way. A tuple
         of two dates is those days and all between.
@@ -88,6 +89,21 @@ class Problem:
     quota
         (count, span): at most so many starts in each period of that length. Periods begin at
         midnight, on Monday if they are whole weeks, or at 0.
+    due
+        When each job should be finished. Unlike a deadline, it may be missed, at a cost.
+    due_time
+        The time of day, such as "17:00", of a due date that has none. By default, the day's end.
+    in_order
+        Jobs with sizes board in order of release, and then as given, unless this is False. `due`,
+        a list of machines, a family's energy and the arguments below imply False.
+    allowed
+        For each job, the names of the machines that may take it. None, or none, is any.
+    setups
+        A mapping from (last family, next family) to a span or a `Setup`; or one of those, for any
+        change. It holds the machine just before the batch, and may begin before the jobs come.
+    min_duration, max_duration
+        One span, or one for each job. A batch lasts as long as the longest `min_duration` in it,
+        and its family's duration; and that is at most each `max_duration` in it.
     """
 
     __slots__ = ("_ticks",)
@@ -100,9 +116,9 @@ class Problem:
         capacity: Number | None = None,
         duration: Span | Mapping[int, Span] | None = None,
         max_wait: SpanColumn | Span | None = None,
-        machines: int | Mapping[Any, int] = 1,
+        machines: int | Mapping[Any, int] | Sequence[Machine] = 1,
         resolution: Span | None = None,
-        hours: Period | Sequence[Period] | ArrayColumn | None = None,
+        hours: Periods | None = None,
         headway: Span | None = None,
         rate_limit: tuple[int, Span] | None = None,
         weight: NumberColumn | Number | None = None,
@@ -115,6 +131,13 @@ class Problem:
         not_before: Time | None = None,
         busy_until: TimeColumn | Time | None = None,
         quota: tuple[int, Span] | None = None,
+        due: TimeColumn | Time | None = None,
+        due_time: str | dt.time | None = None,
+        in_order: bool | None = None,
+        allowed: Sequence[Collection[Hashable] | None] | ArrayColumn | None = None,
+        setups: Mapping[Any, Span | Setup] | Span | Setup | None = None,
+        min_duration: SpanColumn | Span | None = None,
+        max_duration: SpanColumn | Span | None = None,
     ) -> None:
         self._ticks = read_problem(
             release=release,
@@ -137,6 +160,13 @@ class Problem:
             not_before=not_before,
             busy_until=busy_until,
             quota=quota,
+            due=due,
+            due_time=due_time,
+            in_order=in_order,
+            allowed=allowed,
+            setups=setups,
+            min_duration=min_duration,
+            max_duration=max_duration,
         )
 
     def __getstate__(self) -> TickProblem:
@@ -206,7 +236,7 @@ class Problem:
 
     def _settings(self) -> dict[str, str]:
         ticks = self._ticks
-        if ticks.has_families:
+        if ticks.has_families or ticks.named_machines:
             return {"families": f"{len(ticks.grouping.all):,}", "machines": str(self.machines)}
         return {
             "capacity": str(self.capacity or "unlimited"),

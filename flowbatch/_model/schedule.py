@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from flowbatch._arrays import int_range, tally
 from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._kernel import Ints
-from flowbatch._model.costs import Charges, Costs, read_charges
+from flowbatch._model.charges import read_charges
+from flowbatch._model.costs import Charges, Costs
+from flowbatch._model.shop_summary import shop_figures, shop_rows
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import with_tariff
@@ -40,12 +42,13 @@ class Schedule(Displayed):
     Attributes
     ----------
     served, dropped, late
-        Job numbers, ascending. Only a policy makes jobs late.
+        Job numbers, ascending. A late job misses its due date or, under a policy, its deadline.
     start, wait, batch
         For each job in `served`.
     batch_start, batch_size, batch_machine
         For each batch, in time order. Batches take turns on as few machines as will do; with
-        shifts or several durations, each takes the lowest one that is free.
+        shifts or several durations, each takes the lowest one that is free. With a list of
+        machines, `batch_machine` is the place in that list.
     num_batches, total_wait, total_flow_time, mean_wait, max_wait
         Over the jobs served. Each counts once, whatever its weight.
     active_time
@@ -116,11 +119,11 @@ class Schedule(Displayed):
 
     def _billed(self, name: str) -> float | None:
         bill = self._ticks.bill
-        return None if bill is None else float(getattr(bill, name))
+        return None if bill is None else float(getattr(bill, name) or 0)
 
     @property
     def total_cost(self) -> float | None:
-        """Waiting, fees and energy. Each is None without `costs`, and exact in `figures()`."""
+        """The sum of the costs below. Each is None without `costs`, and exact in `figures()`."""
         return self._billed("total_cost")
 
     @property
@@ -139,6 +142,21 @@ class Schedule(Displayed):
         return self._billed("energy_cost")
 
     @property
+    def late_cost(self) -> float | None:
+        """What the lateness costs, with the fees for being late."""
+        return self._billed("late_cost")
+
+    @property
+    def running_cost(self) -> float | None:
+        """What the machines' time in batches costs."""
+        return self._billed("running_cost")
+
+    @property
+    def setup_cost(self) -> float | None:
+        """What the set-ups cost."""
+        return self._billed("setup_cost")
+
+    @property
     def energy(self) -> float | None:
         """The energy that they use."""
         return self._billed("energy")
@@ -152,11 +170,11 @@ class Schedule(Displayed):
         """No schedule has a lower objective. It is None unless a solver made this one.
 
         The objective is weighted wait plus the cost of batches. With durations by size or with
-        dropping it counts flow time in place of wait, and the cost of the jobs dropped. With
-        `costs` it is money.
+        dropping it counts flow time in place of wait, and the cost of the jobs dropped.
+        Lateness counts 100 times. With `costs` it is money.
         """
         ticks = self._ticks
-        return objective_amount(ticks, ticks.objective - ticks.gap) if self._is_solved else None
+        return objective_amount(ticks, ticks.lower_bound) if self._is_solved else None
 
     @property
     def gap(self) -> ResultSpan | None:
@@ -173,6 +191,32 @@ class Schedule(Displayed):
         """The label of each batch's family, if jobs have families."""
         families = self._ticks.problem.families
         return families.labels[self._ticks.family] if families and families.are_named else None
+
+    @property
+    def batch_machine_name(self) -> NDArray[Any] | None:
+        """The name of each batch's machine, if machines have names."""
+        names = [machine.name for machine in self._ticks.problem.named_machines]
+        return np.fromiter(names, object, len(names))[self.batch_machine] if names else None
+
+    @property
+    def batch_end(self) -> NDArray[Any]:
+        """When each batch is finished."""
+        return self._base.times(self._ticks.starts + self._ticks.durations)
+
+    @property
+    def batch_setup(self) -> NDArray[Any]:
+        """How long the set-up just before each batch takes."""
+        return self._base.spans(self._ticks.setup_durations)
+
+    @property
+    def lateness(self) -> NDArray[Any]:
+        """For each job in `served`, how long after its due date it ends; 0 if it does not."""
+        return self._base.spans(self._ticks.lateness)
+
+    @property
+    def total_lateness(self) -> ResultSpan:
+        """Over the jobs served. Each counts once, whatever its weight."""
+        return self._base.total(exact_sum(self._ticks.lateness))
 
     def wait_percentile(self, q: float) -> ResultSpan:
         """The least wait that `q` percent of the jobs served do not exceed. Each counts once."""
@@ -202,13 +246,14 @@ class Schedule(Displayed):
             figures["weighted_mean_wait"] = ticks.weighted_mean_wait
             figures["classes"] = [one._asdict() for one in ticks.weight_classes()]
         if ticks.money and (bill := ticks.bill):
-            figures |= bill._asdict() | {"currency": ticks.money.currency}
+            figures |= bill.figures() | {"currency": ticks.money.currency}
         elif ticks.tariff:
             figures["total_batch_cost"] = ticks.total_batch_cost
         if families := ticks.by_family():
             figures["families"] = [one._asdict() for one in families]
+        figures |= shop_figures(ticks)
         if self._is_solved:
-            figures["lower_bound"] = ticks.reported(ticks.objective - ticks.gap)
+            figures["lower_bound"] = ticks.reported(ticks.lower_bound)
             figures |= {"gap": ticks.reported(ticks.gap), "relative_gap": self.relative_gap}
         if ticks.least_batches is not None:
             figures["least_batches"] = ticks.least_batches
@@ -235,7 +280,7 @@ class Schedule(Displayed):
         for one in ticks.weight_classes()[:SUMMARY_CLASSES]:
             waits = f"mean wait {words(one.mean_wait)}, max {words(one.max_wait)}"
             rows[f"weight {float(one.weight):g}"] = f"{one.num_jobs:,} jobs, {waits}"
-        rows |= self._family_rows()
+        rows |= self._family_rows() | shop_rows(ticks)
         if ticks.problem.counts_flow_time:
             flow = ticks.flow_time
             rows["flow time"] = f"total {words(flow)}, mean {words(flow / max(served, 1))}"
@@ -277,7 +322,7 @@ class Schedule(Displayed):
         )
 
     def to_pandas(self, index: Literal["input", "job"] | None = None) -> pd.DataFrame:
-        """One row for each job served: batch, machine, start, wait and any family.
+        """One row for each job served: batch, machine, start, wait, and any family and lateness.
 
         With index="input" the rows keep the labels of the Series of releases, so that they join
         to its frame. With "job", which is the default, they are numbered by position.
@@ -295,29 +340,44 @@ class Schedule(Displayed):
                     "a join to their frame would mix up the jobs. Pass index='input' to keep "
                     "that index, or index='job' for positions."
                 )
-        machine = self.batch_machine[self.batch]
+        machine = self._machine_labels[self.batch]
         columns = {"batch": self.batch, "machine": machine, "start": self.start, "wait": self.wait}
         if (family := self.batch_family) is not None:
             columns["family"] = family[self.batch]
+        if self._ticks.problem.due is not None:
+            columns["lateness"] = self.lateness
         return self._frame(columns, labels)
 
     def batches_to_pandas(self) -> pd.DataFrame:
-        """One row for each batch, indexed by batch: machine, start, size and any family."""
+        """One row for each batch, indexed by batch: machine, start, size and any family.
+
+        Where the shop search is needed, it has the batch's end too, and any set-up.
+        """
         columns = {
-            "machine": self.batch_machine,
+            "machine": self._machine_labels,
             "start": self.batch_start,
             "size": self.batch_size,
         }
         if (family := self.batch_family) is not None:
             columns["family"] = family
+        if self._ticks.problem.shop is not None:
+            columns["end"] = self.batch_end
+        if self._ticks.problem.setups is not None:
+            columns["setup"] = self.batch_setup
         labels = require("pandas", "pandas").Index(int_range(self.num_batches), name="batch")
         return self._frame(columns, labels)
+
+    @property
+    def _machine_labels(self) -> NDArray[Any]:
+        names = self.batch_machine_name
+        return self.batch_machine if names is None else names
 
     def _frame(self, columns: dict[str, NDArray[Any]], labels: Any) -> pd.DataFrame:
         pandas = require("pandas", "pandas")
         frame: pd.DataFrame = pandas.DataFrame(columns, index=labels)
         if (zone := self._base.tzinfo) is not None:
-            frame["start"] = pandas.to_datetime(frame["start"], utc=True).dt.tz_convert(zone)
+            for name in columns.keys() & {"start", "end"}:
+                frame[name] = pandas.to_datetime(frame[name], utc=True).dt.tz_convert(zone)
         return frame
 
 
@@ -351,16 +411,16 @@ def with_ticks(schedule: Schedule, **changes: Any) -> Schedule:
 
 def with_cost(schedule: Schedule, charges: Charges, goal: Goal | None = None) -> Schedule:
     """The same schedule, with a cost for its batches. A tariff must cover them all."""
-    (cost, money), ticks = charges, schedule._ticks
+    (cost, money, terms), ticks = charges, schedule._ticks
     if isinstance(cost, Tariff):
         cost.check_plan(ticks.starts, ticks.durations, schedule._base)
-    return with_ticks(schedule, batch_cost=cost, money=money, goal=goal)
+    return with_ticks(schedule, batch_cost=cost, money=money, terms=terms, goal=goal)
 
 
 def in_money(schedule: Schedule, costs: Costs) -> Schedule:
     """The same schedule, which was made for another goal, with what it costs."""
     ticks = schedule._ticks
-    charges = read_charges(None, costs, ticks.problem.base)
+    charges = read_charges(None, costs, ticks.problem)
     problem = with_tariff(ticks.problem, charges.batch_cost)
     starts = ticks.starts * (ticks.problem.base.unit // problem.base.unit)
     given = with_ticks(schedule, problem=problem, starts=starts, has_bound=False)
@@ -388,8 +448,12 @@ def make_schedule(
     method: str,
     backend: str,
     served: Ints | None = None,
+    machine: Ints | None = None,
 ) -> Schedule:
-    """Build a schedule from each batch's start, in ticks, and each served job's batch."""
+    """Build a schedule from each batch's start, in ticks, and each served job's batch.
+
+    `machine` is each batch's, if it matters which.
+    """
     base, start = problem.base, starts[batch]
     if served is None:
         served, dropped = int_range(len(problem)), int_range(0)
@@ -400,10 +464,12 @@ def make_schedule(
     wait, sizes = start - release, tally(batch, len(starts))
     total = exact_sum(wait)
     # The starts are copied, since batch_start may be the same array and is the caller's.
-    ticks = TickSchedule(problem, starts.copy(), sizes, served, batch, total * base.unit)
+    ticks = TickSchedule(
+        problem, starts.copy(), sizes, served, batch, total * base.unit, machine=machine
+    )
     durations, batch_start = ticks.durations, base.times(starts)
     late = start > latest
-    if problem.deadline is not None:
+    if problem.deadline is not None or problem.due is not None:
         late = problem.is_late(served, start, start + durations[batch])
     return Schedule(
         served=served,

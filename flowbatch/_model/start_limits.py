@@ -41,6 +41,11 @@ class StartLimits(NamedTuple):
         return np.asarray(self.counts.max(axis=0, initial=1))
 
     @property
+    def even_gap(self) -> int:
+        """Between starts, if the limits are used up evenly."""
+        return int((self.spans // self.most).max(initial=0))
+
+    @property
     def held(self) -> Ints:
         """The highest count of each limit where it has one, and at least 1."""
         return np.asarray(self.counts.max(axis=0, initial=1, where=self.counts < NEVER))

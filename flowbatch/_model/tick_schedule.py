@@ -1,9 +1,11 @@
 """A schedule in ticks, and its exact totals."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 from heapq import heappop, heappush
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from flowbatch._arrays import int_range, tally
 from flowbatch._cached import cached
 from flowbatch._kernel import Ints
-from flowbatch._model.costs import Bill, Money
+from flowbatch._model.costs import Bill, Charges, Money, Parts, Terms
 from flowbatch._model.rules import BusyUntil, Shifts
 from flowbatch._model.ticks import TickProblem
 from flowbatch._time.grid import exact_sum
@@ -24,6 +26,7 @@ class Goal(NamedTuple):
     problem: TickProblem
     max_batches: int | None
     batch_cost: Fraction | Tariff
+    terms: Terms = Terms()
 
     def includes(self, other: "Goal") -> bool:
         """Whether every schedule for another goal is one for this, at the same cost."""
@@ -32,7 +35,10 @@ class Goal(NamedTuple):
             cost.is_same(other.batch_cost) if isinstance(cost, Tariff) else cost == other.batch_cost
         )
         within = budget is None or (other.max_batches is not None and other.max_batches <= budget)
-        return self.problem is other.problem and same_cost and within
+        same_terms = self.terms == other.terms or (
+            self.problem.shop is None and self.terms.are_plain and other.terms.are_plain
+        )
+        return self.problem is other.problem and same_cost and same_terms and within
 
 
 class WeightClass(NamedTuple):
@@ -69,6 +75,12 @@ class TickSchedule:
     has_bound: bool = True  # false if a solver made it for other costs
     replanned_at: Fraction | None = None  # the batches before it are from an earlier plan
     money: Money | None = None  # if costs were given in it
+    terms: Terms = Terms()
+    machine: Ints | None = None  # of each batch, if it matters which
+
+    @property
+    def charges(self) -> Charges:
+        return Charges(self.batch_cost, self.money, self.terms)
 
     @property
     def num_kept(self) -> int | None:
@@ -88,9 +100,29 @@ class TickSchedule:
             family[self.batch] = self.problem.grouping.number[self.served]
         return family
 
-    @property
+    @cached
     def durations(self) -> Ints:
-        return self.problem.durations(self.sizes, self.family)
+        return self.problem.batch_durations(self.served, self.batch, self.sizes)
+
+    @property
+    def lateness(self) -> Ints:
+        """How long after it is due each job served ends."""
+        if self.problem.due is None:
+            return np.zeros_like(self.served)
+        ends = (self.starts + self.durations)[self.batch]
+        return np.maximum(ends - self.problem.due[self.served], 0)
+
+    @cached
+    def last_rows(self) -> Ints:
+        """For each batch, its row in the tables of set-ups."""
+        assert self.problem.setups is not None
+        return self.problem.setups.rows_before(self.machines(), self.family)
+
+    @property
+    def setup_durations(self) -> Ints:
+        if (setups := self.problem.setups) is None:
+            return np.zeros_like(self.starts)
+        return setups.duration[self.last_rows, self.family]
 
     @property
     def mean_wait(self) -> Fraction:
@@ -131,26 +163,74 @@ class TickSchedule:
     def tariff(self) -> Tariff | None:
         return self.batch_cost if isinstance(self.batch_cost, Tariff) else None
 
+    def batches_by_energy(self) -> dict[Fraction, Ints]:
+        energies = self.problem.energies(self.terms.energy)
+        kinds = self.family + len(energies[0]) * (self.machines() if len(energies) > 1 else 0)
+        is_of = defaultdict[Fraction, list[int]](list)
+        for kind, energy in enumerate(chain.from_iterable(energies)):
+            is_of[energy].append(kind)
+        return {energy: np.flatnonzero(np.isin(kinds, own)) for energy, own in is_of.items()}
+
+    def full_cost(self, batches: Ints | slice) -> Fraction:
+        """What these batches would cost if each used the most energy that any does."""
+        starts = self.starts[batches]
+        if isinstance(self.batch_cost, Tariff):
+            return self.batch_cost.total(starts, self.durations[batches], self.problem.base)
+        return self.batch_cost * len(starts)
+
     @cached
     def total_batch_cost(self) -> Fraction:
-        if isinstance(self.batch_cost, Tariff):
-            return self.batch_cost.total(self.starts, self.durations, self.problem.base)
-        return self.batch_cost * len(self.starts)
+        most = self.problem.shop and max(map(max, self.problem.energies(self.terms.energy)))
+        if not most or not self.terms.money:
+            return self.full_cost(slice(None))
+        total = self.terms.fee * len(self.starts)
+        for energy, batches in self.batches_by_energy().items():
+            full_energy_cost = self.full_cost(batches) - self.terms.fee * len(batches)
+            total += full_energy_cost * energy / most
+        return total
+
+    @property
+    def energy(self) -> Fraction:
+        groups = self.batches_by_energy().items()
+        return sum((energy * len(batches) for energy, batches in groups), Fraction(0))
+
+    @property
+    def waiting(self) -> Fraction:
+        """The weighted wait or flow time, with what the dropped jobs count as."""
+        if self.drop_cost is not None:
+            dropped_weight = self.problem.total_weight - self.served_weight
+            return self.weighted_flow_time + dropped_weight * self.drop_cost
+        by_flow_time = self.problem.counts_flow_time or len(self.served) < len(self.problem)
+        return self.weighted_flow_time if by_flow_time else self.weighted_wait
+
+    @cached
+    def parts(self) -> Parts:
+        terms, setups, unit = self.terms, self.problem.setups, self.problem.base.unit
+        late = running = setup = None
+        if self.problem.due is not None:
+            late_weight = self.weighted(np.sign(self.lateness)) / unit
+            late = terms.late * self.weighted(self.lateness) + terms.late_fee * late_weight
+        if terms.running:
+            running = terms.running * exact_sum(self.durations) * unit
+        if setups is not None:
+            money = exact_sum(setups.cost[self.last_rows, self.family]) * setups.cost_unit
+            setup = terms.money * money
+        return Parts(terms.wait * self.waiting, self.total_batch_cost, late, running, setup)
 
     @property
     def objective(self) -> Fraction:
         """What `solve` minimises."""
-        num_dropped = len(self.problem) - len(self.served)
-        if self.problem.counts_flow_time or num_dropped or self.drop_cost is not None:
-            drops = num_dropped * (self.drop_cost or 0)
-            return self.weighted_flow_time + self.total_batch_cost + drops
-        return self.weighted_wait + self.total_batch_cost
+        return self.parts.total
+
+    @property
+    def lower_bound(self) -> Fraction:
+        """If a solver made it."""
+        return self.objective - self.gap
 
     @property
     def bill(self) -> Bill | None:
-        return self.money and self.money.bill(
-            self.objective, self.total_batch_cost, len(self.starts)
-        )
+        energy = self.energy if self.problem.shop else None
+        return self.money and self.money.bill(self.parts, len(self.starts), energy)
 
     def reported(self, amount: Fraction) -> Fraction:
         """A part of the objective, in money if there are costs."""
@@ -209,6 +289,8 @@ class TickSchedule:
         """Batches take turns. Unless machines and batches are all alike, each takes the lowest
         machine that is free.
         """
+        if self.machine is not None:
+            return self.machine.copy()
         problem, ends = self.problem, self.starts + self.durations
         for rule in problem.rules:
             if isinstance(rule, BusyUntil):

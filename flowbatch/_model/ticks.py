@@ -1,17 +1,22 @@
 """A problem in integer ticks: the one form that the layers above work from."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
+from numbers import Real
 from operator import mul
 from typing import Any
 
 import numpy as np
 
-from flowbatch._arrays import int_array
+from flowbatch import _limits
+from flowbatch._arrays import int_array, int_range
 from flowbatch._cached import cached
 from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._model.costs import Terms
 from flowbatch._model.families import Families, TickFamily
 from flowbatch._model.rules import Limit, Machines, Rule
+from flowbatch._model.shop import Setups, Shop, TickMachine
 from flowbatch._time.column import Column
 from flowbatch._time.grid import affine, exact_sum, saturate
 from flowbatch._time.periods import Period
@@ -19,6 +24,7 @@ from flowbatch._time.steps import StepFunction
 from flowbatch._time.tariff import Tariff
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import common_unit
+from flowbatch.errors import InputError, Message, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +44,15 @@ class TickProblem:
     rules: tuple[Rule, ...] = ()  # beyond a fixed number of machines
     weight: Column | None = None
     duration_by_size: Ints | None = None
-    deadline: Ints | None = None  # with durations by size, where `latest` holds it only loosely
+    deadline: Ints | None = None  # if durations vary, so that `latest` holds it only loosely
     tariff: Tariff | None = None
     lookahead: int = 1  # how many times further than usual an engine looks for a lower tariff
     index: Any = None  # the jobs' labels, if the releases were a pandas Series
     families: Families | None = None  # if jobs were given families or sizes
     sized_durations: bool = False  # whether they were given so, even if all sizes take as long
+    shop: Shop | None = None
+    in_order: bool = False  # whether the caller insists that jobs with sizes board in order
+    terms: Terms = Terms()
 
     def __len__(self) -> int:
         return len(self.release)
@@ -73,9 +82,13 @@ class TickProblem:
         return self.families is not None and self.families.size is not None
 
     @property
+    def boards_in_order(self) -> bool:
+        return self.has_sizes and self.shop is None
+
+    @property
     def if_in_order(self) -> str:
         """The words that any claim of the best, or of the impossible, needs with sizes."""
-        return " for jobs that board in order" if self.has_sizes else ""
+        return " for jobs that board in order" if self.boards_in_order else ""
 
     @property
     def has_families(self) -> bool:
@@ -84,6 +97,7 @@ class TickProblem:
 
     @property
     def has_durations_by_size(self) -> bool:
+        """Or by job: whether a batch's duration depends on who is in it."""
         return self.deadline is not None
 
     @property
@@ -107,11 +121,12 @@ class TickProblem:
 
     @property
     def longest_duration(self) -> int:
-        return max(family.longest for family in self.grouping.all)
+        own = 0 if self.min_duration is None else int(self.min_duration.max(initial=0))
+        return max(own, *(family.longest for family in self.grouping.all))
 
     @property
     def all_durations(self) -> list[int]:
-        """That any batch may take, once each."""
+        """That the families give their batches, once each."""
         tables = (
             [family.duration]
             if family.duration_by_size is None
@@ -122,7 +137,9 @@ class TickProblem:
 
     @property
     def least_durations(self) -> Ints:
-        """For each job, that of its family."""
+        """For each job, its own or else that of its family."""
+        if self.min_duration is not None:
+            return self.min_duration
         return int_array([family.duration for family in self.grouping.all])[self.grouping.number]
 
     def durations(self, sizes: Ints, family: Ints) -> Ints:
@@ -136,9 +153,107 @@ class TickProblem:
                 durations[family == number] = one.durations(sizes[family == number])
         return durations
 
+    def batch_durations(self, jobs: Ints, batch: Ints, sizes: Ints) -> Ints:
+        """The same from each of some jobs' batch, with the jobs' own durations too."""
+        family = np.zeros_like(sizes)
+        if self.has_families:
+            family[batch] = self.grouping.number[jobs]
+        durations = self.durations(sizes, family)
+        if self.min_duration is not None:
+            np.maximum.at(durations, batch, self.min_duration[jobs])
+        return durations
+
     def is_late(self, jobs: Ints, start: Ints, finish: Ints) -> Mask:
+        """Past a deadline, or a due date."""
         late = start > self.latest[jobs]
-        return late if self.deadline is None else late | (finish > self.deadline[jobs])
+        for limit in (self.deadline, self.due):
+            if limit is not None:
+                late |= finish > limit[jobs]
+        return late
+
+    # The shop.
+
+    @property
+    def due(self) -> Ints | None:
+        return None if self.shop is None else self.shop.due
+
+    @property
+    def min_duration(self) -> Ints | None:
+        return None if self.shop is None else self.shop.min_duration
+
+    @property
+    def setups(self) -> Setups | None:
+        return None if self.shop is None else self.shop.setups
+
+    @property
+    def named_machines(self) -> tuple[TickMachine, ...]:
+        return () if self.shop is None else self.shop.machines
+
+    @property
+    def tells_machines_apart(self) -> bool:
+        """Whether it matters which machine a batch takes."""
+        return bool(self.named_machines) or self.setups is not None
+
+    @property
+    def machine_periods(self) -> list[Period]:
+        return [period for machine in self.named_machines for period in machine.periods]
+
+    def machine_words(self, machine: int) -> str:
+        named = self.named_machines
+        return f"machine {named[machine].name!r}" if named else f"machine {machine}"
+
+    def machine_numbers(self, names: Iterable[Any], argument: Message) -> Ints:
+        """For machines given by name or, where that is not one, by their place in the list."""
+        numbers: dict[Any, int] = {}
+        for number, machine in enumerate(self.named_machines):
+            numbers[machine.name] = numbers[str(machine.name)] = number
+
+        def number_of(name: Any) -> int:
+            if name in numbers:
+                return numbers[name]
+            is_number = isinstance(name, Real) and not isinstance(name, bool)
+            if is_number and 0 <= name < self.machines and name % 1 == 0:
+                return int(name)
+            known = listed(repr(machine.name) for machine in self.named_machines)
+            known = known or f"numbered from 0 to {self.machines - 1}"
+            raise InputError(argument, f" has {name!r}, but the machines are {known}; use those.")
+
+        return int_array(map(number_of, names))
+
+    def rooms(self, machine: int) -> Ints:
+        """By family, what a batch holds there: in the unit of the sizes, or else in jobs.
+
+        It is -1 where the machine does not run the family.
+        """
+        families, most = self.grouping, _limits.TOTAL
+        if families.size is None:
+            unit, own = Fraction(1), [family.capacity for family in families.all]
+        else:
+            unit, own = families.size.unit, [*map(families.room, families.all)]
+        rooms = int_array(most if room is None else min(room, most) for room in own)
+        if not self.named_machines:
+            return rooms
+        capacity, runs = self.named_machines[machine].capacity, self.named_machines[machine].runs
+        return np.where(
+            runs, rooms.clip(None, min(capacity // unit, most) if capacity else most), -1
+        )
+
+    @property
+    def sizes(self) -> Ints:
+        """In the unit of `rooms`."""
+        size = self.grouping.size
+        return np.ones_like(self.release) if size is None else size.values
+
+    def can_take(self, machine: int) -> Mask:
+        """Whether it could run each job alone."""
+        fits: Mask = self.sizes <= self.rooms(machine)[self.grouping.number]
+        return fits & (self.shop or Shop()).is_allowed(int_range(len(self)), machine)
+
+    def energies(self, usual: Fraction) -> list[list[Fraction]]:
+        """What a batch uses, by named machine and family; in one row if machines have no names."""
+        own = [usual if one.energy is None else one.energy for one in self.grouping.all]
+        factors = [machine.energy_factor for machine in self.named_machines] or [Fraction(1)]
+        return [[factor * energy for energy in own] for factor in factors]
 
     # The rules, taken together.
 
@@ -194,6 +309,7 @@ class TickProblem:
         if self.families is not None:
             each = tuple(family.finer(factor) for family in self.families.all)
             finer["families"] = replace(self.families, all=each)
+        finer["shop"] = self.shop and self.shop.finer(factor)
         return replace(self, base=base, duration=self.duration * factor, **finer)
 
     def subset(self, jobs: Ints) -> "TickProblem":
@@ -207,6 +323,7 @@ class TickProblem:
             deadline=None if self.deadline is None else self.deadline[jobs],
             index=None if index is None else index[jobs],
             families=self.families and self.families.take(jobs),
+            shop=self.shop and self.shop.take(jobs),
             tariff=None,
         )
 

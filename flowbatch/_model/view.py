@@ -9,6 +9,7 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.batch_costs import batch_costs, cost_unit
+from flowbatch._model.costs import Charges, Terms
 from flowbatch._model.horizon import horizon_of, looking_further
 from flowbatch._model.jobs import Jobs, release_order
 from flowbatch._model.rules import CLOSED, Limit, Quota
@@ -37,6 +38,22 @@ def with_tariff(problem: TickProblem, cost: Fraction | Tariff) -> TickProblem:
         problem = replace(problem.including(*cost.amounts(problem.base)), tariff=cost)
         jobs_of(problem)  # so that any fault is raised at once
     return problem
+
+
+def with_charges(problem: TickProblem, charges: Charges) -> TickProblem:
+    if problem.shop is not None or not charges.terms.are_plain:  # or else no engine heeds them
+        problem = replace(problem, terms=charges.terms)
+    return with_tariff(problem, charges.batch_cost)
+
+
+def running_as_fee(problem: TickProblem) -> tuple[TickProblem, Fraction]:
+    """If all batches take as long, running is one more cost of each, which any engine can take."""
+    terms = problem.terms
+    if not (terms.running and terms.wait) or problem.shop or problem.tariff:
+        return problem, Fraction(0)
+    if problem.duration < problem.longest_duration:
+        return problem, Fraction(0)
+    return replace(problem, terms=Terms()), terms.running * problem.duration * problem.base.unit
 
 
 def looking_past(problem: TickProblem, starts: Ints) -> TickProblem:

@@ -3,14 +3,23 @@
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
+from typing import Any
 
-from flowbatch._engine.refusals import check_guided, families_or_sizes
+from numpy.typing import NDArray
+
+from flowbatch._engine.refusals import beyond_guided, families_or_sizes
 from flowbatch._engine.routing import Resources, open_runtime
-from flowbatch._model.costs import Costs, read_charges
+from flowbatch._model.charges import read_charges
+from flowbatch._model.costs import Costs
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, objective_amount, quality, tick_schedule
 from flowbatch._model.tick_schedule import Goal, TickSchedule
-from flowbatch._operations.dual_prices import Prices, prices_by_cut, prices_by_search
+from flowbatch._operations.dual_prices import (
+    Prices,
+    prices_by_cut,
+    prices_by_search,
+    prices_on_jobs,
+)
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number
 from flowbatch._proof.bound import lower_bound
@@ -35,27 +44,35 @@ def certify(
     """Return a proof of the least cost for this goal, whose `gap` is how far the schedule is above.
 
     The cost is total wait + the cost of batches, and the options are as in `solve`. The schedule
-    may come from anywhere, but must be valid and within the budget. With families, sizes or
-    weights the proof is only of a lower bound, so even an optimal schedule may have a gap.
+    may come from anywhere, but must be valid and within the budget. With families, sizes,
+    weights or a shop's features the proof is only of a lower bound, so even an optimal schedule may
+    have a gap.
     """
     ticks = tick_problem(problem)
     if not isinstance(schedule, Schedule):
         raise InputError(f"schedule is a {type(schedule).__name__}; make a Schedule with verify.")
     if len(schedule.dropped):
         raise InputError("A certificate covers every job; make a Problem of just those served.")
-    Certificate.check_covers(problem)
     budget = optional_number(max_batches, "max_batches", 0)
-    goal = Goal(ticks, budget, read_charges(batch_cost, costs, ticks.base).batch_cost)
-    labels = schedule.batch if ticks.has_sizes else None
-    given = verify(problem, schedule.start, batch_cost=batch_cost, costs=costs, batch=labels)
+    charges = read_charges(batch_cost, costs, ticks)
+    goal = Goal(ticks, budget, charges.batch_cost, charges.terms)
+    by_jobs = needs_job_prices(goal) or (schedule.method == "shop" and ticks.has_sizes)
+    given = verify(
+        problem,
+        schedule.start,
+        batch_cost=batch_cost,
+        costs=costs,
+        batch=schedule.batch if ticks.has_sizes or by_jobs else None,
+        machine=machines_of(schedule) if ticks.tells_machines_apart else None,
+    )
     check_budget(given, budget)
     checked = tick_schedule(given)
-    if families_or_sizes(ticks) or ticks.weight is not None:
-        check_guided(ticks, None)
-        check_order(given)
+    if by_jobs or families_or_sizes(ticks) or ticks.weight is not None:
+        if not by_jobs:
+            check_order(given)
         resources = Resources(backend, threads, progress)
         with open_runtime(resources, len(ticks), 1000 * len(ticks)) as runtime:
-            prices = prices_by_search(goal, runtime)
+            prices = (prices_on_jobs if by_jobs else prices_by_search)(goal, runtime)
         return certificate_of(goal, prices, checked, tick_schedule(schedule))
 
     def best_within(budget: int | None) -> TickSchedule:
@@ -84,6 +101,20 @@ def certify(
     return certificate_of(goal, prices, checked, best, replace(best, money=checked.money))
 
 
+def needs_job_prices(goal: Goal) -> bool:
+    problem = goal.problem
+    if problem.shop or problem.has_durations_by_size or not goal.terms.are_plain:
+        return True
+    has_rates = families_or_sizes(problem) or problem.weight is not None
+    return bool(has_rates and beyond_guided(problem, None))
+
+
+def machines_of(schedule: Schedule) -> NDArray[Any]:
+    """Each job's."""
+    names = schedule.batch_machine_name
+    return (schedule.batch_machine if names is None else names)[schedule.batch]
+
+
 def certificate_of(
     goal: Goal,
     prices: Prices,
@@ -99,7 +130,7 @@ def certificate_of(
     bounds: dict[Certificate, Fraction] = {}
     for proof in forms:
         bounds[proof] = lower_bound(problem, proof)
-        if optimum and bounds[proof] >= optimum.objective - optimum.gap:
+        if optimum and bounds[proof] >= optimum.lower_bound:
             break
     proof = max(bounds, key=bounds.__getitem__)
     gap = checked.objective - bounds[proof]
@@ -114,7 +145,7 @@ def certificate_of(
 
 
 def verdict_on(goal: Goal, checked: TickSchedule, solved: TickSchedule, gap: Fraction) -> str:
-    problem, objective = goal.problem, checked.objective
+    problem, objective = solved.problem, checked.objective
     verdict = f"The certificate proves the schedule {quality(problem, gap and gap / objective)}."
     is_same = solved.goal and solved.goal.includes(goal) and solved.objective == objective
     if is_same and solved.gap < gap:

@@ -9,9 +9,10 @@ from flowbatch._display import Block, Displayed, TableBlock, as_text
 from flowbatch._engine.interface import Request
 from flowbatch._engine.refusals import families_or_sizes
 from flowbatch._engine.routing import Resources, choose_method, open_engine
-from flowbatch._model.costs import Bill, Costs
+from flowbatch._model.costs import Bill, Costs, Terms
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, in_money, tick_schedule, with_ticks
+from flowbatch._model.tick_schedule import TickSchedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._operations.solve import solve
 from flowbatch.errors import InfeasibleError, InputError, NotFoundError
@@ -24,8 +25,9 @@ class Comparison(Displayed):
     """A schedule beside the optima that use as many batches, and that wait as long.
 
     The optima meet every deadline. So if the schedule makes jobs late, either may not exist, and
-    is then None. Waits are weighted; with durations by size, flow time stands for wait. Where the
-    guided search finds them, they are the best found, and each has its `gap`.
+    is then None. Waits are weighted; with durations by size, flow time stands for wait. With due
+    dates, each span of lateness is added 100 times. Where a search finds them, they are the best
+    found, and each has its `gap`.
 
     Attributes
     ----------
@@ -39,7 +41,7 @@ class Comparison(Displayed):
         True where no engine takes durations by size. Those two are then lower bounds, for batches
         that are all as quick as the quickest.
     missed
-        Whether either is None only because the guided search found none.
+        Whether either is None only because a search found none.
     cheapest
         With `costs`, the plan that costs least, with any number of batches.
     """
@@ -87,7 +89,8 @@ class Comparison(Displayed):
             figures |= {"optimal_flow_time": best and best.flow_time, "is_bound": self.is_bound}
         if self.cheapest is not None:
             least = self.cheapest.figures()
-            figures["cheapest"] = {key: least[key] for key in (*Bill._fields, "num_batches", "gap")}
+            keys = (*Bill._fields, "num_batches", "gap")
+            figures["cheapest"] = {key: least[key] for key in keys if key in least}
             figures["saving"] = self.schedule.figures()["total_cost"] - least["total_cost"]
         return figures
 
@@ -97,12 +100,12 @@ class Comparison(Displayed):
         return not self.missed and not any(one.gap or one.least_batches for one in found)
 
     def _measure(self, schedule: Schedule) -> Fraction:
-        ticks = tick_schedule(schedule)
-        return ticks.weighted_flow_time if self._by_flow_time else ticks.weighted_wait
+        return measure_of(tick_schedule(schedule), by_flow_time=self._by_flow_time)
 
     def _rows(self) -> dict[str, str]:
         own, problem = self.schedule, tick_schedule(self.schedule).problem
         measure = "flow time" if self._by_flow_time else "wait"
+        measure += " and lateness" * (problem.due is not None)
         total = "total" if problem.weight is None else "weighted"
         kind = "bound" if self.is_bound else "optimum" if self._is_proven else "best found"
 
@@ -123,7 +126,7 @@ class Comparison(Displayed):
             f"{kind}, same {measure}": same_wait,
         }
         if self.same_batches and (found := tick_schedule(self.same_batches)).gap:
-            bound = found.objective - found.gap - problem.fixed_service
+            bound = found.lower_bound - problem.fixed_service
             saving = change(self._measure(own), bound)
             rows["bound, same batches"] = (
                 f"{total} {measure} {problem.base.words(bound)} ({saving})"
@@ -138,13 +141,13 @@ class Comparison(Displayed):
             return []
         words, name = own.money.words, "cheapest found" if best.gap else "cheapest plan"
         rows: list[tuple[str, ...]] = [
-            ("", "batches", "energy used", "waiting", "fees", "energy", "total")
+            ("", "batches", "energy used", *own.bill.by_cause(), "total")
         ]
         for label, count, bill in (
             (self.schedule.method, len(own.starts), own.bill),
             (name, len(best.starts), best.bill),
         ):
-            amounts = (bill.wait_cost, bill.fee_cost, bill.energy_cost, bill.total_cost)
+            amounts = (*bill.by_cause().values(), bill.total_cost)
             rows.append((label, f"{count:,}", amount_in_words(bill.energy), *map(words, amounts)))
         saving = own.bill.total_cost - best.bill.total_cost
         share = f"{float(abs(saving) / (own.bill.total_cost or 1)):.1%}"
@@ -154,10 +157,12 @@ class Comparison(Displayed):
         return [TableBlock(rows, left=1), verdict]
 
     def _table(self) -> list[Block]:
-        caveat = ""
+        caveat, best = "", tick_schedule(self.same_batches or self.same_wait or self.schedule)
         if self.is_bound:
             caveat = "These are lower bounds, for batches that are all as quick as the quickest."
-        elif tick_schedule(self.schedule).problem.has_sizes:
+        elif best.problem.due is not None:
+            caveat = f"Lateness counts {Terms().late} times as much as waiting."
+        elif best.problem.boards_in_order:
             caveat = "These are for jobs that board in order."
         return [TableBlock.of(self._rows()), caveat, *self._money()]
 
@@ -174,6 +179,13 @@ class Comparison(Displayed):
             f"<Comparison: {self.schedule!r}, optimal wait "
             f"{None if wait is None else base.words(wait)}, optimal batches {self.optimal_batches}>"
         )
+
+
+def measure_of(schedule: TickSchedule, *, by_flow_time: bool) -> Fraction:
+    waiting = schedule.weighted_flow_time if by_flow_time else schedule.weighted_wait
+    if schedule.problem.due is None:
+        return waiting
+    return waiting + Terms().late * schedule.weighted(schedule.lateness)
 
 
 def change(before: Fraction | int, after: Fraction | int) -> str:
@@ -220,7 +232,7 @@ def compare(
 
 def by_wait(problem: TickProblem, schedule: Schedule, resources: Resources) -> Comparison:
     own = tick_schedule(schedule)
-    allowed = own.weighted_flow_time if problem.has_durations_by_size else own.weighted_wait
+    allowed = measure_of(own, by_flow_time=problem.has_durations_by_size)
     is_bound = needs_bound(problem)
     if is_bound:
         problem = replace(problem, duration_by_size=None, deadline=None, families=None)
@@ -247,5 +259,5 @@ def needs_bound(problem: TickProblem) -> bool:
     try:
         choose_method(problem)
     except InputError:
-        return not families_or_sizes(problem)
+        return not (families_or_sizes(problem) or problem.shop)
     return False

@@ -1,4 +1,4 @@
-"""The prices for a certificate: from the descent's last cut, or from the guided search."""
+"""The prices for a certificate: from the descent's last cut, or from a search."""
 
 import math
 from collections import Counter
@@ -14,14 +14,16 @@ from flowbatch import _limits
 from flowbatch._engine.descent.row_prices import DEADLINE_ROW, row_prices_at
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
 from flowbatch._engine.guided.search import GuidedSearch, binding
-from flowbatch._engine.interface import Runtime
+from flowbatch._engine.interface import Request, Runtime
+from flowbatch._engine.shop.engine import ShopEngine
 from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.costs import Charges
 from flowbatch._model.horizon import FURTHER
 from flowbatch._model.rules import CLOSED
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
-from flowbatch._model.view import jobs_of, looking_past, with_tariff
-from flowbatch._proof.certificate import Certificate, Row
+from flowbatch._model.view import jobs_of, looking_past, with_charges, with_tariff
+from flowbatch._proof.certificate import Certificate, JobPriceList, Row
 from flowbatch._records import SHARES
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
@@ -75,6 +77,29 @@ def prices_by_search(goal: Goal, runtime: Runtime) -> Prices:
     return Prices(problem, [proof])
 
 
+def prices_on_jobs(goal: Goal, runtime: Runtime) -> Prices:
+    """From the shop search. They bound even a problem with a headway, by leaving that out."""
+    problem = with_charges(goal.problem, Charges(goal.batch_cost, None, goal.terms))
+    proof = for_goal(goal, problem.base.unit, Fraction(1), job_prices=JobPriceList((), (), 1))
+    if not len(problem):
+        return Prices(problem, [proof])
+    request = Request(goal.max_batches, proof.batch_cost or Fraction(0))
+    search = ShopEngine(problem, runtime).search(request)
+    if (priced := search.best_prices()) is None:
+        return Prices(problem, [proof])
+    view, (budget_price, *periods) = search.view, priced.state.prices[len(problem) :].tolist()
+    by_job = priced.state.prices[view.order.argsort()].tolist()
+    proof = replace(
+        proof,
+        tick=priced.cells.width * view.step * problem.base.unit,
+        unit=view.unit,
+        budget_price=budget_price,
+        horizon=len(priced.cells.cell_limits),
+        job_prices=JobPriceList(tuple(by_job), tuple(periods), priced.cells.ranges),
+    )
+    return Prices(problem, [proof])
+
+
 def prices_by_cut(
     goal: Goal, best: TickSchedule, with_one_more: TickSchedule, runtime: Runtime
 ) -> Prices:
@@ -85,7 +110,7 @@ def prices_by_cut(
     """
     problem = with_tariff(goal.problem, goal.batch_cost)
     problem = looking_past(looking_past(problem, best.starts), with_one_more.starts)
-    saving = (best.objective - best.gap) - (with_one_more.objective - with_one_more.gap)
+    saving = (best.lower_bound) - (with_one_more.lower_bound)
     forms = as_rates if isinstance(goal.batch_cost, Meter) else as_rows
     return Prices(problem, forms(goal, problem, best.starts, saving, runtime))
 

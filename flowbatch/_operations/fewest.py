@@ -1,12 +1,15 @@
 """The fewest batches that meet the deadlines, and perhaps a target for the mean wait."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
+from flowbatch._engine.interface import Request
 from flowbatch._engine.refusals import check_one_duration
 from flowbatch._engine.routing import Resources, open_engine
+from flowbatch._model.costs import Terms
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, with_ticks
+from flowbatch._model.schedule import Schedule, tick_schedule, with_ticks
 from flowbatch._model.tick_schedule import Goal
 from flowbatch._model.ticks import TickProblem
 from flowbatch._time.column import MAX_DECIMALS
@@ -24,7 +27,7 @@ def fewest_batches(
     """Return the schedule with the fewest batches and, among those, the least flow time.
 
     With `max_mean_wait`, a span, only schedules whose mean wait is within it count; with
-    weights, it is the weighted mean. Where the guided search does not prove that no fewer
+    weights, it is the weighted mean. Where a search does not prove that no fewer
     would do, the summary gives a lower bound. Other options are as in `solve`.
     """
     ticks = tick_problem(problem)
@@ -32,9 +35,25 @@ def fewest_batches(
     if max_mean_wait is not None:
         check_one_duration(ticks, "A target for the mean wait")
         wait = allowed_wait(ticks, max_mean_wait)
-    with open_engine(ticks, Resources(backend, threads, progress)) as engine:
-        schedule = engine.fewest(wait)
+    resources = Resources(backend, threads, progress)
+    if wait is not None and ticks.due is not None:
+        schedule = fewest_with_due_dates(ticks, wait, resources)
+    else:
+        with open_engine(ticks, resources) as engine:
+            schedule = engine.fewest(wait)
     return with_ticks(schedule, goal=Goal(ticks, schedule.num_batches, Fraction(0)))
+
+
+def fewest_with_due_dates(problem: TickProblem, wait: Fraction, resources: Resources) -> Schedule:
+    """The wait alone sets the number of batches. Lateness then counts, if the wait allows that."""
+    with open_engine(replace(problem, terms=Terms(late=Fraction(0))), resources) as engine:
+        by_wait = with_ticks(engine.fewest(wait), terms=Terms())
+    with open_engine(problem, resources) as engine:
+        best = engine.best(Request(by_wait.num_batches))
+    ticks, bound = tick_schedule(by_wait), tick_schedule(best).lower_bound
+    if tick_schedule(best).weighted_wait <= wait:
+        return with_ticks(best, least_batches=ticks.least_batches)
+    return with_ticks(by_wait, gap=ticks.objective - bound)
 
 
 def allowed_wait(problem: TickProblem, max_mean_wait: Span) -> Fraction:

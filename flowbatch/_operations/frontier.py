@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
@@ -14,11 +14,13 @@ from flowbatch._display import Block, Displayed, TableBlock, as_text
 from flowbatch._engine.routing import Resources, choose_method, open_engine
 from flowbatch._engine.trade_off import Point, spread
 from flowbatch._kernel import Ints
-from flowbatch._model.costs import Bill, Costs, Money, read_charges
+from flowbatch._model.charges import read_charges, warn_of_idle_costs
+from flowbatch._model.costs import Bill, Costs, Money
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, in_money, quality, tick_schedule
+from flowbatch._model.shop_view.view import as_shop
 from flowbatch._model.ticks import TickProblem
-from flowbatch._model.view import jobs_of, with_tariff
+from flowbatch._model.view import jobs_of, with_charges
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number, require, whole_number
 from flowbatch.text import amount_in_words
@@ -58,13 +60,13 @@ class Frontier(Displayed):
 
     @cached_property
     def _money(self) -> Money | None:
-        return read_charges(None, self._costs, tick_problem(self._problem).base).money
+        return read_charges(None, self._costs, tick_problem(self._problem)).money
 
     @cached_property
     def _bills(self) -> list[Bill]:
         problem, money = tick_problem(self._problem), self._money
         return [
-            money.bill(point.objective(problem), point.batch_costs, point.num_batches)
+            money.bill(point.parts_for(problem), point.num_batches, point.energy)
             for point in self._points
             if money
         ]
@@ -96,9 +98,11 @@ class Frontier(Displayed):
     def energy(self) -> NDArray[np.float64] | None:
         return self._billed("energy")
 
-    @property
+    @cached_property
     def method(self) -> str:
-        return choose_method(tick_problem(self._problem), self._method)
+        problem = tick_problem(self._problem)
+        terms = read_charges(None, self._costs, problem).terms
+        return choose_method(replace(problem, terms=terms), self._method)
 
     @property
     def gap(self) -> NDArray[Any]:
@@ -149,7 +153,7 @@ class Frontier(Displayed):
         best = partial(
             solve, self._problem, max_batches=budget, method=self._method, backend=backend
         )
-        if costs is None or costs.is_metered:
+        if costs is None or costs.is_metered or self.method == "shop":
             return best(costs=costs)
         return in_money(best(), costs)
 
@@ -159,17 +163,19 @@ class Frontier(Displayed):
         points = [{**p._asdict(), "mean_wait": p.total_wait / weight} for p in self._points]
         about = {"num_jobs": len(self._problem), "method": self.method, "backend": self.backend}
         for point in points:
-            del point["batch_costs"]
+            del point["batch_costs"], point["parts"], point["energy"]
+            if point["total_lateness"] is None:
+                del point["total_lateness"]
         if self._money:
             about["currency"] = self._money.currency
             for point, bill in zip(points, self._bills, strict=True):
-                point |= bill._asdict() | {"gap": point["gap"] * self._money.rate}
+                point |= bill.figures() | {"gap": point["gap"] * self._money.rate}
         return {**about, "points": points}
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each point, with its number of batches, its waits and any costs."""
-        names = ("num_batches", *Totals._fields, *(Bill._fields if self._money else ()))
-        columns = {name: getattr(self, name) for name in names}
+        columns = {name: getattr(self, name) for name in ("num_batches", *Totals._fields)}
+        columns |= {name: self._billed(name) for bill in self._bills[:1] for name in bill.figures()}
         frame: pd.DataFrame = require("pandas", "pandas").DataFrame(columns)
         return frame
 
@@ -188,8 +194,10 @@ class Frontier(Displayed):
         }
         if ticks.has_durations_by_size:
             columns["flow time"] = [words(p.total_flow_time) for p in points]
+        if ticks.due is not None:
+            columns["lateness"] = [words(p.total_lateness or Fraction(0)) for p in points]
         notes = [f"({TABLE_ROWS} of {len(self):,} points)"] if len(self) > TABLE_ROWS else []
-        if self.method in ("labels", "guided"):
+        if self.method in ("labels", "guided", "shop") or any(p.gap for p in self._points):
             notes.append(f"Each point is {self._quality}, but the curve need not be convex.")
         if money := self._money:
             bills = dict(zip(self._points, self._bills, strict=True))
@@ -206,6 +214,7 @@ class Frontier(Displayed):
     def _quality(self) -> str:
         problem = tick_problem(self._problem)
         shares = (p.gap / p.objective(problem) for p in self._points if p.gap)
+        problem = as_shop(problem) if self.method == "shop" else problem
         return quality(problem, max(shares, default=Fraction(0)))
 
     def __str__(self) -> str:
@@ -247,15 +256,18 @@ def frontier(
 
     `max_points` keeps both ends and picks points spread evenly along the curve between them,
     which takes far fewer passes. With `costs` each point has its money and energy too; if the
-    price goes by time, the curve ends at the cheapest plan. Other options are as in `solve`.
+    price goes by time, or in a shop, the curve ends at the cheapest plan. Other options are as in
+    `solve`.
     """
     ticks, max_points = tick_problem(problem), optional_number(max_points, "max_points", 2)
-    cost = read_charges(None, costs, ticks.base).batch_cost
+    charges = read_charges(None, costs, ticks)
+    warn_of_idle_costs(ticks, charges.terms)
     resources = Resources(backend, threads, progress)
-    with open_engine(with_tariff(ticks, cost), resources, method, many_solves=True) as engine:
-        points, chosen = engine.curve(max_points), engine.runtime.backend
-    if isinstance(cost, Fraction):
-        points = [point._replace(batch_costs=cost * point.num_batches) for point in points]
+    with open_engine(with_charges(ticks, charges), resources, method, many_solves=True) as engine:
+        points, chosen = (
+            engine.curve_with_cost(max_points, charges.flat_cost),
+            engine.runtime.backend,
+        )
     counts = np.array([point.num_batches for point in points], np.int64)
     totals = totals_of(ticks, points, ticks.total_weight)
     return Frontier(

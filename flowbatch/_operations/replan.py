@@ -1,7 +1,8 @@
 """Plan again, around the batches of an earlier plan that have started."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -11,21 +12,24 @@ import numpy as np
 
 from flowbatch._arrays import int_range
 from flowbatch._kernel import Ints
-from flowbatch._model.arguments import check_length
-from flowbatch._model.costs import Charges, Costs
+from flowbatch._model.costs import Costs
 from flowbatch._model.problem import Problem, public_problem, tick_problem
 from flowbatch._model.rules import BusyUntil, EarlierStarts, NotBefore, Rule
 from flowbatch._model.schedule import Schedule, make_schedule, tick_schedule, with_cost, with_ticks
+from flowbatch._model.shop_arguments import as_labels
+from flowbatch._model.shop_view.view import as_shop
+from flowbatch._model.tick_grid import check_length
 from flowbatch._model.tick_schedule import TickSchedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._operations.solve import solve
 from flowbatch._options import optional_number
 from flowbatch._proof.verify import checked
 from flowbatch._time.column import Column, read_column
-from flowbatch._time.containers import index_of
+from flowbatch._time.containers import index_of, to_array
 from flowbatch._time.grid import affine, is_before
-from flowbatch._time.periods import read_time
+from flowbatch._time.periods import Period, read_time
 from flowbatch.errors import (
+    ArgumentRef,
     FlowbatchError,
     InfeasibleError,
     InputError,
@@ -34,7 +38,7 @@ from flowbatch.errors import (
     listed,
     reword,
 )
-from flowbatch.typing import Backend, BatchCost, NumberColumn, Progress, Span, Time, TimeColumn
+from flowbatch.typing import Backend, BatchCost, LabelColumn, Progress, Span, Time, TimeColumn
 
 
 def replan(
@@ -42,7 +46,7 @@ def replan(
     earlier: Schedule | TimeColumn,
     *,
     now: Time,
-    machine: NumberColumn | None = None,
+    machine: LabelColumn | None = None,
     max_batches: int | None = None,
     batch_cost: BatchCost | None = None,
     costs: Costs | None = None,
@@ -52,6 +56,8 @@ def replan(
     time_limit: Span | None = None,
     tolerance: float | str | None = None,
     on_gap: Callable[[float], object] | None = None,
+    down: Collection[Hashable] | Mapping[Any, Time | None] = (),
+    requeue: bool = False,
 ) -> Schedule:
     """Keep the batches that started before `now`, plan the other jobs, and return the whole plan.
 
@@ -60,14 +66,24 @@ def replan(
     the index of a pandas Series of releases, or else by position, with new jobs at the end.
 
     The batches kept count against `max_batches` and every rule. The result is the best of the
-    plans that keep them. Other options are as in `solve`.
+    plans that keep them. No set-up begins before `now`. Other options are as in `solve`.
+
+    `down` names machines that are closed from now on, or maps them to when they are back. A batch
+    under way on one is finished first; or with `requeue`, its jobs go back to the queue.
     """
     ticks = tick_problem(problem)
     if (moment := read_time(now, "now", ticks.base)) is None:
         raise InputError(f"now is {now!r}; give a time.")
+    back_at = read_down(ticks, down, moment, requeue)
+    before = matched(ticks, earlier, machine, moment)
     kept, kept_machines = started(
-        ticks.including(moment), matched(ticks, earlier, machine, moment), moment
+        ticks.including(moment, *filter(None, back_at.values())), before, moment
     )
+    if requeue:
+        kept, kept_machines = started(
+            kept.problem, without_unfinished(before, kept, back_at, moment), moment
+        )
+    kept = replace(kept, problem=with_closures(kept, back_at, moment))
     whole, budget = kept.problem, optional_number(max_batches, "max_batches", 0)
     if budget is not None and budget < len(kept.starts):
         raise InfeasibleError(
@@ -78,7 +94,7 @@ def replan(
     rules = rules_after(kept, kept_machines, NotBefore(moment))
     with in_whole_plan(whole, others, budget, len(kept.starts)):
         rest = solve(
-            public_problem(replace(whole.subset(others), rules=rules)),
+            public_problem(with_last_families(replace(whole.subset(others), rules=rules), kept)),
             max_batches=None if budget is None else budget - len(kept.starts),
             batch_cost=batch_cost,
             costs=costs,
@@ -106,10 +122,18 @@ def matched(problem: TickProblem, earlier: Any, machine: Any, now: Fraction) -> 
         before = tick_schedule(earlier)
         start, index = starts_by_job(before), before.problem.index
         machines = np.zeros(len(before.problem), np.int64)
-        machines[before.served] = earlier.batch_machine[before.batch]
+        numbers = earlier.batch_machine
+        if problem.named_machines and (names := earlier.batch_machine_name) is not None:
+            has_started = (
+                before.starts
+                < math.ceil(now / before.problem.base.unit) - before.problem.base.origin
+            )
+            numbers = np.zeros_like(numbers)
+            numbers[has_started] = problem.machine_numbers(names[has_started], "The earlier plan")
+        machines[before.served] = numbers[before.batch]
     else:
         start, index = read_column(earlier, "earlier"), index_of(earlier)
-        machines = None if machine is None else read_machines(machine, start)
+        machines = None if machine is None else read_machines(problem, machine, start)
         if start.scalar:
             raise InputError(f"earlier is {earlier!r}; give a Schedule, or a start for each job.")
     position = int_range(len(problem))
@@ -142,7 +166,15 @@ def starts_by_job(schedule: TickSchedule) -> Column:
     )
 
 
-def read_machines(source: Any, start: Column) -> Ints:
+def read_machines(problem: TickProblem, source: Any, start: Column) -> Ints:
+    if problem.named_machines:
+        names, machines = to_array(source, "machine")[0], np.zeros(len(start.values), np.int64)
+        if names.shape != machines.shape:
+            raise InputError(f"machine has shape {names.shape}; give one for each start.")
+        machines[~start.missing] = problem.machine_numbers(
+            names[~start.missing].tolist(), "machine"
+        )
+        return machines
     column = read_column(source, "machine")
     check_length(column, len(start.values))
     is_number = column.kind in ("number", None) and column.exact and column.unit == 1
@@ -168,8 +200,12 @@ def started(problem: TickProblem, earlier: Earlier, now: Fraction) -> tuple[Tick
     """The batches that have started, which must obey the problem, and their machines."""
     start = replace(earlier.start, missing=~is_before(earlier.start, now))
     labels = earlier.machine if problem.duration else None  # or one machine may start several
+    machine = None
+    if problem.tells_machines_apart and earlier.machine is not None:
+        names = [own.name for own in problem.named_machines]
+        machine = np.fromiter(names, object)[earlier.machine] if names else earlier.machine
     try:
-        schedule = checked(problem, start, int(np.sum(~start.missing)), labels)
+        schedule = checked(problem, start, int(np.sum(~start.missing)), labels, machine)
     except InvalidScheduleError as error:
         reword(error, ("The batches that have started do not fit the problem. ", error.parts))
         raise
@@ -177,6 +213,60 @@ def started(problem: TickProblem, earlier: Earlier, now: Fraction) -> tuple[Tick
     if earlier.machine is not None:
         machines[kept.batch] = earlier.machine[kept.served]
     return kept, machines
+
+
+def read_down(
+    problem: TickProblem, down: Any, now: Fraction, requeue: bool
+) -> dict[int, Fraction | None]:
+    """When each machine that is down is back, by its number."""
+    given = down if isinstance(down, Mapping) else dict.fromkeys(as_labels(down))
+    if requeue and not given:
+        raise InputError(ArgumentRef("requeue"), " needs ", ArgumentRef("down"), ", to say where.")
+    if given and not problem.named_machines:
+        raise InputError(
+            (ArgumentRef("down"), " names machines, so ", ArgumentRef("machines"), " must list "),
+            ("them. For machines that are alike, use ", ArgumentRef("busy_until"), "."),
+        )
+    back_at = {name: read_time(time, "down", problem.base) for name, time in given.items()}
+    for name, time in back_at.items():
+        if time is not None and time <= now:
+            raise InputError(ArgumentRef("down"), f" has {name!r} back by now; give a later time.")
+    numbers = problem.machine_numbers(back_at, ArgumentRef("down")).tolist()
+    return dict(zip(numbers, back_at.values(), strict=True))
+
+
+def without_unfinished(
+    earlier: Earlier, kept: TickSchedule, down: Collection[int], now: Fraction
+) -> Earlier:
+    is_running = kept.starts + kept.durations > kept.problem.base.tick_of(now)
+    is_stopped = is_running & np.isin(kept.machines(), [*down])
+    missing = earlier.start.missing.copy()
+    missing[kept.served[is_stopped[kept.batch]]] = True
+    return earlier._replace(start=replace(earlier.start, missing=missing))
+
+
+def with_closures(
+    kept: TickSchedule, back_at: Mapping[int, Fraction | None], now: Fraction
+) -> TickProblem:
+    """Each machine that is down is closed once its batches that are kept have ended."""
+    problem, machines = kept.problem, [*kept.problem.named_machines]
+    for number, time in back_at.items():
+        ends = (kept.starts + kept.durations)[kept.machines() == number]
+        since = max([now, *map(problem.base.time_of, ends[-1:].tolist())])
+        closure = Period("down", once=(since, None if time is None else max(time, since)))
+        machines[number] = machines[number]._replace(closed=(*machines[number].closed, closure))
+    return replace(problem, shop=problem.shop and replace(problem.shop, machines=tuple(machines)))
+
+
+def with_last_families(rest: TickProblem, kept: TickSchedule) -> TickProblem:
+    if rest.shop is None or (setups := rest.shop.setups) is None:
+        return rest
+    last = dict(enumerate(setups.first_rows))
+    last |= zip(kept.machines().tolist(), kept.family.tolist(), strict=True)
+    rows = (
+        last.get(number, setups.first_row(number)) for number in range(max(last, default=-1) + 1)
+    )
+    return replace(rest, shop=replace(rest.shop, setups=setups._replace(first_rows=tuple(rows))))
 
 
 def rules_after(kept: TickSchedule, machines: Ints, now: NotBefore) -> tuple[Rule, ...]:
@@ -194,6 +284,9 @@ def rules_after(kept: TickSchedule, machines: Ints, now: NotBefore) -> tuple[Rul
                     "they are, with none busy that the plan accounts for."
                 )
             busy[number] = time
+    if problem.setups is not None:  # which cannot begin in the past
+        for number in range(min(problem.machines, len(problem) + len(busy))):
+            busy[number] = max(busy.get(number) or now.time, now.time)
     rules = [rule for rule in problem.rules if not isinstance(rule, BusyUntil)]
     if busy:
         rules.append(BusyUntil(tuple(map(busy.get, range(max(busy) + 1)))))
@@ -231,7 +324,8 @@ def joined(kept: TickSchedule, machines: Ints, rest: Schedule, others: Ints) -> 
     starts = np.append(kept.starts * (kept.problem.base.unit // problem.base.unit), later.starts)
     batch = np.empty(len(problem), np.int64)
     batch[kept.served], batch[others] = kept.batch, later.batch + len(kept.starts)
-    whole = make_schedule(problem, starts, batch, rest.method, rest.backend)
-    whole = replace(whole, batch_machine=np.append(machines, rest.batch_machine))
+    problem = problem if later.problem.shop is None else as_shop(problem)
+    machines = np.append(machines, rest.batch_machine)
+    whole = make_schedule(problem, starts, batch, rest.method, rest.backend, machine=machines)
     whole = with_ticks(whole, gap=later.gap)
-    return with_cost(whole, Charges(later.batch_cost, later.money))
+    return with_cost(whole, later.charges)

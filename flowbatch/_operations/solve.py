@@ -4,18 +4,29 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from fractions import Fraction
 
+import numpy as np
+
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.interface import Request
-from flowbatch._engine.refusals import Dropping, beyond_one_plain_machine, families_or_sizes
+from flowbatch._engine.refusals import (
+    Dropping,
+    beyond_one_plain_machine,
+    families_or_sizes,
+    only_for_shop,
+)
 from flowbatch._engine.routing import Resources, can_share_budget, open_engine, solve_queues
-from flowbatch._model.costs import Costs, read_charges
+from flowbatch._model.charges import read_charges, warn_of_idle_costs
+from flowbatch._model.costs import Costs
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, tick_schedule, with_cost, with_ticks
-from flowbatch._model.tick_schedule import Goal
-from flowbatch._model.view import with_tariff
+from flowbatch._model.tick_schedule import Goal, TickSchedule
+from flowbatch._model.view import running_as_fee, with_charges
 from flowbatch._options import optional_number
 from flowbatch.errors import ArgumentRef, InputError, warn
 from flowbatch.typing import Backend, BatchCost, Method, Progress, Span
+
+PACKING_SHARE = 50
+"""A notice is given once one job in so many could have gone sooner, out of order."""
 
 
 def solve(
@@ -37,7 +48,8 @@ def solve(
     """Return the schedule with the least total flow time and, among equals, the fewest batches.
 
     Families and sizes take a search that may leave a `gap`. So do durations by size and
-    `drop_cost`, unless they are on one machine with no rules.
+    `drop_cost`, unless they are on one machine with no rules. Due dates, machines that differ,
+    set-ups and any other mix take the shop search, which may too.
 
     Parameters
     ----------
@@ -53,11 +65,11 @@ def solve(
         Serve exactly this many jobs, chosen to minimise flow time. Needs agreeable deadlines
         and one machine.
     drop_cost
-        A span: a job may be dropped, and then counts as this much flow time.
+        A span: a job may be dropped, and then counts as this much flow time, times its weight.
     method
         "unit", "uniform" or "general" for the paper's recurrences, "priced" for the price
-        search, "labels" for durations by size and dropping, "guided" for the search that may leave
-        a gap, or "auto" for the fastest that takes the problem.
+        search, "labels" for durations by size and dropping, "guided" for families that board in
+        order, "shop" for any mix, or "auto" for the fastest that takes the problem.
     backend
         "compiled" or "python". Both give the same schedule.
     threads
@@ -72,7 +84,7 @@ def solve(
         paper's recurrences refuse it.
     tolerance
         A share, such as 0.01 or "1%": search until `relative_gap` is no more than this. With no
-        time limit the guided search makes up to 30 times its usual effort, and then warns.
+        time limit a search makes up to 30 times its usual effort, and then warns.
     on_gap
         Called now and then, in a long solve, with the present `relative_gap`.
 
@@ -81,12 +93,12 @@ def solve(
     InfeasibleError
         With `min_batches` if the budget is too small, or `jobs` if no budget would do.
     NotFoundError
-        If the guided search neither finds a schedule nor rules one out.
+        If a search neither finds a schedule nor rules one out.
     """
     given, effort = tick_problem(problem), Effort.of(time_limit, tolerance, on_gap)
     budget = optional_number(max_batches, "max_batches", 0)
-    cost, _ = charges = read_charges(batch_cost, costs, given.base)
-    ticks, serve = with_tariff(given, cost), optional_number(serve, "serve", 0)
+    charges = read_charges(batch_cost, costs, given)
+    ticks, serve = with_charges(given, charges), optional_number(serve, "serve", 0)
     if serve is not None and serve > len(ticks):
         raise InputError(f"serve is {serve}, but there are only {len(ticks)} jobs; ask for fewer.")
     per_drop = None if drop_cost is None else ticks.base.read_span(drop_cost, "drop_cost")
@@ -94,13 +106,20 @@ def solve(
     if serve is not None and (per_drop is None or beyond_one_plain_machine(ticks)):
         dropping = "serve"
 
+    warn_of_idle_costs(ticks, charges.terms)
+    ticks, running = running_as_fee(ticks)
     resources = Resources(backend, threads, progress, effort)
     with open_engine(ticks, resources, method, dropping) as engine:
-        schedule = engine.best(Request(budget, charges.flat_cost, serve, per_drop))
+        schedule = engine.best(Request(budget, charges.flat_cost + running, serve, per_drop))
     if dropping:
         schedule = with_ticks(schedule, drop_cost=per_drop or Fraction(0))
-    schedule = with_cost(schedule, charges, None if dropping else Goal(given, budget, cost))
+    schedule = with_cost(
+        schedule,
+        charges,
+        None if dropping else Goal(given, budget, charges.batch_cost, charges.terms),
+    )
     warn_if_short(schedule, effort)
+    warn_if_packing_helps(tick_schedule(schedule))
     return schedule
 
 
@@ -111,6 +130,32 @@ def warn_if_short(schedule: Schedule, effort: Effort) -> None:
             f"The gap is still {schedule.relative_gap:.2%}, which is above the tolerance. To "
             "search for longer, give a time limit too."
         )
+
+
+def warn_if_packing_helps(schedule: TickSchedule) -> None:
+    problem = schedule.problem
+    if not problem.boards_in_order or problem.in_order:
+        return
+    if PACKING_SHARE * (count := jobs_that_would_fit(schedule)) > len(problem):
+        warn(
+            f"Jobs board in order, and {count:,} of them wait although they would fit in an "
+            "earlier batch. Pass in_order=False (--any-order) to let them."
+        )
+
+
+def jobs_that_would_fit(schedule: TickSchedule) -> int:
+    """In the room that the batch of their family before their own has left."""
+    problem, count = schedule.problem, len(schedule.starts)
+    sizes, order = problem.sizes[schedule.served], schedule.family.argsort(kind="stable")
+    room = problem.rooms(0)[schedule.family]
+    np.subtract.at(room, schedule.batch, sizes)
+    before = np.empty(count, np.int64)
+    before[order] = np.roll(order, 1)
+    own = before[schedule.batch]
+    is_passed = (own < schedule.batch) & (schedule.family[own] == schedule.family[schedule.batch])
+    is_passed &= schedule.starts[own] < schedule.starts[schedule.batch]
+    has_come = problem.release[schedule.served] <= schedule.starts[own]
+    return int(np.sum(is_passed & has_come & (sizes <= room[own])))
 
 
 def solve_many(
@@ -141,10 +186,15 @@ def solve_many(
             "their waits cannot be added. Use one kind for all."
         )
     budget = optional_number(max_batches, "max_batches", 0)
-    if unpriced := next((queue for queue in queues if not can_share_budget(queue)), None):
+    charges = [
+        read_charges(batch_cost, costs, queue if len(queue) else busy[0]) for queue in queues
+    ]
+    queues = [*map(with_charges, queues, charges)]
+    if (unpriced := next((one for one in queues if not can_share_budget(one)), None)) is not None:
         if budget is not None:
+            feature = only_for_shop(unpriced) or families_or_sizes(unpriced) or "durations by size"
             raise InputError(
-                f"With {families_or_sizes(unpriced) or 'durations by size'}, queues cannot ",
+                f"With {feature}, queues cannot ",
                 ("share a budget. Give ", ArgumentRef("batch_cost"), " in its place."),
             )
         return [
@@ -158,12 +208,6 @@ def solve_many(
             )
             for one in problems
         ]
-    charges = [
-        read_charges(batch_cost, costs, (queue if len(queue) else busy[0]).base) for queue in queues
-    ]
-    queues = [
-        with_tariff(queue, own.batch_cost) for queue, own in zip(queues, charges, strict=True)
-    ]
     request = Request(budget, charges[0].flat_cost if charges else Fraction(0))
     resources = Resources(backend, threads, progress, executor=executor)
     schedules = solve_queues(queues, request, resources)

@@ -10,6 +10,7 @@ from flowbatch._display import Block, TableBlock, as_text
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.replay.search import Target, thresholds_for
+from flowbatch._engine.shop.policy import replay_of
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import NEVER
 from flowbatch._model.problem import Problem, tick_problem
@@ -142,7 +143,7 @@ def tune(
         thresholds = [replay.capacity] if full_only else thresholds_for(replay.capacity)
         return timeout_meeting(replay, Target(budget, p95), thresholds, step, timer, workers)
 
-    replay = Replay(ticks, chosen)
+    replay = replay_of(ticks, chosen)
     whole = timeout_schedule(replay, best(replay, budget))
     held_out = comparison = full_only = None
     with suppress(InfeasibleError):
@@ -152,8 +153,8 @@ def tune(
     with suppress(InfeasibleError):
         if len(ticks) - seen >= LEAST_HELD_OUT:
             past, future = (ticks.subset(np.sort(part)) for part in np.split(order, [seen]))
-            timeout = best(Replay(past, chosen), budget and -(-budget * seen // len(ticks)))
-            held_out = timeout_schedule(Replay(future, chosen), timeout)
+            timeout = best(replay_of(past, chosen), budget and -(-budget * seen // len(ticks)))
+            held_out = timeout_schedule(replay_of(future, chosen), timeout)
     with suppress(InfeasibleError, InputError):  # the rule stands even where no optimum does
         comparison = compare(problem, whole, backend=chosen, threads=threads)
     return TunedSchedule(

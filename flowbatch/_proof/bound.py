@@ -25,6 +25,7 @@ from flowbatch._kernel import NEVER
 from flowbatch._model.ticks import TickProblem
 from flowbatch._proof.certificate import Certificate, Row
 from flowbatch._proof.family_bound import FamilyBound
+from flowbatch._proof.shop_bound import shop_bound
 from flowbatch._proof.split import Queue, best_split
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
@@ -36,6 +37,14 @@ def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
     """No schedule within the certificate's budget has a lower objective."""
     if not len(problem):
         return Fraction(0)
+    if certificate.job_prices is not None:
+        return shop_bound(problem, certificate)
+    if problem.shop or problem.has_durations_by_size or not problem.terms.are_plain:
+        raise InvalidScheduleError(
+            "This problem needs a certificate with a price on each job, and this one has none. "
+            "Give the options that it was made with.",
+            rule="optimal",
+        )
     if needs_rates(problem):
         bound = FamilyBound(problem, certificate).total()
     else:

@@ -19,7 +19,9 @@ from flowbatch.errors import InputError
 from flowbatch.typing import ResultSpan
 
 FIRST_KEYS = ("max_batches", "batch_cost", "tick", "unit", "budget_price", "horizon", "rows")
-STORED = {1: FIRST_KEYS, 2: (*FIRST_KEYS, "rates", "share")}  # by format version
+STORED = {1: FIRST_KEYS, 2: (*FIRST_KEYS, "rates", "share"), 3: (*FIRST_KEYS, "job_prices")}
+"""By format version."""
+
 PRICED_RULES = ("deadline", *(rule.name for rule in RULES if rule.limits is not Rule.limits))
 
 
@@ -30,6 +32,12 @@ class Row(NamedTuple):
     first: int
     last: int
     price: int
+
+
+class JobPriceList(NamedTuple):
+    jobs: tuple[int, ...]  # empty if the bound needs no prices
+    periods: tuple[int, ...]  # on each start, in each period of a quota
+    ranges: int  # of durations, that each family's batches are told apart in
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +51,9 @@ class Certificate:
     With families, sizes, weights or metered energy it has `rates` in place of `rows`: a batch pays
     such a price for each tick in which it holds the rule's limit. `share` is for weights. Such a
     bound may be below the optimum, so a fresh one has a `verdict` that says what it proves.
+
+    For what only the shop search takes, and for durations by size, it has `job_prices`. Its `tick`
+    is then the width of a cell, and its `horizon` their number.
     """
 
     max_batches: int | None
@@ -57,11 +68,14 @@ class Certificate:
     rates: tuple[Row, ...] | None = field(default=None, repr=False)
     share: int = 0
     verdict: str = field(default="", compare=False, repr=False)
+    job_prices: JobPriceList | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         numbers = [self.max_batches or 0, self.budget_price, self.horizon, self.share]
         rows = (*self.rows, *(self.rates or ()))
         numbers += (number for _, *own in rows for number in own)
+        if self.job_prices is not None:
+            numbers += [*self.job_prices.jobs, *self.job_prices.periods, self.job_prices.ranges - 1]
         if any(type(number) is not int or number < 0 for number in numbers):
             raise InputError("A certificate's counts, times and prices are whole, and 0 or more.")
         if self.share > 8:
@@ -75,12 +89,8 @@ class Certificate:
 
     @staticmethod
     def check_covers(problem: Problem) -> None:
-        """Raise an InputError if no certificate can be made for this problem."""
-        if tick_problem(problem).has_durations_by_size:
-            raise InputError(
-                "A certificate gives each family's batches one duration, so it cannot cover "
-                "durations by size. Leave them out, or do without the proof."
-            )
+        """Raise an InputError if this is no problem. A certificate can be made for any."""
+        tick_problem(problem)
 
     def goal(self, problem: Problem, *, in_money: bool = False) -> str:
         """The budget and the cost of a batch that it is for, in words."""
@@ -100,6 +110,8 @@ class Certificate:
 
     def _summary(self) -> dict[str, str]:
         rows = {"for": self._budget, "priced rows": f"{len(self.rates or self.rows):,}"}
+        if self.job_prices is not None:
+            rows = {"for": self._budget, "priced jobs": f"{len(self.job_prices.jobs):,}"}
         if self.gap is not None:
             gap = read_column(self.gap, "gap")
             is_span = gap.kind == "span"
@@ -129,7 +141,7 @@ class Certificate:
 
     def to_json(self) -> str:
         """The certificate as text, in the oldest format that can hold it."""
-        version = 1 if self.rates is None else 2
+        version = 3 if self.job_prices else 1 if self.rates is None else 2
         stored = {name: getattr(self, name) for name in STORED[version]}
         return json.dumps({"format_version": version, **stored}, default=str)
 
@@ -146,6 +158,9 @@ class Certificate:
             read = cls(budget, *spans, price, horizon, tuple(Row(*row) for row in rows))
             if version == 1:
                 return read
+            if version == 3:
+                jobs, periods, ranges = stored["job_prices"]
+                return replace(read, job_prices=JobPriceList(tuple(jobs), tuple(periods), ranges))
             rates = tuple(Row(*row) for row in stored["rates"])
             return replace(read, rates=rates, share=stored["share"])
         except (

@@ -37,6 +37,8 @@ def explanation(
 ) -> str:
     """The schedule costs `gap` more than the certificate's bound, which every figure includes."""
     words, cost = schedule.objective_words, schedule.objective
+    if certificate.job_prices is not None:
+        return "Its prices are on jobs, so they do not say which rules cost the most."
     certificate, finer = (
         in_force(problem, certificate),
         problem.base.unit / schedule.problem.base.unit,

@@ -1,24 +1,26 @@
 """Check anybody's start times against a problem. No solver code is used."""
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from flowbatch._arrays import int_array, int_range, repeated
+from flowbatch._arrays import repeated
 from flowbatch._kernel import Ints
-from flowbatch._model.arguments import check_length
-from flowbatch._model.costs import Charges, Costs, read_charges
-from flowbatch._model.families import distinct
+from flowbatch._model.charges import read_charges
+from flowbatch._model.costs import Costs
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, make_schedule, percent_up, tick_schedule, with_cost
+from flowbatch._model.tick_grid import check_length
 from flowbatch._model.ticks import TickProblem
-from flowbatch._model.view import boarding_order, with_tariff
+from flowbatch._model.view import boarding_order, with_charges
 from flowbatch._options import optional_number, read_share
+from flowbatch._proof.batches import Batches, as_labelled, fault, filled_in_order, labels_of
 from flowbatch._proof.bound import lower_bound
 from flowbatch._proof.certificate import Certificate
+from flowbatch._proof.shop_checks import check_durations, check_each_machine
 from flowbatch._time.column import read_column
-from flowbatch._time.containers import check_same_order, to_array
+from flowbatch._time.containers import check_same_order
 from flowbatch._time.grid import count, min_and_max
 from flowbatch._time.tariff import Tariff
 from flowbatch._time.timebase import check_kind
@@ -36,6 +38,7 @@ def verify(
     certificate: Certificate | None = None,
     batch: LabelColumn | None = None,
     tolerance: float | str | None = None,
+    machine: LabelColumn | None = None,
 ) -> Schedule:
     """Return the schedule in which each job starts at the given time, if that is valid.
 
@@ -46,6 +49,9 @@ def verify(
     for that goal, or within `tolerance` of it; a tariff must be given again. Beside releases with a
     zone, starts with none are UTC, with a warning unless they are `datetime64`.
 
+    `machine` gives each job's, by name or number. It is needed if machines differ or have set-ups,
+    and jobs with the same start and machine then make a batch.
+
     Raises
     ------
     InvalidScheduleError
@@ -53,12 +59,13 @@ def verify(
         job that breaks it.
     """
     ticks = tick_problem(problem)
-    cost, money = read_charges(batch_cost, costs, ticks.base)
+    charges = read_charges(batch_cost, costs, ticks)
     if certificate is not None:
-        cost = cost_in(certificate, None if batch_cost is None and costs is None else cost, serve)
-    ticks = with_tariff(ticks, cost)
-    schedule = checked(ticks, start, optional_number(serve, "serve", 0), batch)
-    schedule = with_cost(schedule, Charges(cost, money))
+        given = None if batch_cost is None and costs is None else charges.batch_cost
+        charges = charges._replace(batch_cost=cost_in(certificate, given, serve))
+    ticks = with_charges(ticks, charges)
+    schedule = checked(ticks, start, optional_number(serve, "serve", 0), batch, machine)
+    schedule = with_cost(schedule, charges)
     if certificate is not None:
         check_optimal(problem, ticks, schedule, certificate, read_share(tolerance or 0))
     elif tolerance is not None:
@@ -66,26 +73,24 @@ def verify(
     return schedule
 
 
-class Batches(NamedTuple):
-    """The batches that some start times make, in time order."""
-
-    starts: Ints
-    sizes: Ints
-    ends: Ints
-    jobs: Ints  # batch after batch
-
-    def first_job(self, batch: int) -> int:
-        return int(self.jobs[self.sizes[:batch].sum()])
-
-
-def checked(problem: TickProblem, start: Any, serve: int | None, labels: Any = None) -> Schedule:
+def checked(
+    problem: TickProblem, start: Any, serve: int | None, labels: Any = None, machine: Any = None
+) -> Schedule:
     problem, served, times = read_starts(problem, start, serve)
     check_windows(problem, served, times)
-    if labels is None:
+    on = machines_given(problem, served, machine)
+    keys = None if labels is None else labels_of(problem, served, labels, "batch")[1]
+    if on is not None:
+        keys = on[served] if keys is None else on[served] * len(served) + keys
+    if keys is None:
         batches = filled_in_order(problem, served, times)
     else:
-        batches = as_labelled(problem, served, times, labels)
+        batches = as_labelled(problem, served, times, keys)
+    machines = None if on is None else on[batches.jobs[batches.sizes.cumsum() - 1]]
+    check_durations(problem, batches)
     check_finishes(problem, batches)
+    if machines is not None:
+        check_each_machine(problem, batches, machines)
     if problem.duration:
         check_machines(problem, batches)
     for rule in problem.rules:
@@ -94,8 +99,26 @@ def checked(problem: TickProblem, start: Any, serve: int | None, labels: Any = N
             job = batches.first_job(broken.batch)
             raise fault(rule.name, job, f" starts at {when}, but {broken.reason}.")
     batch = np.empty(len(problem), np.int64)
-    batch[batches.jobs] = repeated(int_range(len(batches.sizes)), batches.sizes)
-    return make_schedule(problem, batches.starts, batch[served], "verified", "python", served)
+    batch[batches.jobs] = batches.of_each_job
+    return make_schedule(
+        problem, batches.starts, batch[served], "verified", "python", served, machines
+    )
+
+
+def machines_given(problem: TickProblem, served: Ints, source: Any) -> Ints | None:
+    """For each job."""
+    on = np.zeros(len(problem), np.int64)
+    if source is not None:
+        names, codes = labels_of(problem, served, source, "machine")
+        on[served] = problem.machine_numbers(names, ArgumentRef("machine"))[codes]
+    elif not problem.tells_machines_apart:
+        return None
+    elif problem.machines > 1 and len(served):
+        raise InputError(
+            "Here it matters which machine a batch takes. Give each job's with ",
+            (ArgumentRef("machine", flag="--machine COLUMN"), "."),
+        )
+    return on
 
 
 def check_windows(problem: TickProblem, served: Ints, times: Ints) -> None:
@@ -108,76 +131,6 @@ def check_windows(problem: TickProblem, served: Ints, times: Ints) -> None:
             at = int(np.argmax(wrong))
             job = int(served[at])
             raise fault(rule, job, f" starts at {when(times[at])}, {text} {when(limits[job])}.")
-
-
-def batches_from(problem: TickProblem, jobs: Ints, times: Ints, firsts: Ints) -> Batches:
-    """From jobs in the order served, and the position of each batch's first."""
-    starts, sizes = times[firsts], np.diff(firsts, append=len(times))
-    durations = problem.durations(sizes, problem.grouping.number[jobs[firsts]])
-    return Batches(starts, sizes, starts + durations, jobs)
-
-
-def group_firsts(times: Ints, keys: Ints) -> Ints:
-    return np.flatnonzero(np.diff(times, prepend=-1) | np.diff(keys, prepend=-1))
-
-
-def filled_in_order(problem: TickProblem, served: Ints, times: Ints) -> Batches:
-    """A new batch opens at each new time or family, and whenever the next job does not fit."""
-    families = problem.grouping
-    if problem.families is None:
-        order = np.argsort(times, kind="stable")
-    else:
-        order = np.lexsort((problem.release[served], families.number[served], times))
-    jobs, times = served[order], times[order]
-    load, room = loads_and_rooms(problem, jobs)
-    firsts = group_firsts(times, families.number[jobs])
-    ends, opened = np.append(firsts[1:], len(jobs))[: len(firsts)], [firsts]
-    while len(firsts):
-        firsts = load.searchsorted(load[firsts] + room[firsts], "right") - 1
-        firsts, ends = firsts[firsts < ends], ends[firsts < ends]
-        opened.append(firsts)
-    return batches_from(problem, jobs, times, np.sort(np.concatenate(opened)))
-
-
-def loads_and_rooms(problem: TickProblem, jobs: Ints) -> tuple[Ints, Ints]:
-    """The total size before each of these jobs and after the last, and what their batches hold."""
-    families = problem.grouping
-    if families.size is None:
-        sizes, rooms = np.ones_like(jobs), [family.capacity for family in families.all]
-    else:
-        sizes, rooms = families.size.values[jobs], [*map(families.room, families.all)]
-    load = np.append(0, sizes.cumsum())
-    total = int(load[-1])
-    rooms = [total if room is None else min(room, total) for room in rooms]
-    return load, int_array(rooms)[families.number[jobs]]
-
-
-def as_labelled(problem: TickProblem, served: Ints, times: Ints, source: Any) -> Batches:
-    labels, _ = to_array(source, "batch")
-    if labels.shape != (len(problem),):
-        raise InputError(f"batch has shape {labels.shape}; give a label for each job.")
-    check_same_order(source, "batch", problem.index)
-    _, keys = distinct(labels[served])
-    order = np.lexsort((keys, times))
-    jobs, times = served[order], times[order]
-    firsts = group_firsts(times, keys[order])
-    families, leaders = problem.grouping, repeated(firsts, np.diff(firsts, append=len(jobs)))
-    own = families.number[jobs]
-    if np.any(mixed := own != own[leaders]):
-        at = int(np.argmax(mixed))
-        one, other = (families.all[own[position]].of_family for position in (at, leaders[at]))
-        leader = job_ref(jobs[leaders[at]])
-        raise fault(
-            "family", int(jobs[at]), (f" is{one}, but is in a batch with ", leader, f"{other}.")
-        )
-    load, room = loads_and_rooms(problem, jobs)
-    if np.any(over := load[1:] - load[leaders] > room):
-        at = int(np.argmax(over))
-        when = problem.base.time_words(times[at])
-        raise fault(
-            "capacity", int(jobs[at]), f" does not fit in its batch, which starts at {when}."
-        )
-    return batches_from(problem, jobs, times, firsts)
 
 
 def check_finishes(problem: TickProblem, batches: Batches) -> None:
@@ -265,8 +218,8 @@ def check_optimal(
     tolerance: Fraction,
 ) -> None:
     check_budget(schedule, certificate.max_batches)
-    Certificate.check_covers(problem)
-    check_order(schedule)
+    if certificate.job_prices is None:
+        check_order(schedule)
     own = tick_schedule(schedule)
     objective, goal = own.objective, certificate.goal(problem, in_money=own.money is not None)
     bound = lower_bound(ticks, certificate)
@@ -276,7 +229,7 @@ def check_optimal(
             f"The schedule is valid, but not proven {claim} for {goal}: it is "
             f"{own.objective_words(gap)} above the certificate's lower bound."
         )
-        if certificate.rates is not None:
+        if certificate.rates is not None or certificate.job_prices is not None:
             enough = ArgumentRef("tolerance", percent_up(gap / objective))
             message = (message, " To accept that gap, pass ", enough, ".")
         raise InvalidScheduleError(
@@ -284,10 +237,6 @@ def check_optimal(
             rule="optimal",
             gap=own.reported(gap),
         )
-
-
-def fault(rule: str, job: int, text: Message) -> InvalidScheduleError:
-    return InvalidScheduleError((job_ref(job, "Job "), text), rule=rule, job=job)
 
 
 def read_starts(

@@ -191,6 +191,14 @@ def read_period(source: Any, name: str, base: Timebase) -> Period:
     return Period(repr(source), weekly)
 
 
+def read_periods(source: Any, name: str, base: Timebase) -> tuple[Period, ...]:
+    """One period, or several."""
+    if isinstance(source, np.ndarray):
+        source = source.tolist()
+    is_one = is_pair(source) or not isinstance(source, list | tuple)
+    return tuple(read_period(one, name, base) for one in ([source] if is_one else source))
+
+
 def read_weekly(text: str) -> Iterator[tuple[int, int]]:
     """Days, then ranges of times, of which either may be left out. Raises ValueError."""
     days: list[int] = []

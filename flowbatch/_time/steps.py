@@ -18,7 +18,7 @@ class StepFunction(NamedTuple):
 
     @classmethod
     def constant(cls, value: int) -> "StepFunction":
-        return cls(np.array([-NEVER]), np.array([value], np.bool_ if value is True else np.int64))
+        return cls(np.array([-NEVER]), np.array([value], np.int64))
 
     def at(self, ticks: Any) -> Any:
         return self.values[self.changes.searchsorted(ticks, "right") - 1]
@@ -110,5 +110,5 @@ def count_holding(opens: Ints, closes: Ints, ticks: Ints) -> Ints:
 def covering(intervals: Iterable[tuple[Ints, Ints]]) -> StepFunction:
     """Whether any of these half-open intervals holds each tick."""
     opens, closes = map(np.concatenate, zip(*intervals, strict=True))
-    changes = np.sort(np.concatenate([[-NEVER], opens, closes]))
-    return StepFunction(changes, count_holding(opens, closes, changes) > 0).merged()
+    changes, counts = overlapping(opens, closes)
+    return StepFunction(changes, counts > 0).merged()

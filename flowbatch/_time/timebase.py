@@ -140,6 +140,13 @@ class Timebase:
             raise InputError(f"{name} is {source!r}; give one finite value.")
         return as_written(column.values[0]) * column.unit
 
+    def read_one_span(self, source: Any, name: str) -> Column:
+        """For all batches, to be put on the grid with the problem's other times."""
+        span = self.read_spans(source, name)
+        if not span.scalar or span.missing[0]:
+            raise InputError(f"{name} is {source!r}; give one finite value for all batches.")
+        return span
+
     def read_positive_span(self, source: Any, name: str) -> Fraction:
         if not (span := self.read_span(source, name, countable=True)):
             raise InputError(f"{name} is {source!r}; it must be more than zero.")

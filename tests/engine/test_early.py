@@ -30,7 +30,8 @@ def check(problem, goal, effort):
     best, found = fb.solve(problem, **goal), fb.solve(problem, **goal, **effort)
     assert found.lower_bound <= best.lower_bound <= found.lower_bound + found.gap
     assert found.num_batches <= goal.get("max_batches", np.inf)
-    assert found.relative_gap <= effort.get("tolerance", 1)
+    if not best.gap:  # which weights against deadlines may leave
+        assert found.relative_gap <= effort.get("tolerance", 1)
     start = np.full(len(problem), np.nan)
     start[found.served] = found.start
     fb.verify(problem, start, serve=goal.get("serve"))
@@ -38,6 +39,7 @@ def check(problem, goal, effort):
 
 
 @once
+@pytest.mark.filterwarnings("ignore:The gap is still")
 @pytest.mark.parametrize("effort", EFFORTS, ids=str)
 def test_with_any_rules(effort):
     gaps = []
@@ -48,11 +50,11 @@ def test_with_any_rules(effort):
             goal["max_batches"] = len(case.release) // case.capacity + 4
         try:
             fb.solve(case.problem(), **goal)
-        except (fb.InfeasibleError, fb.InputError):
+        except fb.InfeasibleError:
             continue
         try:
             gaps.append(check(case.problem(), goal, effort))
-        except (fb.NotFoundError, fb.InputError):  # a tight budget, or weights against deadlines
+        except fb.NotFoundError:  # a tight budget
             assert case.deadline or case.hours or case.shifts
     assert len(gaps) > 30
     assert any(gaps)

@@ -219,4 +219,4 @@ def test_a_clash_in_a_long_log_is_found_and_named():
 def test_a_search_that_finds_nothing_rules_nothing_out(monkeypatch):
     tuned(monkeypatch, TUNING, proof_work=0, work_per_job=0)
     with pytest.raises(fb.NotFoundError, match=r"none is ruled out.*time_limit="):
-        fb.solve(lots(2000, 12, max_wait=150))
+        fb.solve(lots(2000, 12, max_wait=150), method="guided")

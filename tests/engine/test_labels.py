@@ -139,7 +139,7 @@ def test_what_labels_cannot_solve_is_refused_with_the_reason():
     with pytest.raises(fb.InputError, match="one machine, but machines is 2"):
         fb.solve(fb.Problem([0, 1], machines=2, **sized), method="labels")
     with pytest.raises(fb.InputError, match="agreeable deadlines, but job 0"):
-        fb.solve(fb.Problem([0, 1], [20, 9], **sized))
+        fb.solve(fb.Problem([0, 1], [20, 9], **sized), method="labels")
     with pytest.raises(fb.InputError, match="needs one duration"):
         fb.solve(fb.Problem([0, 1], **sized), method="uniform")
     with pytest.raises(fb.InputError, match="durations by size"):
@@ -168,7 +168,7 @@ def test_verify_holds_a_batch_to_its_own_duration():
         fb.verify(problem, quick.start)
 
 
-def test_on_a_fleet_a_rule_is_compared_with_a_plan_or_with_weights_a_bound():
+def test_on_a_fleet_a_rule_is_compared_with_a_plan_or_else_a_bound():
     release = np.random.default_rng(0).integers(0, 200, 80)
     problem = fb.Problem(release, capacity=4, duration=3, per_job=1, machines=2)
     rule = fb.policies.timeout(problem, 4)
@@ -176,8 +176,10 @@ def test_on_a_fleet_a_rule_is_compared_with_a_plan_or_with_weights_a_bound():
     best = fb.compare(problem, rule).same_batches
     assert (best.method, best.gap) == ("guided", 0)
     assert fb.verify(problem, best.start, batch=best.batch).total_flow_time < rule.total_flow_time
-    weight = np.arange(80) % 2 + 1
-    weighted = fb.Problem(release, capacity=4, duration=3, per_job=1, machines=2, weight=weight)
+    beyond_any_engine = {"weight": np.arange(80) % 2 + 1, "rate_limit": (9, 2)}
+    weighted = fb.Problem(
+        release, capacity=4, duration=3, per_job=1, machines=2, **beyond_any_engine
+    )
     compared = fb.compare(weighted, rule)
     assert compared.is_bound
     assert "bound" in str(compared)

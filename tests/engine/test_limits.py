@@ -17,12 +17,16 @@ from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
 from flowbatch._engine.guided.prices import PricedPlans, Rates
 from flowbatch._engine.replay.play import AT_ONCE, Replay
+from flowbatch._engine.shop.scales import luck
 from flowbatch._engine.sweep.log import Queue, log_of
 from flowbatch._engine.sweep.passes import fleet_holds
 from flowbatch._engine.workers import WorkerPool, stoppable
 from flowbatch._model.problem import tick_problem
+from flowbatch._model.shop_view.cells import cells_of
+from flowbatch._model.shop_view.view import shop_view
 from flowbatch._model.start_limits import fleet_limits
 from flowbatch._records import Patience
+from flowbatch._shop_records import Best, Cooling, JobPrices
 
 
 def arrivals(n):
@@ -84,6 +88,24 @@ def one_batch(r):
     rows, bounds = np.zeros((len(r), 4), int), np.array([-1, r[-1], r[-1] + 1])
     rows[:, 1], rows[:, 3], none = np.arange(len(r)), 2, np.empty((2, 0), int)
     return r, r + r[-1], rows, len(r), bounds, np.union1d(r, bounds), none, none, r[:0], 1
+
+
+def shop_calls(backend):
+    release, kernels = arrivals(3000 if backend == "python" else 100_000), load_kernels(backend)
+    problem = fb.Problem(release, due=release + 90, capacity=8, duration=70)
+    view = shop_view(tick_problem(problem), None, Fraction(0))
+    data, plan = view.data, kernels.dispatch(view.data, 0, 8)[0]
+    cells = cells_of(view.eased, 35, release[-1] // 35, 1)
+    earnings = np.zeros((1, release[-1] // 35 + 1), np.int64)
+    prices = JobPrices(cells.ceilings // 99, release * 0, earnings)
+    one_by_one = data._replace(jobs=data.jobs.repeat(10), capacity=data.capacity * 0 + 1)
+    best = Best(plan.copy(), np.full(2, _kernel.NEVER))
+    return {
+        "dispatch": lambda: kernels.dispatch(one_by_one, 0, 1),
+        "anneal": lambda: kernels.anneal(data, plan, Cooling(release[:9], 10**9, luck(), 0), best),
+        "job_prices": lambda: kernels.job_prices(view.eased, cells, prices, release, release),
+        "beam": lambda: kernels.beam(data, prices, 35, 99, 10**12),
+    }
 
 
 PATIENT = Patience(10**9, 10**9, 10**9)
@@ -148,7 +170,8 @@ def long_calls(backend):
 @pytest.mark.parametrize("name", load_kernels("python")._fields)
 def test_every_kernel_can_be_stopped(name, backend, monkeypatch):
     stop = Mock(**{"is_set.side_effect": [False, KeyboardInterrupt]})  # once it is under way
-    call = long_calls(backend)[name]
+    is_for_shops = name in ("dispatch", "anneal", "job_prices", "beam")
+    call = (shop_calls if is_for_shops else long_calls)(backend)[name]
     monkeypatch.setattr(_kernel.worker, "stop", stop, raising=False)
     with pytest.raises(KeyboardInterrupt):
         call()

@@ -81,8 +81,7 @@ def test_sizes_may_have_decimals_and_board_in_order():
         ({"size": [1, 1, 1, 2]}, "Job 3 has size 2, but a batch of family 'b' holds 1"),
         ({"size": [1, -1, 1, 1]}, "size of job 1 is -1"),
         ({"size": 1, "families": None}, "size= counts towards capacity="),
-        ({"size": 1, "families": None, "duration": {1: 1, 2: 3}}, "goes by the number of jobs"),
-        ({"deadline": [9, 30, 8, 30]}, "job 0 is released before job 2 and is due after it"),
+        ({"deadline": [9, 30, 8, 30], "headway": 1}, "headway= cannot be kept together with"),
     ],
 )
 def test_bad_input(options, message):

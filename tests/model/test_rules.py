@@ -273,11 +273,11 @@ def test_bad_rules_get_a_way_out(options, goal, message):
         fb.solve(fb.Problem(FRIDAY, duration="20min", **options), **goal)
 
 
-def test_weights_that_would_make_a_job_late_are_refused():
+def test_a_heavy_job_waits_for_a_light_one_that_would_be_late():
     problem = fb.Problem([0, 0], [1, None], capacity=1, weight=[1, 5])
-    for operation in (fb.solve, fb.frontier):
-        with pytest.raises(fb.InputError, match=r"job 0 .* misses its deadline"):
-            operation(problem)
+    schedule = fb.solve(problem)
+    assert (schedule.start.tolist(), schedule.lower_bound, schedule.gap) == ([0, 1], 5, 0)
+    assert fb.frontier(problem).weighted_wait.tolist() == [5]
 
 
 @once
@@ -360,8 +360,7 @@ def test_windows_do_not_overlap_in_a_backlog_that_begins_with_the_first_batch(mo
     assert fb.certify(problem, fb.solve(problem)).gap == 0
 
 
-def test_weights_against_deadlines_name_both_jobs_and_ways_out_that_work():
-    with pytest.raises(fb.InputError, match=r"job 1 \(weight 1\).*job 2 \(weight 2\).*late as 2"):
-        fb.solve(fb.Problem([0, 1, 1], [None, 2, None], capacity=1, weight=[1, 1, 2]))
-    for deadline, weight in (([None, 3, None], [1, 1, 2]), ([None, 2, None], [1, 2, 2])):
-        assert not len(fb.solve(fb.Problem([0, 1, 1], deadline, capacity=1, weight=weight)).late)
+def test_weights_against_deadlines_keep_a_gap_where_the_shop_search_cannot_help():
+    problem = fb.Problem([0, 1, 1], [None, 2, None], capacity=1, weight=[1, 1, 2], headway=1)
+    schedule = fb.solve(problem)
+    assert (schedule.start.tolist(), schedule.lower_bound, schedule.gap) == ([0, 1, 2], 1, 1)

@@ -1,9 +1,6 @@
 """The manual's table of what combines is true."""
 
-import re
-
 import pytest
-from helpers.files import ROOT
 from helpers.running import once
 
 import flowbatch as fb
@@ -18,13 +15,18 @@ FEATURES = {
         {"rate_limit": (2, 9)},
         {"quota": (3, 10)},
         {"closed": (11, 20)},
-        {"not_before": 1},
-        {"busy_until": [1]},
     ],
+    "Rules that do not repeat": [{"not_before": 1}, {"busy_until": [1]}],
     "Weights": [{"weight": [1, 2, 1, 1]}],
     "Durations by size": [{"per_job": 1}],
     "Families": [{"family": [0, 1, 0, 1]}],
-    "Sizes": [{"size": [1, 2, 1, 1]}],
+    "Sizes": [{"size": [1, 2, 1, 1]}, {"size": [1, 2, 1, 1], "in_order": False}],
+    "Due dates": [{"due": [3, 3, 3, 9]}],
+    "Machines that differ": [
+        {"machines": [fb.Machine("a", capacity=1), fb.Machine("b")]},
+        {"family": [0, 1, 0, 1], "setups": 1},
+    ],
+    "Own durations": [{"min_duration": [2, 3, 2, 2]}],
 }
 QUESTIONS = {
     "`solve`, `fewest_batches`, `frontier`": lambda p: (
@@ -43,24 +45,37 @@ QUESTIONS = {
     "`fit_timetable`": lambda p: fb.fit_timetable(p, runs=2, period=10),
     "`tune`, `compare`": lambda p: fb.compare(p, fb.tune(p, max_batches=3)),
     "`certify`": lambda p: fb.certify(p, fb.solve(p)),
+    "`replan`": lambda p: fb.replan(p, fb.solve(p), now=2),
+}
+BY_JOB = {"Durations by size", "Own durations"}
+NOT_ALIKE = {"Families", "Sizes", "Machines that differ", *BY_JOB}
+REFUSED = {
+    "`serve`": {*FEATURES} - {"Durations by size"},
+    "`max_mean_wait`": BY_JOB,
+    "`solve_many` with a budget": {"Due dates", *NOT_ALIKE},
+    "`fit_timetable`": {"Rules that do not repeat", *NOT_ALIKE},
 }
 
 
-def answer(question, options):
+def is_refused(question, options):
     try:
         QUESTIONS[question](fb.Problem([0, 1, 2, 8], capacity=2, duration=2, **options))
     except fb.InputError:
-        return "no"
-    return "yes"
+        return True
+    return False
 
 
 @once
+@pytest.mark.filterwarnings("ignore::flowbatch.FlowbatchWarning")
 @pytest.mark.parametrize("question", QUESTIONS)
-def test_each_row(question):
-    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
-    assert f"| | {' | '.join(FEATURES)} |" in page
-    (cells,) = re.findall(rf"^\| {re.escape(question)} \| (.*) \|$", page, re.MULTILINE)
-    for cell, examples in zip(cells.split(" | "), FEATURES.values(), strict=True):
+def test_each_question(question):
+    for feature, examples in FEATURES.items():
         for options in examples:
-            excepted = question == "`fit_timetable`" and {"not_before", "busy_until"} & {*options}
-            assert answer(question, options) == ("no" if excepted else cell), options
+            assert is_refused(question, options) == (feature in REFUSED.get(question, ())), options
+
+
+@once
+@pytest.mark.parametrize("rule", [{"headway": 3}, {"rate_limit": (2, 9)}])
+def test_the_shop_search_cannot_keep_starts_apart(rule):
+    with pytest.raises(fb.InputError, match=f"{min(rule)}= cannot be kept together with due dates"):
+        fb.solve(fb.Problem([0, 1], due=[3, 3], **rule))

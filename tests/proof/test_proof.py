@@ -262,10 +262,6 @@ def test_a_certificate_of_format_1_still_proves():
 
 def test_what_cannot_be_proven_or_read_is_refused():
     plain = fb.Problem(RELEASE, **BUSY | {"machines": 1})
-    mixed = fb.Problem([0, 1], [9, 5], weight=[1, 2])
-    for problem in (mixed, fb.Problem([0, 1], per_job=1)):
-        with pytest.raises(fb.InputError, match=r"cannot cover|needs agreeable"):
-            fb.certify(problem, fb.solve(problem))
     with pytest.raises(fb.InputError, match="every job"):
         fb.certify(plain, fb.solve(plain, serve=7))
     certificate = proven(plain, batch_cost={0: 1, 9: 5})
@@ -343,3 +339,10 @@ def test_a_schedule_is_not_solved_again_for_its_own_goal_alone():
     assert not steps
     few = fb.solve(problem, max_batches=4)
     assert fb.certify(problem, few).gap == few.total_wait - fb.solve(problem).total_wait > 0
+
+
+@pytest.mark.parametrize("options", [{"deadline": [9, 5], "weight": [1, 2]}, {"per_job": 1}])
+def test_prices_on_jobs_prove_what_no_other_prices_cover(options):
+    problem = fb.Problem([0, 1], **options)
+    certificate = fb.certify(problem, fb.solve(problem))
+    assert (json.loads(certificate.to_json())["format_version"], certificate.gap) == (3, 0)

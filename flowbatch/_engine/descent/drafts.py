@@ -83,10 +83,9 @@ def draft_part(jobs: Jobs, price: int, rates: Rates | None, kernels: Kernels) ->
 
 def group_size(jobs: Jobs, price: int) -> int:
     """How many jobs in a row may count as one, with next to no seats lost."""
-    span, limits = int(jobs.release[-1] - jobs.release[0]) + 1, jobs.limits
+    span = int(jobs.release[-1] - jobs.release[0]) + 1
     price += 0 if jobs.tariff is None else int(np.median(jobs.tariff.at(jobs.release[::16])))
-    by_limits = int((limits.spans // limits.most).max(initial=0))
-    interval = max(math.isqrt(2 * price * span // jobs.total_weight), by_limits)
+    interval = max(math.isqrt(2 * price * span // jobs.total_weight), jobs.limits.even_gap)
     usual_batch = min(interval * len(jobs) // span, jobs.capacity)
     sizes = range(usual_batch // TUNING.least_groups, 0, -1)
     return next((size for size in sizes if 64 * (jobs.capacity % size) < jobs.capacity), 1)

@@ -153,7 +153,7 @@ def evenly_spaced(jobs: Jobs, price: int, to_beat: int, kernels: Kernels) -> Pla
                 return repair(jobs, found[0], price, kernels)
         return None
 
-    long = int((jobs.limits.spans // jobs.limits.most).max(initial=0))
+    long = jobs.limits.even_gap
     even = with_gap(long) if jobs.agreeable else None  # mixed deadlines can make it very slow
     if even is None or even.cost(price) >= to_beat:
         return None

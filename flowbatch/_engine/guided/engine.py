@@ -10,9 +10,9 @@ from flowbatch._arrays import int_range
 from flowbatch._engine.conflict import check_each_family, families_clash, over_budget
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
-from flowbatch._engine.guided.search import GuidedSearch, PastHorizon, binding
+from flowbatch._engine.guided.search import WHOLE_GAP, GuidedSearch, PastHorizon, binding
 from flowbatch._engine.guided.tuning import TUNING
-from flowbatch._engine.interface import Engine, Request
+from flowbatch._engine.interface import Engine, Request, Runtime
 from flowbatch._engine.replay.play import AT_ONCE, Replay, Timeout
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.horizon import looking_further
@@ -23,6 +23,7 @@ from flowbatch._model.schedule import (
     with_rounding,
     with_ticks,
 )
+from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import jobs_of
 from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, NotFoundError
 
@@ -37,6 +38,13 @@ class Fewest(NamedTuple):
 class GuidedEngine(Engine):
     work_per_job = 1000
 
+    def __init__(
+        self, problem: TickProblem, runtime: Runtime, widest_gap: Fraction = WHOLE_GAP
+    ) -> None:
+        """It spends no more than its usual effort on a relative gap above `widest_gap`."""
+        super().__init__(problem, runtime)
+        self.widest_gap = widest_gap
+
     def search(
         self, budget: int | None, costs: FlatCosts, effort: Effort, *, may_run_over: bool = True
     ) -> GuidedSearch:
@@ -45,7 +53,7 @@ class GuidedEngine(Engine):
         while problem.lookahead <= TUNING.most_lookahead:
             search = GuidedSearch(lay_out(problem, costs), binding(budget, problem), runtime)
             with suppress(PastHorizon):
-                search.run(may_run_over=may_run_over)
+                search.run(self.widest_gap, may_run_over=may_run_over)
                 return search
             problem = looking_further(problem)
         raise NotFoundError(

@@ -28,6 +28,8 @@ from flowbatch._kernel import NEVER, Exhausted, OutOfTime, until_deadline
 from flowbatch._model.ticks import TickProblem
 from flowbatch._records import SHARES, Found
 
+WHOLE_GAP = Fraction(1)
+
 
 class Priced(NamedTuple):
     plans: PricedPlans
@@ -56,7 +58,7 @@ class GuidedSearch:
         self.likely, self.expected = LikelyRates([], 0), int_range(0)
         self.work, self.width, self.work_per_width, self.furthest = 0, 0, 1, 0
 
-    def run(self, *, may_run_over: bool = True) -> None:
+    def run(self, widest_gap: Fraction = WHOLE_GAP, *, may_run_over: bool = True) -> None:
         """`may_run_over` the time limit, to find some schedule."""
         layout = self.layout
         with suppress(Enough, Exhausted):
@@ -65,7 +67,9 @@ class GuidedSearch:
             if layout.num_jobs <= TUNING.tiny_jobs:
                 self.keep(self.one_pass(TUNING.usual_width))
             with suppress(OutOfTime), self.effort.timed():
-                self.improve(Fluid(layout))
+                self.improve(fluid := Fluid(layout))
+                if self.relative_gap <= widest_gap:
+                    self.go_further(fluid)
             self.raise_bound(self.best_bound.cost)
             if self.best is None and may_run_over:
                 self.keep(self.one_pass(2))
@@ -103,6 +107,9 @@ class GuidedSearch:
         self.search_long_queues(fluid)
         self.bound_by_pieces(TUNING.piece_jobs, allowed)
         self.widen(allowed)
+
+    def go_further(self, fluid: Fluid) -> None:
+        allowed = self.default_work
         for times in self.effort.further_rounds():
             self.bound_by_pieces(
                 TUNING.piece_jobs * math.isqrt(times), self.work + allowed * times // 2
@@ -111,6 +118,12 @@ class GuidedSearch:
                 fluid, 2 * TUNING.fine_cells, TUNING.fine_steps.times(times), allowed * times // 4
             )
             self.widen(self.work + allowed * times // 4)
+
+    @property
+    def relative_gap(self) -> Fraction:
+        if self.best is None:
+            return WHOLE_GAP
+        return Fraction(self.best.cost - self.lower_bound, max(self.best.cost - self.offset, 1))
 
     @property
     def budget_price(self) -> int:

@@ -11,7 +11,7 @@ from flowbatch._engine.pricing.passes import Care
 from flowbatch._engine.pricing.tuning import TUNING
 from flowbatch._engine.seating import seat
 from flowbatch._kernel import NEVER, Ints
-from flowbatch._model.schedule import Schedule, with_ticks
+from flowbatch._model.schedule import Schedule, tick_schedule, with_ticks
 from flowbatch._model.view import jobs_of
 from flowbatch.errors import ArgumentRef, NotFoundError
 
@@ -37,7 +37,7 @@ class EarlyStop:
         self.over: Corner | None = None  # the nearest that does not
         self.best: tuple[Fraction, Ints] | None = None
         self.lower_bound = priced.forced_wait * priced.unit
-        self.began, self.bound_seconds = time.monotonic(), 0.0  # until a bound is worked out
+        self.began, self.has_price_bound = time.monotonic(), False
 
     def solve(self) -> Schedule:
         priced, budget = self.priced, None if self.budget == NEVER else self.budget
@@ -56,12 +56,12 @@ class EarlyStop:
                 f"No schedule with {self.budget:,} batches was found in time, and none is ruled ",
                 ("out. Give a longer ", ArgumentRef("time_limit"), "."),
             )
-        if self.effort.is_overdue or not self.bound_seconds:
+        if self.effort.is_overdue or not self.has_price_bound:
             time_left = (runtime.effort.deadline or 0) - time.monotonic()
             self.add_price_bound(max(time_left, TUNING.bound_seconds))
         objective, starts = self.best
         schedule = seat(self.problem, starts, "priced", priced.runtime.backend)
-        return with_ticks(schedule, gap=objective - self.lower_bound)
+        return with_ticks(schedule, gap=tick_schedule(schedule).gap + objective - self.lower_bound)
 
     def watch(self, corner: Corner) -> None:
         """Once the time is up a corner may be unproven, so the search must not go on with it."""
@@ -70,7 +70,7 @@ class EarlyStop:
             raise Enough
         if not corner.proven and (seconds := self.seconds_for_a_bound()):
             self.add_price_bound(seconds)
-        if self.best is not None and self.bound_seconds:
+        if self.best is not None and self.has_price_bound:
             is_enough = self.effort.is_enough(self.best[0], self.lower_bound)
             if is_enough and self.effort.tolerance:
                 raise Enough
@@ -78,7 +78,7 @@ class EarlyStop:
     def seconds_for_a_bound(self) -> float:
         """How long a bound may take now, so that it does not slow the solve; or 0."""
         elapsed, tolerance = time.monotonic() - self.began, self.effort.tolerance
-        if self.bound_seconds:
+        if self.has_price_bound:
             return 0
         if tolerance and tolerance >= TUNING.loose:
             return TUNING.bound_seconds
@@ -113,6 +113,6 @@ class EarlyStop:
             self.best = wait + len(starts) * self.cost, starts
 
     def add_price_bound(self, seconds: float) -> None:
-        priced, self.bound_seconds = self.priced, seconds
+        priced, self.has_price_bound = self.priced, True
         bound = priced.passes.quick_bound(self.problem, self.request, priced.runtime, seconds)
         self.lower_bound = max(self.lower_bound, bound)

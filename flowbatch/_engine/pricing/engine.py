@@ -57,9 +57,8 @@ class PricedEngine(Engine):
             for count, wait in sorted(least_waits(self.priced, max_points).items())
         ]
         points = spread(points, max_points or len(points))
-        if problem.weight is not None and problem.has_deadlines:
-            for point in points:  # it is exact only if its jobs can be seated, by weight, on time
-                self.best(Request(point.num_batches))
+        if problem.weight is not None and problem.has_deadlines:  # seating them may leave a gap
+            return [Point.of(tick_schedule(self.best(Request(one.num_batches)))) for one in points]
         return points
 
 

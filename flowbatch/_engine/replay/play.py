@@ -45,6 +45,7 @@ class Departures(NamedTuple):
     families: Ints
     runs: Ints  # under a timetable, the position of each start among its times
     jobs: Ints  # in the order served
+    machines: Ints | None = None  # if it matters which
 
 
 def log_of(problem: TickProblem) -> tuple[Log, Ints]:
@@ -146,7 +147,14 @@ class Replay:
     def schedule(self, departures: Departures, method: str) -> Schedule:
         batch = np.empty_like(self.order)
         batch[departures.jobs] = repeated(int_range(len(departures.sizes)), departures.sizes)
-        return make_schedule(self.problem, departures.starts, batch, method, self.backend)
+        return make_schedule(
+            self.problem,
+            departures.starts,
+            batch,
+            method,
+            self.backend,
+            machine=departures.machines,
+        )
 
 
 def at_intervals(problem: TickProblem, first: int, every: int, backend: str) -> Schedule:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._arrays import repeated
+from flowbatch._arrays import int_range, repeated
 from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.tick_schedule import percentile
@@ -35,10 +35,15 @@ class Score(NamedTuple):
 def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
     problem = replay.problem
     by_job = target.p95 is not None or problem.has_deadlines or problem.weight is not None
+    by_job = by_job or problem.shop is not None
 
     def score(timeout: Timeout) -> Score:
-        starts, sizes, families, _, jobs = replay.play(timeout)
+        starts, sizes, families, _, jobs, _ = replay.play(timeout)
         ends, ties = starts + problem.durations(sizes, families), (timeout.delay, -timeout.send_at)
+        if problem.min_duration is not None:
+            ends = starts + problem.batch_durations(
+                jobs, repeated(int_range(len(sizes)), sizes), sizes
+            )
         over_budget = max(len(starts) - (target.budget or 0), 0)
         if not by_job:
             return Score(over_budget, 0, 0, int(sizes @ ends.astype(np.float64)), *ties)

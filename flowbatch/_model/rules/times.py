@@ -12,7 +12,7 @@ from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.rules.base import Fault, Fleet, Limit, Rule, lowest_stretch, stretch_words
 from flowbatch._model.rules.machines import Machines, room_for
 from flowbatch._time.closures import read_closures
-from flowbatch._time.periods import Period, is_pair, read_period, read_time
+from flowbatch._time.periods import Period, read_periods, read_time
 from flowbatch._time.steps import StepFunction, covering
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError
@@ -29,13 +29,9 @@ class Hours(Rule):
     def read(cls, value: Any, base: Timebase) -> Rule | None:
         if value is None:
             return None
-        if isinstance(value, np.ndarray):
-            value = value.tolist()
-        elif is_pair(value) or not isinstance(value, list | tuple):
-            value = [value]
-        if not value:
+        if not (periods := read_periods(value, "hours", base)):
             raise InputError("hours is empty, so no batch could start; give a period, or None.")
-        return cls(tuple(read_period(period, "hours", base) for period in value))
+        return cls(periods)
 
     @property
     def periods(self) -> tuple[Period, ...]:

@@ -1,0 +1,49 @@
+"""Between the kernels' plans and schedules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._arrays import int_range, repeated
+from flowbatch._kernel import Ints
+from flowbatch._model.schedule import Schedule, make_schedule, tick_schedule
+from flowbatch._model.shop_view.view import ShopView
+from flowbatch._shop_records import MACHINE, PLACE, START
+
+
+class Batches(NamedTuple):
+    """In time order."""
+
+    starts: Ints  # in ticks
+    machines: Ints | None  # if it matters which
+    sizes: Ints
+    jobs: Ints  # by the problem's numbers, batch after batch
+
+
+def batches_of(view: ShopView, plan: Ints) -> Batches:
+    order = np.lexsort((plan[PLACE], plan[MACHINE], plan[START]))
+    order = order[plan[MACHINE, order] >= 0]
+    firsts = np.flatnonzero(np.diff(plan[:, order], prepend=-1).any(axis=0)).astype(np.int64)
+    starts, machines, _ = plan[:, order[firsts]]
+    return Batches(
+        starts * view.step,
+        machines if view.problem.tells_machines_apart else None,
+        np.diff(firsts, append=len(order)),
+        view.order[order],
+    )
+
+
+def schedule_of(view: ShopView, plan: Ints, backend: str) -> Schedule:
+    starts, machines, sizes, jobs = batches_of(view, plan)
+    order = jobs.argsort()
+    batch = repeated(int_range(len(sizes)), sizes)[order]
+    return make_schedule(view.problem, starts, batch, "shop", backend, jobs[order], machines)
+
+
+def plan_of(view: ShopView, schedule: Schedule) -> Ints:
+    """From a schedule for the same jobs. The kernels time it afresh."""
+    ticks, plan = tick_schedule(schedule), np.full((3, len(view.order)), -1, np.int64)
+    machine = schedule.batch_machine % len(view.data.machines)
+    by_batch = np.array([ticks.starts // view.step, machine, int_range(len(machine))])
+    plan[:, ticks.served] = by_batch[:, ticks.batch]
+    return plan.take(view.order, axis=1)

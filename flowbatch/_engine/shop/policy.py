@@ -1,0 +1,72 @@
+"""The timeout policy, where it matters which machine a batch takes or who is in it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from flowbatch._engine.backend import Kernels, load_kernels
+from flowbatch._engine.refusals import beyond_plain_batches, check_shop_rules
+from flowbatch._engine.replay.play import ANY_TIME, Departures, Replay, RunTimes, Timeout
+from flowbatch._engine.shop.plans import batches_of
+from flowbatch._engine.shop.tuning import TUNING
+from flowbatch._kernel import NEVER
+from flowbatch._model.costs import ONLY_BATCHES
+from flowbatch._model.horizon import looking_further
+from flowbatch._model.shop_view.calendar import shop_horizon
+from flowbatch._model.shop_view.view import ShopView, shop_view
+from flowbatch._model.ticks import TickProblem
+from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
+
+
+def far_enough(problem: TickProblem, kernels: Kernels) -> TickProblem:
+    """The same, with a horizon by which a policy finishes, if it ever does."""
+    has_calendar = problem.periods or problem.named_machines
+    while has_calendar and problem.lookahead < TUNING.most_lookahead:
+        if shop_horizon(problem).holds_an_optimum:
+            break
+        if kernels.dispatch(in_ticks(problem, 0).data, 0, NEVER)[1] < 0:
+            break
+        problem = looking_further(problem)
+    return problem
+
+
+def in_ticks(problem: TickProblem, last_due: int) -> ShopView:
+    """With no costs, and with time for batches that fall due as late as this."""
+    costless = replace(problem, terms=ONLY_BATCHES, tariff=None)
+    return shop_view(costless, reaching=last_due, step=1)
+
+
+class ShopReplay(Replay):
+    """`_compiled/dispatch.pyx` describes the policy."""
+
+    def __init__(self, problem: TickProblem, backend: str) -> None:
+        check_shop_rules(problem, beyond_plain_batches(problem))
+        super().__init__(problem, backend)
+        self.kernels, self.longest_delay = load_kernels(backend), 0
+        self.view = in_ticks(far_enough(problem, self.kernels), 0)
+
+    def play(
+        self, timeout: Timeout, run_times: Callable[[int], RunTimes] = lambda _: ANY_TIME
+    ) -> Departures:
+        if timeout.timer != "arrival":
+            raise InputError(
+                ArgumentRef("timer", timeout.timer),
+                f" models a server with no {beyond_plain_batches(self.problem)}. Use ",
+                (ArgumentRef("timer", "arrival"), "."),
+            )
+        if self.longest_delay < timeout.delay < NEVER:
+            self.longest_delay = timeout.delay
+            self.view = in_ticks(self.view.problem, self.log.last_release + timeout.delay)
+        plan, stuck_at = self.kernels.dispatch(self.view.data, timeout.delay, timeout.send_at)
+        if stuck_at >= 0:
+            raise InfeasibleError(
+                f"This rule still has jobs waiting at {self.problem.base.day_words(stuck_at)}, and "
+                "their batch may not start after that. Send them sooner, or stay open longer."
+            )
+        starts, machines, sizes, jobs = batches_of(self.view, plan)
+        families = self.problem.grouping.number[jobs[sizes.cumsum() - 1]]
+        return Departures(starts, sizes, families, starts[:0], jobs, machines)
+
+
+def replay_of(problem: TickProblem, backend: str) -> Replay:
+    is_plain = not (len(problem) and beyond_plain_batches(problem))
+    return Replay(problem, backend) if is_plain else ShopReplay(problem, backend)

@@ -1,0 +1,68 @@
+"""The sizes of a shop's costs, from which heats, strides and penalties are set."""
+
+import math
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._arrays import int_array
+from flowbatch._engine.shop.tuning import TUNING, Heats
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._shop_records import MOST_OVERRUN, WHOLE, ShopData
+
+MOST_SCALE = 2**44
+"""Kernels multiply a heat, and the highest penalty, by shares."""
+
+
+class Scales(NamedTuple):
+    """Of what it costs to delay a job by one batch, or to send one more batch."""
+
+    largest: int
+    smallest: int
+
+    @classmethod
+    def of(cls, data: ShopData) -> "Scales":
+        jobs, duration = data.jobs, data.usual_duration
+        has_due = jobs["due"] < NEVER
+        price = mean(data.prices[:, 1]) * mean(data.energy) // data.energy_parts
+        costs = [
+            mean(jobs["wait"]) * duration,
+            mean(jobs["late"][has_due]) * duration,
+            mean(jobs["late_fee"][has_due]),
+            data.running * duration,
+            mean(data.setup_cost),
+            mean(data.fee) + price,
+        ]
+        costs = [min(cost, MOST_SCALE) for cost in costs if cost > 0] or [1]
+        return cls(max(costs), min(costs))
+
+    def heats(self, shares: Heats) -> Ints:
+        """They end with none at all."""
+        first = self.largest * shares.first
+        last = max(self.smallest * shares.last, first / TUNING.widest_cooling)
+        return np.append(falling(first, last), 0)
+
+
+def mean(values: Ints) -> int:
+    return sum(values.ravel().tolist()) // max(values.size, 1)
+
+
+def falling(first: Fraction, last: Fraction) -> Ints:
+    """Geometrically, and in whole numbers, so that every platform gets the same."""
+    values = [max(int(first), 1)]
+    while values[-1] > max(int(last), 1):
+        values.append(int(values[-1] * TUNING.cooling))
+    return int_array(values)
+
+
+def most_penalty(data: ShopData) -> int:
+    """Each job and each batch may pay the most at once."""
+    return min(MOST_SCALE, 2**60 // (3 * MOST_OVERRUN * len(data.jobs)))
+
+
+@cache
+def luck() -> Ints:
+    """An exponential distribution, so that a move is accepted with the chance exp(-cost / heat)."""
+    return int_array(round(-WHOLE * math.log((at + 0.5) / WHOLE)) for at in range(WHOLE))

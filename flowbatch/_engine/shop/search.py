@@ -1,0 +1,245 @@
+"""The shop search, step by step: first plans, annealing, prices, the beam, and annealing again."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from flowbatch._arrays import int_array, int_range
+from flowbatch._engine.effort import Enough
+from flowbatch._engine.interface import Runtime
+from flowbatch._engine.shop.exhaustive import Exhaustive
+from flowbatch._engine.shop.prices import Priced, cells_end, first_prices, improved
+from flowbatch._engine.shop.scales import Scales, luck, most_penalty
+from flowbatch._engine.shop.tuning import TUNING, Heats, Steps, Work
+from flowbatch._kernel import NEVER, Exhausted, Ints, OutOfTime
+from flowbatch._model.shop_view.alone import Alone, alike_machines, job_costs
+from flowbatch._model.shop_view.view import ShopView
+from flowbatch._shop_records import Best, Cooling, ShopData
+
+
+class ShopSearch:
+    """`best` is the cheapest valid plan found, and no plan costs less than `lower_bound`."""
+
+    def __init__(self, view: ShopView, runtime: Runtime, share: Fraction) -> None:
+        self.view, self.alone, self.scales = view, Alone.of(view), Scales.of(view.data)
+        self.kernels, self.workers, self.effort = runtime.kernels, runtime.workers, runtime.effort
+        self.data = self.with_penalty(TUNING.first_penalty * self.scales.largest)
+        self.num_jobs, self.share = len(view.order), share
+        self.best, self.lower_bound = self.no_plan(), self.alone.cost
+        self.latest = self.best.plan  # from the last annealing. It may not be valid
+        self.priced: Priced | None = None
+        self.runs, self.pace = 0, 0.0  # the latter is work for each second, once that is known
+
+    def no_plan(self) -> Best:
+        return Best(np.zeros((3, self.num_jobs), np.int64), int_array([NEVER, NEVER]))
+
+    def with_penalty(self, penalty: int) -> ShopData:
+        data = self.view.data
+        return data._replace(penalty=min(max(penalty, data.usual_duration), most_penalty(data)))
+
+    @property
+    def cost(self) -> int:
+        return int(self.best.score[0])
+
+    @property
+    def plan(self) -> Ints:
+        """The one to go on from."""
+        return self.best.plan if self.cost < NEVER else self.latest
+
+    def run(self, given: list[Ints], bound: int) -> None:
+        """`given` are good plans from which to begin, and `bound` is known to be one."""
+        with suppress(Enough):
+            self.raise_bound(bound)
+            self.begin_from(given or self.first_plans())
+            with suppress(OutOfTime), self.effort.timed():
+                self.improve(is_good=bool(given))
+            if self.cost == NEVER and self.effort.is_overdue:
+                self.effort = self.effort._replace(deadline=None)
+                self.find_valid_plan()
+
+    def best_prices(self) -> Priced | None:
+        """Those that `run` finds at the default effort, with no more search than they need."""
+        with suppress(Enough):
+            self.begin_from(self.first_plans())
+            self.find_prices(is_good=False)
+        return self.priced
+
+    def find_prices(self, *, is_good: bool) -> list[Priced]:
+        if not is_good:
+            work = int(self.work(TUNING.warm_work) * TUNING.first_share)
+            self.anneal([self.plan] * TUNING.chains, TUNING.hot, work, TUNING.first_share)
+        self.find_valid_plan()
+        return self.set_prices(first_prices(self.view, self.plan), TUNING.price_runs)
+
+    def improve(self, *, is_good: bool) -> None:
+        guides = self.find_prices(is_good=is_good)
+        self.search_exhaustively()
+        before, before_cost = self.plan, self.cost
+        if from_beams := self.beams(guides):
+            # A plan that no beam beats keeps one of the runs.
+            other = before if self.cost == before_cost else from_beams[-1]
+            self.anneal([from_beams[0], other], TUNING.warm, self.work(TUNING.warm_work))
+        elif is_good:
+            self.anneal([self.plan] * TUNING.chains, TUNING.warm, self.work(TUNING.warm_work))
+        else:
+            self.anneal([self.plan] * TUNING.chains, TUNING.hot, self.work(TUNING.hot_work))
+        usual = self.share
+        for times in self.effort.further_rounds():
+            self.share = usual * times
+            self.go_further(is_good=is_good or bool(from_beams))
+
+    def go_further(self, *, is_good: bool) -> None:
+        """One run begins from a new beam's plan, if there is one, and the others from the best."""
+        self.search_exhaustively()
+        prices = self.priced.state.prices if self.priced else first_prices(self.view, self.plan)
+        guides = self.set_prices(prices, [[TUNING.further_steps]])
+        plans = [self.plan] * max(self.workers.threads, TUNING.chains)
+        plans[-1:] = self.beams(guides) or plans[-1:]
+        heats, work = (TUNING.warm, TUNING.warm_work) if is_good else (TUNING.hot, TUNING.hot_work)
+        self.anneal(plans, heats, self.work(work) * len(plans))
+
+    def work(self, usual: Work) -> int:
+        return int(usual.of(self.num_jobs) * self.share)
+
+    def raise_bound(self, bound: int) -> None:
+        """Costs are multiples of the grain, so a bound can be rounded up to one."""
+        grain, unit = self.view.grain, self.view.unit
+        self.lower_bound = min(-(-max(self.lower_bound, bound) // grain) * grain, NEVER)
+        if self.lower_bound == NEVER:
+            raise Enough
+        if self.cost < NEVER and self.effort.is_enough(self.cost * unit, self.lower_bound * unit):
+            raise Enough
+
+    def affordable(self, work: int, share: Fraction) -> int:
+        """No more than can be done in this share of the time that is left."""
+        if self.effort.deadline is None or not self.pace:
+            return work
+        return min(work, int(max(self.effort.deadline - time.monotonic(), 0) * self.pace * share))
+
+    # Plans.
+
+    def first_plans(self) -> list[Ints]:
+        """By timeout policies, and by dropping every job where that is allowed."""
+        usual = self.data.usual_duration
+        delays = [0, usual // 4, usual, 4 * usual, 16 * usual, NEVER]
+        delays = [delay for delay in delays if delay < self.view.last_start or delay == NEVER]
+        plans = [self.kernels.dispatch(self.data, delay, NEVER)[0] for delay in delays]
+        return plans + [np.full((3, self.num_jobs), -1, np.int64)] * self.view.may_drop
+
+    def begin_from(self, plans: list[Ints]) -> list[Ints]:
+        """Time and cost them. Return them with the cheapest first."""
+        at_rest = Cooling(int_range(0), 0, luck(), 0)
+        costs = [self.kernels.anneal(self.data, plan, at_rest, self.best) for plan in plans]
+        plans = [plans[at] for at in np.argsort(costs, kind="stable")]
+        self.latest = plans[0]
+        self.raise_bound(0)
+        return plans
+
+    def anneal(
+        self, plans: list[Ints], shares: Heats, work: int, time_share: Fraction = TUNING.last_share
+    ) -> None:
+        """Share the work among one run from each of these plans."""
+        heats, began = self.scales.heats(shares), time.monotonic()
+        if self.effort.deadline is not None and not self.pace:
+            self.pace = self.measured_pace(plans[0], heats)
+        at_once = min(self.workers.threads, len(plans))
+        work = self.affordable(work, at_once * time_share)
+        calls = []
+        for plan in plans:
+            self.runs += 1
+            cooling = Cooling(heats, work // (len(plans) * len(heats)) + 1, luck(), self.runs)
+            calls.append((self.data, plan.copy(), cooling, self.no_plan()))
+        try:
+            costs = self.workers.each(self.kernels.anneal, calls)
+            self.latest = calls[costs.index(min(costs))][1]
+        finally:  # the runs may have been stopped
+            self.best = min(
+                [self.best, *(call[-1] for call in calls)], key=lambda one: [*one.score]
+            )
+        self.pace = work / at_once / max(time.monotonic() - began, 1e-6)
+        self.workers.step()
+        self.raise_bound(0)
+
+    def measured_pace(self, plan: Ints, heats: Ints) -> float:
+        work, began = self.work(TUNING.warm_work) // 256 + 1, time.monotonic()
+        self.kernels.anneal(self.data, plan.copy(), Cooling(heats[:1], work, luck(), 0), self.best)
+        return work / max(time.monotonic() - began, 1e-6)
+
+    def find_valid_plan(self) -> None:
+        """Raise the penalty until some plan pays none."""
+        for _ in range(TUNING.most_tries):
+            if self.cost < NEVER:
+                return
+            self.data = self.with_penalty(self.data.penalty * TUNING.penalty_growth)
+            heat = Fraction(self.data.penalty, self.scales.largest * TUNING.first_penalty)
+            self.anneal(
+                [self.latest],
+                TUNING.hot._replace(first=heat),
+                self.work(TUNING.hot_work) // 4,
+                TUNING.first_share,
+            )
+
+    def beams(self, guides: list[Priced]) -> list[Ints]:
+        """Their plans, the cheapest first. A beam knows only machines that are alike, and one
+        duration for each family.
+        """
+        data = self.data
+        has_more = data.setup_time.size or data.counts_flow_time
+        if has_more or not data.jobs["least"].all() or len(alike_machines(data)) > 1:
+            return []
+        work = self.affordable(self.work(TUNING.beam_work), TUNING.step_share)
+        calls = [(priced, math.ceil(TUNING.beam_width * self.share), work) for priced in guides]
+        plans = [plan for plan in self.workers.each(self.beam, calls) if plan is not None]
+        return self.begin_from(plans) if plans else []
+
+    def beam(self, priced: Priced, widest: int, work: int) -> Ints | None:
+        """A narrow one goes first, to tell how wide a one the work allows."""
+        beam = partial(self.kernels.beam, self.data, priced.state, priced.cells.width)
+        plan, used = beam(2, work // 2)
+        if plan is None or (width := min(work // used, widest)) <= 2:
+            return plan
+        wider, _ = beam(width, work)
+        return plan if wider is None else wider
+
+    # Bounds.
+
+    def set_prices(self, prices: Ints, runs: Sequence[Sequence[Steps]]) -> list[Priced]:
+        """Make each run from these prices, and keep the best."""
+        work = self.affordable(self.work(TUNING.price_work), TUNING.step_share)
+        end = cells_end(self.view, self.plan)
+        calls = [(self.view, prices, end, run, work, self.kernels) for run in runs]
+        found = [*filter(None, self.workers.each(improved, calls))]
+        self.workers.step()
+        self.priced = max(
+            filter(None, [self.priced, *found]), key=lambda one: one.bound, default=None
+        )
+        self.raise_bound(self.priced.bound if self.priced else 0)
+        return found
+
+    def search_exhaustively(self) -> None:
+        if self.num_jobs > TUNING.exhaustive_jobs:
+            return
+        work = TUNING.exhaustive_work * math.ceil(self.share)
+        search = Exhaustive(self.view, self.alone, self.priced, self.cost, work)
+        try:
+            with suppress(Exhausted):
+                search.search()
+        finally:
+            if search.plan is not None:
+                self.best = Best(search.plan, int_array([search.cost, search.plan[2].max() + 1]))
+        self.raise_bound(min(search.cost, self.cost_past_horizon()) if search.work_left >= 0 else 0)
+
+    def cost_past_horizon(self) -> int:
+        """The least cost of a plan that the view leaves out, unless one within it is as good."""
+        if self.view.horizon.holds_an_optimum:
+            return NEVER
+        data, alone = self.view.eased, self.alone.job_costs
+        late = job_costs(data, data.jobs, self.view.last_start)
+        if (late == NEVER).all():
+            return NEVER
+        return int(alone.sum() + (late - alone).min())

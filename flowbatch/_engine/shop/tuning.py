@@ -1,0 +1,121 @@
+"""How the shop search spends its effort. These change its gap and its speed, never its truth.
+
+A unit of work is about the timing of one batch, or in a bound one look at a job.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+
+class Heats(NamedTuple):
+    """As shares of the largest and of the smallest cost of delaying a job by one batch."""
+
+    first: Fraction
+    last: Fraction
+
+
+class Steps(NamedTuple):
+    """A run of subgradient steps, with strides as shares of the cost of that delay."""
+
+    number: int
+    first: Fraction
+    last: Fraction
+    cells: int  # in the shortest batch. More lose less of each batch's time, and cost more
+    share: Fraction  # of the work for prices
+
+
+class Work(NamedTuple):
+    """An effort that grows with the square of a few jobs, then with the jobs up to a level that is
+    worth waiting for, and again with the jobs of a long log.
+    """
+
+    per_pair: int
+    per_job: int
+    level: int
+    least_per_job: int
+
+    def of(self, jobs: int) -> int:
+        return max(
+            min(self.per_pair * jobs**2, self.per_job * jobs, self.level), self.least_per_job * jobs
+        )
+
+
+@dataclass(frozen=True)
+class Tuning:
+    warm_work: Work = Work(1200, 120_000, 14_000_000, 1500)
+    hot_work: Work = Work(6000, 300_000, 120_000_000, 4000)
+    """For annealing from a beam's plan or another engine's, and from a poor one. More finds cheaper
+    plans, in proportionally more time."""
+
+    chains: int = 2
+    """Runs of annealing side by side, at the default effort. It does not go by the threads, so that
+    the schedule does not. With a time limit each thread has one."""
+
+    first_share: Fraction = Fraction(1, 8)
+    """Of the warm work, or of a time limit, for the runs whose plan gives the first prices."""
+
+    step_share: Fraction = Fraction(1, 2)
+    last_share: Fraction = Fraction(9, 10)
+    """Of the time that is left: for prices or a beam, and for annealing. A run that is stopped
+    while it is still hot is wasted."""
+
+    hot: Heats = Heats(Fraction(1, 4), Fraction(1, 10))
+    warm: Heats = Heats(Fraction(1, 7), Fraction(1, 40))
+    """From a poor plan, and from a good one. A higher first heat forgets more of it."""
+
+    widest_cooling: int = 10_000
+    """The most that the first heat is above the last. Smaller costs are settled with no heat."""
+
+    cooling: Fraction = Fraction(15, 16)
+    """From each heat, or stride, to the next."""
+
+    first_penalty: int = 8
+    penalty_growth: int = 8
+    most_tries: int = 4
+    """In delays of a job; and by how much and how often it rises while no valid plan is found. A
+    low penalty lets a run pass through invalid plans to better valid ones."""
+
+    price_work: Work = Work(2000, 90_000, 9_000_000, 4000)
+    """For each run of prices. More raises the bound."""
+
+    price_runs: tuple[tuple[Steps, ...], ...] = (
+        (
+            Steps(1500, Fraction(2, 5), Fraction(1, 100), 2, Fraction(1, 2)),
+            Steps(1000, Fraction(1, 25), Fraction(1, 500), 12, Fraction(1, 2)),
+        ),
+        (Steps(2500, Fraction(1, 2), Fraction(1, 500), 6, Fraction(1)),),
+    )
+    """Side by side. Coarse cells first suit a long log, and a short one can do without. Each run
+    guides a beam of its own."""
+
+    further_steps: Steps = Steps(10**6, Fraction(1, 25), Fraction(1, 500), 24, Fraction(1, 4))
+    """For a time limit or a tolerance."""
+
+    useful_steps: int = 40
+    """Cells are made wider until the work allows so many steps. Fewer are not begun."""
+
+    duration_ranges: int = 4
+    """For a family whose batches differ in duration. More bound running costs more closely."""
+
+    beam_width: int = 24
+    beam_work: Work = Work(4000, 400_000, 36_000_000, 6000)
+    """A wider beam finds a cheaper plan to anneal."""
+
+    exhaustive_jobs: int = 10
+    exhaustive_work: int = 150_000
+    """So few jobs are searched exhaustively, until so many starts have been tried."""
+
+    most_lookahead: int = 64
+    """How many times further than usual to look for open time, before giving up."""
+
+    mend_gap: Fraction = Fraction(1, 10)
+    """A guided search that leaves a wider gap is followed by this one, which about doubles its
+    time."""
+
+    count_tries: int = 6
+    count_share: Fraction = Fraction(1, 4)
+    """Budgets to try for the fewest batches within a target, and each one's share of the work."""
+
+
+TUNING = Tuning()

@@ -1,0 +1,74 @@
+"""Read what a problem's batches and waiting are to cost."""
+
+from fractions import Fraction
+from typing import Any
+
+from flowbatch._model.costs import NOT_NEGATIVE, Charges, Costs, Money, Terms
+from flowbatch._model.ticks import TickProblem
+from flowbatch._time.column import as_written
+from flowbatch._time.meter import Meter
+from flowbatch._time.tariff import PRICE, Tariff, read_cost, read_tariff
+from flowbatch._time.timebase import Timebase
+from flowbatch.errors import ArgumentRef, InputError, warn
+
+
+def read_charges(batch_cost: Any, costs: Costs | None, problem: TickProblem) -> Charges:
+    base = problem.base
+    if costs is None:
+        return Charges(read_cost(batch_cost, base))
+    if not isinstance(costs, Costs):
+        raise InputError(f"costs is a {type(costs).__name__}; build a flowbatch.Costs.")
+    if batch_cost is not None:
+        raise InputError(
+            (ArgumentRef("batch_cost"), " does not go with ", ArgumentRef("costs")),
+            "; give what a batch costs as its fee.",
+        )
+    if base.kind == "number" and isinstance(costs.per, str):
+        raise InputError(
+            f"per is {costs.per!r}, but the times are plain numbers; give a number, as in per=1."
+        )
+    per = base.read_positive_span(costs.per, "per")
+    rate = as_written(costs.wait) / per or Fraction(1)
+    fee, usual_energy = as_written(costs.fee), as_written(costs.energy)
+    energy = max(map(max, problem.energies(usual_energy)))
+    if not energy and (costs.is_metered or costs.price):
+        raise InputError(
+            "There is a price, but nothing to pay it on; give ", ArgumentRef("energy"), "."
+        )
+    money = Money(rate, fee, energy, costs.currency)
+    terms = Terms(
+        wait=Fraction(bool(costs.wait)),
+        late=as_written(costs.late) / per / rate,
+        late_fee=as_written(costs.late_fee) / rate,
+        running=as_written(costs.running) / per / rate,
+        money=1 / rate,
+        fee=fee / rate,
+        energy=usual_energy,
+    )
+    if costs.is_metered:
+        meter = Meter.of(read_price(costs.price, base), energy / rate, fee / rate)
+        return Charges(meter, money, terms)
+    whole = fee + energy * as_written(costs.price)
+    if whole < 0:
+        raise InputError(f"Each batch would cost {money.words(whole)}. ", NOT_NEGATIVE)
+    return Charges(whole / rate, money, terms)
+
+
+def read_price(source: Any, base: Timebase) -> Tariff:
+    if not isinstance(source, Tariff):
+        return read_tariff(source, PRICE, base)
+    if source.name != PRICE:
+        raise InputError("price holds spans of waiting; read the tariff with no worth.")
+    return source
+
+
+def warn_of_idle_costs(problem: TickProblem, terms: Terms) -> None:
+    """Say what a solver will pay no heed to, although it was given."""
+    if terms.money and (problem.due is None) == bool(terms.late or terms.late_fee):
+        warn(
+            "The costs put a price on lateness, but no job has a due date."
+            if problem.due is None
+            else "The costs put no price on lateness, so the due dates do not shape the plan."
+        )
+    if not terms.money and problem.setups is not None and problem.setups.cost.any():
+        warn("Set-ups cost money, which counts only beside costs in money. Their times do count.")

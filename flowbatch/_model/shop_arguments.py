@@ -1,0 +1,302 @@
+"""Read the arguments of `Problem` that make it a shop."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowbatch import _limits
+from flowbatch._arrays import int_array, int_range
+from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._model.costs import amount
+from flowbatch._model.families import Families, TickFamily, is_missing, read_room
+from flowbatch._model.shop import Machine, Setup, Setups, Shop, TickMachine
+from flowbatch._model.tick_grid import TickGrid, check_length
+from flowbatch._model.ticks import TickProblem
+from flowbatch._options import optional_number
+from flowbatch._time.closures import read_closures
+from flowbatch._time.column import Column
+from flowbatch._time.due_dates import read_due
+from flowbatch._time.periods import read_periods
+from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import common_unit
+from flowbatch.errors import ArgumentRef, InputError, job_ref, listed, warn
+
+SHOP_ARGUMENTS = ("due", "allowed", "setups", "min_duration", "max_duration")
+ANY_CHANGE = ()  # the key of a set-up that is for every pair of different families
+
+
+class GivenSetup(NamedTuple):
+    duration: Column
+    cost: Fraction
+
+
+class ShopTimes(NamedTuple):
+    """The times and spans of a shop, before they are on the grid."""
+
+    due: Column | None
+    min_duration: Column | None
+    max_duration: Column | None
+    setups: dict[tuple[Hashable, ...], GivenSetup] | None
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any], base: Timebase, num_jobs: int) -> "ShopTimes":
+        due = read_due(given["due"], given["due_time"], base)
+        least, most = (
+            None if given[name] is None else base.read_spans(given[name], name)
+            for name in ("min_duration", "max_duration")
+        )
+        for column in filter(None, (due, least, most)):
+            check_length(column, num_jobs)
+        return cls(due, least, most, read_setups(given["setups"], base))
+
+    @property
+    def columns(self) -> list[Column]:
+        spans = (setup.duration for setup in (self.setups or {}).values())
+        return [*filter(None, (self.due, self.min_duration, self.max_duration)), *spans]
+
+
+def read_setups(source: Any, base: Timebase) -> dict[tuple[Hashable, ...], GivenSetup] | None:
+    def read(value: Any, name: str) -> GivenSetup:
+        setup = value if isinstance(value, Setup) else Setup(value)
+        cost = amount(setup.cost, f"the cost in {name}", f"the cost in {name}")
+        return GivenSetup(base.read_one_span(setup.duration, name), cost)
+
+    if source is None:
+        return None
+    if not isinstance(source, Mapping):
+        return {ANY_CHANGE: read(source, "setups")}
+    for pair in source:
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise InputError(f"setups has the key {pair!r}; give (last family, next family).")
+    return {pair: read(value, f"setups[{pair!r}]") for pair, value in source.items()}
+
+
+def listed_machines(source: Any) -> list[Machine]:
+    """Empty if the argument `machines` gives only their number."""
+    if isinstance(source, Machine):
+        return [source]
+    if not isinstance(source, list | tuple):
+        return []
+    if not source or not all(isinstance(machine, Machine) for machine in source):
+        raise InputError(f"machines is {source!r}; give a number, or a list of flowbatch.Machine.")
+    seen = set()
+    for machine in source:
+        if not isinstance(machine.name, Hashable) or machine.name is None or machine.name in seen:
+            raise InputError(f"A machine is called {machine.name!r}; give each a name of its own.")
+        seen.add(machine.name)
+    return [*source]
+
+
+def busy_times(given: Mapping[str, Any]) -> Any:
+    """The argument `busy_until`, or what the machines say in its place."""
+    times = [machine.busy_until for machine in listed_machines(given["machines"])]
+    if all(time is None for time in times):
+        return given["busy_until"]
+    if given["busy_until"] is not None:
+        raise InputError(ArgumentRef("busy_until"), " is given by a machine too; leave one out.")
+    return times
+
+
+def own_durations(
+    times: ShopTimes, families: list[TickFamily], number: Ints, grid: TickGrid
+) -> tuple[list[TickFamily], Ints | None]:
+    """Each job's least duration; and the families, each as long as its quickest job."""
+    if times.min_duration is None:
+        return families, None
+    of_family = int_array(family.duration for family in families)
+    least = np.maximum(grid.lengths(times.min_duration), of_family[number])
+    if least.any() and not least.all():
+        raise InputError(
+            (job_ref(int(np.argmin(least)), "Job "), " takes no time, but others do. Give it a "),
+            (ArgumentRef("min_duration"), " above 0, or give ", ArgumentRef("duration"), "."),
+        )
+    quickest = np.full(len(families), NEVER if len(number) else 0)
+    np.minimum.at(quickest, number, least)
+    return [*map(TickFamily.at_least, families, quickest.tolist())], least
+
+
+def read_shop(
+    given: Mapping[str, Any],
+    times: ShopTimes,
+    families: Families,
+    least: Ints | None,
+    grid: TickGrid,
+    base: Timebase,
+) -> Shop | None:
+    """None if every argument is one that the other engines know."""
+    machines, in_order = listed_machines(given["machines"]), given["in_order"]
+    if not isinstance(in_order, bool | np.bool_ | None):
+        raise InputError(f"in_order is {in_order!r}; give True, False or None.")
+    reasons = [name for name in SHOP_ARGUMENTS if given[name] is not None]
+    reasons += ["machines that differ"] * bool(machines)
+    reasons += ["a family's energy"] * any(own.energy is not None for own in families.all)
+    if families.size is not None:
+        reasons += ["a table of durations"] * any(own.capacity for own in families.all)
+        if in_order and reasons:
+            raise InputError(
+                ArgumentRef("in_order", True),
+                f" cannot be solved together with {reasons[0]}: the search for that packs jobs in "
+                "any order. Leave it out.",
+            )
+    if not reasons and (in_order is None or in_order or families.size is None):
+        return None
+    num_jobs = len(families.number)
+    due, most = times.due, times.max_duration
+    return Shop(
+        due=None if due is None else grid.upper_limits(due, base.origin, num_jobs),
+        min_duration=least,
+        max_duration=None if most is None else grid.upper_limits(most, 0, num_jobs),
+        allowed=read_allowed(given["allowed"], machines, num_jobs),
+        machines=tuple(read_machine(one, families, given["families"], base) for one in machines),
+        setups=setup_tables(times.setups, machines, families, grid, base),
+    )
+
+
+def read_machine(machine: Machine, families: Families, known: Any, base: Timebase) -> TickMachine:
+    """`known` is the argument `families`, which may list some that have no jobs."""
+    own = f" of machine {machine.name!r}"
+    capacity: Any = machine.capacity
+    if families.size is None:
+        capacity = optional_number(capacity, f"capacity{own}", 1)
+    available = None
+    if machine.available is not None:
+        available = read_periods(machine.available, f"available{own}", base)
+    return TickMachine(
+        name=machine.name,
+        capacity=read_room(capacity, f"capacity{own}"),
+        runs=families_run(machine, families, known or ()),
+        available=available,
+        closed=() if machine.closed is None else read_closures(machine.closed, base),
+        energy_factor=amount(machine.energy_factor, f"energy_factor{own}", f"energy_factor{own}"),
+    )
+
+
+def as_labels(source: Any) -> list[Hashable]:
+    """One label, or several."""
+    is_several = isinstance(source, Iterable) and not isinstance(source, str | bytes)
+    return [*source] if is_several else [source]
+
+
+def families_run(machine: Machine, families: Families, known: Iterable[Hashable]) -> Mask:
+    labels = [family.label for family in families.all]
+    if machine.families is None:
+        return np.ones(len(labels), np.bool_)
+    if not families.are_named:
+        raise InputError(
+            f"Machine {machine.name!r} runs only some families, so give ",
+            (ArgumentRef("family"), ", to say whose each job is."),
+        )
+    own = as_labels(machine.families)
+    runs = np.array([label in own for label in labels], np.bool_)
+    if (unknown := {*own} - {*labels, *known}) and not runs.all():
+        warn(
+            f"Machine {machine.name!r} runs {listed(sorted(map(repr, unknown)))}, but no job is of "
+            "such a family. If a label is mistyped, correct it."
+        )
+    return runs
+
+
+def read_allowed(source: Any, machines: list[Machine], num_jobs: int) -> Ints | None:
+    if source is None:
+        return None
+    if not 0 < len(machines) <= _limits.ALLOWED_MACHINES:
+        raise InputError(
+            (ArgumentRef("allowed"), " names machines, so ", ArgumentRef("machines")),
+            f" must list them, and no more than {_limits.ALLOWED_MACHINES}.",
+        )
+    cells = source.to_pylist() if hasattr(source, "to_pylist") else as_labels(source)
+    if len(cells) != num_jobs:
+        raise InputError(
+            f"allowed has {len(cells)} values, but there are {num_jobs} jobs; give names, or None, "
+            "for each job."
+        )
+    bits = {machine.name: 1 << number for number, machine in enumerate(machines)}
+    allowed = np.zeros(num_jobs, np.int64)
+    for job, cell in enumerate(cells):
+        names = [name for name in as_labels(cell) if not is_missing(name)]
+        for name in names or bits:
+            if not isinstance(name, Hashable) or name not in bits:
+                raise InputError(
+                    (job_ref(job, "Job "), f" is allowed on {name!r}, but the machines are "),
+                    f"{listed(map(repr, bits))}; use those names.",
+                )
+            allowed[job] |= bits[name]
+    return allowed
+
+
+def setup_tables(
+    given: dict[tuple[Hashable, ...], GivenSetup] | None,
+    machines: list[Machine],
+    families: Families,
+    grid: TickGrid,
+    base: Timebase,
+) -> Setups | None:
+    if given is None:
+        return None
+    if not families.are_named or len(families.all) > _limits.SETUP_FAMILIES:
+        raise InputError(
+            (ArgumentRef("setups"), " goes by family, so it needs ", ArgumentRef("family")),
+            f", with no more than {_limits.SETUP_FAMILIES:,} labels.",
+        )
+    column_of = {family.label: number for number, family in enumerate(families.all)}
+    lasts = dict.fromkeys([*column_of, None, *(machine.last_family for machine in machines)])
+    row_of = {label: row for row, label in enumerate(lasts)}
+    is_change = int_range(len(row_of))[:, None] != int_range(len(column_of))
+    is_change[row_of[None]] = False
+
+    unit = common_unit(*(setup.cost for setup in given.values()))
+    duration, cost = np.zeros((2, *is_change.shape), np.int64)
+    is_left_out = is_change.copy()
+    for pair, setup in given.items():
+        if pair != ANY_CHANGE and (pair[0] not in row_of or pair[1] not in column_of):
+            continue  # no job is of that family
+        cells: Any = is_change if pair == ANY_CHANGE else (row_of[pair[0]], column_of[pair[1]])
+        base.check_range(ticks := grid.length(setup.duration))
+        if setup.cost / unit > _limits.TOTAL:
+            raise InputError("Totals could overflow: the costs of set-ups have too many digits.")
+        duration[cells], cost[cells], is_left_out[cells] = ticks, setup.cost // unit, False
+    if is_left_out.any():
+        rows, columns = [*row_of], [*column_of]
+        pairs = (f"{rows[last]!r} to {columns[to]!r}" for last, to in np.argwhere(is_left_out))
+        warn(f"The set-ups leave out {listed(pairs)}, so those take no time and cost nothing.")
+    return Setups(duration, cost, unit, tuple(row_of[one.last_family] for one in machines))
+
+
+def check_each_job(problem: TickProblem) -> None:
+    """Refuse a job that no machine could take, even alone and at any time."""
+    shop, jobs, words = problem.shop, int_range(len(problem)), problem.base.tick_words
+    assert shop is not None
+    if shop.max_duration is not None:
+        least = problem.least_durations
+        if np.any(too_long := least > shop.max_duration):
+            job = int(np.argmax(too_long))
+            raise InputError(
+                (job_ref(job, "Job "), f" takes at least {words(int(least[job]))}, but its "),
+                (
+                    ArgumentRef("max_duration"),
+                    f" is {words(int(shop.max_duration[job]))}; raise that.",
+                ),
+            )
+    has_machine = np.full(len(jobs), not shop.machines)
+    for machine in range(len(shop.machines)):
+        has_machine |= problem.can_take(machine)
+    if not has_machine.all():
+        job = int(np.argmin(has_machine))
+        reasons = (why_not(problem, job, machine) for machine in range(len(shop.machines)))
+        raise InputError(
+            ("No machine can take ", job_ref(job), f": {listed(reasons)}. "),
+            "Let one take it, or split the job or leave it out.",
+        )
+
+
+def why_not(problem: TickProblem, job: int, number: int) -> str:
+    assert problem.shop is not None
+    machine, families = problem.shop.machines[number], problem.grouping
+    if not problem.shop.is_allowed(int_array([job]), number)[0]:
+        return f"{machine.name!r} is not allowed"
+    if families.size is None or not machine.runs[families.number[job]]:
+        return f"{machine.name!r} does not run {families.all[families.number[job]].label!r}"
+    size = int(families.size.values[job]) * families.size.unit
+    return f"{machine.name!r} holds {float(machine.capacity or 0):.15g} of its {float(size):.15g}"

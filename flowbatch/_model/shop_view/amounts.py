@@ -1,0 +1,142 @@
+"""A shop's costs as whole numbers of one unit.
+
+Where the exact unit would make totals overflow, fees and prices are rounded down. A bound for the
+rounded costs is then still a bound.
+"""
+
+import math
+from fractions import Fraction
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from flowbatch._arrays import int_array
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.ticks import TickProblem
+from flowbatch._time.grid import affine
+from flowbatch._time.meter import Meter
+from flowbatch._time.units import common_unit
+from flowbatch.errors import ArgumentRef, InputError
+
+
+class Room(NamedTuple):
+    """The most that one job or batch may cost, and the most for a whole plan."""
+
+    one: int
+    total: int
+
+
+MOST_ROOM = Room(2**48, 2**58)
+USUAL_ROOM = Room(2**36, 2**52)
+"""A unit is split until costs fill this, so that prices are fine and penalties can be far
+higher."""
+
+
+class Amounts(NamedTuple):
+    """In the objective's own measure. The first four are for each unit of a job's weight."""
+
+    wait: Fraction  # for a step
+    late: Fraction  # likewise
+    late_fee: Fraction
+    drop_cost: Fraction
+    running: Fraction  # for a step
+    setup: Fraction  # for each unit in the table
+    fees: list[list[Fraction]]  # as `TickProblem.energies`: a batch's cost at a price of 0
+    energies: list[list[Fraction]]  # and what each unit of the tariff adds
+
+    @classmethod
+    def of(
+        cls, problem: TickProblem, step: int, batch_cost: Fraction, drop_cost: Fraction | None
+    ) -> "Amounts":
+        terms, tariff, length = problem.terms, problem.tariff, step * problem.base.unit
+        weight = 1 if problem.weight is None else problem.weight.unit
+        energies = problem.energies(terms.energy)
+        most = max(map(max, energies)) if terms.money else 0
+        shares = [[own / most if most else Fraction(1) for own in row] for row in energies]
+        full_energy = (tariff.lowest if tariff else batch_cost) - terms.fee
+        has_due = problem.due is not None
+        return cls(
+            wait=terms.wait * weight * length,
+            late=terms.late * weight * length * has_due,
+            late_fee=terms.late_fee * weight * has_due,
+            drop_cost=terms.wait * weight * (drop_cost or 0),
+            running=terms.running * length,
+            setup=terms.money * (problem.setups.cost_unit if problem.setups else 0),
+            fees=[[terms.fee + share * full_energy for share in row] for row in shares],
+            energies=[[share * (tariff.unit if tariff else 0) for share in row] for row in shares],
+        )
+
+    def exact_unit(self, problem: TickProblem, step: int) -> Fraction:
+        """Every plan costs a whole number of it."""
+        lengths = 1
+        if isinstance(problem.tariff, Meter):
+            for ticks in {*problem.all_durations, *np.unique(problem.least_durations).tolist()}:
+                lengths = min(math.lcm(lengths, ticks // step or 1), NEVER)
+        return common_unit(
+            *(self.wait, self.late, self.late_fee, self.drop_cost, self.running, self.setup),
+            *{*chain(*self.fees)},
+            *(energy / lengths for energy in {*chain(*self.energies)}),
+        )
+
+    def least_unit(self, problem: TickProblem, step: int, steps: int, room: Room) -> Fraction:
+        """In which no plan that stays within so many steps overflows the room."""
+        weights = [1] * len(problem) if problem.weight is None else problem.weight.values.tolist()
+        longest = problem.longest_duration // step + 1
+        job = (self.wait + self.late) * steps + self.late_fee + self.drop_cost
+        energy = max(map(max, self.energies)) * highest_price(problem)
+        batch = max(map(abs, chain(*self.fees))) + energy + self.running * longest
+        batch += self.setup * (int(problem.setups.cost.max()) if problem.setups else 0)
+        one, total = job * max(weights) + batch, job * sum(weights) + batch * len(weights)
+        return max(one / room.one, total / room.total, energy * longest / room.total)
+
+
+def highest_price(problem: TickProblem) -> int:
+    tariff = problem.tariff
+    return max(int(tariff.costs.max()), tariff.unknown, 1) if tariff else 0
+
+
+class CostUnit(NamedTuple):
+    unit: Fraction
+    grain: int  # every plan's cost is a multiple of this
+
+    @classmethod
+    def of(cls, amounts: Amounts, problem: TickProblem, step: int, steps: int) -> "CostUnit":
+        least = amounts.least_unit(problem, step, steps, MOST_ROOM)
+        usual = amounts.least_unit(problem, step, steps, USUAL_ROOM) or 1
+        if (exact := amounts.exact_unit(problem, step)) >= least:
+            grain = max(exact // usual, 1)
+            return cls(exact / grain, grain)
+        # Rounding what each step costs would lose too much.
+        of_steps = common_unit(amounts.wait, amounts.late, amounts.running)
+        if of_steps < least:
+            raise too_many_digits()
+        return cls(of_steps / max(of_steps // usual, min(of_steps // least, 1024)), 1)
+
+    def counted(self, amount: Fraction, values: Ints) -> Ints:
+        """So many times the amount, rounded down."""
+        ratio = amount / self.unit
+        if not ratio:
+            return np.zeros_like(values)
+        return np.asarray(
+            affine(values, ratio.numerator).astype(object) // ratio.denominator, np.int64
+        )
+
+    def table(self, amounts: list[list[Fraction]], machines: int, parts: int = 1) -> Ints:
+        """By machine and family, rounded down."""
+        rows = int_array([own * parts // self.unit for own in row] for row in amounts)
+        return np.broadcast_to(rows, (machines, rows.shape[1])).copy()
+
+    def energy_parts(self, amounts: Amounts, problem: TickProblem, step: int) -> int:
+        """The parts of a unit in which energy is counted: enough to be exact, if totals allow."""
+        energies = [energy / self.unit for energy in {*chain(*amounts.energies)}]
+        longest = problem.longest_duration // step + 1
+        most = (int(max(energies) * highest_price(problem)) + 1) * longest
+        return min(math.lcm(*(energy.denominator for energy in energies)), max(2**61 // most, 1))
+
+
+def too_many_digits() -> InputError:
+    return InputError(
+        "Totals could overflow with these times and costs. Give sizes, weights and costs with ",
+        ("fewer digits, or a coarser ", ArgumentRef("resolution"), "."),
+    )

@@ -1,0 +1,119 @@
+"""An easier problem, in which any machine's best use of its time can be worked out.
+
+Time is cut into *cells*. A batch starts at the beginning of its cell, takes only its whole cells,
+and pays the least that it could within the cell. So every plan has an image here that costs no
+more.
+"""
+
+import numpy as np
+
+from flowbatch._arrays import int_array, int_range
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.shop_view.alone import (
+    alike_machines,
+    batch_shares,
+    can_take,
+    job_costs,
+    least_setups,
+    most_jobs,
+    start_times,
+)
+from flowbatch._model.shop_view.amounts import MOST_ROOM
+from flowbatch._shop_records import KIND, MODE, Cells, Mode, ShopData
+
+
+def setups_after(data: ShopData) -> Ints:
+    """For each family, the least time from the end of its batch to the start of the next."""
+    families = data.capacity.shape[1]
+    return (
+        data.setup_time[:families].min(axis=1)
+        if data.setup_time.size
+        else np.zeros(families, np.int64)
+    )
+
+
+def widest_cell(data: ShopData) -> int:
+    """No machine starts two batches within so many steps."""
+    return int((data.jobs["least"] + setups_after(data)[data.jobs["family"]]).min())
+
+
+def modes_on(data: ShopData, machine: int, width: int, ranges: int) -> list[Mode]:
+    """Each family's possible durations, in at most so many ranges."""
+    jobs, after, modes = data.jobs[can_take(data, machine)], setups_after(data), []
+    jobs = jobs[jobs["family"].argsort(kind="stable")]
+    families, firsts = np.unique(jobs["family"], return_index=True)
+    for family, own in zip(families.tolist(), np.split(jobs, firsts[1:]), strict=False):
+        table = data.durations[family]
+        lengths = np.union1d(own["least"], table[(table > own["least"].min()) & (table < NEVER)])
+        for some in np.array_split(lengths, min(ranges, len(lengths))):
+            least, most, room = int(some[0]), int(some[-1]), int(data.capacity[machine, family])
+            room = min(room, most_jobs(data, family, most) * int(own["size"].max()))
+            modes.append(Mode(family, least, most, room, (least + int(after[family])) // width))
+    return modes
+
+
+def prices_before(data: ShopData, times: Ints) -> Ints:
+    since, price, before = data.prices[data.prices[:, 0].searchsorted(times, "right") - 1].T
+    return np.asarray(before + price * (times - since))
+
+
+def energy_costs(data: ShopData, energy: int, least: int, most: int, edges: Ints) -> Ints:
+    """The least, for a start in each cell. It is linear between the times that are tried.
+
+    Past its least duration, a batch is taken to pay the lowest price of all.
+    """
+    least, most = (max(least, 1), max(most, 1)) if data.is_metered else (1, 1)
+    changes = data.prices[:, 0]
+    times = np.unique(np.concatenate([edges, edges - 1, changes, changes - least]))
+    times = times[(times >= 0) & (times < edges[-1])]
+    paid = prices_before(data, times + least) - prices_before(data, times)
+    paid += (most - least) * data.prices[:, 1].min()
+    costs = paid * energy // (most * data.energy_parts)
+    return np.minimum.reduceat(costs, times.searchsorted(edges[:-1]))
+
+
+def batch_costs(data: ShopData, machines: list[int], modes: list[Mode], edges: Ints) -> Ints:
+    """By mode and cell."""
+    times, fees = (least_setups(data, own, machines) for own in (data.setup_time, data.setup_cost))
+    table = np.empty((len(modes), len(edges) - 1), np.int64)
+    for costs, (family, least, most, _, _) in zip(table, modes, strict=True):
+        costs[:] = data.fee[machines[0], family] + fees[family] + data.running * least
+        if len(data.prices):
+            costs += energy_costs(data, int(data.energy[machines[0], family]), least, most, edges)
+        first, last = start_times(data, machines, int(times[family]), least).T
+        costs[np.append(first, NEVER)[last.searchsorted(edges[:-1])] >= edges[1:]] = NEVER
+    return table
+
+
+def cells_of(data: ShopData, width: int, count: int, ranges: int) -> Cells:
+    """So many cells, which are at most `widest_cell` and end by the view's `last_start`."""
+    edges, kinds, modes, costs = int_range(count + 1) * width, [], list[Mode](), []
+    for machines in alike_machines(data):
+        own = modes_on(data, machines[0], width, ranges)
+        kinds.append((len(machines), machines[0], len(modes), len(modes) + len(own)))
+        modes += own
+        costs.append(batch_costs(data, machines, own, edges))
+
+    jobs, periods = data.jobs, data.quota_edges[data.quota_edges < edges[-1]]
+    limits = np.append(min(data.budget, len(jobs)), data.quota_left[: len(periods)])
+    touched = periods.searchsorted(edges[:-1], "right"), periods.searchsorted(edges[1:]) + 1
+    touched = touched if len(periods) else (np.zeros(count, np.int64),) * 2
+
+    # Past the cells a job may go at once, and pays its share of a batch.
+    later = np.minimum(
+        job_costs(data, jobs, int(edges[-1])) + batch_shares(data), jobs["drop_cost"]
+    )
+    most = min(4 * MOST_ROOM.one, 2 * MOST_ROOM.total // len(jobs))
+    of_limits = np.where(
+        limits < len(jobs), 2 * MOST_ROOM.total // (int(limits.sum()) + len(jobs)), 0
+    )
+    return Cells(
+        width=width,
+        ranges=ranges,
+        kinds=np.array(kinds, KIND),
+        modes=np.array(modes, MODE),
+        batch_costs=np.concatenate(costs),
+        limits=limits,
+        cell_limits=int_array(touched).T.copy(),
+        ceilings=np.minimum(np.append(later, of_limits), most),
+    )

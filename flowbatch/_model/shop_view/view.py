@@ -1,0 +1,186 @@
+"""From a problem in ticks to the arrays of `_shop_records.py`."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from flowbatch._arrays import int_array, int_range
+from flowbatch._kernel import NEVER, Ints
+from flowbatch._model.batch_costs import batch_costs
+from flowbatch._model.families import TickFamily
+from flowbatch._model.shop import Shop
+from flowbatch._model.shop_view.amounts import (
+    MOST_ROOM,
+    Amounts,
+    CostUnit,
+    highest_price,
+    too_many_digits,
+)
+from flowbatch._model.shop_view.calendar import Calendar, ShopHorizon, shop_horizon
+from flowbatch._model.ticks import TickProblem
+from flowbatch._model.windows import Windows
+from flowbatch._records import Records
+from flowbatch._shop_records import SHOP_JOB, SHOP_MACHINE, WHOLE, ShopData
+from flowbatch._time.meter import Meter
+from flowbatch._time.steps import StepFunction
+
+
+@dataclass(frozen=True, eq=False)
+class ShopView:
+    problem: TickProblem
+    data: ShopData  # a plan that is valid here is valid
+    eased: ShopData  # and no valid plan that ends by the horizon is missing here
+    order: Ints  # the problem's number for each job
+    step: int  # in ticks
+    unit: Fraction  # of cost
+    grain: int  # every plan's cost is a multiple of this
+    horizon: ShopHorizon
+
+    @property
+    def may_drop(self) -> bool:
+        return bool(self.data.jobs["drop_cost"][0] < NEVER)
+
+    @property
+    def last_start(self) -> int:
+        """Up to this step, the horizon keeps no batch from starting."""
+        return self.data.horizon - self.problem.longest_duration // self.step - 1
+
+
+def as_shop(problem: TickProblem) -> TickProblem:
+    return problem if problem.shop is not None else replace(problem, shop=Shop())
+
+
+def shop_view(
+    problem: TickProblem,
+    budget: int | None = None,
+    batch_cost: Fraction = Fraction(0),
+    drop_cost: Fraction | None = None,
+    *,
+    reaching: int = 0,
+    step: int = 0,
+) -> ShopView:
+    """Of a problem with some jobs. Its horizon leaves time for them all after the tick `reaching`.
+
+    By default its step is the largest that loses nothing.
+    """
+    problem, horizon = as_shop(problem), shop_horizon(problem, reaching)
+    calendar = Calendar.of(problem, horizon.until)
+    step, machines = step or calendar.step(problem), len(calendar.windows)
+    last_step = horizon.until // step
+    # A start past the horizon counts as at most twice as late, and a due date may be in the past.
+    overdue = 0 if problem.due is None else -int(problem.due.min(initial=0)) // step
+    steps = 3 * last_step + overdue
+    if max(highest_price(problem) * steps >> 12, int(problem.sizes.max())) > MOST_ROOM.one:
+        raise too_many_digits()
+    check_no_gain(problem, horizon.until)
+    amounts = Amounts.of(problem, step, batch_cost, drop_cost)
+    unit = CostUnit.of(amounts, problem, step, steps)
+
+    order, setups = problem.release.argsort(kind="stable").astype(np.int64), problem.setups
+    capacity = np.array([problem.rooms(machine) for machine in range(machines)])
+    jobs = job_records(problem, step, amounts, unit, capacity, drop_cost is not None)[order]
+    none, parts = np.empty((0, 0), np.int64), unit.energy_parts(amounts, problem, step)
+    # With no open time at all, one start in the past stands for the hours.
+    hours = calendar.hours // step if len(calendar.hours) else int_array([[-1, -1]])
+    data = ShopData(
+        jobs,
+        *machine_records(problem, calendar.windows, step),
+        hours=none if hours.tolist() == [[0, last_step]] else hours,
+        capacity=capacity,
+        durations=duration_table(problem, step),
+        setup_time=none if setups is None else setups.duration // step,
+        setup_cost=none if setups is None else unit.counted(amounts.setup, setups.cost),
+        fee=unit.table(amounts.fees, machines),
+        energy=unit.table(amounts.energies, machines, parts),
+        energy_parts=parts,
+        prices=np.empty((0, 3), np.int64)
+        if calendar.prices is None
+        else price_rows(calendar.prices, step),
+        quota_edges=calendar.quota_edges // step,
+        quota_left=calendar.quota_left,
+        is_metered=isinstance(problem.tariff, Meter),
+        counts_flow_time=problem.counts_flow_time or drop_cost is not None,
+        running=amounts.running // unit.unit,
+        horizon=last_step,
+        usual_duration=int(jobs["least"].sum(dtype=object) // len(jobs)) or usual_gap(jobs),
+        budget=NEVER if budget is None or budget >= len(problem) else budget,
+    )
+    eased_machines, eased_windows = machine_records(problem, calendar.eased_windows, step)
+    eased = data._replace(machines=eased_machines, windows=eased_windows)
+    return ShopView(problem, data, eased, order, step, *unit, horizon)
+
+
+def usual_gap(jobs: Records) -> int:
+    """It stands for a duration where batches take no time."""
+    return int(jobs["release"][-1]) // len(jobs) + 1
+
+
+def check_no_gain(problem: TickProblem, until: int) -> None:
+    """Refuse negative prices under which a batch of some duration would cost less than nothing."""
+    if problem.tariff is not None and problem.tariff.lowest < 0:
+        for duration in {*problem.all_durations, *np.unique(problem.least_durations).tolist()}:
+            unit = problem.tariff.exact_unit([duration])
+            batch_costs(problem, duration, until, 1, unit)
+
+
+def job_records(
+    problem: TickProblem, step: int, amounts: Amounts, unit: CostUnit, capacity: Ints, drops: bool
+) -> Records:
+    shop, jobs = problem.shop, np.zeros(len(problem), SHOP_JOB)
+    assert shop is not None
+
+    def in_steps(ticks: Ints | None) -> Ints | int:
+        if ticks is None:
+            return NEVER
+        return np.where(ticks < NEVER, np.maximum(ticks, -NEVER // 4) // step, NEVER)
+
+    weight = np.ones_like(problem.release) if problem.weight is None else problem.weight.values
+    jobs["release"], jobs["latest"] = problem.release // step, in_steps(problem.latest)
+    jobs["deadline"], jobs["due"] = in_steps(problem.deadline), in_steps(shop.due)
+    jobs["wait"], jobs["late"] = (unit.counted(own, weight) for own in (amounts.wait, amounts.late))
+    jobs["late_fee"] = unit.counted(amounts.late_fee, weight)
+    jobs["drop_cost"] = unit.counted(amounts.drop_cost, weight) if drops else NEVER
+    jobs["size"], jobs["family"] = problem.sizes, problem.grouping.number
+    largest = capacity.max(axis=0)[jobs["family"]].clip(1, jobs["size"].sum() + 1)
+    jobs["bulk"] = np.maximum(jobs["size"] * WHOLE // largest, 1)
+    jobs["least"] = problem.least_durations // step
+    jobs["most"] = np.minimum(in_steps(shop.max_duration), NEVER - 1)
+    jobs["machines"] = -1 if shop.allowed is None else shop.allowed
+    return jobs
+
+
+def machine_records(problem: TickProblem, fleet: list[Windows], step: int) -> tuple[Records, Ints]:
+    """A machine that is never there has one window, of no length."""
+    each = [
+        np.column_stack(own) // step if len(own.opens) else int_array([[0, 0]]) for own in fleet
+    ]
+    machines = np.zeros(len(fleet), SHOP_MACHINE)
+    machines["end_window"] = np.cumsum([*map(len, each)])
+    machines["first_window"][1:] = machines["end_window"][:-1]
+    if problem.setups is not None:
+        machines["last_family"] = [*map(problem.setups.first_row, range(len(fleet)))]
+    return machines, np.concatenate(each)
+
+
+def duration_table(problem: TickProblem, step: int) -> Ints:
+    """With sizes, it is also how a table of durations limits the number of jobs."""
+
+    def most_jobs(family: TickFamily) -> int:
+        if family.duration_by_size is not None:
+            return len(family.duration_by_size) - 1
+        return family.capacity if problem.has_sizes and family.capacity else NEVER
+
+    families = problem.grouping.all
+    limits = [most for most in map(most_jobs, families) if most < NEVER]
+    counts = int_range(min(max(limits, default=0), len(problem)) + 2)
+    table = np.full((len(families), len(counts)), NEVER)
+    for row, family in zip(table, families, strict=True):
+        possible = counts[counts <= most_jobs(family)]
+        row[possible] = family.durations(possible.clip(1)) // step
+    return table
+
+
+def price_rows(prices: StepFunction, step: int) -> Ints:
+    times, values = prices.changes // step, prices.values.astype(np.int64)
+    return np.column_stack([times, values, np.append(0, (np.diff(times) * values[:-1]).cumsum())])

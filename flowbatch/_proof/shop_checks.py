@@ -1,0 +1,70 @@
+"""What `verify` checks in a shop: who may share a batch, and each machine's own work."""
+
+import numpy as np
+
+from flowbatch._kernel import Ints
+from flowbatch._model.ticks import TickProblem
+from flowbatch._model.windows import restrictions
+from flowbatch._proof.batches import Batches, fault
+
+
+def check_durations(problem: TickProblem, batches: Batches) -> None:
+    if problem.shop is None or (most := problem.shop.max_duration) is None:
+        return
+    lasts, words = (batches.ends - batches.starts)[batches.of_each_job], problem.base.tick_words
+    if np.any(too_long := lasts > most[batches.jobs]):
+        at = int(np.argmax(too_long))
+        text = f" is in a batch that takes {words(int(lasts[at]))}, but may stay for "
+        job = int(batches.jobs[at])
+        raise fault("duration", job, f"{text}{words(int(most[job]))} at most.")
+
+
+def check_each_machine(problem: TickProblem, batches: Batches, machines: Ints) -> None:
+    """`machines` has each batch's."""
+    family = problem.grouping.number[batches.jobs[batches.sizes.cumsum() - 1]]
+    setups = np.zeros_like(family)
+    if problem.setups is not None:
+        setups = problem.setups.duration[problem.setups.rows_before(machines, family), family]
+    loads = np.diff(problem.sizes[batches.jobs].cumsum()[batches.sizes.cumsum() - 1], prepend=0)
+    for machine in np.unique(machines).tolist():
+        own = np.flatnonzero(machines == machine)
+        check_allowed(problem, machine, batches.jobs[machines[batches.of_each_job] == machine])
+        rooms, name = problem.rooms(machine)[family[own]], problem.machine_words(machine)
+        if np.any(over := loads[own] > rooms):
+            at, job = int(np.argmax(over)), batches.first_job(own[np.argmax(over)])
+            if rooms[at] < 0:
+                label = problem.grouping.all[family[own[at]]].label
+                raise fault("allowed", job, f" is on {name}, which does not run {label!r}.")
+            raise fault("capacity", job, f" is in a batch that is too large for {name}.")
+        check_times(problem, batches, machine, own, setups[own])
+
+
+def check_allowed(problem: TickProblem, machine: int, jobs: Ints) -> None:
+    if problem.shop is not None and not np.all(allowed := problem.shop.is_allowed(jobs, machine)):
+        text = f" is on {problem.machine_words(machine)}, where it is not allowed."
+        raise fault("allowed", int(jobs[np.argmin(allowed)]), text)
+
+
+def check_times(
+    problem: TickProblem, batches: Batches, machine: int, own: Ints, setups: Ints
+) -> None:
+    """Of one machine's batches, which take these set-ups."""
+    starts, ends, when = batches.starts[own], batches.ends[own], problem.base.day_words
+    begins, name = starts - setups, problem.machine_words(machine)
+
+    def starts_at(at: int) -> str:
+        setup = f", after a set-up from {when(begins[at])}" if setups[at] else ""
+        return f" starts at {when(starts[at])}{setup}, but {name}"
+
+    if np.any(early := begins[1:] < ends[:-1]):
+        at = int(np.argmax(early)) + 1
+        rule = "overlap" if starts[at] < ends[at - 1] else "setup"
+        text = f"{starts_at(at)} is not free until {when(ends[at - 1])}."
+        raise fault(rule, batches.first_job(own[at]), text)
+    if not problem.tells_machines_apart:
+        return
+    for rule, reason, windows in restrictions(problem, machine, int(ends[-1]), int(begins[0])):
+        if not np.all(held := windows.hold(begins, np.maximum(ends, starts + 1))):
+            at = int(np.argmin(held))
+            text = f"{starts_at(at)} {reason} the time until {when(ends[at])}."
+            raise fault(rule, batches.first_job(own[at]), text)

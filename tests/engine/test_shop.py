@@ -1,0 +1,213 @@
+"""The shop search against an exhaustive search, with every argument mixed at random."""
+
+import warnings
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from helpers.running import once, tuned
+from helpers.shops import draw_shop, exhaustive
+
+import flowbatch as fb
+from flowbatch._engine import workers
+from flowbatch._engine.shop.tuning import TUNING, Work
+
+SMALL = [draw_shop(seed, (1, 4)) for seed in range(240)]
+LARGER = [draw_shop(seed, (5, 6)) for seed in range(1000, 1030)]
+
+
+def optimum_of(shop):
+    return exhaustive(shop) and Fraction(*exhaustive(shop))
+
+
+def with_work(monkeypatch, work, **others):
+    efforts = dict.fromkeys(("warm_work", "hot_work", "beam_work"), Work(0, 0, 0, work))
+    tuned(monkeypatch, TUNING, **efforts, price_work=Work(0, 0, 0, 20 * work), **others)
+
+
+def checked(shop, schedule):
+    """Its cost, which its figures must agree with, and its bound."""
+    cost, figures = shop.checked_cost(schedule), schedule.figures()
+    assert figures["lower_bound"] + figures["gap"] == cost == figures.get("total_cost", cost), shop
+    return cost, figures["lower_bound"]
+
+
+def test_small_shops_get_their_optimum(backend, monkeypatch):
+    with_work(monkeypatch, 100)
+    shops, proven = SMALL + LARGER if backend == "compiled" else SMALL[:30], 0
+    for shop in shops:
+        if (optimum := optimum_of(shop)) is None:
+            with pytest.raises(fb.InfeasibleError):
+                shop.solve()
+            proven += 1
+        else:
+            cost, bound = checked(shop, shop.solve())
+            assert bound <= optimum == cost, shop
+            proven += bound == cost
+    assert proven > 0.95 * len(shops)
+
+
+@once
+def test_annealing_and_prices_alone_are_true_and_close(monkeypatch):
+    with_work(monkeypatch, 3000, exhaustive_jobs=0)
+    ratios = []
+    for shop in SMALL[:120] + LARGER:
+        if optimum := optimum_of(shop):
+            cost, bound = checked(shop, shop.solve())
+            assert bound <= optimum <= cost, shop
+            ratios.append((cost == optimum, bound / optimum))
+    reached, bounded = np.array(ratios, float).mean(axis=0)
+    assert reached > 0.95
+    assert bounded > 0.9
+
+
+@once
+def test_a_certificate_never_claims_too_much(monkeypatch):
+    with_work(monkeypatch, 500, exhaustive_jobs=0)
+    rng, gaps = np.random.default_rng(0), []
+    for shop in SMALL[:90]:
+        if shop.drop_cost is not None or not (optimum := optimum_of(shop)):
+            continue
+        problem, schedule = shop.problem(), shop.solve()
+        if problem._ticks.shop is None:
+            continue
+        cost, bound = checked(shop, schedule)
+        proof = fb.certify(problem, schedule, max_batches=shop.budget, **shop.costs)
+        stored = fb.Certificate.from_json(proof.to_json())
+        prices = stored.job_prices
+        forged = tuple(int(price * rng.uniform(0, 3)) for price in prices.jobs)
+        forgery = replace(stored, job_prices=prices._replace(jobs=forged, ranges=1))
+        claims = [cost - gap_by(one, shop, schedule) for one in (stored, forgery)]
+        assert bound <= claims[0] <= optimum, shop
+        assert claims[1] <= optimum, shop
+        gaps.append(1 - claims[0] / optimum)
+    assert len(gaps) > 50
+    assert np.median(gaps) < 0.02
+
+
+def gap_by(certificate, shop, schedule):
+    machine = schedule.batch_machine[schedule.batch]
+    try:
+        fb.verify(
+            shop.problem(), schedule.start, machine=machine, certificate=certificate, **shop.costs
+        )
+    except fb.InvalidScheduleError as error:
+        if error.rule != "optimal":
+            raise
+        return error.gap
+    return 0
+
+
+@once
+def test_the_twins_give_the_same_schedules(monkeypatch):
+    with_work(monkeypatch, 60)
+    solved = 0
+    for seed in range(30):
+        shop, outcomes = draw_shop(seed, (11, 18)), []
+        for backend in ("compiled", "python"):
+            try:
+                schedule = shop.solve(backend=backend)
+            except (fb.InfeasibleError, fb.NotFoundError) as error:
+                outcomes.append(str(error))
+            else:
+                parts = (schedule.served, schedule.start, schedule.batch, schedule.batch_machine)
+                outcomes.append([checked(shop, schedule), *(part.tolist() for part in parts)])
+        assert outcomes[0] == outcomes[1], shop
+        solved += isinstance(outcomes[0], list)
+    assert solved > 18
+
+
+def furnaces(n, gap=3, **options):
+    rng = np.random.default_rng(0)
+    release, family = rng.integers(0, gap * n, n), rng.integers(0, 3, n)
+    families = {label: fb.Family(span) for label, span in enumerate([8, 20, 32])}
+    options = {"due": release + rng.integers(20, 90, n), "weight": rng.integers(1, 9, n)} | options
+    return fb.Problem(release, family=family, families=families, capacity=4, machines=2, **options)
+
+
+LATENESS = fb.Costs(0, 1, late=1)
+
+
+@once
+@pytest.mark.parametrize("n", [24, 1100])
+def test_the_twins_agree_on_beams_and_long_logs(n, monkeypatch):
+    with_work(monkeypatch, 4400 // n)
+    tuned(monkeypatch, TUNING, beam_work=Work(0, 0, 0, 1000 if n < 100 else 60), useful_steps=4)
+    one, other = (
+        fb.solve(furnaces(n), costs=LATENESS, backend=own) for own in ("compiled", "python")
+    )
+    assert (one.start.tolist(), one.gap) == (other.start.tolist(), other.gap)
+
+
+@once
+def test_a_busy_shop_gets_a_small_gap_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(workers, "WORTH_THREADS", 0)
+    one, two = (fb.solve(furnaces(40, 2), costs=LATENESS, threads=count) for count in (1, 2))
+    assert (one.start.tolist(), one.gap) == (two.start.tolist(), two.gap)
+    assert one.relative_gap < 0.1
+
+
+@once
+def test_effort(monkeypatch):
+    with_work(monkeypatch, 1000)
+    problem, gaps, steps = furnaces(120, 2), [], []
+    hurried, usual = (fb.solve(problem, time_limit=limit) for limit in (0, None))
+    with pytest.warns(fb.FlowbatchWarning, match="above the tolerance"):
+        longer = fb.solve(
+            problem, tolerance=0, on_gap=gaps.append, progress=lambda *own: steps.append(own)
+        )
+    assert hurried.relative_gap > usual.relative_gap > longer.relative_gap
+    assert gaps == sorted(gaps, reverse=True)
+    assert len(steps) > 8
+    assert fb.verify(problem, hurried.start).total_lateness == hurried.total_lateness
+
+
+MIXES = {
+    "families with mixed deadlines": ({"family": [0, 0, 1, 0], "deadline": [40, 3, 40, 40]}, {}, 2),
+    "weights with dropping": ({"weight": [1, 5, 1, 1]}, {"drop_cost": 3}, 18),
+    "sizes with dropping": ({"size": [1, 2, 1, 1]}, {"drop_cost": 3}, 9),
+    "weights with durations by size": ({"weight": [1, 5, 1, 1], "per_job": 1}, {}, 32),
+    "sizes with a table": ({"size": [1, 0, 1, 0], "duration": {1: 2, 2: 3}}, {}, 11),
+    "weights against deadlines": (
+        {"weight": [1, 1, 9, 1], "deadline": [4, 4, 40, 40], "capacity": 1},
+        {},
+        19,
+    ),
+}
+
+
+@once
+@pytest.mark.parametrize("mix", MIXES)
+def test_mixes_that_no_other_engine_takes(mix):
+    arguments, goal, least = MIXES[mix]
+    problem = fb.Problem([0, 1, 2, 8], **{"capacity": 2, "duration": 2} | arguments)
+    with warnings.catch_warnings(record=True, action="always") as notices:
+        schedule = fb.solve(problem, **goal)
+    assert (schedule.lower_bound, schedule.gap) == (least, 0)
+    assert len(notices) == (mix == "sizes with dropping")
+    assert "in order" not in str(schedule)
+
+
+@once
+@pytest.mark.parametrize("time_limit", [None, 0, 5])
+def test_weights_with_deadlines_always_get_a_plan(time_limit):
+    solved = 0
+    for seed in range(8 if time_limit == 0 else 30):  # a bound takes a while
+        rng = np.random.default_rng(seed)
+        release = rng.integers(0, 6, 7)
+        problem = fb.Problem(
+            release,
+            release + rng.integers(4, 12, 7),
+            capacity=2,
+            duration=2,
+            weight=rng.integers(1, 9, 7),
+        )
+        best = fb.solve(problem, method="shop")
+        schedule = fb.solve(problem, time_limit=time_limit)
+        assert (
+            fb.verify(problem, schedule.start).weighted_wait == schedule.lower_bound + schedule.gap
+        )
+        assert schedule.lower_bound <= best.weighted_wait <= schedule.weighted_wait
+        solved += schedule.gap == 0
+    assert solved == 30 or time_limit == 0
