@@ -70,6 +70,60 @@ def recipes():
     yield "carburise", "5h", 500
 
 
+def orders():
+    """A week of orders for four furnaces, with promised dates. One in ten is a rush."""
+    rng = random.Random(6)
+    monday = dt.datetime(2026, 2, 2)
+    minutes = [day * 1440 + 5 * rng.randrange(72, 216) for day in range(5) for _ in range(30)]
+    yield "order", "ready", "recipe", "kg", "priority", "promised"
+    for number, minute in enumerate(sorted(minutes), 1):
+        (recipe,) = rng.choices(["anneal", "temper", "harden", "carburise"], [6, 4, 4, 3])
+        ready, kilograms = monday + dt.timedelta(minutes=minute), rng.randrange(60, 480, 10)
+        is_rush = rng.random() < 0.1
+        hours = rng.choice([3, 4, 6]) if is_rush else rng.choice([6, 8, 12, 24])
+        promised, priority = ready + dt.timedelta(hours=hours), "rush" if is_rush else "stock"
+        since, until = (f"{time:%Y-%m-%d %H:%M}" for time in (ready, promised))
+        yield f"A{number:03}", since, recipe, kilograms, priority, until
+
+
+def programmes():
+    """For those orders: how long each recipe takes, and its energy in hundreds of kWh."""
+    yield "recipe", "duration", "energy"
+    yield "anneal", "2h", 1.2
+    yield "temper", "90min", 0.6
+    yield "harden", "3h", 2.4
+    yield "carburise", "5h", 4
+
+
+def furnaces():
+    """One is larger and uses more, and one cannot carburise."""
+    yield "name", "capacity", "families", "energy_factor"
+    yield "North", 600, "", ""
+    yield "South", 600, "", ""
+    yield "Big", 1000, "", 1.4
+    yield "Old", 600, "anneal; temper; harden", 1.2
+
+
+def coats():
+    """A day of racks for a powder-coating oven. Each must bake long enough, and not too long."""
+    rng = random.Random(7)
+    opening = dt.datetime(2026, 2, 2, 6)
+    yield "rack", "ready", "colour", "least", "most", "promised"
+    for number, minute in enumerate(sorted(5 * rng.randrange(96) for _ in range(24)), 1):
+        ready, least = opening + dt.timedelta(minutes=minute), rng.choice([20, 25, 30, 40])
+        promised = ready + dt.timedelta(hours=rng.choice([2, 3, 4]))
+        colour, spans = rng.choice(["white", "red", "black"]), (f"{least}min", f"{least + 15}min")
+        yield f"K{number:02}", f"{ready:%H:%M}", colour, *spans, f"{promised:%H:%M}"
+
+
+def changeovers():
+    """Going from dark to light takes a longer clean."""
+    yield "from", "white", "red", "black"
+    yield "white", "", "10min", "10min"
+    yield "red", "30min", "", "10min"
+    yield "black", "45min", "30min", ""
+
+
 def prices():
     """Half-hourly prices for a kilowatt hour, low at noon and high in the evening."""
     rng = random.Random(4)
@@ -114,6 +168,7 @@ def latency():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for rows in (shuttle, requests, oven, lots, recipes, prices, lab, latency, rush, parcels):
+    queues = (shuttle, requests, oven, lots, lab, rush, parcels, orders, coats)
+    for rows in (*queues, recipes, prices, latency, programmes, furnaces, changeovers):
         with (folder / f"{rows.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows())

@@ -24,6 +24,7 @@ COMMANDS = {
             "trays.csv --capacity 6 --duration 90min --wait-cost 3/h --fee 20 --machines 1-4",
             "trays.csv --capacity 6 --duration 90min --from plan.csv --now 11:00 --id tray",
             "lots.csv --family recipe --families recipes.csv --machines 3",
+            "lots.csv --family recipe --duration 2h --machines furnaces.csv --due promised",
         ],
         ["--max-batches", "--max-wait"],
     ),

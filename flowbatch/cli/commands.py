@@ -16,7 +16,7 @@ from flowbatch.cli.terminal import progress_bar
 from flowbatch.cli.timetables import keep_timetable, timetable
 from flowbatch.cli.values import check_apart
 from flowbatch.cli.workload import Workload
-from flowbatch.typing import LabelColumn, Timer
+from flowbatch.typing import Method, Timer
 
 PLOT_POINTS, SEARCHED_POINTS = 60, 12  # the latter where each is a search of its own
 PLOT_QUEUES = 12
@@ -46,7 +46,8 @@ def run(options: Namespace) -> None:
 
 def frontier(work: Workload) -> Report:
     (problem,), costs = work.problems, charges(work.options, work.log)["costs"]
-    points, method = work.options.max_points, work.options.method
+    points = work.options.max_points
+    method: Method = work.options.method or "auto"
     with work.log.naming_rows():
         curve = fb.frontier(problem, max_points=points, costs=costs, method=method, **work.running)
     return Report(
@@ -77,12 +78,7 @@ def todays_schedule(work: Workload, queue: io.Queue, problem: fb.Problem) -> fb.
     if options.lazy_activation:
         return fb.policies.lazy_activation(problem)
     assert queue.start is not None
-    return fb.verify(problem, queue.start, batch=batch_labels(work, queue))
-
-
-def batch_labels(work: Workload, queue: io.Queue) -> LabelColumn | None:
-    """With sizes, or durations by size, start times may not say which jobs go together."""
-    return queue.machine if work.options.size or work.has_durations_by_size else None
+    return fb.verify(problem, queue.start, **work.batch_labels(queue))
 
 
 def compare(work: Workload) -> Report:
@@ -101,7 +97,9 @@ def compare(work: Workload) -> Report:
             found.append(fb.compare(problem, today, costs=costs, **work.running))
         tables.append(work.title(queue) + found[-1].table())
         best = found[-1].same_batches
-        is_searched = bool((best and best.method == "guided") or (costs and costs.is_metered))
+        is_searched = bool(
+            (best and best.method in ("guided", "shop")) or (costs and costs.is_metered)
+        )
         panels.append(Panel(queue.name, partial(draw, problem, found[-1].schedule, is_searched)))
     report = schedule_report(work, [one.schedule for one in found], *tables, fb.Comparison.CAUTION)
     report.figures, report.panels = partial(results.comparison_figures, work, found), panels
@@ -139,7 +137,7 @@ def verify(work: Workload) -> Report:
                     serve=options.serve,
                     **paid,
                     certificate=proof,
-                    batch=batch_labels(work, queue),
+                    **work.batch_labels(queue),
                     tolerance=options.tolerance,
                 )
             )

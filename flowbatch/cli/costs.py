@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from typing import TypedDict
 
 from flowbatch import Costs, io
@@ -9,7 +10,8 @@ from flowbatch.cli.values import check_apart, file_options, flag, pairs_in, per_
 from flowbatch.errors import InputError
 from flowbatch.typing import BatchCost, Price
 
-MONEY = ["wait_cost", "fee", "energy", "price", "currency"]
+ON_TIME = ["wait_cost", "late_cost", "late_fee", "running_cost"]
+MONEY = [*ON_TIME, "fee", "energy", "price", "currency"]
 MOST_DIGITS = 40  # more than any real amount has; an exact 1e999999 would take minutes
 
 
@@ -24,7 +26,7 @@ def charges(options: Namespace, log: io.Log) -> Charges:
     check_apart(options, MONEY, ["batch_cost", "tariff_worth"])
     check_apart(options, ["tariff"], ["batch_cost", "price"])
     file_options(options, "tariff")  # which refuses them if there is no file
-    if options.wait_cost is not None:
+    if any(getattr(options, name) is not None for name in ON_TIME):
         return Charges(batch_cost=None, costs=costs(options, log))
     if given := [name for name in MONEY if getattr(options, name) is not None]:
         raise InputError(
@@ -43,16 +45,27 @@ def amount(text: str, option: str) -> Decimal:
     return value
 
 
-def costs(options: Namespace, log: io.Log) -> Costs:
-    text = options.wait_cost
+def rate(text: str | None, option: str, log: io.Log) -> Fraction:
+    """For each second, or each of the plain numbers."""
+    if text is None:
+        return Fraction(0)
     if "/" not in text:
         if not log.has_plain_numbers:
-            raise InputError(f"--wait-cost is {text!r}; say for how long, as in {text}/h.")
+            raise InputError(f"{option} is {text!r}; say for how long, as in {text}/h.")
         text += "/1"
-    wait, per = per_span(text, "--wait-cost", "30/h", log)
+    money, per = per_span(text, option, "30/h", log)
+    if not per.values[0] or amount(money, option) < 0:
+        raise InputError(f"{option} is {text!r}; give 0 or more, for a span of more than zero.")
+    return Fraction(amount(money, option)) / (Fraction(str(per.values[0])) * per.unit)
+
+
+def costs(options: Namespace, log: io.Log) -> Costs:
     return Costs(
-        amount(wait, "--wait-cost"),
-        per,
+        rate(options.wait_cost, "--wait-cost", log),
+        1 if log.has_plain_numbers else "1s",
+        late=rate(options.late_cost, "--late-cost", log),
+        late_fee=amount(options.late_fee or "0", "--late-fee"),
+        running=rate(options.running_cost, "--running-cost", log),
         fee=amount(options.fee or "0", "--fee"),
         energy=amount(options.energy or "0", "--energy"),
         price=price(options, log),

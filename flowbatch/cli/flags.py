@@ -1,12 +1,13 @@
 """The options of each command."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any, get_args
 
 from flowbatch.cli.parser import Parser
 from flowbatch.typing import Backend, Method, Timer
 
-SIDE_FILES = ("closed", "duration", "families", "tariff", "timetable")
+SIDE_FILES = ("closed", "duration", "families", "machines", "setups", "tariff", "timetable")
 SIDE_OPTIONS: dict[str, dict[str, Any]] = {
     "time": {},
     "where": {"action": "append"},
@@ -19,6 +20,7 @@ SIDE_OPTIONS: dict[str, dict[str, Any]] = {
     "sheet": {},
     "header_row": {"type": int},
 }
+MACHINE_HELP = "each job's machine, if that matters"
 TIMER_HELP = "count the delay from arrival (default), from pickup, or for each idle worker"
 
 
@@ -29,6 +31,7 @@ def add_all(parser: Parser, command: str, table: str | None) -> None:
     else:
         add_problem(parser)
         GOALS[command](parser)
+    add_shop(parser)
     add_rules(parser)
     if command not in ("timetable", "tune"):
         add_costs(parser, in_waiting=command in ("solve", "verify"))
@@ -68,7 +71,7 @@ def add_problem(parser: Parser) -> None:
         "--machines",
         default="1",
         metavar="N",
-        help="identical machines (default: 1), or PERIOD=N,... by shift; solve takes a range, 1-6",
+        help="how many (default: 1), PERIOD=N,... by shift, or their file; solve takes 1-6",
     )
     add("--weight", metavar="COLUMN", help="how much each job's wait counts")
     add(
@@ -77,9 +80,28 @@ def add_problem(parser: Parser) -> None:
         help="weights for the labels in that column, as in STAT=5",
     )
     add("--family", metavar="COLUMN", help="a batch holds jobs with one value of this column")
-    add("--families", metavar="FILE", help="each family's duration and capacity; or LABEL=SPAN,...")
+    add(
+        "--families",
+        metavar="FILE",
+        help="each family's duration, capacity and energy; or LABEL=SPAN,...",
+    )
     add("--size", metavar="COLUMN", help="how much of the capacity each job takes")
     add("--resolution", metavar="SPAN", help="round releases up, and deadlines down, to this")
+
+
+def add_shop(parser: Parser) -> None:
+    add = parser.group("due dates, packing and set-ups")
+    add("--due", metavar="COLUMN", help="when each job should be finished; it may be late")
+    add("--due-time", metavar="TIME", help="for a due date with no hour (default: the day's end)")
+    add("--any-order", action="store_true", help="jobs with sizes may board in any order")
+    add("--allowed", metavar="COLUMN", help="the names of the machines that may take each job")
+    add("--setups", metavar="FILE", help="change-overs from family to family; or one span for any")
+    add("--min-duration", metavar="COLUMN", help="how long each job's batch must last")
+    add("--max-duration", metavar="COLUMN", help="how long each job's batch may last")
+
+
+def add_method(add: Callable[..., None]) -> None:
+    add("--method", choices=get_args(Method), help="the algorithm (default: auto)")
 
 
 def add_rules(parser: Parser) -> None:
@@ -108,7 +130,7 @@ def add_solve(parser: Parser) -> None:
     add("--max-mean-wait", metavar="SPAN", help="use the fewest batches with this mean wait")
     add("--serve", type=int, metavar="M", help="serve only the best M jobs")
     add("--drop-cost", metavar="SPAN", help="a job may be dropped, and counts as this flow time")
-    add("--method", choices=get_args(Method), help="the algorithm (default: auto)")
+    add_method(add)
     add("--time-limit", metavar="SPAN", help="seconds, or a span, after which to stop searching")
     add("--tolerance", metavar="SHARE", help="stop once the gap is this small, as in 1%%")
     add = parser.group("planning again")
@@ -116,6 +138,13 @@ def add_solve(parser: Parser) -> None:
     add("--now", metavar="TIME", help="keep its batches that started before this")
     add("--id", metavar="COLUMN", help="what tells one job from another, in both files")
     add("--cancel-missing", action="store_true", help="drop waiting jobs that only the plan has")
+    add(
+        "--down",
+        metavar="NAME",
+        action="append",
+        help="a machine that is closed from now on, or NAME=TIME until then; may be repeated",
+    )
+    add("--requeue", action="store_true", help="a batch under way there goes back to the queue")
     add = parser.group("the proof")
     add("--proof", metavar="FILE", help="write a certificate that verify can check, as .json")
     add("--explain", action="store_true", help="say which rules and periods cost the most")
@@ -124,6 +153,9 @@ def add_solve(parser: Parser) -> None:
 def add_costs(parser: Parser, *, in_waiting: bool) -> None:
     add = parser.group("costs in money")
     add("--wait-cost", metavar="N/SPAN", help="what one job's waiting costs, as in 30/h")
+    add("--late-cost", metavar="N/SPAN", help="what one job's lateness costs, as in 50/h")
+    add("--late-fee", metavar="N", help="what a job costs for being late at all")
+    add("--running-cost", metavar="N/SPAN", help="what a machine costs while it runs, as in 20/h")
     add("--fee", metavar="N", help="what each batch costs, beside its energy")
     add("--energy", metavar="N", help="the energy that each batch uses, evenly as it runs")
     add("--price", metavar="N", help="the price of one unit of energy, or PERIOD=N,...")
@@ -155,7 +187,7 @@ def add_costs(parser: Parser, *, in_waiting: bool) -> None:
 def add_frontier(parser: Parser) -> None:
     add = parser.group("the goal")
     add("--max-points", type=int, metavar="N", help="find only N well-spread points")
-    add("--method", choices=get_args(Method), default="auto", help="the algorithm (default: auto)")
+    add_method(add)
 
 
 def add_compare(parser: Parser) -> None:
@@ -168,6 +200,7 @@ def add_compare(parser: Parser) -> None:
     )
     add("--lazy-activation", action="store_true", help="send unit jobs as late as possible")
     add("--start", metavar="COLUMN", help="the start times that were really used")
+    group.add_argument("--machine", metavar="COLUMN", help=f"with --start, {MACHINE_HELP}")
     group.add_argument("--send-at", type=int, metavar="N", help="with --timeout, send once N wait")
     group.add_argument("--timer", choices=get_args(Timer), help=TIMER_HELP)
     group.add_argument("--first", metavar="TIME", help="with --timetable, the first departure")
@@ -205,6 +238,7 @@ def add_verify(parser: Parser) -> None:
         default="",
         help="start times (default: the column that -o wrote)",
     )
+    add("--machine", metavar="COLUMN", help=f"{MACHINE_HELP} (default: likewise)")
     add("--serve", type=int, metavar="M", help="exactly M jobs have a start (default: all)")
     add("--proof", metavar="FILE", help="also check that it is optimal, by this certificate")
     add("--tolerance", metavar="SHARE", help="the gap to accept from that proof, as in 1%%")
@@ -252,8 +286,8 @@ def add_side_files(parser: Parser) -> None:
     """Each side file takes the log's options under its own prefix."""
     group = parser.add_argument_group(
         "reading the other files",
-        "The files of --closed, --duration, --families, --tariff and --timetable take these\n"
-        "options under their own prefix, as in --tariff-time:\n"
+        "The files of --closed, --duration, --families, --machines, --setups, --tariff and\n"
+        "--timetable take these options under their own prefix, as in --tariff-time:\n"
         f"{', '.join(SIDE_OPTIONS)}.".replace("_", "-"),
     )
     for prefix in filter(parser.has_option, SIDE_FILES):

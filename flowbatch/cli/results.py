@@ -26,8 +26,12 @@ ADDED_IF_THERE = (
     "optimal_batches",
     "optimal_flow_time",
     "optimal_gap",
+    "total_lateness",
+    "weighted_lateness",
+    "total_setup_time",
 )
 BILL = ("total_cost", "wait_cost", "fee_cost", "energy_cost", "energy")
+SHOP_BILL = ("late_cost", "running_cost", "setup_cost")
 THE_SAME_FOR_ALL = ("method", "backend", "delay", "send_at", "timer", "currency")
 
 
@@ -45,7 +49,7 @@ def totals(queues: list[Figures]) -> Figures:
         parts = [queue.get(key) for queue in queues]
         if key in THE_SAME_FOR_ALL:
             total[key] = parts[0]
-        elif key in (*ADDED_IF_THERE, *BILL, "saving"):
+        elif key in (*ADDED_IF_THERE, *BILL, *SHOP_BILL, "saving", "num_setups"):
             total[key] = None if None in parts else sum(parts)
         elif key == "is_bound":
             total[key] = any(parts)
@@ -110,7 +114,11 @@ def queue_table(work: Workload, queues: list[Figures]) -> str:
     ]
     if "currency" in total:
         words = partial(money_in_words, currency=total["currency"])
-        more += [f"{key.replace('_', ' ')} {words(total[key])}" for key in BILL[:-1]]
+        more += [
+            f"{key.replace('_', ' ')} {words(total[key])}"
+            for key in (*BILL[:-1], *SHOP_BILL)
+            if key in total
+        ]
         more.append(f"energy used {amount_in_words(total['energy'])}")
     if total.get("gap"):
         more.append(f"at most {words(total['gap'])} above the best possible")
@@ -122,7 +130,8 @@ def schedule_report(
 ) -> Report:
     """`endings` follow the summary, as `more` follows the figures."""
     pairs = zip(work.queues, schedules, strict=True)
-    picture = fb.plot.schedule if work.options.family is None else fb.plot.machines
+    has_names = isinstance(work.arguments["machines"], list)
+    picture = fb.plot.machines if work.options.family or has_names else fb.plot.schedule
     return Report(
         text=lambda: "\n\n".join([describe(work, schedules), *endings]),
         figures=lambda: with_groups(work, [one.figures() for one in schedules]) | more,

@@ -28,6 +28,11 @@ def check_options(options: Namespace) -> None:
     check_apart(options, ["by"], [*FEWEST, *CHOOSING, *EFFORT])
     check_apart(options, ["proof", "explain"], ["by", "serve", "drop_cost", "earlier"])
     check_apart(options, ["earlier"], ["by", *FEWEST, *CHOOSING])
+    if options.earlier is None and (options.down or options.requeue):
+        raise fb.InputError(
+            "--down and --requeue are for planning again; give --from. To plan afresh, put the "
+            "time in the column 'closed' of the file of machines."
+        )
     if values.fleet_sizes(options.machines):
         check_apart(options, ["machines"], ["proof", "explain", "batches"])
 
@@ -62,14 +67,15 @@ def best_schedules(work: Workload, problems: list[fb.Problem], paid: Charges) ->
         }
         if queue.start is not None:
             now = log.moment(options.now, "--now")
-            return [fb.replan(problem, queue.start, now=now, machine=queue.machine, **goal)]
+            goal |= {"down": values.machines_down(options.down, log), "requeue": options.requeue}
+            machine = work.machines_of(queue)
+            return [fb.replan(problem, queue.start, now=now, machine=machine, **goal)]
         goal |= {"serve": options.serve, "method": options.method or "auto"}
         return [fb.solve(problem, drop_cost=log.span(options.drop_cost, "--drop-cost"), **goal)]
 
 
 def proven_report(work: Workload, paid: Charges) -> Report:
     options, (problem,) = work.options, work.problems
-    fb.Certificate.check_covers(problem)  # before a solve that may be long
     (schedule,) = best_schedules(work, [problem], paid)
     budget = schedule.num_batches if wants_fewest(options) else options.max_batches
     with work.log.naming_rows():
@@ -99,6 +105,7 @@ def fleet_report(work: Workload, sizes: range, paid: Charges) -> Report:
         else:
             total = results.totals([one.figures() for one in schedules])
         keys = (*FLEET_FIGURES, *(results.BILL if paid["costs"] else ()))
+        keys += ("num_late", "total_lateness") * bool(work.options.due)
         points.append(point | {key: total.get(key) for key in keys})
     panels = [
         Panel(
@@ -117,6 +124,7 @@ def fleet_report(work: Workload, sizes: range, paid: Charges) -> Report:
 
 def fleet_table(work: Workload, points: list[Figures], costs: fb.Costs | None) -> str:
     rows = [["machines", "batches", "total wait", "mean wait", "max wait", *["cost"] * bool(costs)]]
+    rows[0] += ["late jobs"] * bool(work.options.due)
     notes = []  # the reason for the largest fleet that fails holds for the smaller ones too
     for point in points:
         size = point["machines"]
@@ -128,6 +136,8 @@ def fleet_table(work: Workload, points: list[Figures], costs: fb.Costs | None) -
         rows.append([str(size), f"{point['num_batches']:,}", *waits])
         if costs:
             rows[-1].append(money_in_words(point["total_cost"], costs.currency))
+        if work.options.due:
+            rows[-1].append(f"{point['num_late']:,}")
     if gap := max(point["relative_gap"] or 0 for point in points):
         notes.append(f"Not every plan is proven optimal: the largest gap is about {gap:.2%}.")
     return "\n".join([table(rows), *notes])

@@ -5,7 +5,7 @@ import re
 from argparse import Namespace
 from typing import Any
 
-from flowbatch import Family, io
+from flowbatch import Family, Machine, io
 from flowbatch.cli.terminal import note
 from flowbatch.errors import InputError
 from flowbatch.typing import Closure, Time
@@ -52,7 +52,9 @@ def problem_arguments(options: Namespace, log: io.Log) -> dict[str, Any]:
         "duration": duration(options, log),
         "families": families(options, log),
         "per_job": log.span(options.per_job, "--per-job"),
-        "machines": machines(options.machines, log),
+        "machines": machines(options, log),
+        "setups": setups(options, log),
+        "in_order": False if options.any_order else None,
         "hours": options.hours and [log.period(text, "--hours") for text in options.hours],
         "headway": log.span(options.headway, "--headway"),
         "rate_limit": starts_per(options.rate_limit, "--rate-limit", "10/1h", log),
@@ -88,7 +90,8 @@ def duration(options: Namespace, log: io.Log) -> Any:
     text, reading = options.duration, file_options(options, "duration")
     if text is not None and os.path.isfile(text):
         return io.read_durations(text, log, **reading)
-    if text is None and options.families is None and log.has_plain_numbers:
+    is_given = text or options.families or options.min_duration
+    if not is_given and log.has_plain_numbers:
         note("A batch is taken to last 1; if not, pass --duration.")
     if text is None or "=" not in text:
         return log.span(text, "--duration")
@@ -117,9 +120,32 @@ def seconds_or_span(text: str | None) -> float | str | None:
         return text
 
 
-def machines(text: str, log: io.Log) -> int | dict[Any, int]:
+def is_file(text: str) -> bool:
+    """Or is meant to be one. A number is a number, whatever files there are."""
+    return text.lower().endswith(io.TABLE_ENDINGS) or (
+        os.path.isfile(text) and not text.isdecimal()
+    )
+
+
+def setups(options: Namespace, log: io.Log) -> Any:
+    text, reading = options.setups, file_options(options, "setups")
+    if text is not None and is_file(text):
+        return io.read_setups(text, log, **reading)
+    return log.span(text, "--setups")
+
+
+def machines_down(texts: list[str] | None, log: io.Log) -> dict[str, Time | None]:
+    """When each is back, if it says."""
+    parts = (text.partition("=") for text in texts or ())
+    return {name.strip(): moment(back or None, "--down", log) for name, _, back in parts}
+
+
+def machines(options: Namespace, log: io.Log) -> int | dict[Any, int] | list[Machine]:
+    text, reading = options.machines, file_options(options, "machines")
     if sizes := fleet_sizes(text):
         return sizes[-1]
+    if is_file(text):
+        return io.read_machines(text, log, **reading)
     if "=" not in text:
         return whole(text, "--machines")
     shifts = pairs_in(text, "--machines", "06:00-14:00=4,14:00-22:00=2")
@@ -170,7 +196,7 @@ def busy_until(text: str | None, log: io.Log) -> list[Time | None] | None:
 def closures(options: Namespace, log: io.Log) -> list[Closure] | None:
     found, reading = [], file_options(options, "closed")
     for text in options.closed:
-        if os.path.isfile(text) or text.lower().endswith(io.TABLE_ENDINGS):
+        if is_file(text):
             found += io.read_closures(text, log, **reading)
         else:  # weekly periods have commas of their own
             parts = re.split(r"[,;]\s*(?=\d+[-/.]\d+[-/.]\d)", text)

@@ -4,13 +4,13 @@ import inspect
 from argparse import Namespace
 from fractions import Fraction
 from functools import cache
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from flowbatch import Problem, io
 from flowbatch.cli import values
 from flowbatch.cli.terminal import Display, note
 from flowbatch.text import printable
-from flowbatch.typing import Backend, Progress
+from flowbatch.typing import Backend, LabelColumn, Progress
 
 
 class Running(TypedDict):
@@ -31,13 +31,23 @@ class Workload:
             reading["weights"] = values.pairs_in(options.weights, "--weights", "STAT=5,routine=1")
         self.log = io.read_log(options.file, notify=cache(note), **reading)
         self.queues, self.arguments = self.log.queues, values.problem_arguments(options, self.log)
-        self.has_durations_by_size = bool(options.per_job) or isinstance(
-            self.arguments["duration"], dict
-        )
         self.problems = self.problems_with()
 
     def problems_with(self, **changes: object) -> list[Problem]:
         return [self.log.problem(queue, **self.arguments | changes) for queue in self.queues]
+
+    def machines_of(self, queue: io.Queue) -> LabelColumn | None:
+        """Each job's, if the file has them."""
+        has_names = isinstance(self.arguments["machines"], list)
+        return queue.machine_name if has_names or queue.machine is None else queue.machine
+
+    def batch_labels(self, queue: io.Queue) -> dict[str, Any]:
+        """For `verify`. Start times alone may not say which jobs go together, or where."""
+        options, by_size = self.options, isinstance(self.arguments["duration"], dict)
+        if isinstance(self.arguments["machines"], list) or options.setups or options.machine:
+            return {"machine": self.machines_of(queue)}
+        varies = by_size or options.per_job or options.min_duration or options.max_duration
+        return {"batch": queue.machine} if options.size or varies else {}
 
     def title(self, queue: io.Queue) -> str:
         """A line that names a queue, if there are several."""

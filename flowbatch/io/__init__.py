@@ -1,6 +1,6 @@
 """The command's own reader and writer. It needs the `cli` extra.
 
-The readers of closures, durations, families, tariffs and timetables take the `SideOptions`.
+The readers of files that go beside a log take the `SideOptions`.
 """
 
 # The modules go from bytes (`_reading` and one for each format) to a `Table`, to typed columns
@@ -15,6 +15,7 @@ from flowbatch._time.column import Column
 from flowbatch.io._closures import read_closures
 from flowbatch.io._durations import read_durations, read_families
 from flowbatch.io._log import Log, read_log
+from flowbatch.io._machines import read_machines, read_setups
 from flowbatch.io._parsing import Queue
 from flowbatch.io._side_file import SideOptions
 from flowbatch.io._tariffs import read_tariff
@@ -33,6 +34,8 @@ __all__ = [
     "read_durations",
     "read_families",
     "read_log",
+    "read_machines",
+    "read_setups",
     "read_tariff",
     "read_timetable",
     "replacing",

@@ -44,6 +44,12 @@ class Sources(NamedTuple):
     deadline: Source | None
     max_wait: Source | None
     start: Source | None
+    due: Source | None
+    min_duration: Source | None
+    max_duration: Source | None
+
+
+SPAN_ROLES = ("max_wait", "min_duration", "max_duration")
 
 
 class ColumnFinder:
@@ -61,14 +67,17 @@ class ColumnFinder:
 
     def sources(self) -> Sources:
         table, settings = self.table, self.settings
-        deadline = max_wait = start = None
+        deadline = start = None
+        due = self.named(settings.due, option("due")) if settings.due else None
+        max_wait, least, most = map(self.span_column, SPAN_ROLES)
         if settings.deadline:
             deadline = self.named(settings.deadline, option("deadline"))
         elif not settings.no_deadline:
-            deadline = self.only(table.matching(names.DEADLINE), "deadlines", option("deadline"))
-        if settings.max_wait and table.has(settings.max_wait) and not is_number(settings.max_wait):
-            max_wait = Source([table.find(settings.max_wait, option("max_wait"))])
-        elif not settings.max_wait and not settings.no_deadline:
+            found = [
+                at for at in table.matching(names.DEADLINE) if not due or at not in due.columns
+            ]
+            deadline = self.only(found, "deadlines", option("deadline"))
+        if not settings.max_wait and not settings.no_deadline:
             max_wait = self.only(
                 table.matching(names.MAX_WAIT), "longest waits", option("max_wait")
             )
@@ -83,9 +92,11 @@ class ColumnFinder:
                 )
             start = self.dated(starts[-1])
 
-        used = {source.columns[-1] for source in (deadline, max_wait, start) if source}
+        used = {
+            source.columns[-1] for source in (deadline, max_wait, start, due, least, most) if source
+        }
         used.update(table.matching(names.DEADLINE))
-        if table.header[-1].endswith("wait"):  # a file that -o wrote
+        if table.header[-1].endswith(("wait", names.LATENESS)):  # a file that -o wrote
             used.update(starts[-1:])
         if settings.release:
             release: Source | None = self.named(settings.release, option("release"))
@@ -100,7 +111,15 @@ class ColumnFinder:
         assert release is not None
         if len(release.columns) == 1 and not (settings.release or "").startswith("+"):
             self.check_no_date_is_lost(release.columns[0], used)
-        return Sources(release, deadline, max_wait, start)
+        return Sources(release, deadline, max_wait, start, due, least, most)
+
+    def span_column(self, role: str) -> Source | None:
+        """The option may give one span instead."""
+        name = getattr(self.settings, role)
+        is_column = name and self.table.has(name) and not is_number(name)
+        if name and not is_column and role != "max_wait" and not any(map(str.isdigit, name)):
+            self.table.find(name, option(role))  # which says what columns there are
+        return Source([self.table.find(name, option(role))]) if is_column else None
 
     def named(self, name: str, argument: ArgumentRef) -> Source:
         if "+" in name and name not in self.table.header:

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from fractions import Fraction
 from typing import Unpack
 
 import numpy as np
@@ -16,8 +15,10 @@ from flowbatch.io._cells import Texts
 from flowbatch.io._log import File, Log
 from flowbatch.io._names import same
 from flowbatch.io._notation import Notation, read_unit
+from flowbatch.io._numerals import is_number
 from flowbatch.io._settings import option
 from flowbatch.io._side_file import SideFile, SideOptions, side_file
+from flowbatch.typing import Number
 
 DIGITS = 9
 SIZES = r"^(max)?(batch|size|batchsize|bs|b|n|jobs)$"
@@ -101,15 +102,18 @@ def size_and_span_columns(file: SideFile, size: str | None, span: str | None) ->
     return sizes[0], spans[0]
 
 
-def spans_in(file: SideFile, at: int) -> Column:
+def spans_in(file: SideFile, at: int, header: str | None = None) -> Column:
     """Missing where a cell is blank. Numbers count the unit in the header, or else the log's."""
-    table, log, header = file.table, file.log.notation, file.table.header[at]
+    table, log, header = file.table, file.log.notation, header or file.table.header[at]
     texts, own = Texts(table.columns[at]), file.settings.unit
     in_header = (
         re.split(r"[\W_]+", header.strip(" )]"))[-1].replace("usec", "us").replace("msec", "ms")
     )
     unit = read_unit(own) or unit_named(in_header)
-    if file.finder.forms[at] != "number":
+    has_units = file.finder.forms[at] != "number"
+    if not log.is_plain and {*filter(is_number, cells := file.cells(at))} == {"0"}:  # of any unit
+        texts, has_units = Texts(["0s" if cell == "0" else cell for cell in cells]), True
+    if has_units:
         spans = Notation(
             [Texts(["00:00"])], replace(file.settings, zone=None), table.delimiter
         ).read_spans(texts)
@@ -163,43 +167,50 @@ def one_of(spans: Column, at: int) -> Column:
 
 
 def read_families(path: File, log: Log, **options: Unpack[SideOptions]) -> dict[str, Family]:
-    """Read a column of labels, and one of durations or capacities or both, for `families`.
+    """Read a column of labels, and any of durations, capacities or energies, for `families`.
 
-    An empty cell leaves the family with the problem's own duration or capacity.
+    An empty cell leaves the family with the usual one.
     """
     with side_file(path, log, "families", options) as file:
-        table, (labels, at_span, at_room) = file.table, family_columns(file)
+        table, (labels, at_span, at_room, at_energy) = file.table, family_columns(file)
         spans = None if at_span is None else spans_in(file, at_span)
-        rooms = None if at_room is None else file.numbers(at_room, 18)
+        rooms, energies = numbers_in(file, at_room), numbers_in(file, at_energy)
         families: dict[str, Family] = {}
         for at in range(len(table)):
             if (label := table.cell(labels, at)) in families or not label:
                 table.refuse([labels], at, "name each family once")
-            capacity = None
-            if rooms is not None and at_room is not None and table.cell(at_room, at):
-                if rooms.missing[at]:
-                    table.refuse([at_room], at, "write a number, or leave it empty")
-                capacity = as_number(int(rooms.values[at]) * rooms.unit)
             duration = None if spans is None or spans.missing[at] else one_of(spans, at)
-            families[label] = Family(duration, capacity)
+            families[label] = Family(duration, rooms[at], energies[at])
         return families
 
 
-def as_number(amount: Fraction) -> int | Fraction:
-    return amount.numerator if amount.denominator == 1 else amount
+def numbers_in(file: SideFile, column: int | None) -> list[Number | None]:
+    """For each row; None where it is empty, or there is no such column."""
+    if column is None:
+        return [None] * len(file.table)
+    numbers, found = file.numbers(column, 18), list[Number | None]()
+    for row, text in enumerate(file.cells(column)):
+        if text and numbers.missing[row]:
+            file.table.refuse([column], row, "write a number, or leave it empty")
+        amount = int(numbers.values[row]) * numbers.unit
+        found.append(None if not text else int(amount) if amount.denominator == 1 else amount)
+    return found
 
 
-def family_columns(file: SideFile) -> tuple[int, int | None, int | None]:
+def family_columns(file: SideFile) -> tuple[int, int | None, int | None, int | None]:
+    """Of the labels, the durations, the capacities and the energies."""
     table, family = file.table, file.log.settings.family or ""
     labels = next((at for at, name in enumerate(table.header) if same(name, family)), 0)
-    durations, capacities = (
-        [at for at in file.named(role) if at != labels] for role in (DURATIONS, "capacity")
-    )
-    if not (durations or capacities) or len(durations) > 1 or len(capacities) > 1:
+    roles = [
+        [at for at in file.named(role) if at != labels]
+        for role in (DURATIONS, "capacity", "^energy(kwh|mwh)?$")
+    ]
+    if not any(roles) or any(len(found) > 1 for found in roles):
         raise InputError(
             f"It has the columns {table.listed()}. Give the labels, and one column named duration, "
-            "or one named capacity, or both."
+            "or one named capacity, or one named energy, or several of those."
         )
-    if unused := sorted({*range(len(table.header))} - {labels, *durations, *capacities}):
+    if unused := sorted({*range(len(table.header))}.difference([labels], *roles)):
         file.settings.notify(f"{table.listed(unused)} is not used.")
-    return labels, next(iter(durations), None), next(iter(capacities), None)
+    duration, capacity, energy = (next(iter(found), None) for found in roles)
+    return labels, duration, capacity, energy

@@ -102,7 +102,9 @@ def row_of_each(table: Table, id: str) -> dict[str, int]:
 def with_starts(jobs: Table, plan: Table, settings: Settings) -> ParsedLog:
     """The first jobs are the plan's, in order. Its columns are read, but not written again."""
     header, blanks = added_columns(jobs.header), [None] * (len(jobs) - len(plan))
-    written = (plan.columns[plan.header.index(name)] for name in written_columns(plan.header))
+    written = (
+        plan.columns[plan.header.index(name)] for name in written_columns(plan.header)[: len(ADDED)]
+    )
     added = [[*as_list(cells), *blanks] for cells in written]
     table = replace(jobs, header=[*jobs.header, *header], columns=[*jobs.columns, *added])
     parsed = ParsedLog(table, replace(settings, start=header[ADDED.index("start")]))

@@ -72,6 +72,12 @@ class Log:
             "weight": queue.weight,
             "size": queue.size,
             "family": queue.family,
+            "due": queue.due,
+            "allowed": queue.allowed,
+            "min_duration": queue.min_duration
+            or self.span(settings.min_duration, option("min_duration")),
+            "max_duration": queue.max_duration
+            or self.span(settings.max_duration, option("max_duration")),
         }
         for name, value in from_file.items():
             if value is not None and options.get(name) is not None:
@@ -144,7 +150,10 @@ class Log:
     # Each file is written whole or not at all, in the format that its name ends with.
 
     def write_plan(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
-        """Write the log's rows with batch, machine, start and wait. Give one schedule a queue."""
+        """Write the log's rows with batch, machine, start, wait and any lateness.
+
+        Give one schedule for each queue.
+        """
         self._write(path, job_columns(self._parsed, self._one_each(schedules)))
 
     def write_batches(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
@@ -198,6 +207,12 @@ def read_log(
     weights: Mapping[str, float | str] | None = None,
     family: str | None = None,
     size: str | None = None,
+    due: str | None = None,
+    due_time: str | None = None,
+    allowed: str | None = None,
+    min_duration: str | None = None,
+    max_duration: str | None = None,
+    machine: str | None = None,
     by: str | None = None,
     distinct: str | None = None,
     where: str | Sequence[str] = (),
@@ -245,6 +260,12 @@ def read_log(
         weights=None if weights is None else {str(k): str(v) for k, v in weights.items()},
         family=family,
         size=size,
+        due=due,
+        due_time=due_time,
+        allowed=allowed,
+        min_duration=min_duration,
+        max_duration=max_duration,
+        machine=machine,
         by=by,
         distinct=distinct,
         where=[where] if isinstance(where, str) else where,

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 RELEASE = re.compile(
     r"(releas(e|ed)|arriv(al|e|ed|es)|ready|timestamp|datetime|time|ts|t)"
@@ -20,6 +21,9 @@ START = re.compile(r"(flowbatch)*start")
 ADDED = ("batch", "machine", "start", "wait")
 """The columns that -o adds."""
 
+LATENESS = "lateness"
+"""And after those, with due dates."""
+
 
 def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
@@ -33,9 +37,14 @@ def is_release(name: str) -> bool:
     return bool(RELEASE.fullmatch(plain(name)))
 
 
-def added_columns(header: list[str]) -> list[str]:
+def names_in(cell: str) -> tuple[str, ...]:
+    """Several labels in one cell."""
+    return tuple(filter(None, map(str.strip, re.split("[,;|]", cell))))
+
+
+def added_columns(header: list[str], wanted: Sequence[str] = ADDED) -> list[str]:
     """Names for the added columns that the input does not use already."""
-    taken, names = set(map(plain, header)), list(ADDED)
+    taken, names = set(map(plain, header)), list(wanted)
     while taken.intersection(map(plain, names)):
         names = [f"flowbatch_{name}" for name in names]
     return names
@@ -43,9 +52,11 @@ def added_columns(header: list[str]) -> list[str]:
 
 def written_columns(header: list[str]) -> list[str]:
     """Those that `added_columns` gave, in order. Any of the user's own have a shorter prefix."""
-    by_name, found, wanted = {plain(name): name for name in header}, [], [*ADDED]
-    for _ in header:
-        if all(plain(name) in by_name for name in wanted):
-            found = [by_name[plain(name)] for name in wanted]
-        wanted = [f"flowbatch_{name}" for name in wanted]
+    by_name, found = {plain(name): name for name in header}, list[str]()
+    depths = {len(name) - len(name.replace("flowbatch", "")) for name in by_name} | {0}
+    for prefix in ("flowbatch" * (depth // len("flowbatch")) for depth in sorted(depths)):
+        if all(prefix + name in by_name for name in ADDED):
+            found = [by_name[prefix + name] for name in ADDED]
+            following = header[header.index(found[-1]) + 1 :][:1]
+            found += [name for name in following if plain(name) == prefix + LATENESS]
     return found

@@ -1,6 +1,7 @@
 """From a table to the jobs of each queue, remembering which row each came from."""
 
 import re
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -12,14 +13,16 @@ from flowbatch import _limits
 from flowbatch._kernel import Ints, Mask
 from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import Column, pack
+from flowbatch._time.due_dates import end_of_day_notice, with_dates
 from flowbatch._time.grid import add, as_floats, divide
-from flowbatch._time.units import NUMPY_UNITS
+from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import NUMPY_UNITS, unit_named
 from flowbatch.errors import ArgumentRef, InputError, Message, listed
-from flowbatch.io._cells import Texts, as_texts, distinct_texts
-from flowbatch.io._columns import ColumnFinder, Source
+from flowbatch.io._cells import Texts, as_list, as_texts, distinct_texts, strings, take
+from flowbatch.io._columns import MIDNIGHT, SPAN_ROLES, ColumnFinder, Source
 from flowbatch.io._conditions import rows_where
-from flowbatch.io._names import added_columns
-from flowbatch.io._notation import FORM_NAMES, Notation, form_of, is_temporal
+from flowbatch.io._names import ADDED, names_in, written_columns
+from flowbatch.io._notation import FORM_NAMES, SAMPLE_ROWS, Notation, form_of, is_temporal
 from flowbatch.io._numerals import assemble, read_numbers
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
@@ -41,6 +44,11 @@ class Queue(NamedTuple):
     size: Column | None = None
     family: NDArray[np.object_] | None = None  # labels, as text
     machine: Ints | None = None  # beside the starts that `write_plan` wrote
+    machine_name: NDArray[np.object_] | None = None  # the same as text, for machines with names
+    due: Column | None = None
+    allowed: NDArray[np.object_] | None = None  # tuples of names
+    min_duration: Column | None = None
+    max_duration: Column | None = None
 
     def take(self, jobs: Ints) -> "Queue":
         columns: tuple[Any, ...] = self[1:]
@@ -63,22 +71,38 @@ class ParsedLog:
         self.table = table = whole.take(self.kept)
         self.finder = finder = ColumnFinder(table, settings)
         self.sources = sources = finder.sources()
-        texts = [s and finder.texts(s, spans=s is sources.max_wait) for s in sources]
-        self.notation = notation = Notation(
-            [t for t in texts if t is not None], settings, table.delimiter
-        )
-        assert texts[0] is not None
+        texts = {
+            role: finder.texts(source, spans=role in SPAN_ROLES)
+            for role, source in sources._asdict().items()
+            if source is not None
+        }
+        self.notation = notation = Notation([*texts.values()], settings, table.delimiter)
+        releases = texts.pop("release")
 
-        release, self.offsets, is_doubtful = notation.read_times(texts[0], up=True)
+        release, self.offsets, is_doubtful = notation.read_times(releases, up=True)
         if doubtful_times_are_left_out and is_doubtful is not None:
-            self.used = self.rows_in_use(release.missing & ~is_doubtful, texts[0]) & ~is_doubtful
+            self.used = self.rows_in_use(release.missing & ~is_doubtful, releases) & ~is_doubtful
         else:
-            self.used = self.rows_in_use(release.missing, texts[0])
+            self.used = self.rows_in_use(release.missing, releases)
         notation.check_range(release)
         if self.offsets is not None and not isinstance(release.zone, str):
             release = replace(release, mixed_offsets=len(np.unique(self.offsets[self.used])) > 1)
-        others = (*map(self.read, sources[1:], texts[1:]), self.read_weights(), self.read_sizes())
-        jobs = Queue._make([None, np.arange(len(table)), release, *others, *self.read_labels()])
+        jobs = Queue(
+            name=None,
+            rows=np.arange(len(table)),
+            release=release,
+            deadline=self.read_times(sources.deadline, texts.get("deadline")),
+            start=self.read_times(sources.start, texts.get("start")),
+            due=self.read_due(texts.get("due"), release),
+            max_wait=self.read_spans(sources.max_wait, texts.get("max_wait")),
+            min_duration=self.read_durations(sources.min_duration, texts.get("min_duration")),
+            max_duration=self.read_durations(sources.max_duration, texts.get("max_duration")),
+            weight=self.read_weights(),
+            size=self.read_sizes(),
+            family=self.read_families(),
+            allowed=self.read_allowed(),
+        )
+        jobs = self.with_machines(jobs)
         self.count_column = table.find(settings.count, option("count")) if settings.count else None
         self.job_row = np.arange(len(table))  # for each row, the one whose job it shares
         counts = self.read_counts()
@@ -131,21 +155,63 @@ class ParsedLog:
                 wanted = f"write a time that exists, in {notation.order} order"
         self.table.refuse(source.columns, at, (wanted, more))
 
-    def read(self, source: Source | None, texts: Texts | None) -> Column | None:
+    def first_unread(self, column: Column, texts: Texts) -> int | None:
+        if is_temporal(texts) and column.missing.sum() == texts.cells.null_count:
+            return None
+        unread = column.missing & texts.filled & self.used
+        return int(np.argmax(unread)) if unread.any() else None
+
+    def read_times(self, source: Source | None, texts: Texts | None) -> Column | None:
         if source is None or texts is None:
             return None
-        spans = source is self.sources.max_wait
-        column = (
-            self.notation.read_spans(texts)
-            if spans
-            else self.notation.read_times(texts, up=False).column
-        )
-        whole = is_temporal(texts) and column.missing.sum() == texts.cells.null_count
-        if not whole and (unread := column.missing & texts.filled & self.used).any():
-            if spans:
-                self.table.refuse(source.columns, int(np.argmax(unread)), self.notation.span_advice)
-            self.refuse_time(source, texts, int(np.argmax(unread)), ", or leave it empty")
+        column = self.notation.read_times(texts, up=False).column
+        if (row := self.first_unread(column, texts)) is not None:
+            self.refuse_time(source, texts, row, ", or leave it empty")
         return column
+
+    def read_spans(
+        self, source: Source | None, texts: Texts | None, notation: Notation | None = None
+    ) -> Column | None:
+        if source is None or texts is None:
+            return None
+        column = (notation or self.notation).read_spans(texts)
+        if (row := self.first_unread(column, texts)) is not None:
+            self.table.refuse(source.columns, row, self.notation.span_advice)
+        return column
+
+    def read_durations(self, source: Source | None, texts: Texts | None) -> Column | None:
+        """Numbers may count a unit that ends the header. A bare "min" may mean the least."""
+        notation, header = copy(self.notation), source.name(self.table) if source else ""
+        found = re.search(r"[(\[](\w+)[)\]]$|[ _](?!min$|m$)([^\W_]+)$", header)
+        if found and not notation.is_plain:
+            notation.unit = unit_named(found[1] or found[2]) or notation.unit
+        return self.read_spans(source, texts, notation)
+
+    def read_due(self, texts: Texts | None, release: Column) -> Column | None:
+        source, due_time = self.sources.due, self.settings.due_time
+        if source is None or texts is None:
+            if due_time is not None:
+                raise InputError(option("due_time"), " needs ", option("due"), ".")
+            return None
+        labels, codes = distinct_texts(texts.array)
+        holds_midnights = self.table.from_spreadsheet or texts.typed
+        if holds_midnights and self.finder.forms[source.columns[-1]] == "date":
+            labels = [re.sub(MIDNIGHT, "", label) for label in labels]
+        days = [self.notation.date_option(label) for label in labels]
+        if not any(dates := [days[code] for code in codes.tolist()]):
+            if due_time is not None:
+                self.settings.notify(
+                    ("Every due date has its time, so ", option("due_time"), " is not used.")
+                )
+            return self.read_times(source, texts)
+        if due_time is None:
+            self.settings.notify(end_of_day_notice(dates))
+        others = take(
+            strings(["" if day else own for own, day in zip(labels, days, strict=True)]), codes
+        )
+        timed = self.read_times(source, Texts(others))
+        assert timed is not None
+        return with_dates(timed, dates, due_time, Timebase.of(release, "clock"))
 
     def read_counts(self) -> Ints:
         if self.count_column is None:
@@ -225,23 +291,38 @@ class ParsedLog:
             self.table.refuse([at], int(np.argmax(wrong)), way_out)
         return column
 
-    def read_labels(self) -> tuple[NDArray[np.object_] | None, Ints | None]:
-        """Each row's family; and its machine, if its start is from a plan that was written."""
-        family = machine = None
+    def read_families(self) -> NDArray[np.object_] | None:
         self.family_labels: list[str] = []
-        if self.settings.family is not None:
-            way_out = (
-                "say which family the job is of, or leave such rows out with ",
-                option("where"),
-            )
-            self.family_labels, codes = self.labels(self.settings.family, option("family"), way_out)
-            family = np.array(self.family_labels, object)[codes]
-        at, header = self.sources.start.columns[-1] if self.sources.start else 0, self.table.header
-        if at >= 2 and header[at - 2 :] == added_columns(header[: at - 2]):
-            labels, machine = distinct_texts(as_texts(self.table.columns[at - 1]))
-            if all(re.fullmatch(r"\d{0,9}", label) for label in labels):
-                machine = np.array([int(label or 0) for label in labels], np.int64)[machine]
-        return family, machine
+        if self.settings.family is None:
+            return None
+        way_out = ("say which family the job is of, or leave such rows out with ", option("where"))
+        self.family_labels, codes = self.labels(self.settings.family, option("family"), way_out)
+        return np.array(self.family_labels, object)[codes]
+
+    def read_allowed(self) -> NDArray[np.object_] | None:
+        if self.settings.allowed is None:
+            return None
+        column = self.table.columns[self.table.find(self.settings.allowed, option("allowed"))]
+        if any(isinstance(cell, list) for cell in as_list(column[:SAMPLE_ROWS])):  # as in JSON
+            return np.fromiter(((*map(str, cell or ()),) for cell in as_list(column)), object)
+        labels, codes = distinct_texts(Texts(column).array)
+        return np.fromiter(map(names_in, labels), object, len(labels))[codes]
+
+    def with_machines(self, jobs: Queue) -> Queue:
+        """From the column that is named, or that `write_plan` wrote beside these starts."""
+        written, start = written_columns(self.table.header), self.sources.start
+        if self.settings.machine is not None:
+            at = self.table.find(self.settings.machine, option("machine"))
+        elif start and written and start.name(self.table) == written[ADDED.index("start")]:
+            at = self.table.header.index(written[ADDED.index("machine")])
+        else:
+            return jobs
+        labels, codes = distinct_texts(Texts(self.table.columns[at]).array)
+        names = [re.sub("^'(?=[-=+@])", "", label) for label in labels]  # as CSV is written
+        jobs = jobs._replace(machine_name=np.array(names, object)[codes])
+        if not all(re.fullmatch(r"\d{0,9}", label) for label in labels):
+            return jobs
+        return jobs._replace(machine=np.array([int(own or 0) for own in labels], np.int64)[codes])
 
     def labels(self, name: str, argument: ArgumentRef, way_out: Message) -> tuple[list[str], Ints]:
         column = self.table.find(name, argument)
@@ -268,18 +349,23 @@ class ParsedLog:
     def queue(self, jobs: Queue, counts: Ints) -> Queue:
         """From one job for each row, as it was written."""
         _, rows, release, deadline, max_wait, start, *_ = jobs
+        due = jobs.due
         if self.notation.form == "time":
-            release, deadline, start = self.past_midnight(rows, release, deadline, start)
+            release, (deadline, start, due) = self.past_midnight(
+                rows, release, [deadline, start, due]
+            )
         elif self.settings.overnight:
             raise InputError(
                 option("overnight"), " is for times of day with no dates; leave it out."
             )
         if not len(rows) and self.notation.is_plain:  # the duration will say what times are meant
             release = replace(release, kind=None)
-            deadline, max_wait, start = (
-                c and replace(c, kind=None) for c in (deadline, max_wait, start)
+            deadline, max_wait, start, due = (
+                c and replace(c, kind=None) for c in (deadline, max_wait, start, due)
             )
-        queue = jobs._replace(release=release, deadline=deadline, max_wait=max_wait, start=start)
+        queue = jobs._replace(
+            release=release, deadline=deadline, max_wait=max_wait, start=start, due=due
+        )
         if self.settings.distinct:
             return self.one_for_each_key(queue, self.settings.distinct)
         if self.count_column is None:
@@ -288,6 +374,10 @@ class ParsedLog:
 
     def one_for_each_key(self, queue: Queue, column: str) -> Queue:
         rows = queue.rows
+        for role in ("allowed", "min_duration", "max_duration"):
+            if getattr(queue, role) is not None:
+                advice = ("; give one row for each job, and leave out ", option("distinct"), ".")
+                raise InputError(option("distinct"), " cannot merge ", option(role), advice)
         keys = self.labels(column, option("distinct"), "say which job the row belongs to")[1][rows]
         jobs = first_of_each(keys, queue.release)
         self.job_row[rows] = rows[jobs][np.searchsorted(keys[jobs], keys)]
@@ -298,8 +388,9 @@ class ParsedLog:
                 "release and deadline.",
             )
         )
-        deadline, max_wait = (
-            c and c.take(first_of_each(keys, c)) for c in (queue.deadline, queue.max_wait)
+        deadline, max_wait, due = (
+            c and c.take(first_of_each(keys, c))
+            for c in (queue.deadline, queue.max_wait, queue.due)
         )
         weight = queue.weight and queue.weight.take(
             first_of_each(keys, replace(queue.weight, values=-queue.weight.values))
@@ -314,11 +405,13 @@ class ParsedLog:
             np.add.at(totals := np.zeros(len(jobs), object), lead, size.values.astype(object))
             size = replace(size.take(jobs), values=pack(totals.tolist()))
         merged = queue.take(jobs)
-        return merged._replace(deadline=deadline, max_wait=max_wait, weight=weight, size=size)
+        return merged._replace(
+            deadline=deadline, max_wait=max_wait, due=due, weight=weight, size=size
+        )
 
     def past_midnight(
-        self, rows: Ints, release: Column, deadline: Column | None, start: Column | None
-    ) -> tuple[Column, Column | None, Column | None]:
+        self, rows: Ints, release: Column, others: list[Column | None]
+    ) -> tuple[Column, list[Column | None]]:
         """With --overnight, a long step back in file order is a new day."""
         steps = np.diff(as_floats(release), prepend=as_floats(release)[:1])
         if not self.settings.overnight:
@@ -334,7 +427,7 @@ class ParsedLog:
                         " if a new day begins there.",
                     )
                 )
-            return release, deadline, start
+            return release, others
 
         def later(column: Column, days: Ints) -> Column:
             return add(replace(column, values=days, unit=NUMPY_UNITS["D"]), column)
@@ -342,11 +435,10 @@ class ParsedLog:
         # A row that is a little out of order around midnight goes back a day.
         release = later(release, np.cumsum(1 * (steps < -HOUR) - (steps > 23 * HOUR)).clip(0))
         due = as_floats(release) - HOUR
-        deadline, start = (
+        return release, [
             c and later(c, np.ceil((due - as_floats(c)) / DAY).clip(0).astype(np.int64))
-            for c in (deadline, start)
-        )
-        return release, deadline, start
+            for c in others
+        ]
 
 
 def first_of_each(keys: Ints, column: Column) -> Ints:

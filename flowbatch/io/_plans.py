@@ -17,9 +17,10 @@ from flowbatch.io._parsing import ParsedLog, Queue
 from flowbatch.io._writing import OutputColumn
 
 
-def written_starts(log: ParsedLog, queue: Queue, schedule: Schedule) -> Array:
-    """Each batch's start, with the UTC offset of the last job to join it."""
-    problem, starts = tick_schedule(schedule).problem, tick_schedule(schedule).starts
+def written_times(log: ParsedLog, queue: Queue, schedule: Schedule, *, ends: bool) -> Array:
+    """Each batch's start or end, with the UTC offset of the last job to join it."""
+    ticks = tick_schedule(schedule)
+    problem, starts = ticks.problem, ticks.starts + ticks.durations if ends else ticks.starts
     offsets = None
     if log.offsets is not None:
         order = np.argsort(problem.release[schedule.served], kind="stable")
@@ -33,6 +34,10 @@ def written_starts(log: ParsedLog, queue: Queue, schedule: Schedule) -> Array:
 def job_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputColumn]:
     """The input rows, with batch, machine, start and wait. A row that is split is repeated."""
     parts, waits, before = [np.empty((3, 0), np.int64)], [strings([])], 0
+    has_due, lateness = (
+        any(tick_schedule(one).problem.due is not None for one in schedules),
+        [strings([])],
+    )
     for queue, schedule in zip(log.queues, schedules, strict=True):
         problem, starts = tick_schedule(schedule).problem, tick_schedule(schedule).starts
         batch = np.full(len(queue.rows), len(starts))  # one past the last is "dropped"
@@ -45,6 +50,10 @@ def job_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputCol
         batch, served = batch[jobs], batch[jobs] < len(starts)
         wait = (np.append(starts, 0)[batch] - problem.release[jobs]) * served
         waits.append(log.notation.write_spans(wait, problem.base.unit))
+        if has_due:
+            late = np.zeros_like(problem.release)
+            late[schedule.served] = tick_schedule(schedule).lateness
+            lateness.append(log.notation.write_spans(late[jobs], problem.base.unit))
         parts.append(np.array([queue.rows[jobs], np.where(served, before + batch, -1), share]))
         before += len(starts)
     own, batch, share = np.concatenate([*parts, [[0], [-1], [0]]], axis=1)  # the last is no part
@@ -57,7 +66,8 @@ def job_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputCol
         for at, count in zip(split.tolist(), share[part[split]].tolist(), strict=True):
             cells[at] = count
     served = (batch := batch[part]) >= 0
-    by_batch, header = gaps(batch, served), names.added_columns(log.whole.header)
+    by_batch, spans = gaps(batch, served), [waits, lateness][: 1 + has_due]
+    header = names.added_columns(log.whole.header, [*names.ADDED, *[names.LATENESS] * has_due])
     of_batch = {column.name: column for column in batch_columns(log, schedules)}
     number, machine, start = (of_batch[name] for name in ("batch", "machine", "start"))
     return [
@@ -65,7 +75,10 @@ def job_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputCol
         OutputColumn(header[0], number.cells.take(by_batch)),
         OutputColumn(header[1], machine.cells.take(by_batch)),
         OutputColumn(header[2], pa.DictionaryArray.from_arrays(by_batch, start.cells), start.holds),
-        OutputColumn(header[3], pa.concat_arrays(waits).take(gaps(part, served)), Decimal),
+        *(
+            OutputColumn(name, pa.concat_arrays(own).take(gaps(part, served)), Decimal)
+            for name, own in zip(header[3:], spans, strict=True)
+        ),
     ]
 
 
@@ -89,7 +102,12 @@ def gaps(values: Ints, known: np.ndarray) -> Array:
 
 def batch_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputColumn]:
     pairs = list(zip(log.queues, schedules, strict=True))
-    starts = pa.concat_arrays([strings([]), *(written_starts(log, *pair) for pair in pairs)])
+    problems = [tick_schedule(one).problem for one in schedules]
+
+    def times(name: str) -> OutputColumn:
+        own = (written_times(log, *pair, ends=name == "end") for pair in pairs)
+        holds = {"number": Decimal, "time": None}.get(log.notation.form, dt.datetime)
+        return OutputColumn(name, pa.concat_arrays([strings([]), *own]), holds)
 
     def every(field: Callable[[Schedule], Ints]) -> Array:
         return to_arrow(np.concatenate([log.kept[:0], *map(field, schedules)]))
@@ -97,16 +115,25 @@ def batch_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputC
     columns = [
         OutputColumn("batch", every(lambda one: np.arange(one.num_batches))),
         OutputColumn("machine", every(lambda one: one.batch_machine)),
-        OutputColumn(
-            "start", starts, {"number": Decimal, "time": None}.get(log.notation.form, dt.datetime)
-        ),
+        times("start"),
         OutputColumn("size", every(lambda one: one.batch_size)),
     ]
+    if any(problem.named_machines for problem in problems):
+        named = (one.batch_machine_name for one in schedules if one.batch_machine_name is not None)
+        columns[1] = OutputColumn("machine", strings([str(name) for own in named for name in own]))
     if log.settings.family is not None:
         families = (one.batch_family for one in schedules if one.batch_family is not None)
         columns.append(
             OutputColumn("family", [label for own in families for label in own.tolist()])
         )
+    if any(problem.shop for problem in problems):
+        columns.append(times("end"))
+    if any(problem.setups for problem in problems):
+        each = (tick_schedule(one) for one in schedules)
+        setups = [
+            log.notation.write_spans(one.setup_durations, one.problem.base.unit) for one in each
+        ]
+        columns.append(OutputColumn("setup", pa.concat_arrays(setups), Decimal))
     if log.settings.by is not None:
         columns.insert(
             0, OutputColumn("queue", [queue.name for queue, one in pairs for _ in one.batch_size])

@@ -26,6 +26,12 @@ class Settings:
     weights: Mapping[str, str] | None = None
     family: str | None = None
     size: str | None = None
+    due: str | None = None
+    due_time: str | None = None
+    allowed: str | None = None
+    min_duration: str | None = None
+    max_duration: str | None = None
+    machine: str | None = None
     by: str | None = None
     distinct: str | None = None
     where: Sequence[str] = ()

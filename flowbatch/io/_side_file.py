@@ -92,8 +92,13 @@ class SideFile(NamedTuple):
 
 
 @contextmanager
-def side_file(path: File, log: Log, prefix: str, options: SideOptions) -> Iterator[SideFile]:
-    """Within this, messages name the file, and the options that work for it."""
+def side_file(
+    path: File, log: Log, prefix: str, options: SideOptions, *, has_header: bool = False
+) -> Iterator[SideFile]:
+    """Within this, messages name the file, and the options that work for it.
+
+    A file that `has_header` has one even if it looks like a row of values.
+    """
     name, parsed = os.fspath(path), parsed_log(log)
     if unknown := options.keys() - {*SIDE_OPTIONS}:
         raise TypeError(
@@ -125,6 +130,8 @@ def side_file(path: File, log: Log, prefix: str, options: SideOptions) -> Iterat
     )
     try:
         table = read_table([name], settings)
+        if has_header and settings.header_row is None and table.header[-1].startswith("column "):
+            table = read_table([name], replace(settings, header_row=int(table.numbers[0])))
         if not len(table):
             raise InputError("The file has a header and no rows.")
         table = table.take(rows_where(table, settings))
