@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from flowbatch._kernel import Ints
 from flowbatch._model.rules import BusyUntil, Closed, NotBefore, Quota
 from flowbatch._model.tick_schedule import TickSchedule
+from flowbatch._model.windows import windows_of
 from flowbatch._time.tariff import Tariff
 from flowbatch.plot._axes import ORANGE, RED, legend_beside, positions, span_unit
 
@@ -30,6 +32,21 @@ def calendar(own: TickSchedule, ax: Axes) -> None:
     ax.set_xlim(limits)
     if own.tariff is not None:
         tariff_strip(own, own.tariff, until, ax)
+
+
+def time_away(own: TickSchedule, ax: Axes) -> Artist | None:
+    """Shade the row of each named machine where its own periods rule it out."""
+    problem, limits, shade = replace(own.problem, rules=()), ax.get_xlim(), None
+    until = int((own.starts + own.durations).max(initial=0)) * 11 // 10 + 1
+    for row, machine in enumerate(problem.named_machines):
+        opens, closes = windows_of(problem, row, until, -until)
+        begins, ends = np.append(-until, closes), np.append(opens, until)
+        if machine.periods and (gaps := (begins < ends) & (ends > 0)).any():
+            left, right = positions(problem.base, begins[gaps]), positions(problem.base, ends[gaps])
+            spans = [*zip(left, right - left, strict=True)]
+            shade = ax.broken_barh(spans, (row - 0.5, 1), color="black", alpha=0.15, lw=0)
+    ax.set_xlim(limits)
+    return shade
 
 
 def add_to_legend(marks: dict[str, Artist], ax: Axes) -> None:

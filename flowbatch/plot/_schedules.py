@@ -26,7 +26,7 @@ from flowbatch.plot._axes import (
     span_unit,
     time_axis,
 )
-from flowbatch.plot._calendar import calendar
+from flowbatch.plot._calendar import calendar, time_away
 from flowbatch.text import printable
 
 if TYPE_CHECKING:
@@ -63,11 +63,31 @@ def machines(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         bars.append(polygons(corners[chosen], facecolors=colour, edgecolors=edge, lw=0.5))
         labels.append(printable(label))
         ax.add_collection(bars[-1])
+    if schedule.batch_family is None:
+        bars, labels = [], []
+    if (setups := own.setup_durations).any():
+        begins = positions(base, own.starts - setups)
+        corners = np.array([[begins, begins, left, left], [top, bottom, bottom, top]]).T
+        bars.append(
+            polygons(
+                corners[setups > 0], facecolors="white", edgecolors="black", hatch="/////", lw=0.5
+            )
+        )
+        labels.append("set-up")
+        ax.add_collection(bars[-1])
+    if len(late := np.unique(own.batch[np.isin(own.served, schedule.late)])):
+        bars += ax.plot(right[late], top[late], "v", color="black", ms=5)
+        labels.append("has a late job")
     ax.autoscale_view()
     time_axis(base, ax)
     ax.set(ylim=(int(rows.max(initial=0)) + 0.5, -0.5), ylabel="machine")
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
-    if schedule.batch_family is not None and bars:
+    if names := [printable(str(machine.name)) for machine in own.problem.named_machines]:
+        ax.set_yticks(range(len(names)), names, parse_math=False)
+        ax.set(ylim=(len(names) - 0.5, -0.5), ylabel=None)
+    if away := time_away(own, ax):
+        bars, labels = [*bars, away], [*labels, "not available"]
+    if bars:
         legend_beside(bars, labels, ax)
     calendar(own, ax)
     return ax
