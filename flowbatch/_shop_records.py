@@ -96,6 +96,7 @@ class Cells(NamedTuple):
 
     width: int  # in steps
     ranges: int  # the most modes of one family
+    whole_jobs: int  # so many of a batch's best offers are never split to fill its room
     kinds: Records
     modes: Records
     batch_costs: Ints  # by mode and cell: the least; NEVER if no such batch may start

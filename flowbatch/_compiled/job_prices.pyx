@@ -64,8 +64,9 @@ cdef class Relaxation:
     cdef int64_t[::1] first, count
     cdef int64_t[::1] uses  # in shares: how often each job is served, and each limit is used
     cdef int64_t[::1] margins  # what each job gained, where it was last served
-    cdef Offer* offers  # the best first; only the last may not fit
-    cdef int64_t width, cells, released, num_offers, load, work, steps
+    cdef Offer* offers  # the best first. If there are enough, the last sets the rate on room
+    cdef int64_t width, cells, released, num_offers, load, whole_jobs, work, steps
+    cdef int64_t rate, best, left_out  # of the last knapsack; the latter has a bit for each offer
 
     cdef inline int64_t gain_of(self, int64_t j, int64_t t, int64_t length) noexcept nogil:
         cdef const Job* job = &self.shop.jobs[j]
@@ -94,14 +95,20 @@ cdef class Relaxation:
                 self.wait(job.family, Waiting(rate_of(gain, job.size), self.released))
             self.released += 1
 
+    cdef inline bint are_enough(self, int64_t offers, int64_t load, int64_t room) noexcept nogil:
+        return load > room and offers > self.whole_jobs
+
     cdef inline void gather(self, const Mode* mode, int64_t k) noexcept nogil:
-        """Make offers until no job that is left can have a better rate than the one that is out."""
+        """Make offers until they are enough, and no job that is left can beat the last."""
         cdef int64_t f = mode.family, t = k * self.width, left = self.count[f]
         cdef int64_t num_offers = 0, num_seen = 0, load = 0, j, gain, rate, at
         cdef const Waiting* waiting = self.waiting + self.first[f]
         cdef Offer* offers = self.offers
         cdef const Job* job
-        while left and (load <= mode.room or waiting[left - 1].rate > offers[num_offers - 1].rate):
+        while left:
+            if self.are_enough(num_offers, load, mode.room):
+                if waiting[left - 1].rate <= offers[num_offers - 1].rate:
+                    break
             left, j = left - 1, waiting[left - 1].job
             job = &self.shop.jobs[j]
             gain = self.gain_of(j, t, job.least)
@@ -118,27 +125,62 @@ cdef class Relaxation:
             while at and offers[at - 1].rate < rate:
                 offers[at], at = offers[at - 1], at - 1
             offers[at] = Offer(rate, gain, job.size, j)
-            while load - offers[num_offers - 1].size > mode.room:
+            while self.are_enough(num_offers - 1, load - offers[num_offers - 1].size, mode.room):
                 num_offers, load = num_offers - 1, load - offers[num_offers - 1].size
         self.work += self.count[f] - left
         self.count[f], self.num_offers, self.load = left, num_offers, load
         for at in range(num_seen - 1, -1, -1):
             self.wait(f, self.seen[at])
 
+    cdef inline int64_t surplus(self, int64_t i) noexcept nogil:
+        return max(self.offers[i].gain - self.rate * self.offers[i].size, 0)
+
     cdef inline int64_t best_load(self, int64_t room) noexcept nogil:
-        """The most that the offers gain, with the rate of the one that does not fit on the room."""
-        cdef int64_t rate = self.offers[self.num_offers - 1].rate if self.load > room else 0
-        cdef int64_t gain = rate * room, i
-        for i in range(self.num_offers):
-            gain += max(self.offers[i].gain - rate * self.offers[i].size, 0)
-        return gain
+        """The most that the offers gain, with a rate on the room."""
+        cdef int64_t count = self.num_offers, load = self.load, gain = 0, i
+        self.rate = self.left_out = 0
+        if self.are_enough(count, load, room):
+            count -= 1
+            self.rate, load = self.offers[count].rate, load - self.offers[count].size
+        for i in range(count):
+            gain += self.surplus(i)
+        self.best = gain
+        if load > room:
+            self.best = -1
+            self.pack(0, count, room, 0, gain, 0)
+        return self.rate * room + self.best
+
+    cdef void pack(
+        self, int64_t i, int64_t count, int64_t room, int64_t gain, int64_t rest, int64_t out
+    ) noexcept nogil:
+        """Branch and bound. `rest` is the surplus of the offers from this one on."""
+        self.work += 1
+        while i < count and self.offers[i].size > room:
+            i, rest, out = i + 1, rest - self.surplus(i), out | (1 << i)
+        if i == count:
+            if gain > self.best:
+                self.best, self.left_out = gain, out
+            return
+        if gain + rest <= self.best:
+            return
+        if gain < self.best and room:  # no later offer has a better rate
+            if self.offers[i].rate - self.rate <= (self.best - gain) // room:
+                return
+        rest -= self.surplus(i)
+        self.pack(i + 1, count, room - self.offers[i].size, gain + self.surplus(i), rest, out)
+        self.pack(i + 1, count, room, gain, rest, out | (1 << i))
 
     cdef inline void serve(self, int64_t room, int64_t times) noexcept nogil:
+        """The last of enough offers fills what room the others leave."""
         cdef int64_t i, share
         cdef const Offer* offer
+        cdef int64_t last = self.num_offers - self.are_enough(self.num_offers, self.load, room)
+        self.best_load(room)
         for i in range(self.num_offers):
             offer = &self.offers[i]
-            share = WHOLE if offer.size <= room else room * WHOLE // offer.size
+            if i < self.whole_jobs and self.left_out >> i & 1:
+                continue
+            share = WHOLE if i < last else min(room * WHOLE // offer.size, WHOLE)
             room -= offer.size
             if share:
                 self.uses[offer.job] += times * share
@@ -223,7 +265,7 @@ def job_prices(data, cells, state, const int64_t[::1] paces, const int64_t[::1] 
     r.shop, r.width, r.cells = shop_of(data), cells.width, cells.batch_costs.shape[1]
     r.kinds, r.modes = <const Kind*> address(cells.kinds), <const Mode*> address(cells.modes)
     r.batch_costs, r.cell_limits = cells.batch_costs, cells.cell_limits
-    r.limits, r.ceilings = cells.limits, cells.ceilings
+    r.limits, r.ceilings, r.whole_jobs = cells.limits, cells.ceilings, cells.whole_jobs
     r.prices, r.earnings = state.prices, state.earnings
     cdef int64_t n = r.shop.n, size = len(state.prices), averaged = 0, step, j, bound
     r.gains, r.choice = np.empty((r.cells, len(cells.modes)), np.int64), np.empty(r.cells, np.int64)

@@ -35,9 +35,29 @@ def rate_of(gain: int, size: int) -> int:
     return -(-gain // size) if size else NEVER
 
 
-def best_load(offers: list[Offer], room: int) -> int:
-    rate = offers[-1].rate if sum(offer.size for offer in offers) > room else 0
-    return rate * room + sum(max(offer.gain - rate * offer.size, 0) for offer in offers)
+class Knapsack:
+    def __init__(self, offers: list[Offer], room: int, rate: int) -> None:
+        self.offers, self.rate, self.left_out, self.work = offers, rate, 0, 0
+        self.surplus = [max(offer.gain - rate * offer.size, 0) for offer in offers]
+        self.best = sum(self.surplus)
+        if sum(offer.size for offer in offers) > room:
+            self.best = -1
+            self.pack(0, room, 0, sum(self.surplus), 0)
+
+    def pack(self, i: int, room: int, gain: int, rest: int, out: int) -> None:
+        self.work += 1
+        while i < len(self.offers) and self.offers[i].size > room:
+            i, rest, out = i + 1, rest - self.surplus[i], out | (1 << i)
+        if i == len(self.offers):
+            if gain > self.best:
+                self.best, self.left_out = gain, out
+            return
+        offer, lacking = self.offers[i], self.best - gain
+        if rest <= lacking or (lacking > 0 and room and offer.rate - self.rate <= lacking // room):
+            return
+        rest -= self.surplus[i]
+        self.pack(i + 1, room - offer.size, gain + self.surplus[i], rest, out)
+        self.pack(i + 1, room, gain, rest, out | (1 << i))
 
 
 class Relaxation:
@@ -46,6 +66,7 @@ class Relaxation:
         self.kinds = [Kind(*kind) for kind in cells.kinds.tolist()]
         self.modes = [Mode(*mode) for mode in cells.modes.tolist()]
         self.batch_costs, self.cell_limits = cells.batch_costs.tolist(), cells.cell_limits.tolist()
+        self.whole_jobs = cells.whole_jobs
         self.limits: list[int] = cells.limits.tolist()
         self.ceilings: list[int] = cells.ceilings.tolist()
         self.uses, self.margins = [0] * len(prices), [0] * len(prices)
@@ -74,15 +95,16 @@ class Relaxation:
                 self.wait(Waiting(rate_of(gain, job.size), self.released))
             self.released += 1
 
+    def are_enough(self, offers: int, load: int, room: int) -> bool:
+        return load > room and offers > self.whole_jobs
+
     def gather(self, mode: Mode, k: int) -> list[Offer]:
-        t, waiting, seen, offers, load = (
-            k * self.width,
-            self.waiting[mode.family],
-            [],
-            list[Offer](),
-            0,
-        )
-        while waiting and not (load > mode.room and waiting[-1].rate <= offers[-1].rate):
+        t, waiting = k * self.width, self.waiting[mode.family]
+        seen, offers, load = [], list[Offer](), 0
+        while waiting:
+            is_enough = self.are_enough(len(offers), load, mode.room)
+            if is_enough and waiting[-1].rate <= offers[-1].rate:
+                break
             j, self.work = waiting.pop().job, self.work + 1
             job = self.shop.jobs[j]
             if not (gain := self.gain_of(j, t, job.least)):
@@ -96,15 +118,26 @@ class Relaxation:
                 offers, Offer(rate_of(gain, job.size), gain, job.size, j), key=lambda own: -own.rate
             )
             load += job.size
-            while load - offers[-1].size > mode.room:
+            while self.are_enough(len(offers) - 1, load - offers[-1].size, mode.room):
                 load -= offers.pop().size
         for one in reversed(seen):
             self.wait(one)
         return offers
 
+    def packed(self, offers: list[Offer], room: int) -> Knapsack:
+        if self.are_enough(len(offers), sum(offer.size for offer in offers), room):
+            knapsack = Knapsack(offers[:-1], room, offers[-1].rate)
+        else:
+            knapsack = Knapsack(offers, room, 0)
+        self.work += knapsack.work
+        return knapsack
+
     def serve(self, offers: list[Offer], room: int, times: int) -> None:
-        for offer in offers:
-            share = WHOLE if offer.size <= room else room * WHOLE // offer.size
+        knapsack = self.packed(offers, room)
+        for i, offer in enumerate(offers):
+            if knapsack.left_out >> i & 1:
+                continue
+            share = WHOLE if i < len(knapsack.offers) else min(room * WHOLE // offer.size, WHOLE)
             room -= offer.size
             if share:
                 self.uses[offer.job] += times * share
@@ -126,7 +159,8 @@ class Relaxation:
             for at in range(kind.first_mode, kind.end_mode):
                 mode, cost = self.modes[at], self.batch_costs[at][k]
                 if cost < NEVER and (offers := self.gather(mode, k)):
-                    gains[k][at] = best_load(offers, mode.room) - cost - charge
+                    knapsack = self.packed(offers, mode.room)
+                    gains[k][at] = knapsack.rate * mode.room + knapsack.best - cost - charge
             self.work += 1 + kind.end_mode - kind.first_mode
         return gains
 

@@ -9,17 +9,19 @@ full.
 
 The most is overstated, which keeps the bound true. It is worked out on the easier problem of
 `shop_view/cells.py`. There a batch's best load is a knapsack. For any rate on room, that gains no
-more than the rate times the room, plus each job's gain above the rate for its size.
+more than the rate times the room, plus the most that jobs which fit together gain above the rate
+for their sizes. That is their *surplus*. The rate is chosen so that few jobs have any, or all fit.
 """
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from flowbatch import _limits
 from flowbatch._arrays import int_array, int_range, repeated
-from flowbatch._kernel import NEVER, Ints
+from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.shop_view.alone import Alone, can_take, job_costs
 from flowbatch._model.shop_view.cells import cells_of, widest_cell
 from flowbatch._model.shop_view.view import ShopView, shop_view
@@ -29,8 +31,24 @@ from flowbatch._records import Records
 from flowbatch._shop_records import Cells, ShopData
 from flowbatch.errors import InvalidScheduleError
 
-OFFERS_AT_ONCE = 2_000_000
+OFFERS_AT_ONCE = 200_000
 """Pairs of a job and a cell. More take more memory, and fewer calls."""
+
+
+class Offers(NamedTuple):
+    """What jobs, or sets of them, gain in a batch that starts in a cell."""
+
+    cell: Ints
+    gain: Ints
+    size: Ints
+
+    def take(self, which: Ints | Mask) -> "Offers":
+        return Offers(self.cell[which], self.gain[which], self.size[which])
+
+    @property
+    def places(self) -> Ints:
+        """Among those of the same cell, if they are in the order of their cells."""
+        return int_range(len(self.cell)) - self.cell.searchsorted(self.cell)
 
 
 def shop_bound(problem: TickProblem, proof: Certificate) -> Fraction:
@@ -102,7 +120,7 @@ def batch_gains(data: ShopData, cells: Cells, prices: Ints, machine: int, mode: 
         job = repeated(int_range(len(jobs)), high - low)
         cell = int_range(len(job)) + (high - (high - low).cumsum())[job]
         gain = prices[job] - job_costs(data, jobs[job], cell * cells.width, least)
-        gains += best_loads(cell, gain, jobs["size"][job], room, len(costs))
+        gains += best_loads(Offers(cell, gain, jobs["size"][job]), room, cells)
     return np.asarray(gains - costs)
 
 
@@ -118,16 +136,44 @@ def first_without_gain(
     return low
 
 
-def best_loads(cell: Ints, gain: Ints, size: Ints, room: int, count: int) -> Ints:
-    """For each cell, with the rate of the first offer that does not fit, if the best go first."""
-    rate = np.where(size > 0, -(-gain // size.clip(1)), NEVER)
-    order = np.lexsort((-rate, cell))
-    cell, gain, size, rate = cell[order], gain[order], size[order], rate[order]
+def best_loads(offers: Offers, room: int, cells: Cells) -> Ints:
+    """For each cell. The best offers go first, and the first past the room and past `whole_jobs`
+    sets the rate.
+    """
+    rate = np.where(offers.size > 0, -(-offers.gain // offers.size.clip(1)), NEVER)
+    order = np.lexsort((-rate, offers.cell))
+    offers, rate = offers.take(order), rate[order]
+    cell, gain, size = offers
     load = size.cumsum()
     load -= (load - size)[cell.searchsorted(cell)]
-    is_first_out = (load > room) & (load - size <= room)
-    rates = np.zeros(count, np.int64)
-    rates[cell[is_first_out]] = rate[is_first_out]
-    totals, fits = rates * room, load <= room
-    np.add.at(totals, cell[fits], np.maximum(gain[fits] - rates[cell[fits]] * size[fits], 0))
+    is_past = (load > room) & (offers.places >= cells.whole_jobs)
+    rates = np.zeros(len(cells.cell_limits), np.int64)
+    np.maximum.at(rates, cell[is_past], rate[is_past])
+    has_surplus = ~is_past & (rate > rates[cell])
+    offers = Offers(cell, gain - rates[cell] * size * has_surplus, size)
+    is_crowded = np.isin(cell, cell[has_surplus & (load > room)])
+    totals = rates * room
+    for part in (
+        offers.take(has_surplus & ~is_crowded),
+        best_sets(offers.take(has_surplus & is_crowded), room),
+    ):
+        np.add.at(totals, part.cell, part.gain.clip(0))
     return totals
+
+
+def best_sets(offers: Offers, room: int) -> Offers:
+    """A knapsack for each cell. Offers join the sets one by one, and a set is dropped if another
+    gains as much in no more room.
+    """
+    cells, places = np.unique(offers.cell), offers.places
+    sets = Offers(cells, cells * 0, cells * 0)
+    for place in range(places.max(initial=-1) + 1):
+        new = offers.take(places == place)
+        larger = sets.take(np.isin(sets.cell, new.cell))
+        new = new.take(new.cell.searchsorted(larger.cell))
+        larger = Offers(larger.cell, larger.gain + new.gain, larger.size + new.size)
+        sets = Offers(*map(np.append, sets, larger.take(larger.size <= room)))
+        sets = sets.take(np.lexsort((-sets.gain, sets.size, sets.cell)))
+        rank = np.lexsort((-sets.size, sets.gain, sets.cell)).argsort()
+        sets = sets.take(rank == np.maximum.accumulate(rank))
+    return sets.take(np.diff(sets.cell, append=NEVER) > 0)

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from helpers.shops import draw_shop, exhaustive
 
 import flowbatch as fb
 from flowbatch._engine import workers
+from flowbatch._engine.shop.search import ShopSearch
 from flowbatch._engine.shop.tuning import TUNING, Work
+from flowbatch._proof.shop_bound import Offers, best_sets
 
 SMALL = [draw_shop(seed, (1, 4)) for seed in range(240)]
 LARGER = [draw_shop(seed, (5, 6)) for seed in range(1000, 1030)]
@@ -130,14 +133,27 @@ LATENESS = fb.Costs(0, 1, late=1)
 
 
 @once
-@pytest.mark.parametrize("n", [24, 1100])
-def test_the_twins_agree_on_beams_and_long_logs(n, monkeypatch):
-    with_work(monkeypatch, 4400 // n)
-    tuned(monkeypatch, TUNING, beam_work=Work(0, 0, 0, 1000 if n < 100 else 60), useful_steps=4)
-    one, other = (
-        fb.solve(furnaces(n), costs=LATENESS, backend=own) for own in ("compiled", "python")
-    )
+@pytest.mark.parametrize(("n", "beam_work"), [(30, 1500), (1100, 0)])
+def test_the_twins_agree_on_beams_and_long_logs(n, beam_work, monkeypatch):
+    with_work(monkeypatch, 3300 // n)
+    tuned(monkeypatch, TUNING, beam_work=Work(0, 0, 0, beam_work), useful_steps=4)
+    problem, beams, beam = furnaces(n, 1, size=np.arange(n) % 3 + 1), [], ShopSearch.beam
+    monkeypatch.setattr(ShopSearch, "beam", lambda *own: beams.append(beam(*own)) or beams[-1])
+    one, other = (fb.solve(problem, costs=LATENESS, backend=own) for own in ("compiled", "python"))
     assert (one.start.tolist(), one.gap) == (other.start.tolist(), other.gap)
+    assert any(plan is not None for plan in beams) == bool(beam_work)
+
+
+@once
+def test_the_checker_splits_no_job_that_the_search_keeps_whole(monkeypatch):
+    with_work(monkeypatch, 1000)
+    rng = np.random.default_rng(0)
+    options = {"capacity": 10, "duration": 9, "size": rng.integers(4, 8, 40), "in_order": False}
+    problem = fb.Problem(rng.integers(0, 90, 40), **options)
+    schedule = fb.solve(problem)
+    assert fb.certify(problem, schedule).gap == schedule.gap
+    monkeypatch.setattr("flowbatch._model.shop_view.cells.WHOLE_JOBS", 0)
+    assert schedule.lower_bound > 1.05 * fb.solve(problem).lower_bound
 
 
 @once
@@ -211,3 +227,15 @@ def test_weights_with_deadlines_always_get_a_plan(time_limit):
         assert schedule.lower_bound <= best.weighted_wait <= schedule.weighted_wait
         solved += schedule.gap == 0
     assert solved == 30 or time_limit == 0
+
+
+@once
+def test_the_checkers_knapsacks_against_every_set():
+    rng = np.random.default_rng(0)
+    offers = Offers(np.sort(rng.integers(0, 40, 200)), *rng.integers(0, 9, (2, 200)))
+    best = best_sets(offers, 13)
+    assert best.cell.tolist() == sorted({*offers.cell.tolist()})
+    for cell, gain in zip(best.cell, best.gain, strict=True):
+        own = offers.take(offers.cell == cell)
+        sets = np.array([*product((0, 1), repeat=len(own.cell))])
+        assert gain == (sets @ own.gain)[sets @ own.size <= 13].max()

@@ -21,6 +21,7 @@ class Scales(NamedTuple):
 
     largest: int
     smallest: int
+    by_time: int  # the larger of waiting and lateness
 
     @classmethod
     def of(cls, data: ShopData) -> "Scales":
@@ -35,12 +36,13 @@ class Scales(NamedTuple):
             mean(data.setup_cost),
             mean(data.fee) + price,
         ]
+        by_time = min(max(costs[:2]), MOST_SCALE)
         costs = [min(cost, MOST_SCALE) for cost in costs if cost > 0] or [1]
-        return cls(max(costs), min(costs))
+        return cls(max(costs), min(costs), by_time)
 
     def heats(self, shares: Heats) -> Ints:
         """They end with none at all."""
-        first = self.largest * shares.first
+        first = max(self.largest, self.by_time * shares.queue) * shares.first
         last = max(self.smallest * shares.last, first / TUNING.widest_cooling)
         return np.append(falling(first, last), 0)
 

@@ -83,7 +83,10 @@ class ShopSearch:
         if from_beams := self.beams(guides):
             # A plan that no beam beats keeps one of the runs.
             other = before if self.cost == before_cost else from_beams[-1]
-            self.anneal([from_beams[0], other], TUNING.warm, self.work(TUNING.warm_work))
+            is_near = self.lower_bound >= self.cost * (1 - TUNING.wide_gap)
+            heats, work = TUNING.warm, TUNING.warm_work
+            heats, work = (heats, work) if is_near else (TUNING.mild, TUNING.hot_work)
+            self.anneal([from_beams[0], other], heats, self.work(work))
         elif is_good:
             self.anneal([self.plan] * TUNING.chains, TUNING.warm, self.work(TUNING.warm_work))
         else:
@@ -179,7 +182,7 @@ class ShopSearch:
             heat = Fraction(self.data.penalty, self.scales.largest * TUNING.first_penalty)
             self.anneal(
                 [self.latest],
-                TUNING.hot._replace(first=heat),
+                Heats(heat, TUNING.hot.last),
                 self.work(TUNING.hot_work) // 4,
                 TUNING.first_share,
             )

@@ -13,6 +13,7 @@ class Heats(NamedTuple):
 
     first: Fraction
     last: Fraction
+    queue: int = 1  # how many times waiting and lateness count, since a delay passes down a queue
 
 
 class Steps(NamedTuple):
@@ -44,7 +45,7 @@ class Work(NamedTuple):
 @dataclass(frozen=True)
 class Tuning:
     warm_work: Work = Work(1200, 120_000, 14_000_000, 1500)
-    hot_work: Work = Work(6000, 300_000, 120_000_000, 4000)
+    hot_work: Work = Work(9000, 420_000, 120_000_000, 4000)
     """For annealing from a beam's plan or another engine's, and from a poor one. More finds cheaper
     plans, in proportionally more time."""
 
@@ -60,9 +61,13 @@ class Tuning:
     """Of the time that is left: for prices or a beam, and for annealing. A run that is stopped
     while it is still hot is wasted."""
 
-    hot: Heats = Heats(Fraction(1, 4), Fraction(1, 10))
+    hot: Heats = Heats(Fraction(1, 4), Fraction(1, 10), queue=8)
     warm: Heats = Heats(Fraction(1, 7), Fraction(1, 40))
     """From a poor plan, and from a good one. A higher first heat forgets more of it."""
+
+    wide_gap: Fraction = Fraction(1, 4)
+    mild: Heats = Heats(Fraction(1, 2), Fraction(1, 20))
+    """A beam's plan that leaves a wider gap is annealed with these heats, and the hot work."""
 
     widest_cooling: int = 10_000
     """The most that the first heat is above the last. Smaller costs are settled with no heat."""
@@ -76,7 +81,7 @@ class Tuning:
     """In delays of a job; and by how much and how often it rises while no valid plan is found. A
     low penalty lets a run pass through invalid plans to better valid ones."""
 
-    price_work: Work = Work(2000, 90_000, 9_000_000, 4000)
+    price_work: Work = Work(2000, 90_000, 9_000_000, 6000)
     """For each run of prices. More raises the bound."""
 
     price_runs: tuple[tuple[Steps, ...], ...] = (

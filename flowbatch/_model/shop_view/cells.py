@@ -21,6 +21,10 @@ from flowbatch._model.shop_view.alone import (
 from flowbatch._model.shop_view.amounts import MOST_ROOM
 from flowbatch._shop_records import KIND, MODE, Cells, Mode, ShopData
 
+WHOLE_JOBS = 12
+"""More raise the bound where sizes pack badly, and each can double a knapsack's work. A stored
+certificate would prove less with fewer."""
+
 
 def setups_after(data: ShopData) -> Ints:
     """For each family, the least time from the end of its batch to the start of the next."""
@@ -110,6 +114,7 @@ def cells_of(data: ShopData, width: int, count: int, ranges: int) -> Cells:
     return Cells(
         width=width,
         ranges=ranges,
+        whole_jobs=WHOLE_JOBS if np.ptp(jobs["size"]) else 0,
         kinds=np.array(kinds, KIND),
         modes=np.array(modes, MODE),
         batch_costs=np.concatenate(costs),
