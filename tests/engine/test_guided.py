@@ -220,3 +220,17 @@ def test_a_search_that_finds_nothing_rules_nothing_out(monkeypatch):
     tuned(monkeypatch, TUNING, proof_work=0, work_per_job=0)
     with pytest.raises(fb.NotFoundError, match=r"none is ruled out.*time_limit="):
         fb.solve(lots(2000, 12, max_wait=150), method="guided")
+
+
+@once
+def test_with_more_weights_than_classes_the_heavier_job_still_boards_first(monkeypatch):
+    tuned(monkeypatch, TUNING, most_classes=2, proof_work=100_000)
+    rng = np.random.default_rng(0)
+    release, weight = rng.integers(0, 60, 60), rng.permutation(60) + 1
+    family = np.arange(60) % 2
+    problem = fb.Problem(release, family=family, weight=weight, capacity=3, duration=5)
+    schedule = fb.solve(problem, method="guided")
+    start, other = schedule.start, np.s_[:, None]
+    is_passed = (family == family[other]) & (release <= start[other]) & (start[other] < start)
+    assert not (is_passed & (weight > weight[other])).any()
+    assert schedule.lower_bound + schedule.gap == schedule.weighted_wait

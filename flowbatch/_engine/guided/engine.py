@@ -10,6 +10,7 @@ from flowbatch._arrays import int_range
 from flowbatch._engine.conflict import check_each_family, families_clash, over_budget
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
+from flowbatch._engine.guided.long_queues import seated_again
 from flowbatch._engine.guided.search import WHOLE_GAP, GuidedSearch, PastHorizon, binding
 from flowbatch._engine.guided.tuning import TUNING
 from flowbatch._engine.interface import Engine, Request, Runtime
@@ -101,18 +102,20 @@ class GuidedEngine(Engine):
 
     def schedule(self, search: GuidedSearch) -> Schedule:
         assert search.best is not None
-        cost, starts = search.best.cost, search.best.starts
-        batch = search.layout.batch_by_job(search.best)
+        layout, found = search.layout, search.best
+        if not all(family.has_exact_classes for family in layout.families):
+            # Within a class of several weights, jobs have boarded in order of release.
+            found = seated_again(layout, layout, found, self.runtime.kernels)
+        cost, starts, batch = found.cost, found.starts, layout.batch_by_job(found)
         served = np.flatnonzero(batch >= 0)
         schedule = make_schedule(
             self.problem,
-            starts * search.layout.step,
+            starts * layout.step,
             batch[served],
             "guided",
             self.runtime.backend,
             served,
         )
-        layout = search.layout
         schedule = with_ticks(schedule, gap=(cost - search.lower_bound) * layout.unit)
         if self.problem.tariff is None:
             return schedule

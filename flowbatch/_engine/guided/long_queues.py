@@ -36,7 +36,7 @@ def with_mean_weights(layout: Layout) -> Layout:
 
 
 def seated_again(layout: Layout, simpler: Layout, found: Found, kernels: Kernels) -> Found:
-    """A simpler layout's schedule in this one, with heavier jobs first if none is then late."""
+    """A layout's schedule in this one, with heavier jobs first if none is then late."""
     batch, cost = simpler.batch_by_job(found), 0
     for family in layout.families:
         if not family.boards_in_order:
