@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from flowbatch.cli.arguments import make_parser
+from flowbatch.cli.arguments import read_options
 from flowbatch.cli.terminal import note, warnings_as_notes
 from flowbatch.errors import (
     FlowbatchError,
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if done, 1 for no schedule or an invalid one, 2 for bad input."""
     options, began = None, time.monotonic()
     try:
-        options = make_parser().parse_args(argv)
+        options = read_options(sys.argv[1:] if argv is None else argv)
         from flowbatch.cli.commands import run  # late, so that --help needs no extra
 
         with warnings_as_notes():

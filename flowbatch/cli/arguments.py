@@ -1,11 +1,13 @@
-"""The commands' names and help."""
+"""The commands' names and help, and the reading of a command line."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import flowbatch
 from flowbatch.cli import flags
-from flowbatch.cli.parser import Parser
+from flowbatch.cli.config import Config
+from flowbatch.cli.parser import Parser, as_words
 
 
 class Command(NamedTuple):
@@ -24,7 +26,8 @@ COMMANDS = {
             "trays.csv --capacity 6 --duration 90min --wait-cost 3/h --fee 20 --machines 1-4",
             "trays.csv --capacity 6 --duration 90min --from plan.csv --now 11:00 --id tray",
             "lots.csv --family recipe --families recipes.csv --machines 3",
-            "lots.csv --family recipe --duration 2h --machines furnaces.csv --due promised",
+            "lots.csv --duration 2h --machines furnaces.csv --due promised --save-config job.toml",
+            "--config job.toml --id lot --loads loads.xlsx --report plan.html",
         ],
         ["--max-batches", "--max-wait"],
     ),
@@ -82,13 +85,13 @@ def described(summary: str, examples: list[str]) -> dict[str, Any]:
     }
 
 
-def make_parser() -> argparse.ArgumentParser:
+def make_parser() -> Parser:
     firsts = [f"{name} {command.examples[0]}" for name, command in COMMANDS.items()]
     parser = Parser("flowbatch", **described(str(flowbatch.__doc__), firsts))
-    parser.commands = tuple(COMMANDS)
     version = f"flowbatch {flowbatch.__version__} ({flowbatch.get_backend()} backend)"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True)
+    parser.commands = commands.choices
     for name, (summary, examples, usual, table) in COMMANDS.items():
         command = commands.add_parser(
             name,
@@ -106,3 +109,21 @@ def make_parser() -> argparse.ArgumentParser:
         )  # fmt: skip
         flags.add_all(command, name, table)
     return parser
+
+
+def read_options(words: Sequence[str]) -> argparse.Namespace:
+    """With the problem file's, too. `settings` then has all as text, and `problem_file` is what
+    --save-config writes.
+    """
+    parser = make_parser()
+    if not words or (command := parser.commands.get(name := words[0])) is None:
+        return parser.parse_args(words)  # which exits
+    typed, config = command.typed(words[1:]), Config({}, {})
+    if isinstance(path := typed.get("config"), str):
+        config = Config.read(path, parser.commands)
+    config = config.updated(name, command, typed)
+    settings = config.settings(name, command, typed)
+    from_file = as_words({key: value for key, value in settings.items() if key not in typed})
+    options = parser.parse_args([name, *from_file, *words[1:]])
+    options.settings, options.problem_file = settings, config
+    return options

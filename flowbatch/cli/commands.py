@@ -1,5 +1,6 @@
 """The commands. Each calls the library, and returns what there is to print or write."""
 
+import os
 from argparse import Namespace
 from functools import partial
 from importlib import import_module
@@ -30,6 +31,9 @@ def run(options: Namespace) -> None:
         raise fb.InputError(
             f"Only solve takes a range of machines; give {options.command} one number."
         )
+    if name := options.save_config:
+        with io.replacing(name) as path:
+            path.write_text(options.problem_file.to_toml(os.path.dirname(name)), "utf-8")
     if options.plot:
         import_module("matplotlib")  # if it is missing, say so before the work
     with progress_bar(options.command) as display:

@@ -32,6 +32,9 @@ def add_all(parser: Parser, command: str, table: str | None) -> None:
         add_problem(parser)
         GOALS[command](parser)
     add_shop(parser)
+    add = parser.group("a problem file")
+    add("--config", metavar="FILE", help="options and files, in TOML; flags given here win")
+    add("--save-config", metavar="FILE", help="write such a file, from the options given")
     add_rules(parser)
     if command not in ("timetable", "tune"):
         add_costs(parser, in_waiting=command in ("solve", "verify"))

@@ -3,10 +3,14 @@
 import argparse
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import takewhile
-from typing import Any
+from types import MappingProxyType
+from typing import Any, TypeAlias
+
+Settings: TypeAlias = dict[str, str | bool | list[str]]
+"""By a flag's name, and "files"."""
 
 FLAG = re.compile(r"--[\w-]+")
 
@@ -14,7 +18,7 @@ FLAG = re.compile(r"--[\w-]+")
 class Parser(argparse.ArgumentParser):
     """It suggests what a mistyped command or flag was meant to be."""
 
-    commands: tuple[str, ...] = ()
+    commands: Mapping[str, "Parser"] = MappingProxyType({})
 
     def lead_with(self, flags: Sequence[str]) -> None:
         """Call it first. These options then head the help, whatever their group."""
@@ -44,8 +48,52 @@ class Parser(argparse.ArgumentParser):
     def has_option(self, name: str) -> bool:
         return f"--{name}" in self._option_string_actions
 
+    @property
+    def options(self) -> dict[str, type]:
+        """For each key of `Settings`, the type of its value."""
+        kinds: dict[str, type] = {"files": list}
+        for action in self._get_optional_actions():
+            is_list = isinstance(action, argparse._AppendAction)
+            kinds[key_of(action)] = list if is_list else bool if action.nargs == 0 else str
+        return kinds
+
+    @property
+    def exclusive_options(self) -> list[list[str]]:
+        return [[*map(key_of, group._group_actions)] for group in self._mutually_exclusive_groups]
+
+    def typed(self, words: Sequence[str]) -> Settings:
+        """What these words give. It checks nothing, since a problem file may give the rest."""
+        lenient = argparse.ArgumentParser(self.prog, self.usage, add_help=False, allow_abbrev=False)
+        kinds = self.options
+        for action in self._get_optional_actions():
+            how: dict[str, Any] = {"action": "store_true", "default": None}
+            if (kind := kinds[key_of(action)]) is not bool:
+                how = {"action": "append" if kind is list else "store", "nargs": "?"}
+            lenient.add_argument(*action.option_strings, dest=key_of(action), **how)
+        found, rest = lenient.parse_known_args(words)
+        given = {"files": [word for word in rest if word != "--"] or None} | vars(found)
+        return {key: value for key, value in given.items() if value not in (None, [None])}
+
     def check_known(self, word: str, kind: str, known: list[str]) -> None:
         if word not in known:
             begun = [name for name in known if name.startswith(word)]
             if close := begun or get_close_matches(word.lower(), known, 1, 0.7):
                 self.error(f"there is no {kind} {word}; did you mean {' or '.join(close)}?")
+
+
+def key_of(action: argparse.Action) -> str:
+    return action.option_strings[-1].removeprefix("--")
+
+
+def as_words(settings: Settings) -> list[str]:
+    """The command line that gives them."""
+    words = []
+    for key, given in settings.items():
+        for value in given if isinstance(given, list) else [given]:
+            if isinstance(value, bool):
+                words += [f"--{key}"] * value
+            elif key == "files":
+                words.append(f"./{value}" if value.startswith("-") and value != "-" else value)
+            else:
+                words += [f"--{key}={value}"] if value.startswith("-") else [f"--{key}", value]
+    return words

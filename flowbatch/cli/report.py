@@ -20,7 +20,7 @@ from flowbatch.typing import Figures
 FORMAT_VERSION = 1
 """Of the JSON. Keys may be added, but those of a version keep their names and meanings."""
 
-ENDINGS = {"--plot": (".png", ".svg", ".pdf"), "--proof": (".json",)}
+ENDINGS = {"--plot": (".png", ".svg", ".pdf"), "--proof": (".json",), "--save-config": (".toml",)}
 
 
 class Panel(NamedTuple):
@@ -80,6 +80,7 @@ def check_targets(options: Namespace) -> None:
     inputs = [*options.file, *filter(None, [options.earlier])]
     inputs += [name for prefix in SIDE_FILES for name in files_named(options, prefix)]
     targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
+    targets["--save-config"] = options.save_config
     if options.command == "solve":
         targets["--proof"] = options.proof
     elif options.command == "verify" and options.proof:
