@@ -101,7 +101,9 @@ def make_parser() -> Parser:
             **described(summary, [f"{name} {example}" for example in examples]),
         )
         command.prog = f"flowbatch {name}"
-        command.set_defaults(by=None, start=None, batches=None, tariff=None, earlier=None)
+        command.set_defaults(
+            by=None, start=None, batches=None, loads=None, tariff=None, earlier=None
+        )
         command.lead_with([*USUAL, *usual])
         command.usual.add_argument(
             "file", metavar="FILE", nargs="+", help="a row for each job: CSV, TSV, JSON, JSON "

@@ -139,7 +139,6 @@ def add_solve(parser: Parser) -> None:
     add = parser.group("planning again")
     add("--from", dest="earlier", metavar="FILE", help="an earlier plan, as -o wrote it")
     add("--now", metavar="TIME", help="keep its batches that started before this")
-    add("--id", metavar="COLUMN", help="what tells one job from another, in both files")
     add("--cancel-missing", action="store_true", help="drop waiting jobs that only the plan has")
     add(
         "--down",
@@ -262,6 +261,7 @@ def add_input(parser: Parser, *, groups: bool) -> None:
     add("--release", metavar="COLUMN", help="arrival times; DATE+TIME joins two columns")
     add("--deadline", metavar="COLUMN", help="latest finish times (default: 'deadline' or 'due')")
     add("--no-deadline", action="store_true", help="look for no deadline or max_wait column")
+    add("--id", metavar="COLUMN", help="what tells one job from another, in lists and with --from")
     add("--count", metavar="COLUMN", help="how many jobs a row stands for; they may be split")
     add("--distinct", metavar="COLUMN", help="one job for each value, not for each row")
     add(
@@ -308,6 +308,7 @@ def add_output(parser: Parser, table: str | None) -> None:
     add("-o", "--output", metavar="FILE", help=f"write {what} (.csv, .tsv, .xlsx or .json)")
     if table is None:
         add("--batches", metavar="FILE", help="write the timetable, one row for each batch")
+        add("--loads", metavar="FILE", help="write a loading list: each machine's batches and jobs")
     add("--plot", metavar="FILE", help="draw a picture (.png, .svg or .pdf)")
     add("--json", action="store_true", help="print one JSON object instead of a summary")
     add = parser.group("running")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from flowbatch import io
 from flowbatch.cli.flags import SIDE_FILES
 from flowbatch.cli.terminal import show
-from flowbatch.cli.values import files_named
+from flowbatch.cli.values import files_named, flag
 from flowbatch.errors import InputError
 from flowbatch.text import printable
 from flowbatch.typing import Figures
@@ -37,12 +37,15 @@ class Report:
     panels: list[Panel]
     write_output: Callable[[str], None]
     write_batches: Callable[[str], None] | None = None
+    write_loads: Callable[[str], None] | None = None
 
     def write_files(self, options: Namespace) -> None:
         if options.output:
             self.write_output(options.output)
         if options.batches and self.write_batches:
             self.write_batches(options.batches)
+        if options.loads and self.write_loads:
+            self.write_loads(options.loads)
         if options.plot:
             draw(options.plot, self.panels)
 
@@ -79,8 +82,8 @@ def check_targets(options: Namespace) -> None:
     """Refuse bad output paths before any work is done."""
     inputs = [*options.file, *filter(None, [options.earlier])]
     inputs += [name for prefix in SIDE_FILES for name in files_named(options, prefix)]
-    targets = {"--output": options.output, "--batches": options.batches, "--plot": options.plot}
-    targets["--save-config"] = options.save_config
+    names = ("output", "batches", "loads", "plot", "save_config")
+    targets = {flag(name): getattr(options, name) for name in names}
     if options.command == "solve":
         targets["--proof"] = options.proof
     elif options.command == "verify" and options.proof:

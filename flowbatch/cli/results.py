@@ -138,6 +138,7 @@ def schedule_report(
         panels=[Panel(queue.name, partial(picture, one)) for queue, one in pairs],
         write_output=partial(work.log.write_plan, schedules=schedules),
         write_batches=partial(work.log.write_batches, schedules=schedules),
+        write_loads=partial(work.log.write_loads, schedules=schedules),
     )
 
 

@@ -25,7 +25,7 @@ from flowbatch.errors import (
 from flowbatch.io._earlier import EarlierPlan
 from flowbatch.io._moments import read_moment
 from flowbatch.io._parsing import ParsedLog, Queue
-from flowbatch.io._plans import batch_columns, job_columns
+from flowbatch.io._plans import batch_columns, job_columns, job_ids, load_columns
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, notifier, option
 from flowbatch.io._writing import OutputColumn, write_table
@@ -87,6 +87,10 @@ class Log:
             options["families"] = self._own_families(given, queue)
         with self.naming_rows([queue]):
             return Problem(queue.release, **options)
+
+    def ids(self, queue: Queue) -> list[str]:
+        """Each job's cell in the column `id`, or else the number of its row."""
+        return job_ids(self._parsed, queue)
 
     def _own_families(self, families: Mapping[Any, Family], queue: Queue) -> dict[str, Family]:
         """Labels in a file are text. One that only other queues have is not mistyped."""
@@ -159,6 +163,14 @@ class Log:
     def write_batches(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
         """Write a row for each batch."""
         self._write(path, batch_columns(self._parsed, self._one_each(schedules)))
+
+    def write_loads(self, path: File, schedules: Schedule | Sequence[Schedule]) -> None:
+        """Write a loading list: machine by machine, each batch with its load and its `ids`.
+
+        As xlsx it is set up for printing, with a new page for each machine.
+        """
+        columns = load_columns(self._parsed, self._one_each(schedules))
+        write_table(os.fspath(path), columns, self._parsed, pages_by=("queue", "machine"))
 
     def write_records(self, path: File, records: Sequence[Mapping[str, Any]]) -> None:
         """Write any rows, with the log's own delimiter and decimal mark."""
@@ -266,6 +278,7 @@ def read_log(
         min_duration=min_duration,
         max_duration=max_duration,
         machine=machine,
+        id=id,
         by=by,
         distinct=distinct,
         where=[where] if isinstance(where, str) else where,
@@ -295,11 +308,9 @@ def read_log(
             option("id", "order"),
             ".",
         )
-    if id is not None or now is not None or cancel_missing:
+    if now is not None or cancel_missing:
         raise InputError(
             option("now"),
-            ", ",
-            option("id"),
             " and ",
             option("cancel_missing"),
             " describe an earlier plan; give it with ",

@@ -69,6 +69,8 @@ class ParsedLog:
     ) -> None:
         self.whole, self.settings, self.kept = whole, settings, rows_where(whole, settings)
         self.table = table = whole.take(self.kept)
+        if settings.id is not None:
+            table.find(settings.id, option("id"))
         self.finder = finder = ColumnFinder(table, settings)
         self.sources = sources = finder.sources()
         texts = {

@@ -3,17 +3,22 @@
 import datetime as dt
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flowbatch._arrays import int_array
 from flowbatch._kernel import Ints
+from flowbatch._model.loads import Load, counted, loads_of
 from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._time.grid import affine
 from flowbatch.io import _names as names
-from flowbatch.io._cells import Array, as_list, strings, take, to_arrow
+from flowbatch.io._cells import Array, Texts, as_list, strings, take, to_arrow
 from flowbatch.io._parsing import ParsedLog, Queue
+from flowbatch.io._settings import option
 from flowbatch.io._writing import OutputColumn
 
 
@@ -100,7 +105,9 @@ def gaps(values: Ints, known: np.ndarray) -> Array:
     )
 
 
-def batch_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputColumn]:
+def batch_columns(
+    log: ParsedLog, schedules: Sequence[Schedule], *, with_ends: bool = False
+) -> list[OutputColumn]:
     pairs = list(zip(log.queues, schedules, strict=True))
     problems = [tick_schedule(one).problem for one in schedules]
 
@@ -126,7 +133,7 @@ def batch_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputC
         columns.append(
             OutputColumn("family", [label for own in families for label in own.tolist()])
         )
-    if any(problem.shop for problem in problems):
+    if with_ends or any(problem.shop for problem in problems):
         columns.append(times("end"))
     if any(problem.setups for problem in problems):
         each = (tick_schedule(one) for one in schedules)
@@ -139,3 +146,48 @@ def batch_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputC
             0, OutputColumn("queue", [queue.name for queue, one in pairs for _ in one.batch_size])
         )
     return columns
+
+
+def job_ids(log: ParsedLog, queue: Queue) -> list[str]:
+    """From the column that tells jobs apart, or else the numbers of their rows."""
+    labels, rows = [""] * len(log.table), queue.rows.tolist()
+    if name := log.settings.id or log.settings.distinct:
+        cells = log.table.columns[log.table.find(name, option("id"))]
+        labels = Texts(cells).array.to_pylist()
+    return [labels[row] or f"row {log.table.row(row)}" for row in rows]
+
+
+def load_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputColumn]:
+    """A row for each batch, by machine and then by time; and one for any jobs that are dropped."""
+    loads: list[Load] = []
+    dropped: list[str] = []
+    for queue, schedule in zip(log.queues, schedules, strict=True):
+        ids, before = job_ids(log, queue), len(loads)
+        loads += (one._replace(batch=before + one.batch) for one in loads_of(schedule, ids))
+        dropped += (ids[job] for job in schedule.dropped.tolist())
+    known = {one.name: one for one in batch_columns(log, schedules, with_ends=True)}
+    order = int_array(one.batch for one in loads)
+    columns = [
+        known[name]._replace(cells=as_list(take(known[name].cells, order)))
+        for name in ("queue", "machine", "batch", "setup", "start", "end", "family")
+        if name in known
+    ]
+    own: dict[str, list[Any]] = {
+        "load": [as_decimal(one.load) for one in loads],
+        "capacity": [one.capacity and as_decimal(one.capacity) for one in loads],
+        "late": [one.num_late or None for one in loads],
+        "jobs": [", ".join(one.jobs) for one in loads],
+    }
+    columns += map(OutputColumn, own, own.values())
+    if dropped:
+        last = {"machine": "dropped", "jobs": ", ".join(counted(dropped))}
+        columns = [one._replace(cells=[*one.cells, last.get(one.name)]) for one in columns]
+    return columns
+
+
+def as_decimal(amount: Fraction) -> Decimal | int:
+    return (
+        amount.numerator
+        if amount.denominator == 1
+        else Decimal(amount.numerator) / amount.denominator
+    )

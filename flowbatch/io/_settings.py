@@ -32,6 +32,7 @@ class Settings:
     min_duration: str | None = None
     max_duration: str | None = None
     machine: str | None = None
+    id: str | None = None
     by: str | None = None
     distinct: str | None = None
     where: Sequence[str] = ()

@@ -7,9 +7,10 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,7 +77,10 @@ def is_same_file(name: str, source: str) -> bool:
     return False
 
 
-def write_table(name: str, columns: list[OutputColumn], log: ParsedLog) -> None:
+def write_table(
+    name: str, columns: list[OutputColumn], log: ParsedLog, pages_by: Collection[str] = ()
+) -> None:
+    """With `pages_by`, a workbook is for printing, and a change in those columns begins a page."""
     ending, mark = Path(name).suffix.lower(), log.notation.mark
     if ending not in TABLE_ENDINGS:
         raise InputError(f"Cannot write {name!r}; end it in {', '.join(TABLE_ENDINGS)}.")
@@ -84,7 +88,7 @@ def write_table(name: str, columns: list[OutputColumn], log: ParsedLog) -> None:
         raise InputError(f"Writing {name!r} would overwrite the log; choose another name.")
     with replacing(name) as path:
         if ending == ".xlsx":
-            write_workbook(path, columns, mark)
+            write_workbook(path, columns, mark, pages_by)
         elif ending == ".json":
             write_json(path, columns)
         else:
@@ -162,7 +166,9 @@ def write_json(path: Path, columns: list[OutputColumn]) -> None:
         file.write("\n]\n")
 
 
-def write_workbook(path: Path, columns: list[OutputColumn], mark: str) -> None:
+def write_workbook(
+    path: Path, columns: list[OutputColumn], mark: str, pages_by: Collection[str]
+) -> None:
     if (rows := len(columns[0].cells) + 1) > SHEET_ROWS or len(columns) > SHEET_COLUMNS:
         raise InputError(
             f"{rows:,} rows of {len(columns):,} columns are more than a worksheet holds; write "
@@ -176,13 +182,30 @@ def write_workbook(path: Path, columns: list[OutputColumn], mark: str) -> None:
     for at, column in enumerate(values, 1):
         width = min(max(len(as_text(cell)) for cell in column[:100]), 40) + 2
         sheet.column_dimensions[openpyxl.utils.get_column_letter(at)].width = width
-    for row in zip(*values, strict=True):
+    if pages_by:
+        set_up_pages(sheet, [own for own in values if own[0] in pages_by])
+    wrapped = openpyxl.styles.Alignment(horizontal="left", vertical="top", wrap_text=True)
+    bold, plain = (openpyxl.styles.Font("Calibri", 11, bold=own) for own in (True, False))
+    for number, row in enumerate(zip(*values, strict=True)):
         cells = [openpyxl.cell.WriteOnlyCell(sheet, value) for value in row]
         for cell in cells:
+            if pages_by:
+                cell.alignment, cell.font = wrapped, plain if number else bold
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # never a formula
         sheet.append(cells)
     book.save(path)
+
+
+def set_up_pages(sheet: Any, keys: list[list[Any]]) -> None:
+    """One page wide, with the header on each. `keys` are columns, with their headers."""
+    breaks = require("openpyxl.worksheet.pagebreak", "cli")
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = sheet.print_options.gridLines = True
+    sheet.print_title_rows, sheet.oddFooter.right.text = "1:1", "Page &P of &N"
+    for above, (last, following) in enumerate(pairwise(zip(*keys, strict=True)), 1):
+        if above > 1 and last != following:
+            sheet.row_breaks.append(breaks.Break(above))
 
 
 def sheet_value(cell: Any, mark: str, holds: type | None) -> Any:

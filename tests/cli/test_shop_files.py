@@ -3,6 +3,7 @@
 import csv
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 pytestmark = pytest.mark.parametrize("backend", ["compiled"], indirect=True)
@@ -98,3 +99,37 @@ def test_bad_machines(shop, machines, message):
     Path("m.csv").write_text(machines)
     status, _, err = shop(f"solve in {SHOP}")
     assert (status > 0, message in err) == (True, True), err
+
+
+def test_a_loading_list(shop):
+    assert shop(f"solve in {SHOP} --id order --loads o.csv").status == 0
+    assert Path("o.csv").read_text().splitlines() == [
+        "machine,batch,start,end,family,load,capacity,late,jobs",
+        "small,0,2026-03-02 08:00:00,2026-03-02 10:00:00,soft,300,400,,A",
+        "big,1,2026-03-02 08:00:00,2026-03-02 10:00:00,hard,700,800,1,B (late)",
+        "big,2,2026-03-02 10:00:00,2026-03-02 12:00:00,soft,200,800,,C",
+    ]
+
+
+def test_a_loading_list_is_ready_to_print(shop):
+    assert shop(f"solve in {SHOP} --loads o.xlsx").status == 0
+    sheet = openpyxl.load_workbook("o.xlsx").active
+    assert [cell.value for cell in sheet[3]][-4:] == [700, 800, 1, "row 3 (late)"]
+    assert (sheet.print_title_rows, sheet.page_setup.orientation) == ("$1:$1", "landscape")
+    assert sheet.sheet_properties.pageSetUpPr.fitToPage
+    assert [one.id for one in sheet.row_breaks.brk] == [2]
+
+
+@pytest.mark.parametrize(
+    ("options", "jobs"),
+    [
+        ("--count n", ["a x2, b", "c"]),
+        ("--serve 2 --max-batches 1", ["a, b", "c"]),
+        ("--by site", ["b", "a", "c"]),
+    ],
+)
+def test_a_loading_list_has_every_job(flowbatch, options, jobs):
+    data = "id,ready,n,site\na,0,2,y\nb,0,1,x\nc,9,1,y\n"
+    assert flowbatch(f"solve in --duration 2 --id id --loads o.csv {options}", data).status == 0
+    assert column("jobs") == jobs
+    assert ("dropped" in column("machine")) == ("--serve" in options)

@@ -1,0 +1,65 @@
+"""A loading list: what goes into each batch, machine by machine."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowbatch._model.schedule import Schedule, tick_schedule
+from flowbatch._model.ticks import TickProblem
+from flowbatch.errors import InputError
+
+
+class Load(NamedTuple):
+    batch: int
+    load: Fraction  # the jobs' total size, or else their number
+    capacity: Fraction | None
+    jobs: list[str]  # in the order given, with the late ones marked
+    num_late: int
+
+
+def job_names(schedule: Schedule, ids: Iterable[Any] | None) -> list[str]:
+    """By default, the index of a pandas Series of releases, or else the jobs' numbers."""
+    problem = tick_schedule(schedule).problem
+    if ids is None:
+        ids = range(len(problem)) if problem.index is None else problem.index
+    if len(names := [*map(str, ids)]) != len(problem):
+        raise InputError(f"ids has {len(names):,} values, but there are {len(problem):,} jobs.")
+    return names
+
+
+def counted(names: Iterable[str]) -> list[str]:
+    """A name that stands for several jobs appears once, with their number."""
+    return [name if count == 1 else f"{name} x{count}" for name, count in Counter(names).items()]
+
+
+def capacity_of(problem: TickProblem, machine: int, family: int) -> Fraction | None:
+    own = problem.grouping.all[family]
+    limits = [own.room if problem.has_sizes else own.capacity]
+    limits += [one.capacity for one in problem.named_machines[machine : machine + 1]]
+    least = min((limit for limit in limits if limit is not None), default=None)
+    return None if least is None else Fraction(least if problem.has_sizes else math.floor(least))
+
+
+def loads_of(schedule: Schedule, names: Sequence[str]) -> list[Load]:
+    """By machine, and then by time."""
+    ticks, late = tick_schedule(schedule), {*schedule.late.tolist()}
+    problem, sizes = ticks.problem, ticks.problem.sizes
+    unit = Fraction(1) if problem.grouping.size is None else problem.grouping.size.unit
+    members = np.split(ticks.served[ticks.batch.argsort(kind="stable")], ticks.sizes.cumsum())
+    loads = []
+    for batch in schedule.batch_machine.argsort(kind="stable").tolist():
+        jobs, machine = members[batch].tolist(), int(schedule.batch_machine[batch])
+        loads.append(
+            Load(
+                batch=batch,
+                load=sum(sizes[jobs].tolist()) * unit,
+                capacity=capacity_of(problem, machine, int(ticks.family[batch])),
+                jobs=counted(names[job] + " (late)" * (job in late) for job in jobs),
+                num_late=len(late.intersection(jobs)),
+            )
+        )
+    return loads
