@@ -32,6 +32,16 @@ def optional_number(value: object, name: str, least: int) -> int | None:
     return None if value is None else whole_number(value, name, least)
 
 
+def read_percent(value: object, name: str) -> Fraction:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= 100:
+        raise InputError(f"{name} is {value!r}; give a percentage from 0 to 100, such as 95.")
+    return Fraction(str(value))
+
+
+def percentile_name(percent: Fraction | int) -> str:
+    return f"p{float(percent):.15g}"
+
+
 def read_share(tolerance: object) -> Fraction:
     """A number below 1, or a percentage as text."""
     text = str(tolerance).strip()

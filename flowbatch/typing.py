@@ -59,6 +59,7 @@ Backend: TypeAlias = Literal["compiled", "python"]
 Method: TypeAlias = Literal[
     "auto", "priced", "labels", "guided", "shop", "unit", "uniform", "general"
 ]
+Server: TypeAlias = Literal["triton", "ray", "torchserve", "mosec"]
 Timer: TypeAlias = Literal["arrival", "pickup", "worker"]
 
 Progress: TypeAlias = Callable[[int, int | None], object]

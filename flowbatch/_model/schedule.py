@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import numbers
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +19,7 @@ from flowbatch._model.shop_summary import shop_figures, shop_rows
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import with_tariff
-from flowbatch._options import require
-from flowbatch._time.column import as_written
+from flowbatch._options import percentile_name, read_percent, require
 from flowbatch._time.grid import exact_sum
 from flowbatch._time.tariff import Tariff
 from flowbatch._time.timebase import Timebase
@@ -220,9 +218,16 @@ class Schedule(Displayed):
 
     def wait_percentile(self, q: float) -> ResultSpan:
         """The least wait that `q` percent of the jobs served do not exceed. Each counts once."""
-        if isinstance(q, bool) or not isinstance(q, numbers.Real) or not 0 <= q <= 100:
-            raise InputError(f"q is {q!r}; give a percentage from 0 to 100, such as 95.")
-        return self._base.amount(self._ticks.wait_percentile(as_written(q)))
+        return self._base.amount(self._ticks.wait_percentile(read_percent(q, "q")))
+
+    def flow_time_percentile(self, q: float) -> ResultSpan:
+        """The same, of flow time."""
+        return self._base.amount(self._ticks.flow_time_percentile(read_percent(q, "q")))
+
+    def with_percentile(self, percentile: float | None) -> Self:
+        """The same schedule, whose summary and figures give this percentile too."""
+        percent = None if percentile is None else read_percent(percentile, "percentile")
+        return replace(self, _ticks=replace(self._ticks, percent=percent))
 
     def figures(self) -> Figures:
         """The totals that the command prints as JSON, exactly."""
@@ -241,6 +246,10 @@ class Schedule(Displayed):
             "method": self.method,
             "backend": self.backend,
         }
+        if (percent := ticks.percent) is not None:
+            figures["percentile"] = percent
+            figures["percentile_wait"] = ticks.wait_percentile(percent)
+            figures["percentile_flow_time"] = ticks.flow_time_percentile(percent)
         if self._is_weighted:
             figures["weighted_wait"] = ticks.weighted_wait
             figures["weighted_mean_wait"] = ticks.weighted_mean_wait
@@ -275,6 +284,9 @@ class Schedule(Displayed):
             "total wait": words(ticks.total_wait),
             "wait": f"mean {words(ticks.mean_wait)}, p50 {p50}, p95 {p95}, max {most}",
         }
+        if (percent := ticks.percent) is not None:
+            wait, flow = ticks.wait_percentile(percent), ticks.flow_time_percentile(percent)
+            rows[percentile_name(percent)] = f"wait {words(wait)}, flow time {words(flow)}"
         if self._is_weighted:
             rows["weighted wait"] = words(ticks.weighted_wait)
         for one in ticks.weight_classes()[:SUMMARY_CLASSES]:

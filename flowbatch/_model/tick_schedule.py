@@ -77,6 +77,7 @@ class TickSchedule:
     money: Money | None = None  # if costs were given in it
     terms: Terms = Terms()
     machine: Ints | None = None  # of each batch, if it matters which
+    percent: Fraction | None = None  # of the percentile to report, if one was chosen
 
     @property
     def charges(self) -> Charges:
@@ -245,6 +246,10 @@ class TickSchedule:
 
     def wait_percentile(self, percent: Fraction | int) -> Fraction:
         return percentile(self.waits, percent) * self.problem.base.unit
+
+    def flow_time_percentile(self, percent: Fraction | int) -> Fraction:
+        flow_times = self.waits + self.durations[self.batch]
+        return percentile(flow_times, percent) * self.problem.base.unit
 
     def weight_classes(self) -> list[WeightClass]:
         """The jobs of each weight, the heaviest first."""

@@ -4,6 +4,16 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
+from flowbatch.typing import Server, Timer
+
+TIMERS: dict[Server, tuple[Timer, ...]] = {
+    "triton": ("arrival",),
+    "ray": ("arrival", "pickup"),
+    "torchserve": ("pickup",),
+    "mosec": ("worker",),
+}
+"""That of the latest version comes first."""
+
 QUEUE_SIZE = 1_000_000  # so large that no request is turned away
 
 
@@ -15,10 +25,11 @@ class Setting(NamedTuple):
     delay: Fraction
     send_at: int
     longest_flow_time: Fraction
+    timer: Timer
 
     @property
     def delay_ms(self) -> int:
-        """TorchServe takes 0 to mean its default, and mosec refuses it."""
+        """TorchServe and mosec take 0 to mean their defaults."""
         return max(math.ceil(self.delay * 1000), 1)
 
     @property
@@ -29,7 +40,7 @@ class Setting(NamedTuple):
 
 def triton(setting: Setting) -> str:
     sizes = ", ".join(map(str, range(setting.send_at, setting.capacity + 1)))
-    return f"""# Triton, in config.pbtxt
+    return f"""# Triton 2.51 or later, in config.pbtxt
 max_batch_size: {setting.capacity}
 instance_group [ {{ count: {setting.workers} }} ]  # in all; Triton makes so many on each GPU
 dynamic_batching {{
@@ -40,14 +51,19 @@ dynamic_batching {{
 
 
 def ray_serve(setting: Setting) -> str:
-    return f"""# Ray Serve, which sends early only when full, and so has a delay of its own
+    version = "2.61 or later" if setting.timer == "arrival" else "before 2.61"
+    other = "an older one with the timer 'pickup'"
+    if setting.timer != "arrival":
+        other = "a later one with the timer 'arrival'"
+    return f"""# Ray Serve {version}; tune {other}
+# It sends early only when full, and so has a delay of its own
 @serve.deployment(num_replicas=1, max_ongoing_requests={QUEUE_SIZE})
 @serve.batch(max_batch_size={setting.capacity}, batch_wait_timeout_s={float(setting.delay):.15g}, \
 max_concurrent_batches={setting.workers})"""
 
 
 def torchserve(setting: Setting) -> str:
-    return f"""# TorchServe, which is no longer maintained, in the model's YAML
+    return f"""# TorchServe 0.8 or later, which is no longer maintained, in the model's YAML
 minWorkers: {setting.workers}
 maxWorkers: {setting.workers}
 batchSize: {setting.capacity}
@@ -56,6 +72,9 @@ responseTimeout: {max(setting.request_timeout, 120)}"""
 
 
 def mosec(setting: Setting) -> str:
-    return f"""# mosec, in append_worker and on its command line
+    return f"""# mosec 0.6 or later, in append_worker and on its command line
 num={setting.workers}, max_batch_size={setting.capacity}, max_wait_time={setting.delay_ms}
 --timeout {1000 * setting.request_timeout} --capacity {QUEUE_SIZE}"""
+
+
+LINES = {"triton": triton, "ray": ray_serve, "torchserve": torchserve, "mosec": mosec}

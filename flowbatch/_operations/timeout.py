@@ -28,6 +28,26 @@ class TimeoutSchedule(Schedule):
             return None
         return self._base.read_span(self.delay, "delay")
 
+    @property
+    def rule(self) -> str:
+        """The setting in a sentence."""
+        problem, delay = self._ticks.problem, self._exact_delay
+        count = self.send_at or problem.capacity
+        if self.send_at is None and (problem.has_families or problem.has_sizes):
+            count = None
+        own = " of one family" * problem.has_families
+        enough = f"{count:,}{own} are waiting" if count else "a batch is full"
+        if delay == 0 or count == 1:
+            return "Start as soon as a job is waiting and a machine is free."
+        if delay is None:
+            return f"Start when {enough}, or when the last job has come."
+        exactly = self._base.exact_words(delay)
+        timer = f"when the oldest has waited {exactly}"
+        if self.timer != "arrival":
+            timer = f"{exactly} after a free worker takes the first"
+        can_fill = count or problem.has_sizes or problem.capacity or problem.named_machines
+        return f"Start when {enough}, or {timer}." if can_fill else f"Start {timer}."
+
     def figures(self) -> Figures:
         setting = {"delay": self._exact_delay, "send_at": self.send_at, "timer": self.timer}
         return super().figures() | setting
@@ -76,10 +96,10 @@ def timeout_meeting(
             f"{replay.problem.if_in_order}.",
             min_batches=least,
         )
-    if score.miss and target.p95 is not None:
+    if score.miss and target.longest is not None:
         words = replay.problem.base.tick_words
         raise InfeasibleError(
-            f"No timeout was found with a p95 wait within {words(target.p95)}: with no "
-            f"delay it is {words(target.p95 + score.miss)}. Allow more, or add a machine."
+            f"No timeout was found with a {target.measure} within {words(target.longest)}: with no "
+            f"delay it is {words(target.longest + score.miss)}. Allow more, or add a machine."
         )
     return timeout

@@ -24,7 +24,14 @@ from flowbatch._time.column import (
     read_column,
 )
 from flowbatch._time.grid import affine, min_and_max
-from flowbatch._time.units import NUMPY_UNITS, common_unit, numpy_unit, span_in_words, span_text
+from flowbatch._time.units import (
+    NUMPY_UNITS,
+    common_unit,
+    numpy_unit,
+    parse_span,
+    span_in_words,
+    span_text,
+)
 from flowbatch.errors import ArgumentRef, InputError, warn
 
 KIND_NAMES = {"number": "a plain number", "clock": "a clock time", "span": "a span of time"}
@@ -223,6 +230,16 @@ class Timebase:
         if span.denominator == 1:
             return f"{span.numerator:,}"
         return f"{float(span):,.2f}" if abs(span) >= 1000 else f"{float(span):.6g}"
+
+    def exact_words(self, span: Fraction) -> str:
+        """Unrounded, for a span that is to be set somewhere."""
+        if self.kind == "number":
+            return f"{float(span):,.15g}"
+        if parse_span(words := span_in_words(span)) == span:
+            return words
+        minutes, seconds = divmod(span, 60)
+        parts = zip((*divmod(minutes, 60), seconds), ("h", "min", "s"), strict=True)
+        return " ".join(f"{float(amount):.15g} {name}" for amount, name in parts if amount)
 
     def tick_words(self, ticks: int) -> str:
         """A span in ticks, for people to read."""

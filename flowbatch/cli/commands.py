@@ -97,7 +97,7 @@ def compare(work: Workload) -> Report:
     found, tables, panels = [], [], []
     for queue, problem in zip(work.queues, work.problems, strict=True):
         with work.log.naming_rows([queue]):
-            today = todays_schedule(work, queue, problem)
+            today = todays_schedule(work, queue, problem).with_percentile(work.options.percentile)
             found.append(fb.compare(problem, today, costs=costs, **work.running))
         tables.append(work.title(queue) + found[-1].table())
         best = found[-1].same_batches
@@ -112,16 +112,23 @@ def compare(work: Workload) -> Report:
 
 def tune(work: Workload) -> Report:
     options, (problem,) = work.options, work.problems
+    limits: dict[str, Any] = {
+        name: work.log.span(getattr(options, name), values.flag(name))
+        for name in ("max_p95_wait", "max_percentile_wait", "max_percentile_flow_time")
+    }
     with work.log.naming_rows():
         tuned = fb.tune(
             problem,
             max_batches=options.max_batches,
-            max_p95_wait=work.log.span(options.max_p95_wait, "--max-p95-wait"),
             timer=options.timer or "arrival",
+            percentile=options.percentile,
+            server=options.server,
+            **limits,
             **work.running,
         )
     report = schedule_report(work, [tuned], tuned.findings())
-    comparison = tuned.comparison or fb.Comparison(tuned, None, None)
+    comparison, rest = tuned.comparison or fb.Comparison(tuned, None, None), report.text
+    report.text = lambda: f"{tuned.rule}\n\n{rest()}"
     report.figures = lambda: tuned.figures() | comparison.figures()
     return report
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, get_args
 
 from flowbatch.cli.parser import Parser
-from flowbatch.typing import Backend, Method, Timer
+from flowbatch.typing import Backend, Method, Server, Timer
 
 SIDE_FILES = ("closed", "duration", "families", "machines", "setups", "tariff", "timetable")
 SIDE_OPTIONS: dict[str, dict[str, Any]] = {
@@ -40,7 +40,7 @@ def add_all(parser: Parser, command: str, table: str | None) -> None:
         add_costs(parser, in_waiting=command in ("solve", "verify"))
     add_input(parser, groups=command not in ("frontier", "tune"))
     add_side_files(parser)
-    add_output(parser, table)
+    add_output(parser, table, has_waits=command != "frontier")
 
 
 def budget(text: str) -> int:
@@ -229,7 +229,10 @@ def add_tune(parser: Parser) -> None:
     add = group.add_mutually_exclusive_group(required=True).add_argument
     add("--max-batches", type=int, metavar="K", help="the least flow time found within K batches")
     add("--max-p95-wait", metavar="SPAN", help="the fewest batches found with this 95th percentile")
+    add("--max-percentile-wait", metavar="SPAN", help="the same, at any --percentile")
+    add("--max-percentile-flow-time", metavar="SPAN", help="the same, from arrival to the end")
     group.add_argument("--timer", choices=get_args(Timer), help=TIMER_HELP)
+    group.add_argument("--server", choices=get_args(Server), help="whose lines to print")
 
 
 def add_verify(parser: Parser) -> None:
@@ -302,7 +305,7 @@ def add_side_files(parser: Parser) -> None:
     group.add_argument("--duration-column", metavar="COLUMN", help="and their durations")
 
 
-def add_output(parser: Parser, table: str | None) -> None:
+def add_output(parser: Parser, table: str | None, *, has_waits: bool) -> None:
     add = parser.group("output")
     what = table or "the rows, with batch, machine, start and wait"
     add("-o", "--output", metavar="FILE", help=f"write {what} (.csv, .tsv, .xlsx or .json)")
@@ -310,6 +313,8 @@ def add_output(parser: Parser, table: str | None) -> None:
         add("--batches", metavar="FILE", help="write the timetable, one row for each batch")
         add("--loads", metavar="FILE", help="write a loading list: each machine's batches and jobs")
     add("--plot", metavar="FILE", help="draw a picture (.png, .svg or .pdf)")
+    if has_waits:
+        add("--percentile", type=number, metavar="Q", help="also give it, of wait and flow time")
     add("--json", action="store_true", help="print one JSON object instead of a summary")
     add = parser.group("running")
     add("--backend", choices=get_args(Backend), help="default: compiled if it is installed")

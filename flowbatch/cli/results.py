@@ -98,13 +98,16 @@ def describe(work: Workload, schedules: list[fb.Schedule]) -> str:
 
 def queue_table(work: Workload, queues: list[Figures]) -> str:
     header = [work.options.by, "jobs", "batches", "total wait", "mean", "p50", "p95", "max"]
+    keys = ["total_wait", "mean_wait", "p50_wait", "p95_wait", "max_wait"]
+    if (percent := work.options.percentile) is not None:
+        header += [f"p{percent} wait", f"p{percent} flow time"]
+        keys += ["percentile_wait", "percentile_flow_time"]
     if not queues:
         return table([header], left=1)
     words: Callable[[Fraction], str] = work.span_words
     total = totals(queues)
 
     def row(name: str | None, figures: Figures) -> list[str]:
-        keys = ("total_wait", "mean_wait", "p50_wait", "p95_wait", "max_wait")
         spans = (work.span_words(figures[key]) if key in figures else "" for key in keys)
         return [str(name), f"{figures['num_jobs']:,}", f"{figures['num_batches']:,}", *spans]
 
@@ -129,6 +132,8 @@ def schedule_report(
     work: Workload, schedules: list[fb.Schedule], *endings: str, **more: object
 ) -> Report:
     """`endings` follow the summary, as `more` follows the figures."""
+    if work.options.percentile is not None:
+        schedules = [one.with_percentile(work.options.percentile) for one in schedules]
     pairs = zip(work.queues, schedules, strict=True)
     has_names = isinstance(work.arguments["machines"], list)
     picture = fb.plot.machines if work.options.family or has_names else fb.plot.schedule

@@ -34,7 +34,7 @@ def check_options(options: Namespace) -> None:
             "time in the column 'closed' of the file of machines."
         )
     if values.fleet_sizes(options.machines):
-        check_apart(options, ["machines"], ["proof", "explain", "batches", "loads"])
+        check_apart(options, ["machines"], ["proof", "explain", "batches", "loads", "percentile"])
 
 
 def solve(work: Workload) -> Report:

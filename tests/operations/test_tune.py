@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers.cases import FIRST_SEED
+from helpers.running import once
 
 import flowbatch as fb
 from flowbatch._engine.replay.collectors import collected_batches
@@ -156,3 +157,56 @@ def test_the_whole_setting_is_printed():
     assert int(re.search(r"--timeout (\d+)", lines["worker"])[1]) > 12_000
     at_once = fb.tune(problem, max_batches=40, timer="pickup")
     assert "maxBatchDelay: 0" not in at_once.configuration
+
+
+LAB = np.sort(np.random.default_rng(0).integers(0, 3000, 400)).astype("datetime64[m]")
+
+
+@once
+@pytest.mark.parametrize("measure", ["wait", "flow_time"])
+def test_any_percentile_of_wait_or_flow_time_is_a_goal(measure):
+    problem = fb.Problem(LAB, capacity=30, duration="20min")
+    tuned = fb.tune(problem, percentile=90, **{f"max_percentile_{measure}": "1h"})
+    spans = np.sort(tuned.wait + np.timedelta64(20 * (measure == "flow_time"), "m"))
+    assert spans[359] == getattr(tuned, f"{measure}_percentile")(90) <= np.timedelta64(1, "h")
+    assert spans[379] > np.timedelta64(1, "h")
+    assert tuned.figures()[f"percentile_{measure}"] == spans[359] / np.timedelta64(1, "s")
+    assert "p90" in tuned.summary()
+
+
+@pytest.mark.parametrize(
+    ("options", "setting", "rule"),
+    [
+        ({"capacity": 30}, {}, "when 30 are waiting, or when the oldest has waited 1 h."),
+        ({"capacity": 30}, {"send_at": 9, "delay": "3601s"}, "9 are waiting, or when the oldest"),
+        ({}, {"delay": "3601.5s"}, "Start when the oldest has waited 1 h 1.5 s."),
+        ({"capacity": 3}, {"timer": "pickup"}, "or 1 h after a free worker takes the first."),
+        ({"capacity": 3, "size": 2}, {}, "when a batch is full, or"),
+        ({"capacity": 3}, {"delay": "inf"}, "or when the last job has come."),
+        ({"capacity": 3}, {"delay": 0}, "as soon as a job is waiting"),
+    ],
+)
+def test_the_rule_in_words(options, setting, rule):
+    problem = fb.Problem(LAB[:9], duration="20min", **options)
+    assert rule in fb.policies.timeout(problem, **{"delay": "1h"} | setting).rule
+
+
+@once
+def test_a_lab_is_told_the_rule_and_a_server_its_lines():
+    problem = fb.Problem(LAB[:60], capacity=8, duration="20min", machines=2)
+    tuned = fb.tune(problem, max_batches=12)
+    assert str(tuned).startswith(tuned.rule)
+    assert ("Triton" in str(tuned), "Triton" in tuned.figures()["configuration"]) == (False, True)
+    for server, timer, heading in (
+        ("triton", "arrival", "Triton 2.51 or later"),
+        ("ray", "arrival", "Ray Serve 2.61 or later; tune an older one with the timer 'pickup'"),
+        ("torchserve", "pickup", "TorchServe 0.8 or later"),
+        ("mosec", "worker", "mosec 0.6 or later"),
+    ):
+        own = fb.tune(problem, max_batches=12, server=server)
+        assert (own.timer, own.configuration.startswith(f"# {heading}")) == (timer, True)
+        assert own.configuration in str(own)
+        assert own.send_at is None or server == "triton"
+    assert "before 2.61" in str(fb.tune(problem, max_batches=12, server="ray", timer="pickup"))
+    with pytest.raises(fb.InputError, match="does not have timer='worker'"):
+        fb.tune(problem, max_batches=12, server="triton", timer="worker")

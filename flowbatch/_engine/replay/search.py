@@ -1,6 +1,7 @@
 """Search for a good timeout. Nothing here is exact: a longer delay can make more batches."""
 
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,23 @@ from flowbatch._arrays import int_range, repeated
 from flowbatch._engine.replay.play import Replay, Timeout
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.tick_schedule import percentile
+from flowbatch._options import percentile_name
 from flowbatch.typing import Timer
 
 MOST_THRESHOLDS = 40
 
 
 class Target(NamedTuple):
-    """One of a budget of batches and a longest 95th percentile of wait, in ticks."""
+    """One of a budget of batches and the `longest` that a percentile may be, in ticks."""
 
     budget: int | None
-    p95: int | None = None
+    longest: int | None = None
+    percent: Fraction = Fraction(95)
+    of_flow_time: bool = False  # or else of wait
+
+    @property
+    def measure(self) -> str:
+        return f"{percentile_name(self.percent)} {'flow time' if self.of_flow_time else 'wait'}"
 
 
 class Score(NamedTuple):
@@ -34,7 +42,7 @@ class Score(NamedTuple):
 
 def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
     problem = replay.problem
-    by_job = target.p95 is not None or problem.has_deadlines or problem.weight is not None
+    by_job = target.longest is not None or problem.has_deadlines or problem.weight is not None
     by_job = by_job or problem.shop is not None
 
     def score(timeout: Timeout) -> Score:
@@ -55,9 +63,10 @@ def scorer(replay: Replay, target: Target) -> Callable[[Timeout], Score]:
         late = int(problem.is_late(jobs, start, finish).sum())
         flows = (finish - release).astype(np.float64)
         flow = int(flows.sum() if problem.weight is None else flows @ problem.weight.values[jobs])
-        if target.p95 is None:
+        if target.longest is None:
             return Score(over_budget, late, 0, flow, *ties)
-        miss = max(percentile(start - release, 95) - target.p95, 0)
+        spans = (finish if target.of_flow_time else start) - release
+        miss = max(percentile(spans, target.percent) - target.longest, 0)
         return Score(miss, late, len(starts), flow, *ties)
 
     return score
@@ -83,8 +92,8 @@ def best_timeout_found(
 
     for send_at in thresholds:
         meets, misses = longest, -1
-        if target.p95 is not None:
-            meets, misses = 0, min(longest, target.p95 // delay_step * 64) + 1
+        if target.longest is not None:
+            meets, misses = 0, min(longest, target.longest // delay_step * 64) + 1
         if rank(meets, send_at).miss:
             continue
         while abs(meets - misses) > 1:
