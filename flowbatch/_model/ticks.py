@@ -171,6 +171,15 @@ class TickProblem:
                 late |= finish > limit[jobs]
         return late
 
+    @property
+    def can_be_late(self) -> bool:
+        return self.has_deadlines or (self.due is not None and bool(np.any(self.due < NEVER)))
+
+    @property
+    def last_on_time(self) -> Ints:
+        """The latest start with which each job is not late, if batches have one duration."""
+        return self.latest if self.due is None else self.latest.clip(None, self.due - self.duration)
+
     # The shop.
 
     @property

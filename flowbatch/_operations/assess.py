@@ -1,8 +1,10 @@
 """How well a fitted timetable does on periods that it has not seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flowbatch._arrays import int_range
 from flowbatch._display import Block, Displayed, TableBlock, as_text
@@ -15,7 +17,17 @@ from flowbatch._model.problem import Problem, public_problem, tick_problem
 from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._operations.compare import Comparison
 from flowbatch._operations.solve import solve
-from flowbatch._operations.timetable import Timetable, best_offsets, fitted, keep_to, read_request
+from flowbatch._operations.timetable import (
+    Timetable,
+    best_places,
+    fitted,
+    keep_to,
+    read_request,
+    share_on_time,
+    unused_limits,
+)
+from flowbatch._options import percentile_name
+from flowbatch._time.units import common_unit
 from flowbatch._time.wall_clock import read_offsets
 from flowbatch.typing import Backend, Figures, Offsets, Progress, Span
 
@@ -45,7 +57,9 @@ class Assessment(Displayed):
     periods_fitted, periods_held_out
         How many there are of each.
     warnings
-        Text, if there are under 12 periods, or more jobs than seats.
+        Text, if there are under 12 periods, more jobs than seats, or limits that were not used.
+    own
+        The times that were given to be scored, as offsets like the timetable's; or None.
     """
 
     timetable: Timetable
@@ -53,6 +67,12 @@ class Assessment(Displayed):
     periods_fitted: int
     periods_held_out: int
     warnings: list[str]
+    own: NDArray[Any] | None = None
+
+    @property
+    def can_be_late(self) -> bool:
+        """Whether any job has a deadline, a limit on its wait or a due date."""
+        return tick_schedule(self.timetable.schedule).problem.can_be_late
 
     def figures(self) -> Figures:
         """What the command's JSON adds to the figures of the timetable's schedule, exactly."""
@@ -66,12 +86,18 @@ class Assessment(Displayed):
     def _tables(self) -> list[Block]:
         if not self.held_out:
             return self.timetable._blocks()
-        problem = tick_schedule(self.timetable.schedule).problem
-        rows = [("", "batches", "mean wait" if problem.weight is None else "weighted mean", "p95")]
+        whole = tick_schedule(self.timetable.schedule)
+        problem, percent = whole.problem, 95 if whole.percent is None else whole.percent
+        mean = "mean wait" if problem.weight is None else "weighted mean"
+        rows = [["", "batches", mean, percentile_name(percent), *["on time"] * problem.can_be_late]]
         for name, schedule in self.held_out.items():
-            ticks, words = tick_schedule(schedule), problem.base.words
-            mean, p95 = words(ticks.weighted_mean_wait), words(ticks.wait_percentile(95))
-            rows.append((HELD_OUT_NAMES[name], f"{schedule.num_batches:,}", mean, p95))
+            ticks = tick_schedule(schedule)
+            spans = map(
+                problem.base.words, (ticks.weighted_mean_wait, ticks.wait_percentile(percent))
+            )
+            rows.append([HELD_OUT_NAMES[name], f"{schedule.num_batches:,}", *spans])
+            if problem.can_be_late:  # but the optimum pays no heed to that
+                rows[-1].append("" if name == "optimum" else share_on_time(schedule))
         caption = (
             f"Held out: fitted to the first {self.periods_fitted} periods with jobs, and scored "
             f"on the last {self.periods_held_out}."
@@ -103,30 +129,35 @@ def assess_timetable(
     backend: Backend | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    fewest_late: bool = False,
+    percentile: float | None = None,
 ) -> Assessment:
     """Fit a timetable as `fit_timetable` does, and say how well that is likely to do in future.
 
     Another is fitted to the first three quarters of the periods that have jobs, and scored on the
     rest, from an empty queue. `own` is the times of a timetable to score beside it. Without
-    `hold_out`, only the warnings are added.
+    `hold_out`, only the warnings are added. `percentile` is reported in place of the 95th.
     """
     ticks, workers = tick_problem(problem), WorkerPool(None, progress)
-    request = read_request(ticks, runs, period, step, keep, max_gap)
+    request = read_request(ticks, runs, period, step, keep, max_gap, fewest_late)
     own_times = [] if own is None else read_offsets(own, "own", request.period, ticks.base)
     chosen, slots = choose_backend(backend, len(ticks)), request.slots(ticks)
     timetable = fitted(request, slots, chosen, workers)
+    timetable = replace(timetable, schedule=timetable.schedule.with_percentile(percentile))
+    own_offsets = ticks.base.amounts(own_times, common_unit(*own_times)) if own_times else None
     period_of_job = slots.clock.wall(slots.problem.release) // slots.clock.period
     busy = np.unique(period_of_job)
     warnings = warnings_for(slots, request.runs, len(busy))
+    warnings += filter(None, [unused_limits(timetable)])
     if len(busy) < LEAST_PERIODS or not hold_out:
-        return Assessment(timetable, {}, len(busy), 0, warnings)
+        return Assessment(timetable, {}, len(busy), 0, warnings, own_offsets)
 
     seen = 3 * len(busy) // 4
     past = request.slots(ticks.subset(np.flatnonzero(period_of_job < busy[seen])))
     future = ticks.subset(np.flatnonzero(period_of_job >= busy[seen]))
-    unit = past.clock.base.unit
+    unit, best = past.clock.base.unit, best_places(past, request, chosen, workers)
     times = {
-        "fitted": [tick * unit for tick in best_offsets(past, request, chosen, workers).tolist()],
+        "fitted": [tick * unit for tick in past.offsets[best.places].tolist()],
         "even": [tick * unit for tick in evenly(past, request.runs).tolist()],
         "own": own_times,
     }
@@ -138,9 +169,10 @@ def assess_timetable(
     budget = max(
         request.runs * periods, held_out["fitted"].num_batches, held_out["even"].num_batches
     )
-    free = public_problem(future.without_deadlines())
+    free = public_problem(replace(future.without_deadlines(), shop=None))
     held_out["optimum"] = solve(free, max_batches=budget, backend=chosen, threads=threads)
-    return Assessment(timetable, held_out, seen, len(busy) - seen, warnings)
+    held_out = {name: one.with_percentile(percentile) for name, one in held_out.items()}
+    return Assessment(timetable, held_out, seen, len(busy) - seen, warnings, own_offsets)
 
 
 def warnings_for(slots: Slots, runs: int, busy_periods: int) -> list[str]:

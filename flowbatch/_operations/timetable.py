@@ -13,6 +13,7 @@ from flowbatch._arrays import int_array, int_range, tally
 from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._engine.backend import choose_backend, load_kernels
 from flowbatch._engine.descent.cycle import CycleRows, feasible_counts
+from flowbatch._engine.descent.fewest_late import BestPlaces, with_fewest_late
 from flowbatch._engine.descent.slots import Slots
 from flowbatch._engine.refusals import check_one_duration, check_one_family
 from flowbatch._engine.replay.play import by_wall_clock
@@ -27,7 +28,7 @@ from flowbatch._options import require, whole_number
 from flowbatch._time.clock_text import DAY, WEEK
 from flowbatch._time.units import common_unit
 from flowbatch._time.wall_clock import WallClock, read_offsets
-from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.errors import ArgumentRef, InputError, warn
 from flowbatch.typing import Backend, Figures, Offsets, Progress, ResultSpan, Span
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ class Run(NamedTuple):
 class Timetable(Displayed):
     """`times` are offsets into each `period`, and `schedule` is what they do on their own log.
 
-    A period begins at midnight, on Monday for a week, or at 0.
+    A period begins at midnight, on Monday for a week, or at 0. With `fewest_late`, no timetable
+    has fewer late jobs than `least_late`, and `is_optimal` says whether this one is proven best.
     """
 
     times: NDArray[Any]
@@ -57,6 +59,8 @@ class Timetable(Displayed):
     schedule: Schedule
     _clock: WallClock = field(kw_only=True)
     _runs: list[Run] = field(kw_only=True)
+    least_late: int | None = field(default=None, kw_only=True)
+    is_optimal: bool = field(default=True, kw_only=True)
 
     def apply(self, problem: Problem) -> Schedule:
         """Keep these times on another log, as `policies.timetable` does."""
@@ -87,7 +91,28 @@ class Timetable(Displayed):
             }
             for run in self._runs
         ]
-        return {"times": [run.offset for run in self._runs], "period": period, "runs": runs}
+        figures = {"times": [run.offset for run in self._runs], "period": period, "runs": runs}
+        if self.least_late is None:
+            return figures
+        return figures | {"least_late": self.least_late, "is_optimal": self.is_optimal}
+
+    @property
+    def verdict(self) -> str:
+        """What is proven of the late jobs, if the fewest were asked for."""
+        if self.least_late is None:
+            return ""
+        late, jobs = len(self.schedule.late), len(self.schedule.served)
+        found = (
+            f"{late:,} of {jobs:,} jobs are late, so {share_on_time(self.schedule)} are on time."
+        )
+        if self.is_optimal:
+            return f"{found} That is optimal."
+        if late == self.least_late:
+            return f"{found} No timetable has fewer late, but one may have less wait."
+        return (
+            f"{found}\nRuns fill up, so this is the best found. No timetable has fewer than "
+            f"{self.least_late:,} late."
+        )
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each run: time, machine, mean_load, full and mean_wait."""
@@ -104,10 +129,16 @@ class Timetable(Displayed):
             machine = "in turn" if run.machine is None else str(run.machine)
             wait = self._clock.base.words(run.mean_wait)
             rows.append((run.time, machine, f"{run.mean_load:.1f}", f"{run.full:.0%}", wait))
-        return [TableBlock(rows)]
+        return [TableBlock(rows), self.verdict]
 
     def __repr__(self) -> str:
         return f"<Timetable: {len(self):,} runs in {self._clock.base.words(self._clock.length)}>"
+
+
+def share_on_time(schedule: Schedule) -> str:
+    """Rounded down, so that it promises no more than is kept."""
+    jobs = max(len(schedule.served), 1)
+    return f"{1000 * (jobs - len(schedule.late)) // jobs / 10:.1f}%"
 
 
 def runs_of(timetable: Timetable) -> tuple[WallClock, list[Run]]:
@@ -140,6 +171,7 @@ class TimetableRequest(NamedTuple):
     step: Fraction
     keep: list[Fraction]
     max_gap: Fraction | None
+    fewest_late: bool
 
     def slots(self, problem: TickProblem) -> Slots:
         if not len(problem):
@@ -149,7 +181,13 @@ class TimetableRequest(NamedTuple):
 
 
 def read_request(
-    problem: TickProblem, runs: Any, period: Any, step: Any, keep: Any, max_gap: Any
+    problem: TickProblem,
+    runs: Any,
+    period: Any,
+    step: Any,
+    keep: Any,
+    max_gap: Any,
+    fewest_late: bool,
 ) -> TimetableRequest:
     base = problem.base
     check_one_duration(problem, "A fitted timetable")
@@ -160,6 +198,11 @@ def read_request(
                 "A fitted timetable is the same in every period, so it cannot take ",
                 (ArgumentRef(rule.name), ". Leave that out."),
             )
+    if fewest_late and not problem.can_be_late:
+        raise InputError(
+            (ArgumentRef("fewest_late"), " needs to know when a job is late. Give "),
+            (ArgumentRef("max_wait"), ", deadlines or due dates."),
+        )
     if base.kind == "number":
         if isinstance(period, str) and period == "1d":
             raise InputError(
@@ -180,9 +223,8 @@ def read_request(
             f" that does is {base.words(next(divisors) * unit)}.",
         )
     gap = None if max_gap is None else base.read_span(max_gap, "max_gap")
-    return TimetableRequest(
-        whole_number(runs, "runs", 1), period, step, read_offsets(keep, "keep", period, base), gap
-    )
+    kept = read_offsets(keep, "keep", period, base)
+    return TimetableRequest(whole_number(runs, "runs", 1), period, step, kept, gap, fewest_late)
 
 
 def fit_timetable(
@@ -195,11 +237,12 @@ def fit_timetable(
     max_gap: Span | None = None,
     backend: Backend | None = None,
     progress: Progress | None = None,
+    fewest_late: bool = False,
 ) -> Timetable:
     """Return the `runs` times in a period that give the least total wait over the whole log.
 
     It is exact, obeys the problem's rules and counts its weights. Those left behind take the next
-    run. Deadlines do not bind it: its schedule lists the jobs that are `late`.
+    run. Deadlines do not bind it: its schedule lists the jobs that are `late`, with a warning.
 
     Parameters
     ----------
@@ -214,16 +257,31 @@ def fit_timetable(
         Runs that must stay: offsets into the period, or times such as "09:00" and "Mon 09:00".
     max_gap
         The longest time without a run within open hours, counting from opening and to closing.
+    fewest_late
+        Seek the fewest late jobs, and only then the least wait. That is exact unless full runs make
+        jobs late.
     """
     ticks = tick_problem(problem)
-    request = read_request(ticks, runs, period, step, keep, max_gap)
+    request = read_request(ticks, runs, period, step, keep, max_gap, fewest_late)
     chosen = choose_backend(backend, len(ticks))
-    return fitted(request, request.slots(ticks), chosen, WorkerPool(None, progress))
+    timetable = fitted(request, request.slots(ticks), chosen, WorkerPool(None, progress))
+    if notice := unused_limits(timetable):
+        warn(notice)
+    return timetable
 
 
-def best_offsets(
+def unused_limits(timetable: Timetable) -> str:
+    if timetable.least_late is not None or not len(timetable.schedule.late):
+        return ""
+    return (
+        "The limits on waiting were not used: the times are for the least wait, and leave jobs "
+        "late. For the fewest late, pass fewest_late=True (--fewest-late)."
+    )
+
+
+def best_places(
     slots: Slots, request: TimetableRequest, backend: str, workers: WorkerPool
-) -> Ints:
+) -> BestPlaces:
     base, groups = slots.clock.base, slots.limit_rows()
     groups["keep"] = slots.kept_rows(np.array([*map(base.ticks_in, request.keep)], np.int64))
     if request.max_gap is not None:
@@ -231,17 +289,14 @@ def best_offsets(
     rows, cycle = CycleRows.joined(groups.values()), slots.cycle()
     if (counts := feasible_counts(cycle.equal_loads(request.runs), request.runs, rows)) is None:
         raise slots.explain(request.runs, groups)
-    return slots.offsets[
-        cycle.best_places(counts, request.runs, rows, load_kernels(backend), workers)
-    ]
+    if request.fewest_late:
+        return with_fewest_late(slots, counts, request.runs, rows, backend, workers)
+    return BestPlaces(cycle.best_places(counts, request.runs, rows, load_kernels(backend), workers))
 
 
 def fitted(request: TimetableRequest, slots: Slots, backend: str, workers: WorkerPool) -> Timetable:
-    problem, clock, offsets = (
-        slots.problem,
-        slots.clock,
-        best_offsets(slots, request, backend, workers),
-    )
+    problem, clock, best = slots.problem, slots.clock, best_places(slots, request, backend, workers)
+    offsets = slots.offsets[best.places]
     schedule, run = by_wall_clock(problem, clock, offsets, backend)
     base, count = clock.base, len(offsets)
 
@@ -265,7 +320,13 @@ def fitted(request: TimetableRequest, slots: Slots, backend: str, workers: Worke
         for at, offset in enumerate(offsets.tolist())
     ]
     return Timetable(
-        base.spans(offsets), base.total(clock.period), schedule, _clock=clock, _runs=runs
+        base.spans(offsets),
+        base.total(clock.period),
+        schedule,
+        _clock=clock,
+        _runs=runs,
+        least_late=best.least_late,
+        is_optimal=best.is_optimal,
     )
 
 

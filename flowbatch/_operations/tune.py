@@ -226,8 +226,12 @@ def timer_of(server: Server | None, timer: Timer, problem: TickProblem) -> Timer
 
 
 def servers_step(problem: TickProblem, pickup: bool) -> Fraction:
-    """The step of the delays to try: a millisecond, or a microsecond for quick batches."""
+    """The step of the delays to try: a millisecond, or a microsecond for quick batches. Where
+    people start the batches, it is a second, or a minute if the log is kept in those.
+    """
     if problem.base.kind == "number":
         return jobs_of(problem).unit
-    is_slow = problem.duration * problem.base.unit >= Fraction(1, 50)
+    if (duration := problem.duration * problem.base.unit) >= SERVERS_LONGEST_BATCH:
+        return Fraction(1 if problem.base.unit % 60 else 60)
+    is_slow = duration >= Fraction(1, 50)
     return Fraction(1, 1000 if pickup or is_slow else 10**6)

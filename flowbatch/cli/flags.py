@@ -216,6 +216,7 @@ def add_timetable(parser: Parser) -> None:
     add("--step", metavar="SPAN", help="the grid on which runs lie (default: 1min)")
     add("--keep", metavar="TIMES", action="append", default=[], help="runs that must stay")
     add("--max-gap", metavar="SPAN", help="longest time without a run, within open hours")
+    add("--fewest-late", action="store_true", help="the fewest late jobs, and then the least wait")
     add("--timetable", metavar="TIMES", help="today's times, or their file, to score beside it")
     add(
         "--no-holdout",

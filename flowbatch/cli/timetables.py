@@ -4,6 +4,7 @@ import os
 import re
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 
 import flowbatch as fb
 from flowbatch import io
@@ -76,6 +77,8 @@ def assessments(
         keep=offsets(work, keep, "--keep"),
         max_gap=log.span(options.max_gap, "--max-gap"),
         own=offsets(work, own.times, "--timetable") or None,
+        fewest_late=options.fewest_late,
+        percentile=options.percentile,
         hold_out=not options.no_holdout,
         **work.running,
     )
@@ -126,30 +129,51 @@ def mean_wait(schedule: fb.Schedule | None) -> Fraction | None:
     return figures.get("weighted_mean_wait", figures.get("mean_wait"))
 
 
+def on_time(schedule: fb.Schedule | None) -> Fraction | None:
+    return None if schedule is None else 1 - Fraction(len(schedule.late), len(schedule.served))
+
+
 def range_point(assessment: fb.Assessment) -> Figures:
-    return {
+    whole, held_out = assessment.timetable.schedule, assessment.held_out.get("fitted")
+    point = {
         "runs": len(assessment.timetable),
         "mean_wait": mean_wait(assessment.timetable.schedule),
         "held_out_mean_wait": mean_wait(assessment.held_out.get("fitted")),
         "even_held_out_mean_wait": mean_wait(assessment.held_out.get("even")),
         "times": ",".join(run["time"] for run in assessment.timetable.figures()["runs"]),
     }
+    if assessment.can_be_late:
+        point |= {"on_time": on_time(whole), "held_out_on_time": on_time(held_out)}
+    wanted = ("least_late", "is_optimal", "percentile_wait", "percentile_flow_time")
+    figures = whole.figures() | assessment.timetable.figures()
+    return point | {key: figures[key] for key in wanted if key in figures}
 
 
-def range_table(problem: fb.Problem, points: list[Figures]) -> str:
-    rows = [["runs", "mean wait", "saves", "held out", "even spacing, held out"]]
-    for before, point in zip([None, *points], points, strict=False):
-        saved = None if before is None else before["mean_wait"] - point["mean_wait"]
-        spans = (
-            point["mean_wait"],
-            saved,
-            point["held_out_mean_wait"],
-            point["even_held_out_mean_wait"],
-        )
-        rows.append(
-            [str(point["runs"]), *("" if s is None else problem.format_span(s) for s in spans)]
-        )
-    return table(rows)
+def range_table(problem: fb.Problem, points: list[Figures], percent: float | None) -> str:
+    def spans(key: str) -> list[str]:
+        return ["" if point[key] is None else problem.format_span(point[key]) for point in points]
+
+    def shares(key: str) -> list[str]:
+        """Rounded down, so that they promise no more than is kept."""
+        return ["" if p[key] is None else f"{p[key] * 1000 // 1 / 10:.1f}%" for p in points]
+
+    saved = (last["mean_wait"] - point["mean_wait"] for last, point in pairwise(points))
+    columns = {
+        "runs": [str(point["runs"]) for point in points],
+        "mean wait": spans("mean_wait"),
+        "saves": ["", *map(problem.format_span, saved)],
+        "held out": spans("held_out_mean_wait"),
+        "even spacing, held out": spans("even_held_out_mean_wait"),
+    }
+    if percent is not None:
+        columns[f"p{percent} wait"] = spans("percentile_wait")
+        columns[f"p{percent} flow time"] = spans("percentile_flow_time")
+    if "on_time" in points[0]:
+        columns |= {"on time": shares("on_time"), "on time, held out": shares("held_out_on_time")}
+    text = table([[*columns], *zip(*columns.values(), strict=True)])
+    if unproven := [str(point["runs"]) for point in points if not point.get("is_optimal", True)]:
+        text += f"\nRuns fill up, so the times for {', '.join(unproven)} are only the best found."
+    return text
 
 
 def range_report(work: Workload, found: list[list[fb.Assessment]]) -> Report:
@@ -158,7 +182,7 @@ def range_report(work: Workload, found: list[list[fb.Assessment]]) -> Report:
     for queue, problem, series in zip(work.queues, work.problems, found, strict=True):
         own = [named(queue) | range_point(one) for one in series]
         points += own
-        tables.append(work.title(queue) + range_table(problem, own))
+        tables.append(work.title(queue) + range_table(problem, own, work.options.percentile))
         panels.append(Panel(queue.name, partial(fb.plot.runs, series)))
     return Report(
         text=lambda: f"{results.heading(work)}\n" + "\n\n".join(tables),

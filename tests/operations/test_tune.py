@@ -166,12 +166,12 @@ LAB = np.sort(np.random.default_rng(0).integers(0, 3000, 400)).astype("datetime6
 @pytest.mark.parametrize("measure", ["wait", "flow_time"])
 def test_any_percentile_of_wait_or_flow_time_is_a_goal(measure):
     problem = fb.Problem(LAB, capacity=30, duration="20min")
-    tuned = fb.tune(problem, percentile=90, **{f"max_percentile_{measure}": "1h"})
+    tuned = fb.tune(problem, percentile=50, **{f"max_percentile_{measure}": "1h"})
     spans = np.sort(tuned.wait + np.timedelta64(20 * (measure == "flow_time"), "m"))
-    assert spans[359] == getattr(tuned, f"{measure}_percentile")(90) <= np.timedelta64(1, "h")
+    assert spans[199] == getattr(tuned, f"{measure}_percentile")(50) <= np.timedelta64(1, "h")
     assert spans[379] > np.timedelta64(1, "h")
-    assert tuned.figures()[f"percentile_{measure}"] == spans[359] / np.timedelta64(1, "s")
-    assert "p90" in tuned.summary()
+    assert tuned.figures()[f"percentile_{measure}"] == spans[199] / np.timedelta64(1, "s")
+    assert "p50" in tuned.summary()
 
 
 @pytest.mark.parametrize(

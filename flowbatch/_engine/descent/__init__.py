@@ -7,5 +7,5 @@ time at which a move may start a batch, a *row* is one constraint on the starts 
 *window* is a run of batches that is improved by itself, and a *draft* is a plan to descend from.
 
 `passes.py` is the way in. `windows.py` and `move.py` descend on a log, and `cycle.py` and
-`slots.py` on a timetable.
+`slots.py` on a timetable. `fewest_late.py` puts late jobs before its wait.
 """

@@ -49,6 +49,9 @@ class CycleRows(NamedTuple):
     def room(self, runs: int) -> Ints:
         return self.most - self.laps * runs
 
+    def runs_within(self, x: Ints, runs: int) -> Ints:
+        return np.asarray(x[self.last] - x[self.first] + self.laps * runs)
+
 
 def feasible_counts(target: Ints, runs: int, rows: CycleRows) -> Ints | None:
     """The greatest counts under `target` that obey the rows, or None if no counts do.
@@ -71,9 +74,16 @@ def places_of(x: Ints, runs: int) -> Ints:
 
 
 class Cycle:
-    """`jobs` are released at slots, none in the first period. `times` are the slots' own."""
+    """`jobs` are released at slots, none in the first period. `times` are the slots' own.
 
-    def __init__(self, jobs: Jobs, times: Ints, places: int) -> None:
+    Each of the `windows` costs its `most` if it holds no run. That is convex in a difference of two
+    counts, so the descent stays exact.
+    """
+
+    def __init__(
+        self, jobs: Jobs, times: Ints, places: int, windows: CycleRows | None = None
+    ) -> None:
+        self.windows = CycleRows.joined([]) if windows is None else windows
         self.jobs, self.places, self.gaps = jobs, places, np.diff(times, append=times[-1])
         # The network has one gap for each place. A slot's own is a multiple of it, as at a weekend.
         self.times, unit = times, np.maximum(np.gcd.reduce(self.gaps.reshape(-1, places)), 1)
@@ -118,7 +128,7 @@ class Cycle:
     def only(self, kept: Ints) -> "Cycle":
         slots = self.starts(kept)
         jobs = replace(self.jobs, release=slots.searchsorted(self.jobs.release))
-        return Cycle(jobs, self.times[slots], len(kept))
+        return Cycle(jobs, self.times[slots], len(kept), self.windows.only(kept))
 
     def descend(
         self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels, workers: WorkerPool
@@ -132,13 +142,26 @@ class Cycle:
         """What the best move adds to each count, or None if no move gains."""
         places = places_of(x, runs)
         network = RingNetwork(self.places)
-        tight = x[rows.last] - x[rows.first] == rows.room(runs)
+        tight = rows.runs_within(x, runs) == rows.most
         network.tie(rows.last[tight], rows.first[tight])
         if places[0] > 0:  # no run at the first place, so the link goes on round the ring
             network.tie(np.array([self.places - 1]), np.array([0]))
         for layer, below, weight in self.jobs.layers():
             self.add_layer(network, layer, weight - below, self.starts(places))
+        self.add_windows(network, self.windows.runs_within(x, runs))
         return network.min_cut(self.ring, linked=increments(x)[1:] == 0, kernels=kernels)
+
+    def add_windows(self, network: RingNetwork, held: Ints) -> None:
+        """A window gains a run if just its last place is in the cut, and loses one if just its
+        first is.
+        """
+        first, last, _, cost = self.windows
+        network.supply(first[held <= 1], -cost[held <= 1])
+        network.supply(last[held == 0], cost[held == 0])
+        both = network.add_nodes(np.count_nonzero(held == 1))
+        network.supply(both, cost[held == 1])
+        network.tie(both, first[held == 1])
+        network.tie(both, last[held == 1])
 
     def add_layer(self, network: RingNetwork, jobs: Jobs, weight: int, starts: Ints) -> None:
         """The supply and ramps of some jobs, as in `move_network` but added up by place."""

@@ -8,6 +8,7 @@ import numpy as np
 from flowbatch import _limits
 from flowbatch._arrays import int_range, tally
 from flowbatch._engine.descent.cycle import Cycle, CycleRows, feasible_counts
+from flowbatch._engine.descent.ring_network import distinct_pairs
 from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.jobs import Jobs
@@ -103,21 +104,38 @@ class Slots:
         later = tally(period)[::-1].cumsum()[::-1]
         return int((int_range(len(later)) - (-later // seats)).max()) + 2
 
-    def cycle(self) -> Cycle:
+    def windows(self) -> CycleRows:
+        """Those in which jobs need a run so as not to be late, with how many jobs have each."""
+        problem, places = self.problem, len(self.offsets)
+        first = self.times.searchsorted(problem.release).astype(np.int64) - 1
+        last = self.times.searchsorted(problem.last_on_time, "right") - 1
+        last = last.clip(first, first + places)  # a whole period has a run
+        shapes, which = distinct_pairs(first % places, last - first)
+        first, last = first[shapes], last[shapes]
+        laps = last // places - first // places
+        return CycleRows(first % places, last % places, laps, tally(which, len(shapes)))
+
+    def cycle(self, *, windows_first: bool = False) -> Cycle:
+        """With `windows_first`, a job with no run in its window costs more than any wait."""
         problem, order = self.problem, np.argsort(self.problem.release, kind="stable")
         weight = None if problem.weight is None else problem.weight.values[order]
         release = self.times.searchsorted(problem.release[order]).astype(np.int64)
-        # The rows stand for the machines, and deadlines do not bind a timetable.
+        # The rows stand for the machines, and windows for the deadlines.
         jobs = Jobs(release, np.full_like(release, NEVER), self.capacity, 0, 1, weight=weight)
         times = self.times - self.times[0]
         times //= np.gcd.reduce(times) or 1
-        if jobs.total_weight * int(times[-1]) > _limits.TOTAL:
+        most_wait = jobs.total_weight * int(times[-1])
+        if most_wait * (1 + 2 * len(jobs) * windows_first) > _limits.TOTAL:
             raise InputError(
                 "Totals could overflow. Round the weights, or make ",
                 ArgumentRef("step"),
                 " coarser.",
             )
-        return Cycle(jobs, times, len(self.offsets))
+        if not windows_first:
+            return Cycle(jobs, times, len(self.offsets))
+        windows = self.windows()
+        costs = windows.most * (most_wait + 1)
+        return Cycle(jobs, times, len(self.offsets), windows._replace(most=costs))
 
     def limit_rows(self) -> dict[str, CycleRows]:
         """By their real times, so that the runs fit on the night that the clocks change too."""

@@ -58,5 +58,11 @@ class Tuning:
     nearest_tries: int = 300
     """Numbers of runs to try on each side, to name the nearest that fits a timetable's rules."""
 
+    late_work: int = 30_000_000
+    most_late_tries: int = 3000
+    longest_shift: int = 2
+    """For the fewest late jobs where runs fill up: the jobs and the timetables to play from each
+    first one, and how many runs in a row move together. More may leave fewer late."""
+
 
 TUNING = Tuning()

@@ -1,6 +1,7 @@
 """Play a timeout or a timetable through a log."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -165,17 +166,17 @@ def at_intervals(problem: TickProblem, first: int, every: int, backend: str) -> 
     return replay.schedule(replay.play(AT_ONCE, lambda _: run_times), "timetable")
 
 
+def wall_clock_runs(clock: WallClock, offsets: Ints, until: int) -> RunTimes:
+    periods = until // clock.period + 3
+    clock.base.check_range(periods * clock.period)
+    wall = (int_range(periods)[:, None] * clock.period + offsets).ravel()
+    return RunTimes(clock.first_showing(wall), per_period=len(offsets))
+
+
 def by_wall_clock(
     problem: TickProblem, clock: WallClock, offsets: Ints, backend: str
 ) -> tuple[Schedule, Ints]:
     """The schedule with a run at these offsets in every period, and the run of each batch."""
-
-    def run_times(until: int) -> RunTimes:
-        periods = until // clock.period + 3
-        problem.base.check_range(periods * clock.period)
-        wall = (int_range(periods)[:, None] * clock.period + offsets).ravel()
-        return RunTimes(clock.first_showing(wall), per_period=len(offsets))
-
     replay = Replay(problem, backend)
-    departures = replay.play(AT_ONCE, run_times)
+    departures = replay.play(AT_ONCE, partial(wall_clock_runs, clock, offsets))
     return replay.schedule(departures, "timetable"), departures.runs % len(offsets)
