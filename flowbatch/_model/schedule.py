@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -15,6 +16,7 @@ from flowbatch._display import Block, Displayed, TableBlock
 from flowbatch._kernel import Ints
 from flowbatch._model.charges import read_charges
 from flowbatch._model.costs import Charges, Costs
+from flowbatch._model.frames import Columns, Tabular, pandas_frame
 from flowbatch._model.shop_summary import shop_figures, shop_rows
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._model.ticks import TickProblem
@@ -34,7 +36,7 @@ SUMMARY_FAMILIES = 16  # those with the most jobs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule(Displayed):
+class Schedule(Displayed, Tabular):
     """A plan for every batch, with times of the kind that the problem was given.
 
     Attributes
@@ -352,13 +354,18 @@ class Schedule(Displayed):
                     "a join to their frame would mix up the jobs. Pass index='input' to keep "
                     "that index, or index='job' for positions."
                 )
+        columns = self._columns()
+        del columns["job"]
+        return pandas_frame(columns, labels, self._zone)
+
+    def _columns(self) -> Columns:
         machine = self._machine_labels[self.batch]
         columns = {"batch": self.batch, "machine": machine, "start": self.start, "wait": self.wait}
         if (family := self.batch_family) is not None:
             columns["family"] = family[self.batch]
         if self._ticks.problem.due is not None:
             columns["lateness"] = self.lateness
-        return self._frame(columns, labels)
+        return {"job": self.served} | columns
 
     def batches_to_pandas(self) -> pd.DataFrame:
         """One row for each batch, indexed by batch: machine, start, size and any family.
@@ -377,20 +384,16 @@ class Schedule(Displayed):
         if self._ticks.problem.setups is not None:
             columns["setup"] = self.batch_setup
         labels = require("pandas", "pandas").Index(int_range(self.num_batches), name="batch")
-        return self._frame(columns, labels)
+        return pandas_frame(columns, labels, self._zone)
 
     @property
     def _machine_labels(self) -> NDArray[Any]:
         names = self.batch_machine_name
         return self.batch_machine if names is None else names
 
-    def _frame(self, columns: dict[str, NDArray[Any]], labels: Any) -> pd.DataFrame:
-        pandas = require("pandas", "pandas")
-        frame: pd.DataFrame = pandas.DataFrame(columns, index=labels)
-        if (zone := self._base.tzinfo) is not None:
-            for name in columns.keys() & {"start", "end"}:
-                frame[name] = pandas.to_datetime(frame[name], utc=True).dt.tz_convert(zone)
-        return frame
+    @property
+    def _zone(self) -> dt.tzinfo | None:
+        return self._base.tzinfo
 
 
 def quality(problem: TickProblem, relative_gap: Fraction) -> str:

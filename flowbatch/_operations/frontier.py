@@ -16,13 +16,14 @@ from flowbatch._engine.trade_off import Point, spread
 from flowbatch._kernel import Ints
 from flowbatch._model.charges import read_charges, warn_of_idle_costs
 from flowbatch._model.costs import Bill, Costs, Money
+from flowbatch._model.frames import Columns, Tabular, pandas_frame
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, in_money, quality, tick_schedule
 from flowbatch._model.shop_view.view import as_shop
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import jobs_of, with_charges
 from flowbatch._operations.solve import solve
-from flowbatch._options import optional_number, require, whole_number
+from flowbatch._options import optional_number, whole_number
 from flowbatch.text import amount_in_words
 from flowbatch.typing import Backend, Figures, Method, Progress
 
@@ -33,7 +34,7 @@ TABLE_ROWS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frontier(Displayed):
+class Frontier(Displayed, Tabular):
     """The best plan for each number of batches, from the fewest to where nothing improves.
 
     Attributes
@@ -174,10 +175,12 @@ class Frontier(Displayed):
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each point, with its number of batches, its waits and any costs."""
+        return pandas_frame(self._columns(), None, None)
+
+    def _columns(self) -> Columns:
         columns = {name: getattr(self, name) for name in ("num_batches", *Totals._fields)}
         columns |= {name: self._billed(name) for bill in self._bills[:1] for name in bill.figures()}
-        frame: pd.DataFrame = require("pandas", "pandas").DataFrame(columns)
-        return frame
+        return columns
 
     def __len__(self) -> int:
         return len(self.num_batches)

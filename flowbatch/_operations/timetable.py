@@ -19,12 +19,13 @@ from flowbatch._engine.refusals import check_one_duration, check_one_family
 from flowbatch._engine.replay.play import by_wall_clock
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._kernel import Ints
+from flowbatch._model.frames import Columns, Tabular, pandas_frame
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.rules import BusyUntil, NotBefore
 from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._model.tick_schedule import lowest_free
 from flowbatch._model.ticks import TickProblem
-from flowbatch._options import require, whole_number
+from flowbatch._options import whole_number
 from flowbatch._time.clock_text import DAY, WEEK
 from flowbatch._time.units import common_unit
 from flowbatch._time.wall_clock import WallClock, read_offsets
@@ -47,7 +48,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Timetable(Displayed):
+class Timetable(Displayed, Tabular):
     """`times` are offsets into each `period`, and `schedule` is what they do on their own log.
 
     A period begins at midnight, on Monday for a week, or at 0. With `fewest_late`, no timetable
@@ -116,9 +117,17 @@ class Timetable(Displayed):
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each run: time, machine, mean_load, full and mean_wait."""
-        frame: pd.DataFrame = require("pandas", "pandas").DataFrame(self._runs)
-        frame["mean_wait"] = [self._clock.base.mean(run.mean_wait, 1) for run in self._runs]
-        return frame.drop(columns="offset")
+        return pandas_frame(self._columns(), None, None)
+
+    def _columns(self) -> Columns:
+        time, _, machine, mean_load, full, mean_wait = zip(*self._runs, strict=True)
+        return {
+            "time": np.array(time, object),
+            "machine": np.array(machine),
+            "mean_load": np.array(mean_load),
+            "full": np.array(full),
+            "mean_wait": self._clock.base.means([*mean_wait], 1),
+        }
 
     def __len__(self) -> int:
         return len(self.times)
