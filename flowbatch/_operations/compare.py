@@ -1,7 +1,7 @@
 """How far a schedule is from the optimum."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import ClassVar
 
@@ -10,7 +10,7 @@ from flowbatch._engine.interface import Request
 from flowbatch._engine.refusals import families_or_sizes
 from flowbatch._engine.routing import Resources, choose_method, open_engine
 from flowbatch._model.costs import Bill, Costs, Terms
-from flowbatch._model.problem import Problem, tick_problem
+from flowbatch._model.problem import Problem, public_problem, tick_problem
 from flowbatch._model.schedule import Schedule, in_money, tick_schedule, with_ticks
 from flowbatch._model.tick_schedule import TickSchedule
 from flowbatch._model.ticks import TickProblem
@@ -52,6 +52,8 @@ class Comparison(Displayed):
     is_bound: bool = False
     missed: bool = False
     cheapest: Schedule | None = None
+    _problem: Problem | None = field(default=None, kw_only=True)
+    _costs: Costs | None = field(default=None, kw_only=True)
 
     CAUTION: ClassVar[str] = (
         "The optimum knows every arrival in advance: it is a plan for booked work, and a bound on\n"
@@ -181,6 +183,12 @@ class Comparison(Displayed):
         )
 
 
+def question_of(comparison: Comparison) -> tuple[Problem, Costs | None]:
+    """One from an earlier version has only its schedule's problem."""
+    problem = comparison._problem or public_problem(tick_schedule(comparison.schedule).problem)
+    return problem, comparison._costs
+
+
 def measure_of(schedule: TickSchedule, *, by_flow_time: bool) -> Fraction:
     waiting = schedule.weighted_flow_time if by_flow_time else schedule.weighted_wait
     if schedule.problem.due is None:
@@ -222,6 +230,7 @@ def compare(
     if len(schedule.dropped):
         ticks = ticks.subset(schedule.served)
     found = by_wait(ticks, schedule, Resources(backend, threads, progress))
+    found = replace(found, _problem=problem, _costs=costs)
     if costs is None:
         return found
     if len(schedule.dropped):

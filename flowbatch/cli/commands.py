@@ -19,7 +19,6 @@ from flowbatch.cli.values import check_apart
 from flowbatch.cli.workload import Workload
 from flowbatch.typing import Method, Timer
 
-PLOT_POINTS, SEARCHED_POINTS = 60, 12  # the latter where each is a search of its own
 PLOT_QUEUES = 12
 
 
@@ -89,22 +88,14 @@ def compare(work: Workload) -> Report:
     check_apart(work.options, ["by"], ["best_timeout"])
     costs = charges(work.options, work.log)["costs"]
 
-    def draw(problem: fb.Problem, today: fb.Schedule, is_searched: bool, ax: Any) -> None:
-        points = SEARCHED_POINTS if is_searched else PLOT_POINTS
-        curve = fb.frontier(problem, max_points=points, costs=costs, **work.running)
-        fb.plot.frontier(curve, mark=today, ax=ax)
-
     found, tables, panels = [], [], []
     for queue, problem in zip(work.queues, work.problems, strict=True):
         with work.log.naming_rows([queue]):
             today = todays_schedule(work, queue, problem).with_percentile(work.options.percentile)
             found.append(fb.compare(problem, today, costs=costs, **work.running))
         tables.append(work.title(queue) + found[-1].table())
-        best = found[-1].same_batches
-        is_searched = bool(
-            (best and best.method in ("guided", "shop")) or (costs and costs.is_metered)
-        )
-        panels.append(Panel(queue.name, partial(draw, problem, found[-1].schedule, is_searched)))
+        draw = partial(fb.plot.comparison, found[-1], threads=work.options.threads)
+        panels.append(Panel(queue.name, draw))
     report = schedule_report(work, [one.schedule for one in found], *tables, fb.Comparison.CAUTION)
     report.figures, report.panels = partial(results.comparison_figures, work, found), panels
     return report

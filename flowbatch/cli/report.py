@@ -70,12 +70,13 @@ def plain(value: Any) -> Any:
 def draw(name: str, panels: list[Panel]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure((8, 1.5 + 3 * len(panels)), layout="constrained")
+    figure = Figure((11, 2 + 4 * len(panels)), layout="constrained")
     for ax, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
         panel.draw(ax=ax)
-        ax.set_title(printable(panel.title or ""), parse_math=False)
+        if panel.title is not None:
+            ax.title.set_text(f"{printable(panel.title)}. {ax.get_title()}")
     with io.replacing(name) as path:
-        figure.savefig(path, dpi=120)
+        figure.savefig(path, dpi=110)
 
 
 def check_targets(options: Namespace) -> None:

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import flowbatch as fb
+from flowbatch import io
 from flowbatch.cli.report import Panel, Report
 from flowbatch.cli.workload import Workload
 from flowbatch.text import amount_in_words, money_in_words, printable, table
@@ -135,12 +137,14 @@ def schedule_report(
     if work.options.percentile is not None:
         schedules = [one.with_percentile(work.options.percentile) for one in schedules]
     pairs = zip(work.queues, schedules, strict=True)
-    has_names = isinstance(work.arguments["machines"], list)
-    picture = fb.plot.machines if work.options.family or has_names else fb.plot.schedule
+
+    def picture(queue: io.Queue, schedule: fb.Schedule, ax: Any) -> None:
+        fb.plot.plan(schedule, ids=work.log.ids(queue), ax=ax)
+
     return Report(
         text=lambda: "\n\n".join([describe(work, schedules), *endings]),
         figures=lambda: with_groups(work, [one.figures() for one in schedules]) | more,
-        panels=[Panel(queue.name, partial(picture, one)) for queue, one in pairs],
+        panels=[Panel(queue.name, partial(picture, queue, one)) for queue, one in pairs],
         write_output=partial(work.log.write_plan, schedules=schedules),
         write_batches=partial(work.log.write_batches, schedules=schedules),
         write_loads=partial(work.log.write_loads, schedules=schedules),

@@ -117,7 +117,8 @@ def timetable_report(work: Workload, found: list[fb.Assessment]) -> Report:
             work, [one.figures() for one in schedules], [one.figures() for one in found]
         ),
         panels=[
-            Panel(queue.name, partial(fb.plot.timetable, one.timetable)) for queue, one in pairs
+            Panel(queue.name, partial(fb.plot.timetable, one.timetable, own=one.own))
+            for queue, one in pairs
         ],
         write_output=partial(work.log.write_records, records=plain(runs)),
     )

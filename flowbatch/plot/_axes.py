@@ -13,12 +13,14 @@ from flowbatch._kernel import Ints
 from flowbatch._options import require
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import NUMPY_UNITS
+from flowbatch.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e08214", "#c0392b", "#b8b8b8"
+LEAST_DAYS, MOST_DAYS_WITH_HOURS = 2, 9  # for marks at each day, with smaller ones at hours
 
 
 def axes_for(ax: Axes | None) -> Axes:
@@ -42,13 +44,38 @@ def positions(base: Timebase, ticks: Ints) -> NDArray[Any]:
     return np.asarray(times / 86_400 + epoch)
 
 
+def set_title(title: str, ax: Axes) -> None:
+    """Above any strip that stands on the axes."""
+    above = max((strip.get_position().y1 for strip in ax.child_axes), default=0)
+    has_strip = above > ax.get_position().y1 + 0.01
+    ax.set_title(printable(title), y=1.2 if has_strip else None, parse_math=False)
+
+
+def clock_axis(base: Timebase, ax: Axes) -> None:
+    """Each day is named in full where it begins, and the label says which days are shown."""
+    dates, zone = require("matplotlib.dates", "plot"), base.tzinfo
+    locator, (low, high) = dates.AutoDateLocator(tz=zone, minticks=4, maxticks=9), ax.get_xlim()
+    if LEAST_DAYS < high - low <= MOST_DAYS_WITH_HOURS:
+        locator = dates.DayLocator(tz=zone)
+        ax.xaxis.set_minor_locator(dates.HourLocator((6, 12, 18), tz=zone))
+        ax.xaxis.set_minor_formatter(dates.DateFormatter("%H", tz=zone))
+        ax.tick_params("x", which="minor", labelsize=7)
+        ax.tick_params("x", which="major", length=14)
+    day = "%a %d %b"
+    formats = ["%Y", "%b", day if high - low < 20 else "%d %b", "%H:%M", "%H:%M:%S", "%M:%S.%f"]
+    zeros = ["%Y", "%b %Y", formats[2], day, "%H:%M:%S", "%H:%M:%S"]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(
+        dates.ConciseDateFormatter(locator, zone, formats, zero_formats=zeros, show_offset=False)
+    )
+    first, last = (f"{dates.num2date(x, zone):%d %b %Y}" for x in (low, high - 1e-9))
+    ax.set_xlabel(" to ".join(dict.fromkeys([first, last])) + (f" ({zone})" if zone else ""))
+
+
 def time_axis(base: Timebase, ax: Axes) -> None:
     ax.set_xlabel("time")
     if base.kind == "clock":
-        dates = require("matplotlib.dates", "plot")
-        locator = dates.AutoDateLocator(tz=base.tzinfo)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=base.tzinfo))
+        clock_axis(base, ax)
     elif base.kind == "span":
         low, high = ax.get_xlim()
         if high - low > 300:  # put marks on round minutes or hours

@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-MOST_QUOTA_LINES = 60
+CLOSED = "#e8e8e8"
+MOST_MARKS = 60  # of one kind. More would hide the plan
 
 
 def calendar(own: TickSchedule, ax: Axes) -> None:
-    """Shade the time in which no batch may start, mark the rules, and draw the tariff on top."""
+    """Shade the time that is closed, mark the rules, and draw the tariff on top."""
     problem, limits = own.problem, ax.get_xlim()
     until = int(1.1 * max(problem.release.max(initial=0), own.starts.max(initial=0)))
     until += problem.duration
@@ -60,24 +61,26 @@ def add_to_legend(marks: dict[str, Artist], ax: Axes) -> None:
 def rule_marks(own: TickSchedule, until: int, ax: Axes) -> dict[str, Artist]:
     """Draw them, and return one of each for the legend."""
     problem, base, marks = own.problem, own.problem.base, dict[str, "Artist"]()
-    across = ax.get_xaxis_transform()
+    across, (low, high) = ax.get_xaxis_transform(), ax.get_xlim()
 
-    def shade(label: str, changes: Ints, is_open: Any, color: str, alpha: float) -> None:
-        if not is_open[np.append(changes[1:], until) > 0].all():
-            x = positions(base, np.append(changes, until).clip(-until, until))
-            marks[label] = ax.fill_between(
-                x, np.append(~is_open, False), step="post", color=color, alpha=alpha, lw=0,
-                transform=across, label=label,
+    def shade(changes: Ints, is_open: Any) -> None:
+        x = positions(base, np.append(changes, until).clip(-until, until))
+        if 0 < np.count_nonzero(~is_open & (x[1:] > low) & (x[:-1] < high)) <= MOST_MARKS:
+            marks["closed"] = ax.fill_between(
+                x, np.append(~is_open, False), step="post", color=CLOSED, lw=0, zorder=0,
+                transform=across, label="closed",
             )  # fmt: skip
 
     def lines(label: str, times: Any, color: str, style: Any = "dashed") -> None:
         x = positions(base, np.asarray(times))
         marks[label] = ax.vlines(x, 0, 1, color, style, label=label, lw=1, transform=across)
 
-    shade("closed", *problem.usable(until), "black", 0.08)
+    # A batch may not start just before a closure, but the time is not closed.
+    others = tuple(rule for rule in problem.rules if not isinstance(rule, Closed))
+    shade(*replace(problem, rules=others).usable(until))
     for rule in problem.rules:
         if isinstance(rule, Closed):
-            shade("closure", *rule.is_open(base, until, 0), RED, 0.15)
+            shade(*rule.is_open(base, until, 0))
         elif isinstance(rule, NotBefore):
             lines("earliest start", [base.tick_of(rule.time)], "black")
         elif isinstance(rule, BusyUntil):
@@ -85,7 +88,7 @@ def rule_marks(own: TickSchedule, until: int, ax: Axes) -> dict[str, Artist]:
             lines("busy until", ends, ORANGE)
         elif isinstance(rule, Quota):
             bounds = rule.bounds(problem, until)
-            if len(bounds) <= MOST_QUOTA_LINES:
+            if len(bounds) <= MOST_MARKS:
                 lines(f"quota of {rule.starts} begins", bounds, "black", "dotted")
     if own.replanned_at is not None:
         lines("planned again", [base.tick_of(own.replanned_at)], "black")
@@ -109,4 +112,4 @@ def tariff_strip(own: TickSchedule, tariff: Tariff, until: int, ax: Axes) -> Non
     strip.step(x, values, where="post", color=RED, lw=1)
     limits = 1.1 * min(values.min(), 0), 1.1 * max(values.max(), 0) or 1
     strip.set(ylabel=label, ylim=limits, xlim=ax.get_xlim())
-    strip.tick_params(labelbottom=False)
+    strip.tick_params(which="both", labelbottom=False)

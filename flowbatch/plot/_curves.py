@@ -1,25 +1,27 @@
-"""Pictures of trade-offs, and of a timetable among its arrivals."""
+"""Pictures of trade-offs."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._operations.assess import HELD_OUT_NAMES, Assessment
+from flowbatch._operations.compare import Comparison, question_of
 from flowbatch._operations.frontier import Frontier, problem_of
-from flowbatch._operations.timetable import Timetable, runs_of
-from flowbatch._time.clock_text import WEEK
+from flowbatch._operations.frontier import frontier as find_frontier
 from flowbatch.errors import InputError
-from flowbatch.plot._axes import BLUE, GREY, ORANGE, RED, axes_for, span_unit
+from flowbatch.plot._axes import BLUE, GREY, ORANGE, RED, axes_for, set_title, span_unit
 from flowbatch.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LABELLED_RUNS = 24
+    from flowbatch.typing import Backend
+
+USUAL_POINTS, SEARCHED_POINTS = 60, 12  # the latter where each is a search of its own
 
 
 def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | None = None) -> Axes:
@@ -51,21 +53,40 @@ def frontier(frontier: Frontier, *, mark: Schedule | None = None, ax: Axes | Non
     if problem.weight is not None:
         measure = f"weighted {measure}"
     ax.set(xlabel="batches", ylabel=f"{measure}{unit}")
+    set_title(f"The least {measure} for each number of batches", ax)
     ax.grid(alpha=0.25)
     return ax
+
+
+def comparison(
+    comparison: Comparison, *, ax: Axes | None = None, threads: int | None = None
+) -> Axes:
+    """Find a `frontier` for the same jobs, and draw it with the schedule marked."""
+    (problem, costs), best = question_of(comparison), comparison.same_batches
+    is_searched = (best and best.method in ("guided", "shop")) or (costs and costs.is_metered)
+    curve = find_frontier(
+        problem,
+        max_points=SEARCHED_POINTS if is_searched else USUAL_POINTS,
+        costs=costs,
+        backend=cast("Backend", (best or comparison.schedule).backend),
+        threads=threads,
+    )
+    return frontier(curve, mark=comparison.schedule, ax=ax)
 
 
 def costs_by_batches(frontier: Frontier, mark: Schedule | None, ax: Axes) -> Axes:
     figures = frontier.figures()
     dots = "o" if len(frontier) <= 40 else ""
-    for key, color in (("total", BLUE), ("wait", GREY), ("energy", RED), ("fee", "C2")):
-        costs = [float(point[f"{key}_cost"]) for point in figures["points"]]
+    colors = {"total": BLUE, "wait": GREY, "energy": RED, "fee": "C2"}
+    for key, color in (colors | {"late": "C4", "running": "C5", "setup": "C9"}).items():
+        costs = [float(point.get(f"{key}_cost", 0)) for point in figures["points"]]
         if any(costs) or key == "total":
             ax.plot(frontier.num_batches, costs, color=color, marker=dots, ms=4, label=key)
     if mark is not None and mark.total_cost is not None:
         ax.plot(mark.num_batches, mark.total_cost, "D", color=ORANGE, label=mark_label(mark))
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("batches")
+    set_title("What each number of batches costs", ax)
     ax.set_ylabel(cost_label(figures["currency"]), parse_math=False)
     ax.grid(alpha=0.25)
     ax.legend()
@@ -74,7 +95,8 @@ def costs_by_batches(frontier: Frontier, mark: Schedule | None, ax: Axes) -> Axe
 
 def mark_label(mark: Schedule) -> str:
     late = f", {len(mark.late):,} late" if len(mark.late) else ""
-    return f"{mark.method}: {mark.num_batches:,} batches{late}"
+    name = "your plan" if mark.method == "verified" else mark.method
+    return f"{name}: {mark.num_batches:,} batches{late}"
 
 
 def cost_label(currency: str) -> str:
@@ -106,70 +128,37 @@ def fleet(schedules: Mapping[int, Schedule | None], *, ax: Axes | None = None) -
     ax.locator_params(axis="x", integer=True)
     ax.grid(alpha=0.25)
     ax.legend(handles=lines, loc="lower left")
-    return ax
-
-
-def timetable(timetable: Timetable, *, ax: Axes | None = None) -> Axes:
-    """Draw the arrivals by their time in the period, and the runs among them."""
-    ax, (clock, lines) = axes_for(ax), runs_of(timetable)
-    length, wall = clock.period, clock.wall(tick_schedule(timetable.schedule).problem.release)
-    bins = min(168 if clock.length == WEEK else 96, length)
-    counts, edges = np.histogram(wall % length / length, bins, (0, 1))
-    ax.stairs(
-        counts / len(np.unique(wall // length)), edges, fill=True, color=GREY, label="arrivals"
-    )
-    times = [float(run.offset / clock.length) for run in lines]
-    ax.vlines(
-        times,
-        0,
-        1,
-        color=BLUE,
-        lw=min(2, 40 / len(times)),
-        transform=ax.get_xaxis_transform(),
-        label="runs",
-    )
-    for x, run in zip(times, lines, strict=True) if len(lines) <= LABELLED_RUNS else ():
-        ax.annotate(
-            run.time,
-            (x, 0.98),
-            xycoords=ax.get_xaxis_transform(),
-            rotation=90,
-            ha="right",
-            va="top",
-            color=BLUE,
-            size=8,
-        )
-    marks = 7 if bins == 168 else next(count for count in (8, 6, 5, 4, 2, 1) if length % count == 0)
-    ax.set_xticks(
-        np.arange(marks) / marks, [clock.words(length * at // marks) for at in range(marks)]
-    )
-    width = clock.base.words(clock.length / bins)
-    ax.set(xlim=(0, 1), xlabel="time in the period", ylabel=f"mean arrivals in {width}")
-    ax.margins(y=0.2)
-    ax.legend(loc="center left")
+    set_title("What each further machine buys", ax)
     return ax
 
 
 def runs(assessments: Sequence[Assessment], *, ax: Axes | None = None) -> Axes:
-    """Draw the mean wait against the number of runs: on the whole log, and held out."""
+    """Draw the mean wait against the number of runs: on the whole log, and held out.
+
+    With limits on waiting, it draws the share of jobs on time instead.
+    """
     ax, counts = axes_for(ax), [len(one.timetable) for one in assessments]
-    whole = [tick_schedule(one.timetable.schedule) for one in assessments]
-    scale, unit = span_unit(whole[0].problem.base, float(whole[-1].weighted_mean_wait))
-    ax.plot(
-        counts,
-        [one.weighted_mean_wait / scale for one in whole],
-        "o-",
-        color=BLUE,
-        label="fitted timetable, whole log",
-    )
-    for name, color in (("fitted", BLUE), ("even", ORANGE), ("optimum", GREY)):
+    whole = [one.timetable.schedule for one in assessments]
+    last, by_share = tick_schedule(whole[-1]), assessments[0].can_be_late
+    scale, unit = span_unit(last.problem.base, float(last.weighted_mean_wait))
+
+    def heights(schedules: Iterable[Schedule]) -> list[float]:
+        if by_share:
+            return [100 * (1 - len(one.late) / len(one.served)) for one in schedules]
+        return [float(tick_schedule(one).weighted_mean_wait) / scale for one in schedules]
+
+    ax.plot(counts, heights(whole), "o-", color=BLUE, label="fitted timetable, whole log")
+    for name, color in (("fitted", BLUE), ("even", ORANGE), ("optimum", GREY))[: 3 - by_share]:
         if all(name in one.held_out for one in assessments):
-            means = [
-                tick_schedule(one.held_out[name]).weighted_mean_wait / scale for one in assessments
-            ]
-            ax.plot(counts, means, ".--", color=color, label=f"{HELD_OUT_NAMES[name]}, held out")
-    ax.set(xlabel="runs in a period", ylabel=f"mean wait{unit}", ylim=(0, None))
+            held_out = heights(one.held_out[name] for one in assessments)
+            ax.plot(counts, held_out, ".--", color=color, label=f"{HELD_OUT_NAMES[name]}, held out")
+    if by_share:
+        ax.set(ylabel="jobs on time (%)", ylim=(0, 102), yticks=range(0, 101, 10))
+    else:
+        ax.set(ylabel=f"mean wait{unit}", ylim=(0, None))
+    ax.set_xlabel("runs in a period")
     ax.locator_params(axis="x", integer=True)
     ax.grid(alpha=0.25)
     ax.legend()
+    set_title("What each further run buys", ax)
     return ax

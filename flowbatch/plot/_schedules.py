@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._kernel import NEVER, Ints, Mask
+from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.schedule import Schedule, tick_schedule
 from flowbatch._model.tick_schedule import TickSchedule
-from flowbatch._options import require
 from flowbatch._time.timebase import Timebase
 from flowbatch.plot._axes import (
     BLUE,
@@ -23,18 +21,17 @@ from flowbatch.plot._axes import (
     axes_for,
     legend_beside,
     positions,
+    set_title,
     span_unit,
     time_axis,
 )
-from flowbatch.plot._calendar import calendar, time_away
-from flowbatch.text import printable
+from flowbatch.plot._calendar import calendar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MANY_JOBS = 150  # beyond this, a line for each job cannot be read
-COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9")  # C7 is grey
-SLICES = 400
+SLICES = 100  # more show shorter peaks, and more noise
 
 
 def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
@@ -46,61 +43,17 @@ def schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         windows(schedule, ax)
     calendar(own, ax)
     time_axis(own.problem.base, ax)
+    set_title(plan_title(schedule), ax)
     return ax
 
 
-def machines(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
-    """Draw a Gantt chart: a row for each machine, and a bar for each batch, coloured by family."""
-    ax, own = axes_for(ax), tick_schedule(schedule)
-    base, rows = own.problem.base, schedule.batch_machine
-    left, right = positions(base, own.starts), positions(base, own.starts + own.durations)
-    top, bottom = rows - 0.4, rows + 0.4
-    corners = np.array([[left, left, right, right], [top, bottom, bottom, top]]).T
-    polygons, bars, labels = require("matplotlib.collections", "plot").PolyCollection, [], []
-    for label, colour, chosen in family_colours(own):
-        # A white edge sets bars apart, but would hide narrow ones.
-        edge = "white" if own.problem.duration and len(rows) <= MANY_JOBS else colour
-        bars.append(polygons(corners[chosen], facecolors=colour, edgecolors=edge, lw=0.5))
-        labels.append(printable(label))
-        ax.add_collection(bars[-1])
-    if schedule.batch_family is None:
-        bars, labels = [], []
-    if (setups := own.setup_durations).any():
-        begins = positions(base, own.starts - setups)
-        corners = np.array([[begins, begins, left, left], [top, bottom, bottom, top]]).T
-        bars.append(
-            polygons(
-                corners[setups > 0], facecolors="white", edgecolors="black", hatch="/////", lw=0.5
-            )
-        )
-        labels.append("set-up")
-        ax.add_collection(bars[-1])
-    if len(late := np.unique(own.batch[np.isin(own.served, schedule.late)])):
-        bars += ax.plot(right[late], top[late], "v", color="black", ms=5)
-        labels.append("has a late job")
-    ax.autoscale_view()
-    time_axis(base, ax)
-    ax.set(ylim=(int(rows.max(initial=0)) + 0.5, -0.5), ylabel="machine")
-    ax.locator_params(axis="y", integer=True, min_n_ticks=1)
-    if names := [printable(str(machine.name)) for machine in own.problem.named_machines]:
-        ax.set_yticks(range(len(names)), names, parse_math=False)
-        ax.set(ylim=(len(names) - 0.5, -0.5), ylabel=None)
-    if away := time_away(own, ax):
-        bars, labels = [*bars, away], [*labels, "not available"]
-    if bars:
-        legend_beside(bars, labels, ax)
-    calendar(own, ax)
-    return ax
-
-
-def family_colours(own: TickSchedule) -> Iterator[tuple[str, str, Mask]]:
-    """A label, a colour and the batches of the families with the most jobs; and then the rest."""
-    jobs = np.bincount(own.family, own.sizes)
-    named = np.sort(np.argsort(-jobs, kind="stable")[: min(len(COLOURS), np.count_nonzero(jobs))])
-    for number, colour in zip(named.tolist(), COLOURS, strict=False):
-        yield str(own.problem.grouping.all[number].label), colour, own.family == number
-    if (others := ~np.isin(own.family, named)).any():
-        yield "others", GREY, others
+def plan_title(schedule: Schedule) -> str:
+    own = tick_schedule(schedule)
+    late = f", {len(schedule.late):,} late" if len(schedule.late) else ""
+    return (
+        f"{len(own.served):,} jobs in {len(own.starts):,} batches: "
+        f"mean wait {own.problem.base.words(own.mean_wait)}{late}"
+    )
 
 
 def windows(schedule: Schedule, ax: Axes) -> None:
@@ -134,7 +87,7 @@ def windows(schedule: Schedule, ax: Axes) -> None:
             ax.plot(release[jobs], row[jobs], style, color=RED, ms=width + 1, label=name)
     ax.locator_params(axis="y", integer=True)
     ax.set_ylabel("jobs, in release order")
-    ax.legend(loc="upper left")
+    legend_beside(*ax.get_legend_handles_labels(), ax)
 
 
 def over_time(own: TickSchedule, ax: Axes) -> None:
@@ -161,6 +114,7 @@ def over_time(own: TickSchedule, ax: Axes) -> None:
     median, p95 = (ranked(release[own.served], own.waits, share) for share in (0.5, 0.95))
     scale, unit = span_unit(base, float(own.wait_percentile(95)))
     tick, sizes = float(base.unit) / scale, own.sizes
+    running = np.diff(time_since(own.starts) - time_since(ends))
     strips: dict[str, dict[str, NDArray[Any]]] = {
         f"arrivals in\n{base.words(width * base.unit)}": {
             "arrivals": np.bincount(release // width, minlength=len(edges) - 1)
@@ -170,7 +124,7 @@ def over_time(own: TickSchedule, ax: Axes) -> None:
             "median": ranked(own.starts, sizes, 0.5),
             "largest": ranked(own.starts, sizes, 1),
         },
-        "machines\nin use": {"mean": np.diff(time_since(own.starts) - time_since(ends)) / width},
+        "machines\nbusy (%)": {"mean": 100 * running / (width * own.problem.machines)},
     }
     x = positions(base, edges)
     ax.set(xlim=(x[0], x[-1]), yticks=[], frame_on=False)
@@ -180,13 +134,13 @@ def over_time(own: TickSchedule, ax: Axes) -> None:
             strip.stairs(values, x, baseline=None, color=color, label=label)
         top = np.nan_to_num([*lines.values()]).max() or 1
         strip.set(ylabel=name, ylim=(0, top * (1.4 if len(lines) > 1 else 1.1)))
-        strip.tick_params(bottom=False, labelbottom=False)
+        strip.tick_params(which="both", bottom=False, labelbottom=False)
         if len(lines) > 1:
             strip.legend(loc="upper right", ncols=2, frameon=False, fontsize=8, borderpad=0)
 
 
 def slice_width(base: Timebase, least: float) -> int:
-    """In ticks: a round span, so that the slices do not beat against the hours or the days."""
+    """In ticks: a round span, that shows the rhythm of a day, or else evens it out."""
     tens = [factor * Fraction(10) ** power for power in range(-9, 19) for factor in (1, 2, 5)]
     if base.kind != "number":
         clock = (30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400, 7 * 86_400)

@@ -1,0 +1,143 @@
+"""A Gantt chart: a row for each machine, and a bar for each batch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flowbatch._kernel import Ints, Mask
+from flowbatch._model.loads import job_names, loads_of
+from flowbatch._model.schedule import Schedule, tick_schedule
+from flowbatch._model.tick_schedule import TickSchedule
+from flowbatch._options import require
+from flowbatch.plot import _schedules
+from flowbatch.plot._axes import GREY, axes_for, legend_beside, positions, set_title, time_axis
+from flowbatch.plot._calendar import calendar, time_away
+from flowbatch.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+COLOURS = ("#8fbfe0", "#f6b26b", "#93cf93", "#ee9a9a", "#c3aee0", "#c9a58f", "#f2b8dc", "#d9d97a")
+"""Pale, so that labels can be read on them."""
+
+HALF_BAR = 0.4  # of a row
+MOST_BARS = 150  # in a row. More are too thin to tell apart
+MOST_NUMBERED_ROWS = 24
+LEAST_POINTS, MOST_POINTS = 4.5, 8  # of a label's letters
+LETTER_WIDTH, LINE_HEIGHT = 0.62, 1.15  # as shares of those
+LEGEND_SHARE = 0.2  # of the axes' width, which the layout may yet give to the legend
+
+
+def plan(schedule: Schedule, *, ids: Iterable[Any] | None = None, ax: Axes | None = None) -> Axes:
+    """Draw `machines` where families or machines differ and it can be read, or else `schedule`."""
+    problem = tick_schedule(schedule).problem
+    is_legible = np.bincount(schedule.batch_machine).max(initial=0) <= MOST_BARS
+    if is_legible and (schedule.batch_family is not None or problem.named_machines):
+        return machines(schedule, ids=ids, ax=ax)
+    return _schedules.schedule(schedule, ax=ax)
+
+
+def machines(
+    schedule: Schedule, *, ax: Axes | None = None, ids: Iterable[Any] | None = None
+) -> Axes:
+    """Draw a Gantt chart: a row for each machine, and a bar for each batch, coloured by family.
+
+    A bar names its jobs where there is room: by their `ids`, or else by their index or number.
+    """
+    ax, own = axes_for(ax), tick_schedule(schedule)
+    base, rows, ends = own.problem.base, schedule.batch_machine, own.starts + own.durations
+    keys: list[tuple[Artist, str]] = []
+    for label, colour, chosen in family_colours(own):
+        # A white edge sets bars apart, but would hide narrow ones.
+        edge = "white" if own.problem.duration and len(rows) <= MOST_BARS else colour
+        drawn = bars(own, own.starts, ends, chosen, ax, facecolors=colour, edgecolors=edge)
+        keys += [(drawn, printable(label))] * (schedule.batch_family is not None)
+    if (setups := own.setup_durations).any():
+        style = {"facecolors": "white", "edgecolors": "black", "hatch": "/////"}
+        keys.append((bars(own, own.starts - setups, own.starts, setups > 0, ax, **style), "set-up"))
+    if len(late := np.unique(own.batch[np.isin(own.served, schedule.late)])):
+        middles = positions(base, own.starts[late] + own.durations[late] // 2)
+        (marks,) = ax.plot(middles, rows[late] - HALF_BAR, "v", color="black", ms=5)
+        keys.append((marks, "has a late job"))
+    ax.margins(x=0.02)
+    ax.autoscale_view()
+    time_axis(base, ax)
+    machine_axis(own, ax)
+    if away := time_away(own, ax):
+        keys.append((away, "not available"))
+    if keys:
+        legend_beside([handle for handle, _ in keys], [label for _, label in keys], ax)
+    calendar(own, ax)
+    set_title(_schedules.plan_title(schedule), ax)
+    label_bars(schedule, job_names(schedule, ids), ax)
+    return ax
+
+
+def bars(
+    own: TickSchedule, begins: Ints, ends: Ints, chosen: Mask, ax: Axes, **style: Any
+) -> Artist:
+    left, right = (positions(own.problem.base, times) for times in (begins, ends))
+    top, bottom = own.machines() - HALF_BAR, own.machines() + HALF_BAR
+    corners = np.array([[left, left, right, right], [top, bottom, bottom, top]]).T
+    polygons = require("matplotlib.collections", "plot").PolyCollection
+    return ax.add_collection(polygons(corners[chosen], lw=0.5, **style))
+
+
+def machine_axis(own: TickSchedule, ax: Axes) -> None:
+    names = [printable(str(machine.name)) for machine in own.problem.named_machines]
+    rows = len(names) or int(own.machines().max(initial=0)) + 1
+    ax.set_ylim(rows - 0.5, -0.5)
+    ax.set_axisbelow(True)
+    ax.grid(axis="x", alpha=0.4)
+    if names or rows <= MOST_NUMBERED_ROWS:
+        labels = names or [f"machine {number}" for number in range(rows)]
+        ax.set_yticks(range(rows), labels, parse_math=False)
+    else:
+        ax.set_ylabel("machine")
+        ax.locator_params(axis="y", integer=True)
+
+
+def label_bars(schedule: Schedule, names: list[str], ax: Axes) -> None:
+    """Upright, in as many lines as each bar holds."""
+    own, (low, high), (bottom, top) = tick_schedule(schedule), ax.get_xlim(), ax.get_ylim()
+    points = ax.bbox.size * 72 / ax.figure.dpi
+    left, right = (positions(own.problem.base, own.starts + own.durations * at) for at in (0, 1))
+    widths = (right - left) / (high - low) * points[0] * (1 - LEGEND_SHARE)
+    height = 2 * HALF_BAR * points[1] / (bottom - top)
+    if not (widths >= LEAST_POINTS).any():
+        return
+    for load in loads_of(schedule, names):
+        at, size = load.batch, float(np.clip(widths[load.batch], LEAST_POINTS, MOST_POINTS))
+        most_lines = 1 + math.floor((widths[at] - size) / (size * LINE_HEIGHT))
+        if lines := label_lines(load.jobs, int(height / (size * LETTER_WIDTH)), most_lines):
+            ax.text(
+                (left[at] + right[at]) / 2, schedule.batch_machine[at], "\n".join(lines),
+                rotation=90, ha="center", va="center", size=size, parse_math=False,
+            )  # fmt: skip
+
+
+def label_lines(jobs: list[str], letters: int, most_lines: int) -> list[str]:
+    """As many jobs as fit, and then how many more there are."""
+    for shown in range(min(len(jobs), letters * most_lines // 2), 0, -1):
+        lines = [""]
+        for word in (*jobs[:shown], *[f"+{len(jobs) - shown}"] * (shown < len(jobs))):
+            joined = f"{lines[-1]} {printable(word)}".lstrip()
+            lines[-1:] = [joined] if len(joined) <= letters else [lines[-1], printable(word)]
+        if len(lines) <= most_lines and max(map(len, lines)) <= letters:
+            return lines
+    return []
+
+
+def family_colours(own: TickSchedule) -> Iterator[tuple[str, str, Mask]]:
+    """A label, a colour and the batches of the families with the most jobs; and then the rest."""
+    jobs = np.bincount(own.family, own.sizes)
+    named = np.sort(np.argsort(-jobs, kind="stable")[: min(len(COLOURS), np.count_nonzero(jobs))])
+    for number, colour in zip(named.tolist(), COLOURS, strict=False):
+        yield str(own.problem.grouping.all[number].label), colour, own.family == number
+    if (others := ~np.isin(own.family, named)).any():
+        yield "others", GREY, others
