@@ -21,6 +21,7 @@ from flowbatch._operations.timetable import Timetable, fit_timetable
 from flowbatch._operations.tune import TunedSchedule, tune
 from flowbatch._proof.certificate import Certificate
 from flowbatch._proof.verify import verify
+from flowbatch._report.page import write_report
 from flowbatch.errors import (
     FlowbatchError,
     FlowbatchWarning,
@@ -82,4 +83,5 @@ __all__ = [
     "solve_many",
     "tune",
     "verify",
+    "write_report",
 ]

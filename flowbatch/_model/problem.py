@@ -250,6 +250,10 @@ class Problem:
         return f"<Problem: {', '.join([f'{len(self):,} jobs', *settings, *rules])}>"
 
     def _repr_html_(self) -> str:
+        return as_html(TableBlock.of(self.summary()))
+
+    def summary(self) -> dict[str, str]:
+        """Its main settings, for people to read."""
         rows = {"jobs": f"{len(self):,}", **self._settings()}
         if len(self):
             rows["releases"] = "{first_release_text} to {last_release_text}".format(
@@ -257,7 +261,7 @@ class Problem:
             )
         if self._ticks.rules:
             rows["rules"] = ", ".join(rule.noun for rule in self._ticks.rules)
-        return as_html(TableBlock.of(rows))
+        return rows
 
 
 def public_problem(ticks: TickProblem) -> Problem:

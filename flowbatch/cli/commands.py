@@ -33,8 +33,12 @@ def run(options: Namespace) -> None:
     if name := options.save_config:
         with io.replacing(name) as path:
             path.write_text(options.problem_file.to_toml(os.path.dirname(name)), "utf-8")
-    if options.plot:
-        import_module("matplotlib")  # if it is missing, say so before the work
+    for module, is_needed in (
+        ("matplotlib", options.plot or options.report),
+        ("jinja2", options.report),
+    ):
+        if is_needed:
+            import_module(module)  # if it is missing, say so before the work
     with progress_bar(options.command) as display:
         work = Workload(options, display)
         if options.plot and not 1 <= len(work.queues) <= PLOT_QUEUES:
@@ -43,7 +47,7 @@ def run(options: Namespace) -> None:
                 "leave one of them out."
             )
         report = COMMANDS[options.command](work)
-        report.write_files(options)
+        report.write_files(work)
     report.show(options)
 
 
@@ -57,6 +61,7 @@ def frontier(work: Workload) -> Report:
         text=lambda: f"{results.heading(work)}\n{curve}",
         figures=curve.figures,
         panels=[Panel(None, partial(fb.plot.frontier, curve))],
+        results=[curve],
         write_output=lambda name: work.log.write_records(name, plain(curve.figures()["points"])),
     )
 
@@ -98,6 +103,7 @@ def compare(work: Workload) -> Report:
         panels.append(Panel(queue.name, draw))
     report = schedule_report(work, [one.schedule for one in found], *tables, fb.Comparison.CAUTION)
     report.figures, report.panels = partial(results.comparison_figures, work, found), panels
+    report.results = found
     return report
 
 

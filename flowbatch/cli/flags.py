@@ -316,6 +316,7 @@ def add_output(parser: Parser, table: str | None, *, has_waits: bool) -> None:
     add("--plot", metavar="FILE", help="draw a picture (.png, .svg or .pdf)")
     if has_waits:
         add("--percentile", type=number, metavar="Q", help="also give it, of wait and flow time")
+    add("--report", metavar="FILE", help="write one page with the answer and a picture (.html)")
     add("--json", action="store_true", help="print one JSON object instead of a summary")
     add = parser.group("running")
     add("--backend", choices=get_args(Backend), help="default: compiled if it is installed")

@@ -1,18 +1,23 @@
 """What a command has to print, write and draw, and the doing of it."""
 
+import hashlib
 import json
 import os
+import shlex
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import flowbatch as fb
 from flowbatch import io
 from flowbatch.cli.flags import SIDE_FILES
+from flowbatch.cli.parser import as_words
 from flowbatch.cli.terminal import show
 from flowbatch.cli.values import files_named, flag
+from flowbatch.cli.workload import Workload
 from flowbatch.errors import InputError
 from flowbatch.text import printable
 from flowbatch.typing import Figures
@@ -20,7 +25,12 @@ from flowbatch.typing import Figures
 FORMAT_VERSION = 1
 """Of the JSON. Keys may be added, but those of a version keep their names and meanings."""
 
-ENDINGS = {"--plot": (".png", ".svg", ".pdf"), "--proof": (".json",), "--save-config": (".toml",)}
+ENDINGS = {
+    "--plot": (".png", ".svg", ".pdf"),
+    "--proof": (".json",),
+    "--report": (".html", ".htm"),
+    "--save-config": (".toml",),
+}
 
 
 class Panel(NamedTuple):
@@ -35,11 +45,13 @@ class Report:
     text: Callable[[], str]
     figures: Callable[[], Figures]
     panels: list[Panel]
+    results: Sequence[Any]  # for --report: one for each queue
     write_output: Callable[[str], None]
     write_batches: Callable[[str], None] | None = None
     write_loads: Callable[[str], None] | None = None
 
-    def write_files(self, options: Namespace) -> None:
+    def write_files(self, work: Workload) -> None:
+        options = work.options
         if options.output:
             self.write_output(options.output)
         if options.batches and self.write_batches:
@@ -48,6 +60,8 @@ class Report:
             self.write_loads(options.loads)
         if options.plot:
             draw(options.plot, self.panels)
+        if options.report:
+            write_page(work, self.results)
 
     def show(self, options: Namespace) -> None:
         if options.json:
@@ -79,16 +93,34 @@ def draw(name: str, panels: list[Panel]) -> None:
         figure.savefig(path, dpi=110)
 
 
+def input_files(options: Namespace) -> list[str]:
+    proof = options.proof if options.command == "verify" else None
+    side_files = (name for prefix in SIDE_FILES for name in files_named(options, prefix))
+    return [*options.file, *filter(None, [options.earlier, proof]), *side_files]
+
+
+def write_page(work: Workload, results: Sequence[Any]) -> None:
+    options = work.options
+    names = ["" if one.name is None else f"{options.by} {one.name}" for one in work.queues]
+    inputs = {"command": shlex.join(["flowbatch", options.command, *as_words(options.settings)])}
+    for name in filter(os.path.isfile, input_files(options)):
+        with open(name, "rb") as file:
+            inputs[f"file {name}"] = f"SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"
+    fb.write_report(
+        options.report,
+        dict(zip(names, results, strict=True)),
+        ids=dict(zip(names, map(work.log.ids, work.queues), strict=True)),
+        inputs=inputs,
+    )
+
+
 def check_targets(options: Namespace) -> None:
     """Refuse bad output paths before any work is done."""
-    inputs = [*options.file, *filter(None, [options.earlier])]
-    inputs += [name for prefix in SIDE_FILES for name in files_named(options, prefix)]
-    names = ("output", "batches", "loads", "plot", "save_config")
+    inputs = input_files(options)
+    names = ("output", "batches", "loads", "plot", "report", "save_config")
     targets = {flag(name): getattr(options, name) for name in names}
     if options.command == "solve":
         targets["--proof"] = options.proof
-    elif options.command == "verify" and options.proof:
-        inputs.append(options.proof)
     seen: dict[Path, str] = {}
     for option, name in targets.items():
         if name is None:

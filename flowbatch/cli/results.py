@@ -145,6 +145,7 @@ def schedule_report(
         text=lambda: "\n\n".join([describe(work, schedules), *endings]),
         figures=lambda: with_groups(work, [one.figures() for one in schedules]) | more,
         panels=[Panel(queue.name, partial(picture, queue, one)) for queue, one in pairs],
+        results=schedules,
         write_output=partial(work.log.write_plan, schedules=schedules),
         write_batches=partial(work.log.write_batches, schedules=schedules),
         write_loads=partial(work.log.write_loads, schedules=schedules),

@@ -107,17 +107,15 @@ def fleet_report(work: Workload, sizes: range, paid: Charges) -> Report:
         keys = (*FLEET_FIGURES, *(results.BILL if paid["costs"] else ()))
         keys += ("num_late", "total_lateness") * bool(work.options.due)
         points.append(point | {key: total.get(key) for key in keys})
-    panels = [
-        Panel(
-            queue.name,
-            partial(fb.plot.fleet, {n: of[at] if of else None for n, of in found.items()}),
-        )
-        for at, queue in enumerate(work.queues)
+    fleets = [
+        {n: of[at] if of else None for n, of in found.items()} for at in range(len(work.queues))
     ]
+    pairs = zip(work.queues, fleets, strict=True)
     return Report(
         text=lambda: f"{results.heading(work)}\n{fleet_table(work, points, paid['costs'])}",
         figures=lambda: {"num_jobs": sum(map(len, work.problems)), "points": points},
-        panels=panels,
+        panels=[Panel(queue.name, partial(fb.plot.fleet, fleet)) for queue, fleet in pairs],
+        results=fleets,
         write_output=partial(work.log.write_records, records=plain(points)),
     )
 

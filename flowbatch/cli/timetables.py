@@ -120,6 +120,7 @@ def timetable_report(work: Workload, found: list[fb.Assessment]) -> Report:
             Panel(queue.name, partial(fb.plot.timetable, one.timetable, own=one.own))
             for queue, one in pairs
         ],
+        results=found,
         write_output=partial(work.log.write_records, records=plain(runs)),
     )
 
@@ -189,5 +190,6 @@ def range_report(work: Workload, found: list[list[fb.Assessment]]) -> Report:
         text=lambda: f"{results.heading(work)}\n" + "\n\n".join(tables),
         figures=lambda: {"num_jobs": sum(map(len, work.problems)), "points": points},
         panels=panels,
+        results=found,
         write_output=partial(work.log.write_records, records=plain(points)),
     )

@@ -11,6 +11,7 @@ from flowbatch._options import require
 
 require("pyarrow", "cli")
 
+from flowbatch._files import replacing
 from flowbatch._time.column import Column
 from flowbatch.io._closures import read_closures
 from flowbatch.io._durations import read_durations, read_families
@@ -20,7 +21,7 @@ from flowbatch.io._parsing import Queue
 from flowbatch.io._side_file import SideOptions
 from flowbatch.io._tariffs import read_tariff
 from flowbatch.io._timetables import StoredTimetable, read_timetable
-from flowbatch.io._writing import TABLE_ENDINGS, is_same_file, replacing
+from flowbatch.io._writing import TABLE_ENDINGS, is_same_file
 
 __all__ = [
     "TABLE_ENDINGS",

@@ -5,10 +5,8 @@ import datetime as dt
 import math
 import os
 import re
-import shutil
-import uuid
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection
+from contextlib import suppress
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
@@ -18,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flowbatch._files import replacing
 from flowbatch._options import require
 from flowbatch.errors import InputError
 from flowbatch.io._cells import (
@@ -51,23 +50,6 @@ class OutputColumn(NamedTuple):
         return (
             [Decimal(text) if text else None for text in cells] if self.holds is Decimal else cells
         )
-
-
-@contextmanager
-def replacing(name: str) -> Iterator[Path]:
-    """Yield a temporary path that takes the target's place if all goes well."""
-    target = Path(os.path.realpath(name))
-    temporary = target.with_name(f".{uuid.uuid4().hex}{Path(name).suffix}")
-    try:
-        yield temporary
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {name}: {error.strerror or error}.") from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 def is_same_file(name: str, source: str) -> bool:
