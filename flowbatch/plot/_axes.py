@@ -85,7 +85,10 @@ def time_axis(base: Timebase, ax: Axes) -> None:
                     require("matplotlib.ticker", "plot").MultipleLocator(step)
                 )
         seconds = Timebase("span", NUMPY_UNITS["us"], 0, Fraction(1))
-        ax.xaxis.set_major_formatter(lambda x, _: seconds.time_words(round(x * 10**6)))
+        ending = ":00" * (high - low > 300)
+        ax.xaxis.set_major_formatter(
+            lambda x, _: seconds.time_words(round(x * 10**6)).removesuffix(ending)
+        )
 
 
 def span_unit(base: Timebase, typical: float) -> tuple[float, str]:

@@ -29,7 +29,7 @@ HALF_BAR = 0.4  # of a row
 MOST_BARS = 150  # in a row. More are too thin to tell apart
 MOST_NUMBERED_ROWS = 24
 LEAST_POINTS, MOST_POINTS = 4.5, 8  # of a label's letters
-LETTER_WIDTH, LINE_HEIGHT = 0.62, 1.15  # as shares of those
+LETTER_WIDTH, LINE_HEIGHT = 0.7, 1.15  # as shares of those
 LEGEND_SHARE = 0.2  # of the axes' width, which the layout may yet give to the legend
 
 
