@@ -5,10 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from flowbatch._kernel import NEVER
 from flowbatch._model.costs import NOT_NEGATIVE
 from flowbatch._model.ticks import TickProblem
 from flowbatch._time.meter import Meter
-from flowbatch._time.steps import PiecewiseLinear
+from flowbatch._time.steps import PiecewiseLinear, covering
 from flowbatch._time.units import common_unit
 from flowbatch.errors import InputError
 
@@ -51,6 +52,7 @@ def batch_costs(
     assert tariff is not None
     costs = tariff.by_start(problem.base, until, duration, step, unit)
     if tariff.lowest < 0 and costs.values.min() < 0:
+        costs = dear_where_no_job_waits(costs, problem, step)
         usable = replace(problem, duration=duration).usable(until).coarser(step)
         steps = np.concatenate(
             [[0, until // step], costs.changes, usable.changes, usable.changes - 1]
@@ -63,3 +65,14 @@ def batch_costs(
                 NOT_NEGATIVE,
             )
     return costs
+
+
+def dear_where_no_job_waits(
+    costs: PiecewiseLinear, problem: TickProblem, step: int
+) -> PiecewiseLinear:
+    """Between one job's latest start and the next release, only an empty batch could start."""
+    is_waiting = covering([(problem.release, problem.latest + 1)]).coarser(step)
+    changes = np.union1d(costs.changes, is_waiting.changes[is_waiting.changes < NEVER // step])
+    is_real, slopes = is_waiting.at(changes.clip(0)), costs.slopes[costs.piece_at(changes)]
+    values = np.where(is_real, costs.at(changes), max(costs.values.max(), 0))
+    return PiecewiseLinear(changes, values, np.where(is_real, slopes, 0))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flowbatch._time.clock_text import DAY, parse_time_of_day
+from flowbatch._time.containers import as_python
 from flowbatch._time.periods import ISO_DATE, RANGE, Period, is_pair, parse_iso, read_period
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError
@@ -17,6 +18,7 @@ PART_OF_A_DAY = re.compile(rf"({ISO_DATE.pattern})[ T]+{RANGE.pattern}")
 
 def read_closures(value: Any, base: Timebase) -> tuple[Period, ...]:
     """One closure or several. Two dates in a list are two days, and in a tuple a range."""
+    value = as_python(value)
     if isinstance(value, list) and is_pair(value) and all(map(midnight_date, value)):
         if not all(map(whole_date, value)):
             raise InputError(

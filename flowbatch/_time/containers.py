@@ -22,6 +22,8 @@ def to_array(source: Any, name: str) -> Converted:
         pairs = zip(source.data.flat, np.ma.getmaskarray(source).flat, strict=True)
         kept = [None if masked else value for value, masked in pairs]
         return np.array(kept, object).reshape(source.shape), None
+    if isinstance(source, np.ndarray) and source.dtype.kind == "T":  # which may hold gaps
+        return source.astype(object), None
     if isinstance(source, np.ndarray | np.generic):
         return np.asarray(source), None
     for library, kinds, adapter in ADAPTERS:
@@ -50,7 +52,12 @@ def unrounded(array: NDArray[Any], as_objects: Callable[[], Any]) -> NDArray[Any
 def from_arrow(source: Any) -> Converted:
     arrow = sys.modules["pyarrow"]
     if arrow.types.is_dictionary(source.type):
-        source = source.cast(source.type.value_type)
+        chunks = getattr(source, "chunks", [source])
+        labels = [chunk.dictionary for chunk in chunks]
+        if source.type.value_type == arrow.string_view():  # from which Arrow cannot take
+            labels = [own.cast(arrow.string()) for own in labels]
+        decoded = [own.take(chunk.indices) for own, chunk in zip(labels, chunks, strict=True)]
+        source = arrow.chunked_array(decoded, None if decoded else source.type.value_type)
     if arrow.types.is_run_end_encoded(source.type):
         from pyarrow.compute import run_end_decode
 
@@ -74,6 +81,8 @@ def from_pandas(source: Any) -> Converted:
 
 
 def from_polars(source: Any) -> Converted:
+    if str(source.dtype) in ("Int128", "UInt128"):  # which NumPy lacks
+        return from_anything(source.to_list()), None
     return unrounded(source.to_numpy(), source.to_list), getattr(source.dtype, "time_zone", None)
 
 
@@ -82,6 +91,14 @@ ADAPTERS: list[tuple[str, Callable[[Any], Any], Callable[[Any], Converted]]] = [
     ("pandas", lambda pd: (pd.Series, pd.Index, pd.api.extensions.ExtensionArray), from_pandas),
     ("polars", lambda polars: polars.Series, from_polars),
 ]
+
+
+def as_python(source: Any) -> Any:
+    """An Arrow column as an array of Python's own values, and anything else as it is."""
+    arrow = sys.modules.get("pyarrow")
+    if arrow is not None and isinstance(source, arrow.Array | arrow.ChunkedArray):
+        return np.fromiter(source.to_pylist(), object, len(source))
+    return source
 
 
 def index_of(source: Any) -> Any:

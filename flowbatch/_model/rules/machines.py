@@ -21,6 +21,7 @@ from flowbatch._model.rules.base import (
     stretch_words,
 )
 from flowbatch._options import whole_number
+from flowbatch._time.containers import as_python
 from flowbatch._time.periods import Period, lay_out, read_period, read_time
 from flowbatch._time.steps import StepFunction, covering, overlapping
 from flowbatch._time.timebase import Timebase
@@ -126,6 +127,7 @@ class BusyUntil(Rule):
 
     @classmethod
     def read(cls, value: Any, base: Timebase) -> Rule | None:
+        value = as_python(value)
         is_several = isinstance(value, list | tuple) or np.ndim(value) == 1
         times = tuple(read_time(one, cls.name, base) for one in (value if is_several else [value]))
         return None if all(time is None for time in times) else cls(times)
