@@ -8,6 +8,7 @@ from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +33,9 @@ def optional_number(value: object, name: str, least: int) -> int | None:
     return None if value is None else whole_number(value, name, least)
 
 
-def read_percent(value: object, name: str) -> Fraction:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= 100:
+def read_percent(value: Any, name: str) -> Fraction:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not 0 <= value <= 100:
         raise InputError(f"{name} is {value!r}; give a percentage from 0 to 100, such as 95.")
     return Fraction(str(value))
 

@@ -24,7 +24,7 @@ from flowbatch._operations.timetable import (
     keep_to,
     read_request,
     share_on_time,
-    unused_limits,
+    warn_of_unused_limits,
 )
 from flowbatch._options import percentile_name
 from flowbatch._time.units import common_unit
@@ -57,7 +57,7 @@ class Assessment(Displayed):
     periods_fitted, periods_held_out
         How many there are of each.
     warnings
-        Text, if there are under 12 periods, more jobs than seats, or limits that were not used.
+        Text, if there are under 12 periods, or more jobs than seats.
     own
         The times that were given to be scored, as offsets like the timetable's; or None.
     """
@@ -148,7 +148,7 @@ def assess_timetable(
     period_of_job = slots.clock.wall(slots.problem.release) // slots.clock.period
     busy = np.unique(period_of_job)
     warnings = warnings_for(slots, request.runs, len(busy))
-    warnings += filter(None, [unused_limits(timetable)])
+    warn_of_unused_limits(timetable)
     if len(busy) < LEAST_PERIODS or not hold_out:
         return Assessment(timetable, {}, len(busy), 0, warnings, own_offsets)
 

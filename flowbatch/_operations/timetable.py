@@ -274,18 +274,16 @@ def fit_timetable(
     request = read_request(ticks, runs, period, step, keep, max_gap, fewest_late)
     chosen = choose_backend(backend, len(ticks))
     timetable = fitted(request, request.slots(ticks), chosen, WorkerPool(None, progress))
-    if notice := unused_limits(timetable):
-        warn(notice)
+    warn_of_unused_limits(timetable)
     return timetable
 
 
-def unused_limits(timetable: Timetable) -> str:
-    if timetable.least_late is not None or not len(timetable.schedule.late):
-        return ""
-    return (
-        "The limits on waiting were not used: the times are for the least wait, and leave jobs "
-        "late. For the fewest late, pass fewest_late=True (--fewest-late)."
-    )
+def warn_of_unused_limits(timetable: Timetable) -> None:
+    if timetable.least_late is None and len(timetable.schedule.late):
+        warn(
+            "The limits on waiting were not used: the times are for the least wait, and leave jobs "
+            "late. For the fewest late, pass fewest_late=True (--fewest-late)."
+        )
 
 
 def best_places(

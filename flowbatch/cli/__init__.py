@@ -11,7 +11,7 @@ import time
 from collections.abc import Sequence
 
 from flowbatch.cli.arguments import read_options
-from flowbatch.cli.terminal import note, warnings_as_notes
+from flowbatch.cli.terminal import note, tidy_on_sigterm, warnings_as_notes
 from flowbatch.errors import (
     FlowbatchError,
     InfeasibleError,
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = read_options(sys.argv[1:] if argv is None else argv)
         from flowbatch.cli.commands import run  # late, so that --help needs no extra
 
-        with warnings_as_notes():
+        with warnings_as_notes(), tidy_on_sigterm():
             run(options)
         sys.stdout.flush()
     except FlowbatchError as error:

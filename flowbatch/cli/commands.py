@@ -7,6 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import pyarrow
+
 import flowbatch as fb
 from flowbatch import io
 from flowbatch.cli import results, solving, values
@@ -23,6 +25,7 @@ PLOT_QUEUES = 12
 
 
 def run(options: Namespace) -> None:
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())  # so that NumPy reuses what Arrow frees
     check_targets(options)
     if options.command == "solve":
         solving.check_options(options)

@@ -19,6 +19,7 @@ SIDE_OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {},
     "sheet": {},
     "header_row": {"type": int},
+    "ignore": {"action": "append"},
 }
 MACHINE_HELP = "each job's machine, if that matters"
 TIMER_HELP = "count the delay from arrival (default), from pickup, or for each idle worker"
@@ -170,6 +171,8 @@ def add_costs(parser: Parser, *, in_waiting: bool) -> None:
         "--tariff-floor", metavar="VALUE", help="raise lower values, such as negative ones, to this"
     )
     add("--tariff-fill", action="store_true", default=None, help="a value holds over any gap")
+    add("--tariff-ends", action="store_true", default=None, help="each time ends its interval")
+    add("--tariff-step", metavar="SPAN", help="the length of a day's numbered periods")
     if not in_waiting:
         parser.set_defaults(batch_cost=None, tariff_worth=None)
         return
@@ -304,6 +307,8 @@ def add_side_files(parser: Parser) -> None:
             )
     group.add_argument("--duration-size", metavar="COLUMN", help="the batch sizes in that file")
     group.add_argument("--duration-column", metavar="COLUMN", help="and their durations")
+    for role in ("label", "duration", "capacity", "energy"):
+        group.add_argument(f"--families-{role}", metavar="COLUMN", help=f"each family's {role}")
 
 
 def add_output(parser: Parser, table: str | None, *, has_waits: bool) -> None:

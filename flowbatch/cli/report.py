@@ -106,6 +106,7 @@ def write_page(work: Workload, results: Sequence[Any]) -> None:
     for name in filter(os.path.isfile, input_files(options)):
         with open(name, "rb") as file:
             inputs[f"file {name}"] = f"SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"
+    inputs |= work.log.side_files
     fb.write_report(
         options.report,
         dict(zip(names, results, strict=True)),

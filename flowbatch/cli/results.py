@@ -88,13 +88,17 @@ def releases(work: Workload) -> str:
 
 
 def heading(work: Workload) -> str:
-    return f"{columns_used(work)}; releases {releases(work)}"
+    others = (printable(f"{name}: {what}") for name, what in work.log.side_files.items())
+    return "\n".join([f"{columns_used(work)}; releases {releases(work)}", *others])
 
 
 def describe(work: Workload, schedules: list[fb.Schedule]) -> str:
     if work.options.by is None:
-        rows = {"columns": columns_used(work), "releases": releases(work), **schedules[0].summary()}
-        return table(rows.items(), left=2)
+        rows = [("columns", columns_used(work)), ("releases", releases(work))]
+        for source, what in work.log.side_files.items():
+            kind, name = source.split(" ", 1)
+            rows.append((f"{kind} file", f"{name}: {what}"))
+        return table([*rows, *schedules[0].summary().items()], left=2)
     return f"{heading(work)}\n{queue_table(work, [one.figures() for one in schedules])}"
 
 

@@ -1,6 +1,8 @@
 """Text for people: messages and the progress bar."""
 
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -35,6 +37,19 @@ def warnings_as_notes() -> Iterator[None]:
     with warnings.catch_warnings(action="always", category=FlowbatchWarning):
         warnings.showwarning = show_warning  # type: ignore[assignment]
         yield
+
+
+@contextmanager
+def tidy_on_sigterm() -> Iterator[None]:
+    """By default it ends the process at once, and would leave a file half written."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
 class Display(NamedTuple):

@@ -1,39 +1,109 @@
 """A file of dates, or of periods, in which no batch may be under way."""
 
 import datetime as dt
+import re
 from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
+from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import EPOCH, Column
+from flowbatch._time.grid import as_floats, min_and_max
+from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError
+from flowbatch.io._calendars import is_calendar, read_calendar
 from flowbatch.io._columns import Source
-from flowbatch.io._log import File, Log
+from flowbatch.io._log import File, Log, parsed_log
 from flowbatch.io._notation import form_of
 from flowbatch.io._parsing import ParsedLog
-from flowbatch.io._settings import Settings
+from flowbatch.io._settings import Settings, option
 from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_file
 from flowbatch.typing import Closure, Time
+
+YES, NO = {"true", "yes", "y", "1", "ja", "x", "closed"}, {"false", "no", "n", "0", "nein", "open"}
+LENGTHS = r"days|nights|hours|minutes|duration|length|^tage$|^dauer$"
 
 
 def read_closures(path: File, log: Log, **options: Unpack[SideOptions]) -> list[Closure]:
     """Read a column of dates, or columns such as "from" and "to", for `closed`.
 
-    A date with no time of day is closed from beginning to end.
+    A date with no time of day is closed from beginning to end. An iCalendar file gives its events.
     """
+    if is_calendar(path):
+        return read_calendar(path, parsed_log(log), options)
     with side_file(path, log, "closed", options) as file:
+        file = with_whole_days_filled(file.with_intervals_split())
         parsed = ParsedLog(file.table, settings_for(file))
         (queue,), (begins, ends, *_) = parsed.queues, parsed.sources
+        used = [*begins.columns, *(ends.columns if ends else ())]
+        check_unused(file, used)
+        last_times = queue.deadline
+        if ends and last_times and len(ends.columns) > 1 and ends.columns[0] == begins.columns[0]:
+            last_times = past_midnight(queue.release, last_times)
         closures: list[Closure] = []
         for row in range(len(queue.rows)):
             first = time_at(file, begins, queue.release, row, is_alone=ends is None)
-            last = ends and queue.deadline and time_at(file, ends, queue.deadline, row)
+            last = ends and last_times and time_at(file, ends, last_times, row)
             if last is None and not isinstance(first, dt.date):
                 way_out = "write a date alone, or give its end in a column called 'to'"
                 file.table.refuse(begins.columns, row, way_out)
             closures.append((first, first if last is None else last))
+        words = Timebase.of(queue.release, queue.release.kind or "number").time_words
+        earliest, latest = (
+            words(time).removesuffix(" 00:00:00") for time in min_and_max(queue.release.values)
+        )
+        kind = "whole days" if ends is None else "periods, with the whole of a last date"
+        file.say_what_was_read(
+            f"{len(closures):,} {kind}, that begin from {earliest} to {latest}", used
+        )
     return closures
+
+
+def with_whole_days_filled(file: SideFile) -> SideFile:
+    """Beside a date, a row with no times of day is closed all day."""
+    forms = file.finder.forms
+    times = [at for at, form in enumerate(forms) if form == "time"]
+    if forms.count("date") != 1 or len(times) != 2:
+        return file
+    is_whole = [not any(row) for row in zip(*map(file.cells, times), strict=True)]
+    for at in times:
+        edge = "24:00" if at in file.named(ENDS) else "00:00"
+        cells = zip(file.cells(at), is_whole, strict=True)
+        file = file.with_column(at, [edge if whole else cell for cell, whole in cells])
+    return file
+
+
+def past_midnight(begins: Column, ends: Column) -> Column:
+    """A time of day that comes before its beginning is on the next day."""
+    is_next = as_floats(ends) < as_floats(begins)
+    return replace(ends, values=ends.values + is_next * int(DAY / ends.unit))
+
+
+def check_unused(file: SideFile, used: list[int]) -> None:
+    """Stop at a column that may say how long a row is closed, or that it is not closed at all."""
+    for at in file.unused(used):
+        name, cells = file.table.header[at], [*filter(None, file.cells(at))]
+        ignore = ("If it does not matter, pass ", option("ignore", name), ".")
+        spellings = {cell.lower(): cell for cell in cells}
+        if spellings.keys() <= YES | NO and spellings.keys() & NO:
+            tests = [(option("where", f"{name}={cell}"), " or ") for cell in spellings.values()]
+            raise InputError(
+                (f"{name!r} may say which rows are closed. Keep those with ", *tests[:-1]),
+                (tests[-1][0], ". ", ignore),
+            )
+        form = file.finder.forms[at]
+        is_length = form == "number" and at in file.named(LENGTHS)
+        is_timed = any(re.search(r"\d:\d\d", cell) for cell in cells) and at in file.named(
+            "time|hours"
+        )
+        is_span = form is None and cells and all(map(parse_span, cells))
+        if form == "time" or is_length or is_span or (is_timed and form is None):
+            raise InputError(
+                f"{name!r} may say how long each row is closed, and is not understood. Give its ",
+                ("times in columns called 'from' and 'to'. ", ignore),
+            )
 
 
 def settings_for(file: SideFile) -> Settings:
@@ -54,7 +124,8 @@ def settings_for(file: SideFile) -> Settings:
     )
     if len(ends) > 1 or (settings.release is None and len(begins) != 1):
         raise InputError(
-            f"The columns are {table.listed()}. Give one of dates, or two called 'from' and 'to'."
+            f"The columns are {table.listed()}. Give one of dates, or two called 'from' and 'to'",
+            ("; or name the dates with ", option("release"), "."),
         )
     release = settings.release or table.header[begins[0]]
     deadline = table.header[ends[0]] if ends else None

@@ -231,9 +231,12 @@ class ColumnFinder:
             labels, codes = distinct_texts(Texts(table.columns[at]).array)
             days = [clock.read_date(re.sub(MIDNIGHT, "", label), "dmy") for label in labels]
             years = np.ptp([day for day in days if day is not None] or [0]) / 365
-            guessed = form == "time" and self.forms[at] == "date" and not self.settings.release
             several = len({*labels} - {""}) > 1 and years < 10  # or they are birthdays, say
             is_clock = not self.settings.unit and self.called(column, names.TIME_OF_DAY)
+            is_guessed = (form == "time" and not self.settings.release) or (
+                form == "number" and is_clock
+            )
+            guessed = is_guessed and self.forms[at] == "date"
             is_folded = layout or form == "time" or is_clock or self.restarts(column, codes)
             if guessed or (several and is_folded):
                 name, date = table.header[column], table.header[at]

@@ -23,7 +23,14 @@ Grid = tuple[list[list[Any]], list[int]]
 
 
 def read_delimited(data: bytes, settings: Settings) -> Table:
-    csv.field_size_limit(_limits.FILE_BYTES)
+    before = csv.field_size_limit(_limits.FILE_BYTES)  # which is the whole process's
+    try:
+        return read_any_size(data, settings)
+    finally:
+        csv.field_size_limit(before)
+
+
+def read_any_size(data: bytes, settings: Settings) -> Table:
     stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
     lines = list(islice(stream, 2 * TOP_ROWS))
     if len(hint := lines[0].strip("\r\n")) == 5 and hint.lower().startswith("sep="):

@@ -1,6 +1,5 @@
 """Tables of durations: by the size of a batch, as benchmarks write them, and by family."""
 
-import re
 from dataclasses import replace
 from typing import Unpack
 
@@ -9,12 +8,13 @@ import numpy as np
 from flowbatch._model.families import Family
 from flowbatch._time.column import Column, pack
 from flowbatch._time.grid import divide
-from flowbatch._time.units import NUMPY_UNITS, unit_named
+from flowbatch._time.timebase import Timebase
+from flowbatch._time.units import NUMPY_UNITS
 from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io._cells import Texts
 from flowbatch.io._log import File, Log
 from flowbatch.io._names import same
-from flowbatch.io._notation import Notation, read_unit
+from flowbatch.io._notation import Notation, read_unit, unit_in
 from flowbatch.io._numerals import is_number
 from flowbatch.io._settings import option
 from flowbatch.io._side_file import SideFile, SideOptions, side_file
@@ -26,6 +26,7 @@ DURATIONS = r"latenc|duration|time|^(ns|us|ms|s|sec|seconds|min|minutes|hours)$"
 RATES = r"throughput|persec|[qrft]ps$|(infer|inference|request|sample|item|token)s?s(ec(ond)?)?$"
 PER_JOB = r"(per|ms|us)(item|sample|image|request|token|job|example|query)"
 UNIT_OF_LOG = ("Say what those count with the log's ", ArgumentRef("unit"), ".")
+FAMILY_COLUMNS = {"duration": DURATIONS, "capacity": "capacity", "energy": "^energy(kwh|mwh)?$"}
 REPEATS = r"^(run|trial|rep|repeat|repetition|iter|iteration|seed)$"
 
 
@@ -41,7 +42,7 @@ def read_durations(
 
     The spans' unit may end their header, as in latency_ms. Repeats of a size give their mean.
     """
-    with side_file(path, log, "duration", options) as file:
+    with side_file(path, log, "duration", options, columns=[column, size]) as file:
         table = file.table
         at_size, at = size_and_span_columns(file, size, column)
         sizes, spans = file.numbers(at_size, 18), spans_in(file, at)
@@ -54,11 +55,21 @@ def read_durations(
             table.refuse([at_size], int(np.argmax(wrong)), way_out)
         if spans.missing.any():
             table.refuse([at], int(np.argmax(spans.missing)), "give it a duration")
+        least, most = (int(pick(sizes.values) * sizes.unit) for pick in (np.min, np.max))
+        what = f"{len(table):,} rows for sizes {least:,} to {most:,}, {span_range(spans)}"
+        file.say_what_was_read(what, [at_size, at])
         return {
             int(value * sizes.unit): mean_span(file, spans, rows, [at_size, at])
             for value in np.unique(sizes.values).tolist()
             for rows in [np.flatnonzero(sizes.values == value).tolist()]
         }
+
+
+def span_range(spans: Column) -> str:
+    """As in "taking 5 ms to 2 s", which shows their unit."""
+    values, base = spans.values[~spans.missing], Timebase.of(spans, spans.kind or "number")
+    ends = (base.words(int(pick(values)) * spans.unit) for pick in (np.min, np.max) if len(values))
+    return f"taking {' to '.join(dict.fromkeys(ends)) or 'no time of their own'}"
 
 
 def size_and_span_columns(file: SideFile, size: str | None, span: str | None) -> tuple[int, int]:
@@ -106,10 +117,7 @@ def spans_in(file: SideFile, at: int, header: str | None = None) -> Column:
     """Missing where a cell is blank. Numbers count the unit in the header, or else the log's."""
     table, log, header = file.table, file.log.notation, header or file.table.header[at]
     texts, own = Texts(table.columns[at]), file.settings.unit
-    in_header = (
-        re.split(r"[\W_]+", header.strip(" )]"))[-1].replace("usec", "us").replace("msec", "ms")
-    )
-    unit = read_unit(own) or unit_named(in_header)
+    unit = read_unit(own) or unit_in(header, table.header)
     has_units = file.finder.forms[at] != "number"
     if not log.is_plain and {*filter(is_number, cells := file.cells(at))} == {"0"}:  # of any unit
         texts, has_units = Texts(["0s" if cell == "0" else cell for cell in cells]), True
@@ -166,21 +174,34 @@ def one_of(spans: Column, at: int) -> Column:
     return replace(spans.take([at]), values=pack([value]), unit=unit, scalar=True)
 
 
-def read_families(path: File, log: Log, **options: Unpack[SideOptions]) -> dict[str, Family]:
+def read_families(
+    path: File,
+    log: Log,
+    *,
+    label: str | None = None,
+    duration: str | None = None,
+    capacity: str | None = None,
+    energy: str | None = None,
+    **options: Unpack[SideOptions],
+) -> dict[str, Family]:
     """Read a column of labels, and any of durations, capacities or energies, for `families`.
 
-    An empty cell leaves the family with the usual one.
+    The arguments name those columns, if their names do not say. An empty cell leaves the family
+    with the usual one.
     """
-    with side_file(path, log, "families", options) as file:
-        table, (labels, at_span, at_room, at_energy) = file.table, family_columns(file)
-        spans = None if at_span is None else spans_in(file, at_span)
-        rooms, energies = numbers_in(file, at_room), numbers_in(file, at_energy)
+    named = {"label": label, "duration": duration, "capacity": capacity, "energy": energy}
+    with side_file(path, log, "families", options, columns=named.values()) as file:
+        table, at = file.table, family_columns(file, named)
+        spans = spans_in(file, at["duration"]) if "duration" in at else None
+        rooms, energies = numbers_in(file, at.get("capacity")), numbers_in(file, at.get("energy"))
         families: dict[str, Family] = {}
-        for at in range(len(table)):
-            if (label := table.cell(labels, at)) in families or not label:
-                table.refuse([labels], at, "name each family once")
-            duration = None if spans is None or spans.missing[at] else one_of(spans, at)
-            families[label] = Family(duration, rooms[at], energies[at])
+        for row in range(len(table)):
+            if (own := table.cell(at["label"], row)) in families or not own:
+                table.refuse([at["label"]], row, "name each family once")
+            span = None if spans is None or spans.missing[row] else one_of(spans, row)
+            families[own] = Family(span, rooms[row], energies[row])
+        what = f"{len(families):,} families" + ("" if spans is None else f", {span_range(spans)}")
+        file.say_what_was_read(what, at.values())
         return families
 
 
@@ -197,20 +218,31 @@ def numbers_in(file: SideFile, column: int | None) -> list[Number | None]:
     return found
 
 
-def family_columns(file: SideFile) -> tuple[int, int | None, int | None, int | None]:
-    """Of the labels, the durations, the capacities and the energies."""
+def family_columns(file: SideFile, named: dict[str, str | None]) -> dict[str, int]:
+    """By role, for those that it has."""
     table, family = file.table, file.log.settings.family or ""
-    labels = next((at for at, name in enumerate(table.header) if same(name, family)), 0)
-    roles = [
-        [at for at in file.named(role) if at != labels]
-        for role in (DURATIONS, "capacity", "^energy(kwh|mwh)?$")
-    ]
-    if not any(roles) or any(len(found) > 1 for found in roles):
-        raise InputError(
-            f"It has the columns {table.listed()}. Give the labels, and one column named duration, "
-            "or one named capacity, or one named energy, or several of those."
+    options = {role: option(role, prefix="families") for role in named}
+    found = {role: table.find(name, options[role]) for role, name in named.items() if name}
+    found.setdefault(
+        "label", next((at for at, own in enumerate(table.header) if same(own, family)), 0)
+    )
+    for role, pattern in FAMILY_COLUMNS.items():
+        choices = (
+            [] if role in found else [at for at in file.named(pattern) if at not in found.values()]
         )
-    if unused := sorted({*range(len(table.header))}.difference([labels], *roles)):
+        if len(choices) > 1:
+            raise InputError(
+                f"{table.listed(choices)} could each be the {role}; choose with ",
+                options[role],
+                ".",
+            )
+        if choices:
+            found[role] = choices[0]
+    if len(found) == 1:
+        raise InputError(
+            f"It has the columns {table.listed()}. Give the labels, and a column named duration, ",
+            ("capacity or energy; or name one, as with ", options["duration"], "."),
+        )
+    if unused := file.unused(found.values()):
         file.settings.notify(f"{table.listed(unused)} is not used.")
-    duration, capacity, energy = (next(iter(found), None) for found in roles)
-    return labels, duration, capacity, energy
+    return found

@@ -1,5 +1,6 @@
 """A plan that was written earlier, joined with the jobs as they are now."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ from flowbatch._time.grid import is_before
 from flowbatch._time.periods import read_time
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError, listed
-from flowbatch.io._cells import Texts, as_list
+from flowbatch.io._cells import Texts, as_list, strings
 from flowbatch.io._moments import read_moment
 from flowbatch.io._names import ADDED, added_columns, plain, written_columns
+from flowbatch.io._numerals import is_number, read_number, settle_mark
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, option
@@ -37,10 +39,15 @@ class EarlierPlan(NamedTuple):
                 option("distinct"),
                 ".",
             )
-        (plan, old_ids), new_ids = self.read(settings), row_of_each(new, self.id)
+        new_ids = row_of_each(new, self.id)
+        plan, old_ids = self.read(new, settings)
         written = written_columns(plan.header)
         if written_columns(new.header):  # the new file may be the plan, with more rows
             new = without(new, written)
+        notes = [name for name in without(plan, written).header if not new.has(name)]
+        if all(map(plan.has, new.header)):
+            blanks = [[None] * len(new) for _ in notes]
+            new = replace(new, header=[*new.header, *notes], columns=[*new.columns, *blanks])
         both = stacked({f"the plan {self.path}": without(plan, written), listed(new.paths): new})
         both.paths = [self.path, *new.paths]
         both.delimiter, both.from_spreadsheet = new.delimiter, new.from_spreadsheet
@@ -68,13 +75,20 @@ class EarlierPlan(NamedTuple):
         plan = plan.take(np.delete(np.arange(len(plan)), missing))
         return with_starts(both.take(np.delete(rows, missing)), plan, settings)
 
-    def read(self, settings: Settings) -> tuple[Table, dict[str, int]]:
+    def read(self, new: Table, settings: Settings) -> tuple[Table, dict[str, int]]:
         try:
             plan = read_table([self.path], Settings(settings.notify))
             if not written_columns(plan.header):
                 raise InputError(
                     f"It needs the columns {listed(map(repr, ADDED))}; give a plan that "
                     "flowbatch wrote."
+                )
+            labels = [*filter(None, (self.id, settings.family, settings.by))]
+            for name in filter(plan.has, labels):
+                plan = with_zeros_restored(plan, new, name, settings)
+            if plan.delimiter != new.delimiter:
+                plan = with_numbers_typed(
+                    plan, [plan.find(one, "") for one in filter(plan.has, labels)]
                 )
             return plan, row_of_each(plan, self.id)
         except InputError as error:
@@ -83,15 +97,49 @@ class EarlierPlan(NamedTuple):
 
 def without(table: Table, names: list[str]) -> Table:
     unwanted = {*map(plain, names)}
-    kept = [at for at, name in enumerate(table.header) if plain(name) not in unwanted]
-    header, columns = [table.header[at] for at in kept], [table.columns[at] for at in kept]
-    return replace(table, header=header, columns=columns)
+    return table.without([at for at, name in enumerate(table.header) if plain(name) in unwanted])
+
+
+def with_zeros_restored(plan: Table, new: Table, name: str, settings: Settings) -> Table:
+    """A spreadsheet makes 71 of 0071. The new file shows how such a label is spelled."""
+    at, known = (
+        plan.find(name, ""),
+        {*Texts(new.columns[new.find(name, "The new file")]).array.to_pylist()},
+    )
+    cells, spellings = Texts(plan.columns[at]).array.to_pylist(), defaultdict(list)
+    for label in sorted(known - {*cells}):
+        if label.isdecimal() and (bare := label.lstrip("0") or "0") not in known:
+            spellings[bare].append(label)
+    if not (lost := [cell for cell in dict.fromkeys(cells) if cell in spellings]):
+        return plan
+    if unclear := [cell for cell in lost if len(spellings[cell]) > 1]:
+        choices = " or ".join(spellings[unclear[0]])
+        raise InputError(f"{name!r} has {unclear[0]}, which could be {choices}; write it in full.")
+    settings.notify(
+        f"{len(lost):,} label(s) of {name!r} in the plan have lost their leading zeros: "
+        f"{lost[0]} is taken for {spellings[lost[0]][0]}."
+    )
+    restored = strings([spellings.get(cell, [cell])[0] for cell in cells])
+    return replace(plan, columns=[*plan.columns[:at], restored, *plan.columns[at + 1 :]])
+
+
+def with_numbers_typed(plan: Table, labels: list[int]) -> Table:
+    """So that they read the same, whichever decimal mark the new file has."""
+    columns = [*plan.columns]
+    for at, texts in enumerate(map(Texts, plan.columns)):
+        patterns = [shape.pattern for shape in texts.shapes]
+        has_marks = any("," in pattern or "." in pattern for pattern in patterns)
+        if has_marks and at not in labels and not texts.typed and all(map(is_number, patterns)):
+            mark = settle_mark(texts.shapes, None, plan.delimiter)
+            numbers = ((text, read_number(text, mark)) for text in texts.array.to_pylist())
+            columns[at] = [text if number is None else number for text, number in numbers]
+    return replace(plan, columns=columns)
 
 
 def row_of_each(table: Table, id: str) -> dict[str, int]:
     column, rows = table.find(id, option("id")), dict[str, int]()
-    for row, text in enumerate(Texts(table.columns[column]).array.to_pylist()):
-        if not (key := text.removeprefix("'")):  # which a CSV has before text such as -A1
+    for row, key in enumerate(Texts(table.columns[column]).array.to_pylist()):
+        if not key:
             table.refuse([column], row, "give each job a label of its own")
         if rows.setdefault(key, row) != row:
             way_out = f"so is row {table.row(rows[key])}, and each job needs a label of its own"

@@ -54,6 +54,11 @@ class Log:
         return {role: found.name(self._parsed.table) for role, found in sources.items() if found}
 
     @property
+    def side_files(self) -> dict[str, str]:
+        """What was understood of each file that was read beside it, by its kind and name."""
+        return dict(self._parsed.side_files)
+
+    @property
     def has_plain_numbers(self) -> bool:
         """Whether the times are numbers with no unit, so that spans are such numbers too."""
         return self._parsed.notation.is_plain

@@ -5,9 +5,10 @@ from typing import Any, Unpack
 
 from flowbatch._model.shop import Machine, Setup
 from flowbatch.errors import InputError
-from flowbatch.io._durations import DURATIONS, numbers_in, one_of, spans_in
+from flowbatch.io._durations import DURATIONS, numbers_in, one_of, span_range, spans_in
 from flowbatch.io._log import File, Log
 from flowbatch.io._names import names_in
+from flowbatch.io._settings import option
 from flowbatch.io._side_file import SideFile, SideOptions, side_file
 
 MACHINE_COLUMNS = {
@@ -34,9 +35,14 @@ def column_for(file: SideFile, role: str, pattern: str, taken: list[int]) -> int
 def refuse_others(file: SideFile, used: list[int | None], known: str) -> None:
     """A column that is passed over might have ruled the plan out. Notes cannot."""
     notes = file.named(r"^(notes?|comments?|remarks?|description)$")
-    if others := [at for at in range(len(file.table.header)) if at not in (*used, *notes)]:
+    if others := file.unused([*used, *notes]):
         raise InputError(
-            f"{file.table.listed(others)} is not understood. The columns may be {known}, and notes."
+            f"{file.table.listed(others)} is not understood. The columns may be {known}, and ",
+            (
+                "notes. If it does not matter, pass ",
+                option("ignore", file.table.header[others[0]]),
+                ".",
+            ),
         )
 
 
@@ -60,6 +66,8 @@ def read_machines(path: File, log: Log, **options: Unpack[SideOptions]) -> list[
                 file.table.refuse([names], row, "give each machine a name of its own")
             own = {role: cells[row] for role, cells in values.items() if cells[row] is not None}
             machines[name] = Machine(name, **own)
+        what = f"{len(machines):,} machines" + f", with {', '.join(columns)}" * bool(columns)
+        file.say_what_was_read(what, [names, *columns.values()])
         return [*machines.values()]
 
 
@@ -111,6 +119,8 @@ def setup_rows(file: SideFile, last: int, following: int) -> dict[tuple[str, str
             file.table.refuse([last, following], row, "name two families, and each pair once")
         duration = 0 if spans is None or spans.missing[row] else one_of(spans, row)
         setups[pair] = Setup(duration, costs[row] or 0)
+    what = f"{len(setups):,} pairs" + ("" if spans is None else f", {span_range(spans)}")
+    file.say_what_was_read(what, [last, following, at_cost, at_span])
     return setups
 
 
@@ -130,4 +140,6 @@ def setup_matrix(file: SideFile) -> dict[tuple[str, str], Setup]:
         for row, last in enumerate(lasts):
             if not spans.missing[row]:
                 setups[last, following] = Setup(one_of(spans, row))
+    what = f"{len(setups):,} pairs, from each row's family to each column's"
+    file.say_what_was_read(what, range(len(header)))
     return setups

@@ -20,6 +20,7 @@ from flowbatch._time.units import NUMPY_UNITS, parse_span, span_text, unit_named
 from flowbatch.errors import InputError, Message
 from flowbatch.io import _clock as clock
 from flowbatch.io._cells import ONES, Array, Shape, Texts, strings, to_ints, to_mask
+from flowbatch.io._names import words
 from flowbatch.io._numerals import (
     Piece,
     assemble,
@@ -86,6 +87,19 @@ def read_unit(name: str | None) -> Fraction | None:
     if name is not None and not 0 < (unit or 0) <= DAY:
         raise InputError(option("unit"), f" is {name!r}; use ns, us, ms, s, min, h or d.")
     return unit
+
+
+def unit_in(header: str, others: list[str]) -> Fraction | None:
+    """A word is the unit only if no other could be. Beside a maximum, "min" is a minimum."""
+    own = [word.replace("usec", "us").replace("msec", "ms") for word in words(header)]
+    if any({"max", "mean", "avg"} & {*words(other)} for other in others if other != header):
+        own = [word for word in own if word != "min" or "(min)" in header]
+    units = {word: unit for word in own if (unit := unit_named(word))}
+    if len({*units.values()}) > 1:
+        choices = " or ".join(units)
+        raise InputError(f"{header!r} could be in {choices}; say which with ", option("unit"), ".")
+    sure = (unit for word, unit in units.items() if word == own[-1] or word in ("ns", "us", "ms"))
+    return next(sure, None)
 
 
 def unclear_dates(shapes: list[Shape]) -> Iterator[str]:

@@ -16,13 +16,13 @@ from flowbatch._time.column import Column, pack
 from flowbatch._time.due_dates import end_of_day_notice, with_dates
 from flowbatch._time.grid import add, as_floats, divide
 from flowbatch._time.timebase import Timebase
-from flowbatch._time.units import NUMPY_UNITS, unit_named
+from flowbatch._time.units import NUMPY_UNITS
 from flowbatch.errors import ArgumentRef, InputError, Message, listed
 from flowbatch.io._cells import Texts, as_list, as_texts, distinct_texts, strings, take
 from flowbatch.io._columns import MIDNIGHT, SPAN_ROLES, ColumnFinder, Source
 from flowbatch.io._conditions import rows_where
 from flowbatch.io._names import ADDED, names_in, written_columns
-from flowbatch.io._notation import FORM_NAMES, SAMPLE_ROWS, Notation, form_of, is_temporal
+from flowbatch.io._notation import FORM_NAMES, SAMPLE_ROWS, Notation, form_of, is_temporal, unit_in
 from flowbatch.io._numerals import assemble, read_numbers
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
@@ -68,6 +68,7 @@ class ParsedLog:
         self, whole: Table, settings: Settings, *, doubtful_times_are_left_out: bool = False
     ) -> None:
         self.whole, self.settings, self.kept = whole, settings, rows_where(whole, settings)
+        self.side_files: dict[str, str] = {}  # what was understood of each
         self.table = table = whole.take(self.kept)
         if settings.id is not None:
             table.find(settings.id, option("id"))
@@ -105,6 +106,9 @@ class ParsedLog:
             allowed=self.read_allowed(),
         )
         jobs = self.with_machines(jobs)
+        if not settings.is_side_file:
+            self.say_if_deadlines_lack_hours(texts.get("deadline"))
+            self.say_if_seconds_were_lost(jobs)
         self.count_column = table.find(settings.count, option("count")) if settings.count else None
         self.job_row = np.arange(len(table))  # for each row, the one whose job it shares
         counts = self.read_counts()
@@ -171,6 +175,34 @@ class ParsedLog:
             self.refuse_time(source, texts, row, ", or leave it empty")
         return column
 
+    def say_if_deadlines_lack_hours(self, texts: Texts | None) -> None:
+        source, forms = self.sources.deadline, self.finder.forms
+        if source is None or texts is None or forms[self.sources.release.columns[-1]] == "date":
+            return
+        has_dates = any(form_of(shape.pattern) == "date" for shape in texts.shapes)
+        if has_dates or forms[source.columns[-1]] == "date":
+            self.settings.notify(
+                (
+                    f"A date with no hour in {source.name(self.table)!r} means 00:00, as that day "
+                    "begins. Write the hour, or for the day's end give the column as ",
+                    (option("due"), "."),
+                )
+            )
+
+    def say_if_seconds_were_lost(self, jobs: Queue) -> None:
+        """A spreadsheet saves a CSV's times as it shows them."""
+        written = written_columns(self.table.header)
+        if jobs.start is None or not written or self.notation.form == "number":
+            return
+        waits = self.finder.numbers(self.table.header.index(written[ADDED.index("wait")]))
+        has_seconds = [(as_floats(one)[~one.missing] % 60).any() for one in (waits, jobs.start)]
+        shapes = self.finder.texts(self.sources.start or self.sources.release).shapes
+        if has_seconds == [True, False] and all(one.pattern.count(":") == 1 for one in shapes):
+            self.settings.notify(
+                "The plan's starts have no seconds, but its waits have: a spreadsheet may have cut "
+                "them off. Use the plan as it was written, or keep it as xlsx."
+            )
+
     def read_spans(
         self, source: Source | None, texts: Texts | None, notation: Notation | None = None
     ) -> Column | None:
@@ -182,11 +214,10 @@ class ParsedLog:
         return column
 
     def read_durations(self, source: Source | None, texts: Texts | None) -> Column | None:
-        """Numbers may count a unit that ends the header. A bare "min" may mean the least."""
+        """Numbers may count a unit in the header. A bare "min" may mean the least."""
         notation, header = copy(self.notation), source.name(self.table) if source else ""
-        found = re.search(r"[(\[](\w+)[)\]]$|[ _](?!min$|m$)([^\W_]+)$", header)
-        if found and not notation.is_plain:
-            notation.unit = unit_named(found[1] or found[2]) or notation.unit
+        if not notation.is_plain and not re.search(r"(^|[ _])(min|m)$", header):
+            notation.unit = unit_in(re.sub(r"^min[ _]", "", header), []) or notation.unit
         return self.read_spans(source, texts, notation)
 
     def read_due(self, texts: Texts | None, release: Column) -> Column | None:
@@ -320,8 +351,7 @@ class ParsedLog:
         else:
             return jobs
         labels, codes = distinct_texts(Texts(self.table.columns[at]).array)
-        names = [re.sub("^'(?=[-=+@])", "", label) for label in labels]  # as CSV is written
-        jobs = jobs._replace(machine_name=np.array(names, object)[codes])
+        jobs = jobs._replace(machine_name=np.array(labels, object)[codes])
         if not all(re.fullmatch(r"\d{0,9}", label) for label in labels):
             return jobs
         return jobs._replace(machine=np.array([int(own or 0) for own in labels], np.int64)[codes])
@@ -333,6 +363,13 @@ class ParsedLog:
         )
         if "" in labels and (blank := self.used & (codes == labels.index(""))).any():
             self.table.refuse([column], int(np.argmax(blank)), way_out)
+        spellings: dict[str, str] = {}
+        for label in labels if name != self.settings.distinct else ():
+            if (other := spellings.setdefault("".join(label.casefold().split()), label)) != label:
+                self.settings.notify(
+                    f"{name!r} has {other!r} and {label!r}, which count as two. If they are one, "
+                    "spell them alike."
+                )
         return labels, codes
 
     def groups(self) -> dict[str | None, Ints]:

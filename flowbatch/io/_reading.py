@@ -6,23 +6,28 @@ import io
 import re
 import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from flowbatch import _limits
+from flowbatch._options import require
 from flowbatch.errors import InputError
 from flowbatch.io._cells import arrow_file, strings, take, to_ints, to_mask
 from flowbatch.io._delimited import read_delimited
+from flowbatch.io._names import written_columns
 from flowbatch.io._records import JSON_OPENING, read_json
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table, check_size, from_arrow, stacked
 from flowbatch.io._workbooks import read_workbook
 
+GUARDED = r"^'(\s*[-=+@])"
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 ACCESS_LINE = re.compile(  # the Common Log Format, and whatever follows it
     rb"(?P<host>\S+) \S+ (?P<user>\S+) \[(?P<time>\d+/\w+/\d+:[^]\n]+)] "
@@ -38,23 +43,26 @@ MARKS = (
 )
 
 
-def read_table(files: Sequence[str], settings: Settings) -> Table:
-    pa.set_memory_pool(pa.system_memory_pool())  # so that NumPy can reuse what Arrow frees
+def read_table(files: Sequence[str], settings: Settings, columns: Iterable[str] = ()) -> Table:
+    """`columns` are named by other options than the settings."""
+    texts = (*vars(settings).values(), *settings.where, *columns)
+    named = [text for text in texts if isinstance(text, str)]
     tables: dict[str, Table] = {}
     for name in files:
         if any(Path(name).resolve() == Path(other).resolve() for other in tables):
             raise InputError(f"{name} is given twice; its jobs would count twice.")
         try:
             tables |= (
-                read_dataset(name) if Path(name).is_dir() else {name: read_file(name, settings)}
+                read_dataset(name)
+                if Path(name).is_dir()
+                else {name: read_file(name, settings, named)}
             )
         except InputError as error:
             raise error if len(files) == 1 else InputError(f"{name}: ", error.parts) from None
-    named = [text for text in (*vars(settings).values(), *settings.where) if isinstance(text, str)]
     return replace(stacked(tables), paths=files).with_nested(named)
 
 
-def read_file(name: str, settings: Settings) -> Table:
+def read_file(name: str, settings: Settings, named: list[str]) -> Table:
     data = read_bytes(name)
     if data.startswith(b"PAR1"):
         return read_parquet(data)
@@ -67,12 +75,25 @@ def read_file(name: str, settings: Settings) -> Table:
         raise InputError("The file is empty; it needs a header and rows.")
     check_size(rows=text.count(b"\n"))
     if JSON_OPENING.match(text) or name.lower().endswith((".json", ".jsonl")):
-        return read_json(text)
+        return read_json(text, named)
     if ACCESS_LINE.match(text):
         return read_access_log(text)
     table = read_delimited(text, settings)
     table.from_spreadsheet = not data.startswith(text)
-    return table
+    return without_guards(table) if written_columns(table.header) else table
+
+
+def without_guards(plan: Table) -> Table:
+    """In CSV, a plan has an apostrophe before any text that a spreadsheet would run."""
+    columns = [
+        pc.replace_substring_regex(cells, GUARDED, r"\1")
+        if pc.any(pc.starts_with(cells, "'")).as_py()
+        else cells
+        for cells in plan.columns
+    ]
+    return replace(
+        plan, header=[re.sub(GUARDED, r"\1", name) for name in plan.header], columns=columns
+    )
 
 
 def read_access_log(text: bytes) -> Table:
@@ -141,7 +162,7 @@ def read_parquet(data: bytes) -> Table:
         about = (file := ParquetFile(arrow_file(data))).metadata
         size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         check_size(size=size, rows=about.num_rows, cells=about.num_rows * about.num_columns)
-        table = from_arrow(file.read())
+        table = from_arrow(with_periods_as_text(file.read()))
         if any(column.physical_type == "INT96" for column in file.schema):
             # In nanoseconds, a date past 2262 wraps round. Microseconds show which have.
             wide = ParquetFile(arrow_file(data), coerce_int96_timestamp_unit="us").read()
@@ -152,6 +173,21 @@ def read_parquet(data: bytes) -> Table:
                         table.columns[at] = cells
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
         raise InputError(f"Cannot read the file as Parquet ({error}); save it again.") from None
+    return table
+
+
+def with_periods_as_text(table: Any) -> Any:
+    """pandas stores a period as a number, with its frequency in the file's notes."""
+    for column in (table.schema.pandas_metadata or {}).get("columns", ()):
+        kind, name = str(column.get("numpy_type")), column.get("field_name")
+        if kind.startswith("period[") and name in table.column_names:
+            pandas, cells = require("pandas", "cli"), table[name].combine_chunks()
+            ordinals = getattr(cells, "storage", cells).to_pylist()
+            texts = [
+                "" if one is None else str(pandas.Period(ordinal=one, freq=kind[7:-1]))
+                for one in ordinals
+            ]
+            table = table.set_column(table.column_names.index(name), name, strings(texts))
     return table
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -19,7 +20,8 @@ NEXT_VALUE = re.compile(r"[^\s\ufeff]")
 LONG_NUMBER = re.compile(rb":\s*-?[\d.]{17}")  # more digits than a float is sure to keep
 
 
-def read_json(data: bytes) -> Table:
+def read_json(data: bytes, named: list[str]) -> Table:
+    """`named` are the texts of options, in which a path may lead through lists."""
     check_json_depth(data)
     if (table := read_regular(data)) is not None:
         return table
@@ -34,7 +36,9 @@ def read_json(data: bytes) -> Table:
             line += text.count("\n", found.start(), at)
     except (ValueError, RecursionError) as error:
         raise InputError(f"The file is not valid JSON: {error}. Mend it there.") from None
-    if len(documents) == 1:
+    if listed := [*records_along(documents, "", named)]:
+        documents, numbers = listed, list(range(1, len(listed) + 1))
+    elif len(documents) == 1:
         documents = records_in(documents[0])
         numbers = list(range(1, len(documents) + 1))
     records = [as_record(document) for document in documents]
@@ -66,6 +70,32 @@ def read_regular(data: bytes) -> Table | None:
     if table.num_rows != lines or not kinds or any(map(pa.types.is_nested, kinds)):
         return None
     return None if pa.float64() in kinds and LONG_NUMBER.search(data) else from_arrow(table)
+
+
+def records_along(value: Any, path: str, named: list[str]) -> Iterator[dict[str, Any]]:
+    """The records in the lists that a path such as "prices.price" leads to, each with the plain
+    values above it. A column that no option names keeps its short name.
+    """
+    if isinstance(value, list):
+        for item in value:
+            inner = [*records_along(item, path, named)]
+            if not inner and path and isinstance(item, dict):
+                inner = [
+                    {
+                        path + key if any(path + key in text for text in named) else key: cell
+                        for key, cell in item.items()
+                    }
+                ]
+            yield from inner
+    elif isinstance(value, dict):
+        above = {
+            path + key: cell for key, cell in value.items() if not isinstance(cell, list | dict)
+        }
+        for key, inner_value in value.items():
+            if any(re.search(rf"(^|\+){re.escape(path + key)}\.", text) for text in named):
+                yield from (
+                    above | one for one in records_along(inner_value, f"{path}{key}.", named)
+                )
 
 
 def as_record(document: Any) -> dict[str, Any]:

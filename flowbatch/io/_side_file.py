@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -14,11 +14,13 @@ from flowbatch._time.column import Column
 from flowbatch._time.grid import affine, count, snap
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError, Message, MessagePart, flatten, reword
-from flowbatch.io._cells import Texts
+from flowbatch.io._cells import Texts, strings
+from flowbatch.io._clock import LONGEST
 from flowbatch.io._columns import ColumnFinder
 from flowbatch.io._conditions import rows_where
 from flowbatch.io._log import File, Log, parsed_log
-from flowbatch.io._names import plain
+from flowbatch.io._names import plain, same, words
+from flowbatch.io._notation import form_of
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, option
@@ -26,7 +28,7 @@ from flowbatch.io._table import Table
 
 
 class SideOptions(TypedDict, total=False):
-    """Those of `read_log`, with `time` in place of `release`."""
+    """Those of `read_log`, with `time` in place of `release`; and columns to `ignore`."""
 
     time: str | None
     where: str | Sequence[str]
@@ -38,14 +40,21 @@ class SideOptions(TypedDict, total=False):
     encoding: str | None
     sheet: str | None
     header_row: int | None
+    ignore: str | Sequence[str]
 
 
 SIDE_OPTIONS = tuple(SideOptions.__annotations__)
 BEGINS = r"start|begin|^(valid|date|time)?from|from$|von$|^desde$"
 ENDS = (
     r"^(end(?!e?x)|until|to$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
-    r"|^(datum|zeit)?bis$|^settlementdate$"  # the Australian market stamps an interval's end
+    r"|^(datum|zeit)?bis$|^settlementdate$|\bend(ing|s)?\b"
 )
+INTERVAL = re.compile(
+    r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+)-([\d:]+)"
+)
+COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
+TESTED = re.compile("[<>!=]")
+LEAST_PERIODS = 12  # in a day
 
 
 class SideFile(NamedTuple):
@@ -55,13 +64,55 @@ class SideFile(NamedTuple):
     table: Table
     settings: Settings
     log: ParsedLog
+    role: str  # the prefix of its options
+    tested: list[str]  # the columns of `where`
 
     @property
     def finder(self) -> ColumnFinder:
         return ColumnFinder(self.table, self.settings)
 
     def named(self, pattern: str) -> list[int]:
-        return [at for at, name in enumerate(self.table.header) if re.search(pattern, plain(name))]
+        """The pattern is tried on each name's letters, and on its words."""
+        forms = ((plain(name), " ".join(words(name))) for name in self.table.header)
+        return [at for at, both in enumerate(forms) if any(re.search(pattern, one) for one in both)]
+
+    def unused(self, used: Iterable[int | None]) -> list[int]:
+        header, used = self.table.header, {*used}
+        return [at for at, name in enumerate(header) if at not in used and name not in self.tested]
+
+    def say_what_was_read(self, what: str, used: Iterable[int | None]) -> None:
+        """For the summary, where a misreading should stand out."""
+        if unused := self.unused(used):
+            what += f"; not used: {self.table.listed(unused)}"
+        self.log.side_files[f"{self.role} {self.name}"] = what
+
+    def with_column(self, at: int, cells: list[str], name: str | None = None) -> "SideFile":
+        """In place of that column, or after the last."""
+        header, columns = [*self.table.header], [*self.table.columns]
+        header[at : at + 1], columns[at : at + 1] = [name or header[at]], [strings(cells)]
+        return self._replace(table=replace(self.table, header=header, columns=columns))
+
+    def with_compact_dates_read(self) -> "SideFile":
+        """20260309 is a date, if its column is named as one and no option says otherwise."""
+        file, is_told = self, self.settings.time_format or self.settings.unit
+        for at in [] if is_told else self.named(f"dat[eu]|day|^column1$|{BEGINS}|{ENDS}"):
+            cells = self.cells(at)
+            if any(cells) and all(map(COMPACT_DATE.fullmatch, filter(None, cells))):
+                file = file.with_column(at, [COMPACT_DATE.sub(r"\1-\2-\3", one) for one in cells])
+        return file
+
+    def with_intervals_split(self) -> "SideFile":
+        """A cell such as "08:00 - 09:00" or "08 - 09" becomes two."""
+        file = self
+        for at, name in enumerate(self.table.header):
+            halves = [*map(halves_of, self.cells(at))]
+            if None not in halves and (filled := [pair for pair in halves if pair and pair[0]]):
+                forms = {form_of(half) for pair in filled[:9] for half in pair}
+                if not forms & {None, "number"}:
+                    begins, ends = map(list, zip(*filter(None, halves), strict=True))
+                    file = file.with_column(at, begins)
+                    file = file.with_column(len(file.table.header), ends, f"{name} end")
+        return file
 
     def cells(self, column: int) -> list[str]:
         return list(Texts(self.table.columns[column]).array.to_pylist())
@@ -78,12 +129,18 @@ class SideFile(NamedTuple):
             self.settings.notify(f"{self.table.header[column]!r} is rounded to {digits} digits.")
         return replace(values, values=affine(values.values, 1))
 
+    def counts_up(self, column: int) -> bool:
+        """As the periods of a day do. One of those must never be kept alone."""
+        cells = self.cells(column)
+        numbers = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 5}
+        return len(numbers) >= LEAST_PERIODS and len(numbers) == max(numbers) - min(numbers) + 1
+
     def advice_on_twins(self, one: int, other: int, used: list[int]) -> Message | None:
         """How to keep one of two rows, if a column of labels tells them apart."""
         table, forms = self.table, self.finder.forms
         for at in sorted({*range(len(forms))} - {*used}, key=lambda at: forms[at] is not None):
             is_label = 2 * len({*self.cells(at)}) <= len(table) or forms[at] is None
-            if is_label and table.cell(at, one) != table.cell(at, other):
+            if is_label and not self.counts_up(at) and table.cell(at, one) != table.cell(at, other):
                 return (
                     "keep one with ",
                     option("where", f"{table.header[at]}={table.cell(at, one)}"),
@@ -91,13 +148,36 @@ class SideFile(NamedTuple):
         return None
 
 
+def halves_of(cell: str) -> tuple[str, ...] | None:
+    """Of an interval, or of a blank. An hour becomes a time."""
+    if not cell:
+        return "", ""
+    if len(cell) > LONGEST or not (found := INTERVAL.fullmatch(cell)):
+        return None
+    halves = filter(None, found.groups())
+    return tuple(
+        f"{int(one):02}:00" if one.isdecimal() and len(one) <= 2 else one for one in halves
+    )
+
+
+def as_several(texts: str | Sequence[str]) -> Sequence[str]:
+    return [texts] if isinstance(texts, str) else texts
+
+
 @contextmanager
 def side_file(
-    path: File, log: Log, prefix: str, options: SideOptions, *, has_header: bool = False
+    path: File,
+    log: Log,
+    prefix: str,
+    options: SideOptions,
+    *,
+    has_header: bool = False,
+    columns: Iterable[str | None] = (),
 ) -> Iterator[SideFile]:
     """Within this, messages name the file, and the options that work for it.
 
-    A file that `has_header` has one even if it looks like a row of values.
+    A file that `has_header` has one even if it looks like a row of values. `columns` are those
+    that its own options name.
     """
     name, parsed = os.fspath(path), parsed_log(log)
     if unknown := options.keys() - {*SIDE_OPTIONS}:
@@ -115,27 +195,33 @@ def side_file(
         return (f"{name}: ", *map(with_prefix, flatten(message)))
 
     own: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-    where, like = own.pop("where", ()), parsed.settings
+    where, ignored = as_several(own.pop("where", ())), as_several(own.pop("ignore", ()))
+    like = parsed.settings
     settings = replace(
         Settings(
             lambda notice: like.notify(about_file(notice)),
             is_side_file=True,
             release=own.pop("time", None),
             no_deadline=True,
-            where=[where] if isinstance(where, str) else where,
+            where=where,
             date_order=like.date_order,
             decimal=like.decimal,
         ),
         **own,
     )
     try:
-        table = read_table([name], settings)
+        table = read_table([name], settings, filter(None, columns))
         if has_header and settings.header_row is None and table.header[-1].startswith("column "):
             table = read_table([name], replace(settings, header_row=int(table.numbers[0])))
         if not len(table):
             raise InputError("The file has a header and no rows.")
         table = table.take(rows_where(table, settings))
-        yield SideFile(name, table, replace(settings, where=()), parsed)
+        if not len(table):
+            raise InputError(option("where"), " keeps no row; change it.")
+        table = table.without([table.find(one, option("ignore")) for one in ignored])
+        tested = [one for one in table.header if any(same(one, TESTED.split(t)[0]) for t in where)]
+        file = SideFile(name, table, replace(settings, where=()), parsed, prefix, tested)
+        yield file.with_compact_dates_read()
     except InputError as error:
         reword(error, about_file(error.parts))
         raise

@@ -44,6 +44,11 @@ class Table:
         columns = [take(cells, rows) for cells in self.columns]
         return replace(self, columns=columns, numbers=self.numbers[rows], file_of=file_of)
 
+    def without(self, columns: list[int]) -> "Table":
+        kept = [at for at in range(len(self.header)) if at not in columns]
+        header, cells = [self.header[at] for at in kept], [self.columns[at] for at in kept]
+        return replace(self, header=header, columns=cells)
+
     def row(self, at: int) -> str:
         return f"{self.numbers[at]}" + (
             "" if self.file_of is None else f" of {self.files[self.file_of[at]]}"

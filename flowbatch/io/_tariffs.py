@@ -22,12 +22,10 @@ from flowbatch._time.tariff import (
     usual_step,
 )
 from flowbatch._time.timebase import Timebase
-from flowbatch._time.units import common_unit, span_text
+from flowbatch._time.units import common_unit, parse_span, span_in_words, span_text
 from flowbatch.errors import ArgumentRef, InputError, Message
-from flowbatch.io._cells import strings
-from flowbatch.io._clock import LONGEST
 from flowbatch.io._log import File, Log
-from flowbatch.io._notation import form_of
+from flowbatch.io._numbered import Numbering, numbered_columns, numbering_of, times_of
 from flowbatch.io._numerals import read_number
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._settings import option
@@ -35,10 +33,6 @@ from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_fi
 from flowbatch.typing import Number, Span
 
 DIGITS = 7
-INTERVAL = re.compile(
-    r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+)-([\d:]+)"
-)
-HOURS = r"^(hours?|hr|he|hourending|stunde|hora|heure|uur)$"
 
 
 class Prices(NamedTuple):
@@ -64,21 +58,34 @@ def read_tariff(
     column: str | None = None,
     floor: Number | str | None = None,
     fill: bool = False,
+    ends: bool = False,
+    step: str | None = None,
     **options: Unpack[SideOptions],
 ) -> Tariff:
     """Read times and values: for the `price` of `Costs` or, with `worth`, for `batch_cost`.
 
     One unit of the values is `worth` so much waiting. Those below `floor` are raised to it.
     Each holds until its end, or else the next or, if they are evenly spaced, for one step. With
-    `fill` it holds over any gap too. Times of day with no dates hold every day.
+    `fill` it holds over any gap too. Times of day with no dates hold every day. With `ends`, each
+    time ends its interval. `step` is the length of a day's numbered periods, as in "30min".
     """
-    with side_file(path, log, "tariff", options) as file:
-        file = file._replace(table=file.table.with_nested([column or ""]))
-        file, ends = with_times_found(with_intervals_split(file))
+    with side_file(path, log, "tariff", options, columns=[column]) as file:
+        file, numbering = with_numbers_read(file.with_intervals_split(), column, step, ends)
+        file, end = with_times_found(file, is_numbered=numbering is not None, are_ends=ends)
         parsed = ParsedLog(file.table, file.settings, doubtful_times_are_left_out=True)
         release = next((q.release for q in log.queues if len(q.rows)), parsed.queues[0].release)
         base = Timebase.of(release, release.kind or "number")
-        prices = prices_in(file, parsed, ends, column, floor)
+        prices = prices_in(file, parsed, end, column, floor)
+        if numbering is not None:
+            length = numbering.step // prices.begins.unit
+            prices = prices._replace(ends=prices.begins.values + length)
+        used = [
+            *parsed.sources.release.columns,
+            end,
+            prices.column,
+            numbering and numbering.numbers,
+        ]
+        file.say_what_was_read(prices_in_words(file, prices, end in used[:-3], numbering), used)
         if worth is not None:
             prices = prices._replace(values=as_waiting(prices.values, worth, base))
         if base.kind == "clock" and prices.begins.kind == "span":
@@ -102,38 +109,49 @@ def as_waiting(values: Column, worth: Span, base: Timebase) -> Column:
     )
 
 
-def with_intervals_split(file: SideFile) -> SideFile:
-    """A cell such as "08:00 - 09:00" or "08 - 09" becomes two, and an hour becomes a time."""
-    header, columns = [*file.table.header], [*file.table.columns]
-    has_dates = "date" in file.finder.forms
-    for at, name in enumerate(file.table.header):
-        cells = file.cells(at)
-        found = [INTERVAL.fullmatch(cell) if len(cell) <= LONGEST else None for cell in cells]
-        halves = [[as_time(half) for half in filter(None, one.groups())] for one in found if one]
-        is_timed = all(
-            form_of(half) not in (None, "number") for pair in halves[:9] for half in pair
+def with_numbers_read(
+    file: SideFile, values: str | None, step: str | None, ends: bool
+) -> tuple[SideFile, Numbering | None]:
+    """If the periods of each day are numbered, the dates become the times at which they begin."""
+    length = None if step is None else parse_span(step)
+    if step is not None and not length:
+        raise InputError(
+            option("step", prefix="tariff"), f" is {step!r}; give a span such as 30min."
         )
-        if cells and len(halves) == len(cells) and is_timed:
-            columns[at], ends = map(strings, zip(*halves, strict=True))
-            header, columns = [*header, f"{name} end"], [*columns, ends]
-        elif has_dates and at in file.named(HOURS) and all(map(str.isdecimal, cells)):
-            hours = [*map(int, cells)]
-            is_ending = at in file.named(ENDS) or (max(hours) >= 24 and min(hours) > 0)
-            if not is_ending and min(hours) > 0:
-                raise InputError(
-                    f"It is not clear whether {name!r} counts from 0 or from 1. Call it 'hour "
-                    "ending', or write times such as 08:00."
-                )
-            header[at] = f"{name} start" if at in file.named(ENDS) else name
-            columns[at] = strings([as_time(str(hour - is_ending)) for hour in hours])
-    return file._replace(table=replace(file.table, header=header, columns=columns))
+    if (columns := numbered_columns(file, values, length)) is None:
+        if step is not None:
+            raise InputError(option("step", prefix="tariff"), " needs dates with numbered periods.")
+        return file, None
+    numbering = numbering_of(file, *columns, length, ends)
+    times = times_of(file, numbering, file.settings.zone or file.log.settings.zone)
+    file = file.with_column(numbering.dates, times).with_column(
+        numbering.numbers, [""] * len(times)
+    )
+    settings = replace(file.settings, release=file.table.header[numbering.dates], unit=None)
+    return file._replace(settings=settings), numbering
 
 
-def as_time(text: str) -> str:
-    return f"{int(text):02}:00" if text.isdecimal() and len(text) <= 2 else text
+def prices_in_words(
+    file: SideFile, prices: Prices, are_ends: bool, numbering: Numbering | None
+) -> str:
+    begins, values = prices.begins, as_floats(prices.values)[~prices.values.missing]
+    words = Timebase.of(begins, begins.kind or "number").time_words
+    last = begins.values[-1] if prices.ends is None else prices.ends[-1]
+    how = f"each time {'ends' if are_ends else 'begins'} its interval"
+    if numbering is not None:
+        how = (
+            f"periods of {span_in_words(Fraction(numbering.step))}, numbered from {numbering.first}"
+        )
+    amounts = f"{values.min():g} to {values.max():g}" if len(values) else "nothing"
+    return (
+        f"{len(values):,} values of {file.table.header[prices.column]!r} ({amounts}), "
+        f"from {words(begins.values[0])} to {words(last)}; {how}"
+    )
 
 
-def with_times_found(file: SideFile) -> tuple[SideFile, int | None]:
+def with_times_found(
+    file: SideFile, *, is_numbered: bool, are_ends: bool
+) -> tuple[SideFile, int | None]:
     """Settle the column of times and its unit and zone. Return the column of ends too."""
     table, settings, forms, like = file.table, file.settings, file.finder.forms, file.log.settings
     timed = [at for at, form in enumerate(forms) if form in ("time", "stamp", "zoned")]
@@ -161,7 +179,8 @@ def with_times_found(file: SideFile) -> tuple[SideFile, int | None]:
         settings, zone = replace(settings, unit=unit), "UTC" if is_epoch else zone
     elif forms[at] == "time" and "date" not in forms:
         settings, zone = replace(settings, overnight=like.overnight), None
-    end = at if at in ends else ends[0] if len(ends) == 1 else None
+    end = at if at in ends or are_ends else ends[0] if len(ends) == 1 else None
+    end = None if is_numbered else end
     return file._replace(settings=replace(settings, zone=zone)), end
 
 

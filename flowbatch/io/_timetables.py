@@ -45,8 +45,15 @@ def read_timetable(
             or not is_clock
             or any(re.match(r"[a-zA-Z]{2,}\s+\d+:\d\d(:\d\d)?$", c) for c in cells)
         ):
-            return StoredTimetable(written_offsets(file, at, log), period)
-        return StoredTimetable(clock_times(file, at))
+            stored = StoredTimetable(written_offsets(file, at, log), period)
+        else:
+            stored = StoredTimetable(clock_times(file, at))
+        dates = [one for one, form in enumerate(file.finder.forms) if form == "date"]
+        file.say_what_was_read(
+            f"{len(stored.times):,} runs, from {stored.times[0]} to {stored.times[-1]}",
+            [at, *periods, *dates, *file.named(f"{WEEKDAYS}|^queue$")],
+        )
+        return stored
 
 
 def for_queue(file: SideFile, queue: str | None) -> SideFile:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from decimal import Decimal
+from io import BytesIO
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -176,7 +177,8 @@ def write_workbook(
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # never a formula
         sheet.append(cells)
-    book.save(path)
+    book.save(saved := BytesIO())  # so that a full disk cannot leave its writers half closed
+    path.write_bytes(saved.getvalue())
 
 
 def set_up_pages(sheet: Any, keys: list[list[Any]]) -> None:

@@ -85,7 +85,7 @@ def time_axis(base: Timebase, ax: Axes) -> None:
                     require("matplotlib.ticker", "plot").MultipleLocator(step)
                 )
         seconds = Timebase("span", NUMPY_UNITS["us"], 0, Fraction(1))
-        ending = ":00" * (high - low > 300)
+        ending = ":00" if high - low > 300 else ""
         ax.xaxis.set_major_formatter(
             lambda x, _: seconds.time_words(round(x * 10**6)).removesuffix(ending)
         )

@@ -105,7 +105,7 @@ def machine_axis(own: TickSchedule, ax: Axes) -> None:
 def label_bars(schedule: Schedule, names: list[str], ax: Axes) -> None:
     """Upright, in as many lines as each bar holds."""
     own, (low, high), (bottom, top) = tick_schedule(schedule), ax.get_xlim(), ax.get_ylim()
-    points = ax.bbox.size * 72 / ax.figure.dpi
+    points = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     left, right = (positions(own.problem.base, own.starts + own.durations * at) for at in (0, 1))
     widths = (right - left) / (high - low) * points[0] * (1 - LEGEND_SHARE)
     height = 2 * HALF_BAR * points[1] / (bottom - top)

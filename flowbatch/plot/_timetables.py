@@ -9,7 +9,7 @@ import numpy as np
 
 from flowbatch._model.schedule import tick_schedule
 from flowbatch._operations.timetable import Timetable, runs_of
-from flowbatch._time.clock_text import DAY_NAMES, WEEK
+from flowbatch._time.clock_text import DAY, DAY_NAMES, WEEK
 from flowbatch._time.wall_clock import read_offsets
 from flowbatch.plot._axes import BLUE, GREY, ORANGE, axes_for, legend_beside, set_title
 from flowbatch.typing import Offsets
@@ -71,7 +71,7 @@ def timetable(timetable: Timetable, *, ax: Axes | None = None, own: Offsets | No
     else:
         ax.set_yticks(floors + height / 2, [name[:3].title() for name in DAY_NAMES])
         ax.set_xlabel("time of day")
-    period = {WEEK: "week", WEEK // 7: "day"}.get(clock.length if base.kind != "number" else 0)
+    period = base.kind != "number" and {7.0: "week", 1.0: "day"}.get(float(clock.length / DAY))
     wait = base.words(tick_schedule(timetable.schedule).mean_wait)
     every = f"a {period}" if period else f"every {base.words(clock.length)}"
     set_title(f"{len(runs):,} runs {every}: mean wait {wait}", ax)

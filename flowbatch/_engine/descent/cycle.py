@@ -158,7 +158,7 @@ class Cycle:
         first, last, _, cost = self.windows
         network.supply(first[held <= 1], -cost[held <= 1])
         network.supply(last[held == 0], cost[held == 0])
-        both = network.add_nodes(np.count_nonzero(held == 1))
+        both = network.add_nodes(int(np.sum(held == 1)))
         network.supply(both, cost[held == 1])
         network.tie(both, first[held == 1])
         network.tie(both, last[held == 1])

@@ -50,7 +50,7 @@ class LocalSearch:
             if (weight := self.slots.problem.weight) is not None:
                 sizes = np.add.reduceat(weight.values[jobs], sizes.cumsum() - sizes)
             wait = sum(map(int.__mul__, starts.tolist(), sizes.tolist()))
-            self.scores[key] = Score(late, wait)
+            self.scores[key] = Score(int(late), wait)
         return self.scores[key]
 
     def is_feasible(self, places: Ints) -> bool:

@@ -1,0 +1,230 @@
+"""What was read is said, a doubt stops the command, and its advice gives the right answer."""
+
+import csv
+import datetime as dt
+import json
+import os
+import re
+import signal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import flowbatch as fb
+
+pytestmark = pytest.mark.parametrize("backend", ["compiled"], indirect=True)
+
+METERED = "solve in --duration 30min --wait-cost 9000/h --energy 1 --tariff side"
+CLOSED = "solve in --duration 1h --closed side"
+
+
+def run(flowbatch, line, ready, side):
+    Path("side").write_text(side)
+    return flowbatch(line, f"ready\n{ready}\n")
+
+
+def numbered(header, date, numbers):
+    """Each row's price is 100 and its place."""
+    return "\n".join([header, *(f"{date},{n},{at}" for at, n in enumerate(numbers, 100))])
+
+
+CHICAGO, LONDON = "--zone America/Chicago", "--zone Europe/London"
+TARIFFS = [
+    ("Day,Period,price", "2026-05-13", range(1, 49), "", 120),
+    ("date,position,price", "20260513", range(1, 97), "", 140),
+    ("date,hour,price", "2026-05-13", range(24), "", 110),
+    ("Delivery Date,Delivery Hour,price", "05/13/2026", range(1, 25), "", 110),
+    ("date,hour ending,price", "2026-11-01", range(1, 26), CHICAGO, 111),
+    ("date,hour ending,price", "2026-11-01", [1, 2, *range(2, 25)], CHICAGO, 111),
+    ("date,hour ending,price", "2026-03-08", range(1, 24), CHICAGO, 109),
+    ("date,hour ending,price", "2026-03-08", [1, 2, *range(4, 25)], CHICAGO, 109),
+    ("date,period,price", "2026-10-25", range(1, 51), LONDON, 122),
+    ("date,period,price", "2026-03-29", range(1, 47), f"{LONDON} --tariff-step 30min", 118),
+    ("date,hour,price", "2026-05-13", range(9, 13), "--tariff-ends", 102),
+    ("date,hour,price", "2026-05-13", range(9, 13), "--tariff-unit h", 101),
+]
+
+
+@pytest.mark.parametrize(("header", "date", "numbers", "options", "price"), TARIFFS)
+def test_numbered_periods_count_from_the_days_true_start(
+    flowbatch, header, date, numbers, options, price
+):
+    side, ready = numbered(header, date, numbers), f"{pd.Timestamp(date).date()} 10:00"
+    found = run(flowbatch, f"{METERED} {options} --json", ready, side).json
+    assert found["energy_cost"] == price + 0.5 * (len(numbers) == 96)
+    if "--tariff" in options or max(numbers) in (25, 50):
+        status, _, said = run(flowbatch, METERED, ready, side)
+        advice = re.findall(r"--[\w-]+", options)[-1]
+        assert (status, advice in said, "-where" in said) == (2, True, False), said
+
+
+@pytest.mark.parametrize(
+    ("heading", "option", "price", "how"),
+    [
+        ("time", "", 2, "begins"),
+        ("time", "--tariff-ends", 3, "ends"),
+        ("End Time Stamp", "", 3, "ends"),
+    ],
+)
+def test_the_summary_says_how_a_tariff_was_read(flowbatch, heading, option, price, how):
+    rows = (f"2026-05-13 {hour:02}:00,{hour - 8},north" for hour in range(9, 13))
+    side = "\n".join([f"{heading},price,area", *rows])
+    out = run(flowbatch, f"{METERED} {option}", "2026-05-13 10:00", side).out
+    assert f"energy {price}.00" in out
+    assert "side: 4 values of 'price' (1 to 4), from 2026-05-13 0" in out
+    assert f"each time {how} its interval; not used: 'area'" in out
+
+
+def test_a_negative_price_matters_only_where_a_batch_could_start():
+    costs = fb.Costs(1, 1, energy=1, price={0: 5, 10: -9, 20: 4, 40: -9, 50: 1})
+    for more in ({}, {"machines": 2, "headway": 1}, {"family": [0, 1]}, {"due": [99, 99]}):
+        problem = fb.Problem([0, 25], max_wait=3, duration=2, **more)
+        own = costs if "due" not in more else fb.Costs(**vars(costs) | {"late": 1})
+        schedule = fb.solve(problem, costs=own)
+        assert (schedule.total_cost, schedule.gap) == (9, 0)
+    with pytest.raises(fb.InputError, match="less than nothing"):
+        fb.solve(fb.Problem([0, 25], max_wait=12, duration=2), costs=costs)
+
+
+def calendar(*lines):
+    event = ["BEGIN:VEVENT", "UID:1", *lines, "END:VEVENT"]
+    return "\r\n".join(["BEGIN:VCALENDAR", "VERSION:2.0", *event, "END:VCALENDAR"])
+
+
+BY_REGION = {"a": {"days": [{"date": "2026-09-08"}]}, "b": {"days": [{"date": "2026-09-09"}]}}
+
+
+@pytest.mark.parametrize(
+    ("side", "options", "hours"),
+    [
+        ("date,time\n2026-09-08,09:00-11:00\n2026-09-10,", "", 1),
+        ("date,from,to\n2026-09-07,22:00,12:00\n2026-09-10,,", "", 2),
+        ("date,from,to\n2026-09-07,22:00,23:00\n2026-09-08,,", "", 14),
+        ("Date\n20260908", "", 14),
+        ("date,off\n2026-09-08,no\n2026-09-09,yes", "--closed-where 'off=yes'", 0),
+        ("date,days\n2026-09-08,1", "--closed-ignore 'days'", 14),
+        ("date,length\n2026-09-08,24h", "--closed-ignore 'length'", 14),
+        ("date,observed\n2026-09-07,2026-09-08", "--closed-time observed", 14),
+        (json.dumps(BY_REGION), "--closed-time a.days.date", 14),
+        (calendar("DTSTART;VALUE=DATE:20260908", "DTEND;VALUE=DATE:20260909"), "", 14),
+        (calendar("DTSTART;VALUE=DATE:20260908", "STATUS:CANCELLED"), "", 0),
+        (calendar("DTSTART:20200908T090000", "DURATION:PT4H", "RRULE:FREQ=YEARLY"), "", 3),
+        (calendar("DTSTART:20260908T090000Z", "DTEND:20260908T100000Z"), LONDON, 1),
+    ],
+)
+def test_closures(flowbatch, side, options, hours):
+    if options:
+        status, _, said = run(flowbatch, CLOSED, "2026-09-08 10:00", side)
+        advice = options if "'" in options else options.split()[0]
+        assert (status, advice in said) == (2, True), said
+    found = run(flowbatch, f"{CLOSED} {options} --json", "2026-09-08 10:00", side).json
+    assert found["total_wait"] == 3600 * hours
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [("latency_ms_min", "--duration-unit ms"), ("latency_ms_p50", ""), ("latency (ms)", "")],
+)
+def test_a_word_is_a_unit_only_if_no_other_could_be(flowbatch, header, options):
+    line, side = "solve in --unit s --duration side --json", f"batch,{header}\n1,10"
+    assert ("--duration-unit" in run(flowbatch, line, 0, side).err) == bool(options)
+    assert run(flowbatch, f"{line} {options}", 0, side).json["total_flow_time"] == 0.01
+
+
+def test_the_columns_of_families_can_be_named(flowbatch):
+    Path("side").write_text("no,code,cycle time,soak time,kg\n1,a,2h,1h,1")
+    line, log = "solve in --family kind --families side --json", "ready,kind\n08:00,a\n08:00,a"
+    assert "--families-duration" in flowbatch(line, log).err
+    named = "--families-label code --families-duration 'cycle time' --families-capacity kg"
+    assert flowbatch(f"{line} {named}").json["total_wait"] == 7200
+
+
+def test_a_date_beside_a_numeric_time(flowbatch):
+    status, _, said = flowbatch("solve in --duration 1", "Date,Time\n2024-03-20,5\n2024-03-20,110")
+    advice = " ".join(re.findall(r"--[\w-]+ '[^']+'", said)[:2])
+    found = flowbatch(f"solve in {advice} --duration 1min --max-batches 1 --json").json
+    assert (status, found["total_wait"]) == (2, 65 * 60)
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "notice"),
+    [
+        ("ready,deadline\n2026-04-27 09:00,2026-04-29", "", "means 00:00"),
+        ("ready,kind\n08:00,Hard one\n09:00,hard  one", "--family kind", "count as two"),
+    ],
+)
+def test_notices(flowbatch, log, options, notice):
+    status, _, said = flowbatch(f"solve in --duration 1h {options}", log)
+    assert (status, notice in said) == (0, True)
+
+
+AGAIN = "solve in --duration 1h --capacity 3 --from plan.csv --now 11:00 --id id -o o.csv --json"
+ADDED = "batch,machine,start,wait"
+
+
+@pytest.mark.parametrize(
+    ("plan", "new", "options", "kept"),
+    [
+        (f"id,ready,{ADDED}\n71,08:00,0,0,08:00,0", "id,ready\n0071,08:00\n0072,12:00", "", "0071"),
+        (f"id,ready,{ADDED},note\nA,08:00,0,0,08:00,0,ok", "id,ready\nB,12:00", "", "ok"),
+        (f"id,ready,{ADDED}\n'-A,08:00,0,0,08:00,0", "id,ready\n-A,08:00\nB,12:00", "", "'-A"),
+        (
+            "id;ready;kg;batch;machine;start;wait\nA;08:00;0,5;0;0;08:00;0",
+            "id,ready,kg\nB,12:00,0.75",
+            "--size kg",
+            "0.5",
+        ),
+    ],
+)
+def test_a_plan_that_a_spreadsheet_has_saved(flowbatch, plan, new, options, kept):
+    Path("plan.csv").write_text(plan)
+    found = flowbatch(f"{AGAIN} {options}", new).json
+    assert (found["num_jobs"], found["num_kept"]) == (2, 1)
+    assert kept in [*csv.reader(Path("o.csv").read_text().splitlines())][1]
+
+
+def test_verify_reads_labels_that_were_guarded_and_says_if_seconds_were_lost(flowbatch):
+    plan = f"ready,store,{ADDED}\n0,'-80C,0,0,0,0\n1,warm,1,0,1,0"
+    line = "verify in --family store --duration 1"
+    assert flowbatch(f"{line} --families=-80C=9", plan).status == 1
+    cut = flowbatch("verify in --duration 1h", f"ready,{ADDED}\n08:00,0,0,08:10,625")
+    assert "no seconds" in cut.err
+
+
+def test_other_libraries_columns():
+    days = [dt.datetime(2026, 1, 5, hour) for hour in (8, 9)]
+    busy = fb.Problem(days, duration="1h", busy_until=pa.array([days[1]]))
+    closed = fb.Problem(days, duration="1h", closed=pa.array([days[0].date()]))
+    assert [fb.solve(one).start[0].hour for one in (busy, closed)] == [9, 0]
+    labels = pl.Series(["a", "b"], dtype=pl.Categorical).to_arrow(
+        compat_level=pl.CompatLevel.newest()
+    )
+    assert fb.solve(fb.Problem(pl.Series([0, 0], dtype=pl.Int128), family=labels)).num_batches == 2
+    with pytest.raises(fb.InputError, match="family of job 1 is missing"):
+        fb.Problem([0, 0], family=np.array(["a", None], np.dtypes.StringDType(na_object=None)))
+
+
+def test_a_pandas_period_is_written_back_as_text(flowbatch):
+    pd.DataFrame({"ready": [0], "month": [pd.Period("2026-03")]}).to_parquet("in")
+    assert flowbatch("solve in --duration 1 -o o.csv").status == 0
+    assert "0,2026-03," in Path("o.csv").read_text()
+
+
+def test_reading_leaves_the_process_as_it_was(tmp_path):
+    (tmp_path / "log").write_text("ready,note\n0," + "x" * 200_000)
+    before = csv.field_size_limit()
+    assert len(fb.io.read_log(tmp_path / "log").problem()) == 1
+    assert csv.field_size_limit() == before
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGTERM")
+def test_sigterm_leaves_no_file(flowbatch, monkeypatch):
+    monkeypatch.setattr(
+        "flowbatch.io._writing.csv_lines", lambda *_: signal.raise_signal(signal.SIGTERM)
+    )
+    assert flowbatch("solve in --duration 1 -o o.csv", "ready\n0").status == 143
+    assert os.listdir() == ["in"]
