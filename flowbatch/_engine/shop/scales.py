@@ -44,7 +44,10 @@ class Scales(NamedTuple):
         """They end with none at all."""
         first = max(self.largest, self.by_time * shares.queue) * shares.first
         last = max(self.smallest * shares.last, first / TUNING.widest_cooling)
-        return np.append(falling(first, last), 0)
+        heats = falling(first, last)
+        if self.largest > self.by_time:
+            heats = heats.repeat(np.where(heats * shares.linger > heats[0], shares.linger, 1))
+        return np.append(heats, 0)
 
 
 def mean(values: Ints) -> int:

@@ -14,6 +14,9 @@ class Heats(NamedTuple):
     first: Fraction
     last: Fraction
     queue: int = 1  # how many times waiting and lateness count, since a delay passes down a queue
+    linger: int = 1
+    """A fee is all or nothing, so it is settled early. If one is the largest cost, the heats within
+    so many times of the first get so many times the work."""
 
 
 class Steps(NamedTuple):
@@ -61,7 +64,7 @@ class Tuning:
     """Of the time that is left: for prices or a beam, and for annealing. A run that is stopped
     while it is still hot is wasted."""
 
-    hot: Heats = Heats(Fraction(1, 4), Fraction(1, 10), queue=8)
+    hot: Heats = Heats(Fraction(1, 4), Fraction(1, 10), queue=8, linger=6)
     warm: Heats = Heats(Fraction(1, 7), Fraction(1, 40))
     """From a poor plan, and from a good one. A higher first heat forgets more of it."""
 
