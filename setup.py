@@ -9,6 +9,7 @@ pure      compile nothing
 import multiprocessing
 import os
 import sysconfig
+import tempfile
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -38,9 +39,28 @@ def extension(name: str, sources: list[str]) -> Extension:
     )
 
 
+def compiler_fault() -> str:
+    """Asked first, since translating the kernels takes half a minute."""
+    from distutils import ccompiler, errors, sysconfig  # as setuptools provides them
+
+    compiler = ccompiler.new_compiler()
+    sysconfig.customize_compiler(compiler)
+    with tempfile.TemporaryDirectory() as folder:
+        (source := Path(folder, "probe.c")).write_text("int probe;\n")
+        try:
+            compiler.compile([str(source)], output_dir=folder)
+        except (errors.CCompilerError, errors.DistutilsError) as error:
+            return str(error)
+    return ""
+
+
 def kernels() -> list[Extension]:
     from Cython.Build import cythonize
 
+    if fault := compiler_fault():
+        if MODE == "auto":
+            return []
+        raise SystemExit(f"error: the C compiler does not work: {fault}")
     checked, sources = MODE == "checked", sorted(Path("flowbatch/_compiled").glob("*.pyx"))
     modules = [extension(f"flowbatch._compiled.{one.stem}", [one.as_posix()]) for one in sources]
     extensions = cythonize(
@@ -65,12 +85,13 @@ def kernels() -> list[Extension]:
     return extensions
 
 
+EXTENSIONS = [] if MODE == "pure" else kernels()
 setup(
-    ext_modules=[] if MODE == "pure" else kernels(),
+    ext_modules=EXTENSIONS,
     options={
         # One folder a mode, so that a wheel never picks up another mode's kernels.
         "build": {"build_base": f"build/{MODE}"},
         "build_ext": {"parallel": os.cpu_count()},
-        "bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {},
+        "bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI and EXTENSIONS else {},
     },
 )
