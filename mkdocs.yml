@@ -20,7 +20,12 @@ nav:
       - proof.md
   - Reference:
       - model.md
+      - rules.md
+      - shops.md
       - cli.md
+      - logs.md
+      - side-files.md
+      - output.md
       - api.md
       - limits.md
       - performance.md
