@@ -50,15 +50,15 @@ def read_closures(path: File, log: Log, **options: Unpack[SideOptions]) -> list[
                 way_out = "write a date alone, or give its end in a column called 'to'"
                 file.table.refuse(begins.columns, row, way_out)
             closures.append((first, first if last is None else last))
-        words = Timebase.of(queue.release, queue.release.kind or "number").time_words
-        earliest, latest = (
-            words(time).removesuffix(" 00:00:00") for time in min_and_max(queue.release.values)
-        )
-        kind = "whole days" if ends is None else "periods, with the whole of a last date"
-        file.say_what_was_read(
-            f"{len(closures):,} {kind}, that begin from {earliest} to {latest}", used
-        )
+        kind = "whole days" if ends is None else "periods"
+        file.say_what_was_read(f"{len(closures):,} {kind}, {range_words(queue.release)}", used)
     return closures
+
+
+def range_words(begins: Column) -> str:
+    words = Timebase.of(begins, begins.kind or "number").time_words
+    first, last = (words(time).removesuffix(" 00:00:00") for time in min_and_max(begins.values))
+    return f"the first from {first} and the last from {last}"
 
 
 def with_whole_days_filled(file: SideFile) -> SideFile:
@@ -69,7 +69,7 @@ def with_whole_days_filled(file: SideFile) -> SideFile:
         return file
     is_whole = [not any(row) for row in zip(*map(file.cells, times), strict=True)]
     for at in times:
-        edge = "24:00" if at in file.named(ENDS) else "00:00"
+        edge = "24:00" if at in file.named(f"{ENDS}|^last") else "00:00"
         cells = zip(file.cells(at), is_whole, strict=True)
         file = file.with_column(at, [edge if whole else cell for cell, whole in cells])
     return file
@@ -95,11 +95,9 @@ def check_unused(file: SideFile, used: list[int]) -> None:
             )
         form = file.finder.forms[at]
         is_length = form == "number" and at in file.named(LENGTHS)
-        is_timed = any(re.search(r"\d:\d\d", cell) for cell in cells) and at in file.named(
-            "time|hours"
-        )
         is_span = form is None and cells and all(map(parse_span, cells))
-        if form == "time" or is_length or is_span or (is_timed and form is None):
+        has_times = at in file.named("time|hours") and re.search(r"\d:\d\d", " ".join(cells))
+        if form == "time" or is_length or is_span or (has_times and form is None):
             raise InputError(
                 f"{name!r} may say how long each row is closed, and is not understood. Give its ",
                 ("times in columns called 'from' and 'to'. ", ignore),

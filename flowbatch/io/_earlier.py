@@ -44,10 +44,9 @@ class EarlierPlan(NamedTuple):
         written = written_columns(plan.header)
         if written_columns(new.header):  # the new file may be the plan, with more rows
             new = without(new, written)
-        notes = [name for name in without(plan, written).header if not new.has(name)]
         if all(map(plan.has, new.header)):
-            blanks = [[None] * len(new) for _ in notes]
-            new = replace(new, header=[*new.header, *notes], columns=[*new.columns, *blanks])
+            rows_before = [old_ids.get(key) for key in new_ids]
+            new = with_columns_of(without(plan, written), new, rows_before, settings)
         both = stacked({f"the plan {self.path}": without(plan, written), listed(new.paths): new})
         both.paths = [self.path, *new.paths]
         both.delimiter, both.from_spreadsheet = new.delimiter, new.from_spreadsheet
@@ -100,12 +99,21 @@ def without(table: Table, names: list[str]) -> Table:
     return table.without([at for at, name in enumerate(table.header) if plain(name) in unwanted])
 
 
+def with_columns_of(plan: Table, new: Table, rows: list[int | None], settings: Settings) -> Table:
+    """Add those that only the plan has, such as notes. `rows` are each new row's in the plan."""
+    if not (own := [at for at, name in enumerate(plan.header) if not new.has(name)]):
+        return new
+    settings.notify(f"Only the plan has {plan.listed(own)}, which is kept, and empty for new jobs.")
+    cells = (as_list(plan.columns[at]) for at in own)
+    added = [[None if row is None else column[row] for row in rows] for column in cells]
+    header = [*new.header, *(plan.header[at] for at in own)]
+    return replace(new, header=header, columns=[*new.columns, *added])
+
+
 def with_zeros_restored(plan: Table, new: Table, name: str, settings: Settings) -> Table:
     """A spreadsheet makes 71 of 0071. The new file shows how such a label is spelled."""
-    at, known = (
-        plan.find(name, ""),
-        {*Texts(new.columns[new.find(name, "The new file")]).array.to_pylist()},
-    )
+    at, in_new = plan.find(name, "The plan"), new.find(name, "The new file")
+    known = {*Texts(new.columns[in_new]).array.to_pylist()}
     cells, spellings = Texts(plan.columns[at]).array.to_pylist(), defaultdict(list)
     for label in sorted(known - {*cells}):
         if label.isdecimal() and (bare := label.lstrip("0") or "0") not in known:

@@ -15,14 +15,13 @@ from flowbatch._time.column import EPOCH
 from flowbatch._time.grid import as_floats
 from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io._cells import Texts
+from flowbatch.io._names import same
 from flowbatch.io._notation import Notation, read_unit
 from flowbatch.io._settings import option
-from flowbatch.io._side_file import ENDS, SideFile
+from flowbatch.io._side_file import ENDS, HOURS, PERIODS, SideFile
 from flowbatch.io._zones import zone_named
 
 HOUR = 3600
-HOURS = r"^(hr|he|stunde|hora|heure|uur)$|\bhours?\b|^hourending$"
-PERIODS = r"\b(period|periodo|interval|isp|ptu|mtu|slot)\b|period$|^sp$"
 USUAL_STEPS = (HOUR, 1800, 900, 300)
 AS_ENDS = ArgumentRef("ends", True, flag="--tariff-ends")
 
@@ -34,41 +33,66 @@ class Numbering(NamedTuple):
     first: int  # the number of a day's first period
 
 
+def whole_number_columns(file: SideFile) -> list[int]:
+    columns = range(len(file.table.header))
+    return [at for at in columns if all(c.isdecimal() and len(c) < 5 for c in file.cells(at))]
+
+
+def with_parts_of_hours_joined(file: SideFile, ends: bool) -> tuple[SideFile, Fraction | None]:
+    """An hour, and the number of a quarter or the like within it, become one number from 1.
+
+    Return the length of such a part too.
+    """
+    whole = whole_number_columns(file)
+    hours, parts = ([at for at in file.named(name) if at in whole] for name in (HOURS, PERIODS))
+    if len(hours) != 1 or len(parts) != 1 or hours == parts:
+        return file, None
+    within = [*map(int, file.cells(parts[0]))]
+    if (count := max(within)) not in (2, 4, 6, 12) or {*within} != {*range(1, count + 1)}:
+        return file, None
+    first = first_number(file, hours[0], Fraction(HOUR), ends)
+    pairs = zip(map(int, file.cells(hours[0])), within, strict=True)
+    file = file.with_column(hours[0], [str((hour - first) * count + at) for hour, at in pairs])
+    return file._replace(table=file.table.without(parts)), Fraction(HOUR, count)
+
+
+def joined_columns(file: SideFile, step: Fraction | None) -> tuple[int, int] | None:
+    """As the option for times names them, unless it says that the numbers count something else."""
+    table, settings = file.table, file.settings
+    names = (settings.release or "").removeprefix("+").split("+")
+    is_count = settings.time_format or (
+        step is None and read_unit(settings.unit) not in (None, HOUR)
+    )
+    if len(names) != 2 or is_count:
+        return None
+    dates, numbers = (table.find(name, option("release")) for name in names)
+    is_numbered = file.finder.forms[dates] == "date" and numbers in whole_number_columns(file)
+    return (dates, numbers) if is_numbered else None
+
+
 def numbered_columns(
     file: SideFile, values: str | None, step: Fraction | None
 ) -> tuple[int, int] | None:
     """Those of the dates and of the numbers, if the file has no other times."""
-    table, forms, joined = file.table, file.finder.forms, file.settings.release
-    dates = [at for at, form in enumerate(forms) if form == "date"]
-    whole = [
-        at for at in range(len(forms)) if all(c.isdecimal() and len(c) < 5 for c in file.cells(at))
-    ]
-    if joined is not None and joined not in table.header:
-        parts = [
-            table.find(name, option("release")) for name in joined.removeprefix("+").split("+")
-        ]
-        unit = read_unit(file.settings.unit)
-        is_counted = not file.settings.time_format and (step or unit in (None, HOUR))
-        is_numbered = len(parts) == 2 and parts[0] in dates and parts[1] in whole and is_counted
-        return (parts[0], parts[1]) if is_numbered else None
-    if joined is not None:
-        dates = [at for at in dates if table.header[at] == joined]
-    elif {"time", "stamp", "zoned"} & {*forms}:
+    table, forms, named = file.table, file.finder.forms, file.settings.release
+    if named is not None and not table.has(named):
+        return joined_columns(file, step)
+    timed = [at for at, form in enumerate(forms) if form not in (None, "number")]
+    timed = timed if named is None else [table.find(named, option("release"))]
+    if [forms[at] for at in timed] != ["date"]:
         return None
-    whole = [
-        at
-        for at in whole
-        if values is None or at != table.find(values, option("column", prefix="tariff"))
-    ]
-    found = [at for at in whole if at in file.named(f"{HOURS}|{PERIODS}")]
-    if len(dates) == 1 and not found and len({*file.cells(dates[0])}) < len(table):
-        found = [at for at in whole if file.counts_up(at) and int(file.cells(at)[0]) <= 1]
-    if len(dates) == 1 and len(found) > 1:
+    whole = [at for at in whole_number_columns(file) if not same(table.header[at], values or "")]
+    if len({*file.cells(timed[0])}) == len(table):  # a row for each date
+        found = [at for at in file.named("^hour(ending)?$") if at in whole]
+    else:
+        found = [at for at in file.named(f"{HOURS}|{PERIODS}") if at in whole]
+        found = found or [at for at in whole if file.counts_up(at) and int(file.cells(at)[0]) <= 1]
+    if len(found) > 1:
         raise InputError(
             f"{table.listed(found)} could each number a day's periods. Write times such as 08:15, ",
             ("or if one alone does, join it to the dates with ", option("release"), "."),
         )
-    return (dates[0], found[0]) if len(dates) == 1 and found else None
+    return (timed[0], found[0]) if found else None
 
 
 def numbering_of(
@@ -86,15 +110,21 @@ def numbering_of(
             f"{name!r} goes up to {max(numbers)}, which does not tell how long each is. Say that ",
             ("in whole seconds or more, as in ", option("step", "30min", prefix="tariff"), "."),
         )
-    ends = ends or at in file.named(ENDS)
-    if min(numbers) == 0 or ends or max(numbers) * step >= DAY or not is_hours:
-        return Numbering(dates, at, int(step), int(ends or min(numbers) > 0))
+    return Numbering(dates, at, int(step), first_number(file, at, step, ends))
+
+
+def first_number(file: SideFile, at: int, step: Fraction, ends: bool) -> int:
+    """Periods count from 1 unless there is a 0. Some hours of a day could count from either."""
+    numbers, ends = [*map(int, file.cells(at))], ends or at in file.named(ENDS)
+    is_part_of_hours = step == HOUR and at in file.named(HOURS) and max(numbers) < 24
+    if ends or min(numbers) == 0 or not is_part_of_hours:
+        return int(ends or min(numbers) > 0)
     if file.settings.unit is None:
         raise InputError(
-            (f"It is not clear whether {name!r} counts from 0 or from 1. For 1, pass ", AS_ENDS),
-            ("; for 0, ", option("unit", "h"), "."),
+            f"It is not clear whether {file.table.header[at]!r} counts from 0 or from 1. For 1, ",
+            ("pass ", AS_ENDS, "; for 0, ", option("unit", "h"), "."),
         )
-    return Numbering(dates, at, int(step), 0)
+    return 0
 
 
 def day_begins(midnight: dt.datetime, zone: dt.tzinfo) -> dt.datetime:
@@ -103,10 +133,8 @@ def day_begins(midnight: dt.datetime, zone: dt.tzinfo) -> dt.datetime:
 
 def times_of(file: SideFile, numbering: Numbering, zone: str | None) -> list[str]:
     """When each row's period begins."""
-    texts, plain = (
-        Texts(file.table.columns[numbering.dates]),
-        replace(file.settings, zone=None, unit=None),
-    )
+    texts = Texts(file.table.columns[numbering.dates])
+    plain = replace(file.settings, zone=None, unit=None)
     dates = Notation([texts], plain, file.table.delimiter).read_times(texts, up=True).column
     if dates.missing.any():
         file.table.refuse([numbering.dates], int(dates.missing.argmax()), "write a date")
@@ -132,11 +160,5 @@ def times_of(file: SideFile, numbering: Numbering, zone: str | None) -> list[str
                 f"{midnight.date()} has {length / HOUR:g} hours, as if the clocks changed. Say in ",
                 ("which zone they do, as in ", ArgumentRef("zone", "Europe/London"), "."),
             )
-    return [
-        (true_starts[midnight] + since).isoformat(" ")
-        if midnight in true_starts
-        else str(midnight + since)
-        for midnight, since in zip(
-            midnights, (dt.timedelta(seconds=one) for one in offsets), strict=True
-        )
-    ]
+    pairs = zip(midnights, offsets, strict=True)
+    return [str(true_starts.get(day, day) + dt.timedelta(seconds=at)) for day, at in pairs]

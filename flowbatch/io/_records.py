@@ -74,18 +74,13 @@ def read_regular(data: bytes) -> Table | None:
 
 def records_along(value: Any, path: str, named: list[str]) -> Iterator[dict[str, Any]]:
     """The records in the lists that a path such as "prices.price" leads to, each with the plain
-    values above it. A column that no option names keeps its short name.
+    values above it.
     """
     if isinstance(value, list):
         for item in value:
             inner = [*records_along(item, path, named)]
             if not inner and path and isinstance(item, dict):
-                inner = [
-                    {
-                        path + key if any(path + key in text for text in named) else key: cell
-                        for key, cell in item.items()
-                    }
-                ]
+                inner = [{column_name(path, key, named): cell for key, cell in item.items()}]
             yield from inner
     elif isinstance(value, dict):
         above = {
@@ -96,6 +91,11 @@ def records_along(value: Any, path: str, named: list[str]) -> Iterator[dict[str,
                 yield from (
                     above | one for one in records_along(inner_value, f"{path}{key}.", named)
                 )
+
+
+def column_name(path: str, key: str, named: list[str]) -> str:
+    """One that no option names keeps its short name, by which its role is known."""
+    return path + key if any(path + key in text for text in named) else key
 
 
 def as_record(document: Any) -> dict[str, Any]:

@@ -52,9 +52,11 @@ ENDS = (
 INTERVAL = re.compile(
     r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+)-([\d:]+)"
 )
+HOURS = r"^(hr|he|stunde|hora|heure|uur)$|\bhours?\b|^hourending$"
+PERIODS = r"\b(period|periodo|interval|isp|ptu|mtu|slot|quarter)\b|period$|^sp$"
 COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 TESTED = re.compile("[<>!=]")
-LEAST_PERIODS = 12  # in a day
+LEAST_PERIODS = 12  # in a day, unless their name says what they are
 
 
 class SideFile(NamedTuple):
@@ -133,7 +135,8 @@ class SideFile(NamedTuple):
         """As the periods of a day do. One of those must never be kept alone."""
         cells = self.cells(column)
         numbers = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 5}
-        return len(numbers) >= LEAST_PERIODS and len(numbers) == max(numbers) - min(numbers) + 1
+        least = 2 if column in self.named(f"{HOURS}|{PERIODS}") else LEAST_PERIODS
+        return len(numbers) >= least and len(numbers) == max(numbers) - min(numbers) + 1
 
     def advice_on_twins(self, one: int, other: int, used: list[int]) -> Message | None:
         """How to keep one of two rows, if a column of labels tells them apart."""

@@ -25,7 +25,13 @@ from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import common_unit, parse_span, span_in_words, span_text
 from flowbatch.errors import ArgumentRef, InputError, Message
 from flowbatch.io._log import File, Log
-from flowbatch.io._numbered import Numbering, numbered_columns, numbering_of, times_of
+from flowbatch.io._numbered import (
+    Numbering,
+    numbered_columns,
+    numbering_of,
+    times_of,
+    with_parts_of_hours_joined,
+)
 from flowbatch.io._numerals import read_number
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._settings import option
@@ -76,16 +82,11 @@ def read_tariff(
         release = next((q.release for q in log.queues if len(q.rows)), parsed.queues[0].release)
         base = Timebase.of(release, release.kind or "number")
         prices = prices_in(file, parsed, end, column, floor)
-        if numbering is not None:
-            length = numbering.step // prices.begins.unit
-            prices = prices._replace(ends=prices.begins.values + length)
-        used = [
-            *parsed.sources.release.columns,
-            end,
-            prices.column,
-            numbering and numbering.numbers,
-        ]
-        file.say_what_was_read(prices_in_words(file, prices, end in used[:-3], numbering), used)
+        times = parsed.sources.release.columns
+        file.say_what_was_read(
+            prices_in_words(file, prices, end in times, numbering),
+            [*times, end, prices.column, numbering and numbering.numbers],
+        )
         if worth is not None:
             prices = prices._replace(values=as_waiting(prices.values, worth, base))
         if base.kind == "clock" and prices.begins.kind == "span":
@@ -118,15 +119,16 @@ def with_numbers_read(
         raise InputError(
             option("step", prefix="tariff"), f" is {step!r}; give a span such as 30min."
         )
+    if length is None and "date" in file.finder.forms:
+        file, length = with_parts_of_hours_joined(file, ends)
     if (columns := numbered_columns(file, values, length)) is None:
         if step is not None:
             raise InputError(option("step", prefix="tariff"), " needs dates with numbered periods.")
         return file, None
     numbering = numbering_of(file, *columns, length, ends)
     times = times_of(file, numbering, file.settings.zone or file.log.settings.zone)
-    file = file.with_column(numbering.dates, times).with_column(
-        numbering.numbers, [""] * len(times)
-    )
+    file = file.with_column(numbering.dates, times)
+    file = file.with_column(numbering.numbers, [""] * len(times))  # so as not to pass for values
     settings = replace(file.settings, release=file.table.header[numbering.dates], unit=None)
     return file._replace(settings=settings), numbering
 

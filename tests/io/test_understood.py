@@ -33,6 +33,7 @@ def numbered(header, date, numbers):
 
 
 CHICAGO, LONDON = "--zone America/Chicago", "--zone Europe/London"
+HALVES = [f"{hour},{half}" for hour in range(1, 25) for half in (1, 2)]
 TARIFFS = [
     ("Day,Period,price", "2026-05-13", range(1, 49), "", 120),
     ("date,position,price", "20260513", range(1, 97), "", 140),
@@ -44,6 +45,7 @@ TARIFFS = [
     ("date,hour ending,price", "2026-03-08", [1, 2, *range(4, 25)], CHICAGO, 109),
     ("date,period,price", "2026-10-25", range(1, 51), LONDON, 122),
     ("date,period,price", "2026-03-29", range(1, 47), f"{LONDON} --tariff-step 30min", 118),
+    ("date,hour,interval,price", "2026-05-13", HALVES, "", 120),
     ("date,hour,price", "2026-05-13", range(9, 13), "--tariff-ends", 102),
     ("date,hour,price", "2026-05-13", range(9, 13), "--tariff-unit h", 101),
 ]
@@ -170,7 +172,7 @@ ADDED = "batch,machine,start,wait"
     ("plan", "new", "options", "kept"),
     [
         (f"id,ready,{ADDED}\n71,08:00,0,0,08:00,0", "id,ready\n0071,08:00\n0072,12:00", "", "0071"),
-        (f"id,ready,{ADDED},note\nA,08:00,0,0,08:00,0,ok", "id,ready\nB,12:00", "", "ok"),
+        (f"id,ready,{ADDED},note\nA,08:00,0,0,08:00,0,ok", "id,ready\nA,08:00\nB,12:00", "", "ok"),
         (f"id,ready,{ADDED}\n'-A,08:00,0,0,08:00,0", "id,ready\n-A,08:00\nB,12:00", "", "'-A"),
         (
             "id;ready;kg;batch;machine;start;wait\nA;08:00;0,5;0;0;08:00;0",
