@@ -97,8 +97,8 @@ class TunedSchedule(TimeoutSchedule):
             )
         if self.comparison is not None:
             blocks += self.comparison._blocks()
-        is_slow = self._ticks.problem.duration * self._base.unit >= SERVERS_LONGEST_BATCH
-        return [*blocks, "" if is_slow and not self.server else self.configuration, NOT_EXACT]
+        has_lines = self.server or not is_for_people(self._ticks.problem)
+        return [*blocks, self.configuration if has_lines else "", NOT_EXACT]
 
     def findings(self) -> str:
         """What `print` shows after the summary."""
@@ -138,7 +138,8 @@ def tune(
     """Return the best `send_at` and delay found for a budget, or the fewest batches for a target.
 
     A target limits the wait or the flow time at some `percentile`, by default the 95th. The search
-    is not exact. It prefers fewer late jobs, and then less flow time.
+    is not exact. It prefers fewer late jobs, and then less flow time. With a `percentile`, and
+    batches of a minute or more, it tries only whole seconds, or the log's whole minutes.
 
     `server` chooses whose lines are given, and the timer if that server has only one. Only Triton
     sends early before it is full, so for the others, and for a timer from pickup, it searches the
@@ -155,6 +156,8 @@ def tune(
     if not len(ticks):
         raise InputError("There are no jobs to tune for; give a log with some.")
     delay_step = servers_step(ticks, pickup)
+    if percentile is not None and is_for_people(ticks):
+        delay_step = Fraction(1 if ticks.base.unit % 60 else 60)
     ticks, only_when_full = ticks.including(delay_step), pickup or server == "ray"
     target = read_target(ticks, budget, limits, percentile)
     shown = 95 if percentile is None and target.of_flow_time else percentile
@@ -225,13 +228,14 @@ def timer_of(server: Server | None, timer: Timer, problem: TickProblem) -> Timer
     return timer if timer in timers[server] else timers[server][0]
 
 
+def is_for_people(problem: TickProblem) -> bool:
+    duration = problem.duration * problem.base.unit
+    return problem.base.kind != "number" and duration >= SERVERS_LONGEST_BATCH
+
+
 def servers_step(problem: TickProblem, pickup: bool) -> Fraction:
-    """The step of the delays to try: a millisecond, or a microsecond for quick batches. Where
-    people start the batches, it is a second, or a minute if the log is kept in those.
-    """
+    """The step of the delays to try: a millisecond, or a microsecond for quick batches."""
     if problem.base.kind == "number":
         return jobs_of(problem).unit
-    if (duration := problem.duration * problem.base.unit) >= SERVERS_LONGEST_BATCH:
-        return Fraction(1 if problem.base.unit % 60 else 60)
-    is_slow = duration >= Fraction(1, 50)
+    is_slow = problem.duration * problem.base.unit >= Fraction(1, 50)
     return Fraction(1, 1000 if pickup or is_slow else 10**6)

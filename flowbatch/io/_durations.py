@@ -240,8 +240,8 @@ def family_columns(file: SideFile, named: dict[str, str | None]) -> dict[str, in
             found[role] = choices[0]
     if len(found) == 1:
         raise InputError(
-            f"It has the columns {table.listed()}. Give the labels, and a column named duration, ",
-            ("capacity or energy; or name one, as with ", options["duration"], "."),
+            f"It has the columns {table.listed()}. Give the labels, and one column named ",
+            ("duration, capacity or energy; or name one, as with ", options["duration"], "."),
         )
     if unused := file.unused(found.values()):
         file.settings.notify(f"{table.listed(unused)} is not used.")
