@@ -180,12 +180,12 @@ def test_the_gap_is_small_under_overload():
 @once
 def test_weights_under_overload():
     weight = np.random.default_rng(1).integers(1, 6, 4000)
-    assert fb.solve(lots(4000, 3, weight=weight), batch_cost=40).relative_gap < 0.1
+    assert fb.solve(lots(4000, 3, weight=weight), batch_cost=40, method="guided").relative_gap < 0.1
     # Nearly full, the bound is weak. But weights can only help a plan that was made without them.
     problem = lots(4000, 5.2, weight=weight)
     blind = fb.solve(lots(4000, 5.2), batch_cost=13)
     blind_wait = fb.verify(problem, blind.start, batch=blind.batch).weighted_wait
-    assert fb.solve(problem, batch_cost=40).weighted_wait < blind_wait
+    assert fb.solve(problem, batch_cost=40, method="guided").weighted_wait < blind_wait
 
 
 @once

@@ -12,6 +12,7 @@ from helpers.shops import draw_shop, exhaustive
 
 import flowbatch as fb
 from flowbatch._engine import workers
+from flowbatch._engine.guided.tuning import TUNING as GUIDED
 from flowbatch._engine.shop.search import ShopSearch
 from flowbatch._engine.shop.tuning import TUNING, Work
 from flowbatch._proof.shop_bound import Offers, best_sets
@@ -239,3 +240,13 @@ def test_the_checkers_knapsacks_against_every_set():
         own = offers.take(offers.cell == cell)
         sets = np.array([*product((0, 1), repeat=len(own.cell))])
         assert gain == (sets @ own.gain)[sets @ own.size <= 13].max()
+
+
+@once
+def test_it_mends_a_wide_gap_that_weights_leave_the_guided_search(monkeypatch):
+    tuned(monkeypatch, GUIDED, proof_work=1_000_000, work_per_job=0)
+    with_work(monkeypatch, 10_000)
+    problem = furnaces(300, 2, due=None)
+    alone, mended = (fb.solve(problem, method=method) for method in ("guided", "auto"))
+    assert mended.weighted_wait <= alone.weighted_wait
+    assert mended.gap < alone.gap
