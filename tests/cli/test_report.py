@@ -69,6 +69,13 @@ def test_the_command_on_the_page_makes_it_again(flowbatch):
     assert Path("r.html").read_text("utf-8").split("<footer>")[0] == first.split("<footer>")[0]
 
 
+def test_a_timetable_that_is_not_proven_says_so(tmp_path):
+    problem = fb.Problem([0, 0, 3], capacity=1, max_wait=0, duration=1)
+    timetable = fb.fit_timetable(problem, runs=2, period=10, fewest_late=True)
+    fb.write_report(tmp_path / "r.html", timetable)
+    assert "on time. Runs fill up, so this is the best found." in (tmp_path / "r.html").read_text()
+
+
 def test_from_the_library(tmp_path):
     problem = fb.Problem([0, 1, 9], duration=2, due=[2, 3, 9])
     fb.write_report(tmp_path / "r.html", fb.solve(problem), ids="abc", title="<b>")
