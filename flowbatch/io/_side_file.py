@@ -21,7 +21,7 @@ from flowbatch.io._conditions import rows_where
 from flowbatch.io._log import File, Log, parsed_log
 from flowbatch.io._names import plain, same, words
 from flowbatch.io._notation import form_of
-from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._parsing import TOTAL, ParsedLog
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
@@ -163,6 +163,12 @@ def halves_of(cell: str) -> tuple[str, ...] | None:
     )
 
 
+def spare_columns(table: Table) -> list[int]:
+    """With no name and no cells, as a separator at the end of each line makes."""
+    unnamed = (at for at, name in enumerate(table.header) if name == f"column {at + 1}")
+    return [at for at in unnamed if not Texts(table.columns[at]).filled.any()]
+
+
 def as_several(texts: str | Sequence[str]) -> Sequence[str]:
     return [texts] if isinstance(texts, str) else texts
 
@@ -221,7 +227,10 @@ def side_file(
         table = table.take(rows_where(table, settings))
         if not len(table):
             raise InputError(option("where"), " keeps no row; change it.")
-        table = table.without([table.find(one, option("ignore")) for one in ignored])
+        if TOTAL.fullmatch(table.cell(0, len(table) - 1)):
+            table.refuse([0], len(table) - 1, "delete a row of totals")
+        left_out = [table.find(one, option("ignore")) for one in ignored]
+        table = table.without([*left_out, *spare_columns(table)])
         tested = [one for one in table.header if any(same(one, TESTED.split(t)[0]) for t in where)]
         file = SideFile(name, table, replace(settings, where=()), parsed, prefix, tested)
         yield file.with_compact_dates_read()

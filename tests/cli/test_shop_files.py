@@ -41,6 +41,11 @@ def test_a_plan_names_its_machines_and_verifies(shop):
     assert (status, "'small'" in err) == (1, True)
 
 
+def test_a_separator_at_the_end_of_each_line_is_no_column(shop):
+    Path("m.csv").write_text("name,capacity,\nbig,800,\n")
+    assert [one["name"] for one in shop(f"solve in {SHOP} --json").json["machines"]] == ["big"]
+
+
 def test_a_column_named_due_is_a_deadline_until_the_flag_names_it(shop):
     status, _, err = shop("solve in --duration 2h")
     assert (status, "--due COLUMN" in err) == (1, True)
@@ -90,6 +95,7 @@ def test_set_ups_as_rows_or_as_a_matrix(flowbatch, setups):
     [
         ("name,capacity\nbig,800\nbig,900\n", "name of its own"),
         ("name,capacity,max temp\nbig,800,900\n", "'max temp' is not understood"),
+        ("name,capacity\nbig,800\nTotal,800\n", "row of totals"),
         ("name,capacity\nbig,lots\n", "'lots'"),
         ("name,capacity\nbig,600\n", "row 3"),
         ("name,capacity\nlarge,800\n", "'big'"),
