@@ -55,7 +55,7 @@ def from_arrow(source: Any) -> Converted:
         chunks = getattr(source, "chunks", [source])
         labels = [chunk.dictionary for chunk in chunks]
         if source.type.value_type == arrow.string_view():  # from which Arrow cannot take
-            labels = [own.cast(arrow.string()) for own in labels]
+            labels = [arrow.array(own.to_pylist(), arrow.string()) for own in labels]
         decoded = [own.take(chunk.indices) for own, chunk in zip(labels, chunks, strict=True)]
         source = arrow.chunked_array(decoded, None if decoded else source.type.value_type)
     if arrow.types.is_run_end_encoded(source.type):
