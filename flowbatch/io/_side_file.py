@@ -220,7 +220,8 @@ def side_file(
     )
     try:
         table = read_table([name], settings, filter(None, columns))
-        if has_header and settings.header_row is None and table.header[-1].startswith("column "):
+        has_no_names = all(name.startswith("column ") for name in table.header)
+        if has_header and has_no_names and settings.header_row is None:
             table = read_table([name], replace(settings, header_row=int(table.numbers[0])))
         if not len(table):
             raise InputError("The file has a header and no rows.")

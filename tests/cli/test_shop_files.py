@@ -78,6 +78,7 @@ def test_a_breakdown(shop):
     [
         "from,to,time\na,b,10min\nb,a,40min\n",
         "from,to,time (min),cost\na,b,10,0\nb,a,40,0\n",
+        "from,to,time,\na,b,10min,\nb,a,40min,\n",
         "minutes,a,b\na,,10\nb,40,\n",
         "\ta\tb\na\t0\t00:10:00\nb\t00:40:00\t0\n",
     ],
