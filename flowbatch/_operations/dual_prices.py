@@ -110,7 +110,7 @@ def prices_by_cut(
     """
     problem = with_tariff(goal.problem, goal.batch_cost)
     problem = looking_past(looking_past(problem, best.starts), with_one_more.starts)
-    saving = (best.lower_bound) - (with_one_more.lower_bound)
+    saving = best.lower_bound - with_one_more.lower_bound
     forms = as_rates if isinstance(goal.batch_cost, Meter) else as_rows
     return Prices(problem, forms(goal, problem, best.starts, saving, runtime))
 

@@ -30,11 +30,10 @@ class CycleRows(NamedTuple):
     @classmethod
     def between(cls, first: Ints, last: Ints, most: Ints, places: int) -> "CycleRows":
         """At most so many runs after each first slot, up to the last. Rows alike are merged."""
-        shapes, which = distinct_pairs(first % places, last - first)
-        tightest = np.full(len(shapes), most.max(initial=0))
+        ends, which = on_the_ring(first, last, places)
+        tightest = np.full(len(ends[0]), most.max(initial=0))
         np.minimum.at(tightest, which, most)
-        first, last = first[shapes], last[shapes]
-        return cls(first % places, last % places, last // places - first // places, tightest)
+        return cls(*ends, tightest)
 
     @classmethod
     def joined(cls, groups: Iterable["CycleRows"]) -> "CycleRows":
@@ -51,6 +50,13 @@ class CycleRows(NamedTuple):
 
     def runs_within(self, x: Ints, runs: int) -> Ints:
         return np.asarray(x[self.last] - x[self.first] + self.laps * runs)
+
+
+def on_the_ring(first: Ints, last: Ints, places: int) -> tuple[tuple[Ints, Ints, Ints], Ints]:
+    """The different intervals of slots as first place, last place and laps; and which each is."""
+    shapes, which = distinct_pairs(first % places, last - first)
+    first, last = first[shapes], last[shapes]
+    return (first % places, last % places, last // places - first // places), which
 
 
 def feasible_counts(target: Ints, runs: int, rows: CycleRows) -> Ints | None:

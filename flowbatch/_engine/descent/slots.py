@@ -7,8 +7,7 @@ import numpy as np
 
 from flowbatch import _limits
 from flowbatch._arrays import int_range, tally
-from flowbatch._engine.descent.cycle import Cycle, CycleRows, feasible_counts
-from flowbatch._engine.descent.ring_network import distinct_pairs
+from flowbatch._engine.descent.cycle import Cycle, CycleRows, feasible_counts, on_the_ring
 from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._kernel import NEVER, Ints, Mask
 from flowbatch._model.jobs import Jobs
@@ -110,10 +109,8 @@ class Slots:
         first = self.times.searchsorted(problem.release).astype(np.int64) - 1
         last = self.times.searchsorted(problem.last_on_time, "right") - 1
         last = last.clip(first, first + places)  # a whole period has a run
-        shapes, which = distinct_pairs(first % places, last - first)
-        first, last = first[shapes], last[shapes]
-        laps = last // places - first // places
-        return CycleRows(first % places, last % places, laps, tally(which, len(shapes)))
+        ends, which = on_the_ring(first, last, places)
+        return CycleRows(*ends, tally(which, len(ends[0])))
 
     def cycle(self, *, windows_first: bool = False) -> Cycle:
         """With `windows_first`, a job with no run in its window costs more than any wait."""

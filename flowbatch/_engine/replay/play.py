@@ -122,10 +122,7 @@ class Replay:
                 jobs = self.order[order] if len(order) else self.order
                 return Departures(starts, sizes, families, runs, jobs)
             if not self.is_open_to_some or (not self.is_open_to_all and len(starts) == sent_before):
-                raise InfeasibleError(
-                    f"This rule still has jobs waiting at {problem.base.day_words(stuck_at)}, and "
-                    "their batch may not start after that. Send them sooner, or stay open longer."
-                )
+                raise still_waiting(problem, stuck_at)
             problem.base.check_range(stuck_at)
             self.lay_out(2 * max(self.since, stuck_at) + 1)
             sent_before = len(starts)
@@ -156,6 +153,13 @@ class Replay:
             self.backend,
             machine=departures.machines,
         )
+
+
+def still_waiting(problem: TickProblem, tick: int) -> InfeasibleError:
+    return InfeasibleError(
+        f"This rule still has jobs waiting at {problem.base.day_words(tick)}, and "
+        "their batch may not start after that. Send them sooner, or stay open longer."
+    )
 
 
 def at_intervals(problem: TickProblem, first: int, every: int, backend: str) -> Schedule:

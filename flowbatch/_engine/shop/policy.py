@@ -5,7 +5,14 @@ from dataclasses import replace
 
 from flowbatch._engine.backend import Kernels, load_kernels
 from flowbatch._engine.refusals import beyond_plain_batches, check_shop_rules
-from flowbatch._engine.replay.play import ANY_TIME, Departures, Replay, RunTimes, Timeout
+from flowbatch._engine.replay.play import (
+    ANY_TIME,
+    Departures,
+    Replay,
+    RunTimes,
+    Timeout,
+    still_waiting,
+)
 from flowbatch._engine.shop.plans import batches_of
 from flowbatch._engine.shop.tuning import TUNING
 from flowbatch._kernel import NEVER
@@ -14,7 +21,7 @@ from flowbatch._model.horizon import looking_further
 from flowbatch._model.shop_view.calendar import shop_horizon
 from flowbatch._model.shop_view.view import ShopView, shop_view
 from flowbatch._model.ticks import TickProblem
-from flowbatch.errors import ArgumentRef, InfeasibleError, InputError
+from flowbatch.errors import ArgumentRef, InputError
 
 
 def far_enough(problem: TickProblem, kernels: Kernels) -> TickProblem:
@@ -58,10 +65,7 @@ class ShopReplay(Replay):
             self.view = in_ticks(self.view.problem, self.log.last_release + timeout.delay)
         plan, stuck_at = self.kernels.dispatch(self.view.data, timeout.delay, timeout.send_at)
         if stuck_at >= 0:
-            raise InfeasibleError(
-                f"This rule still has jobs waiting at {self.problem.base.day_words(stuck_at)}, and "
-                "their batch may not start after that. Send them sooner, or stay open longer."
-            )
+            raise still_waiting(self.problem, stuck_at)
         starts, machines, sizes, jobs = batches_of(self.view, plan)
         families = self.problem.grouping.number[jobs[sizes.cumsum() - 1]]
         return Departures(starts, sizes, families, starts[:0], jobs, machines)
