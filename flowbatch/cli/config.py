@@ -76,10 +76,11 @@ class Config(NamedTuple):
     def settings(self, command: str, parser: Parser, typed: Collection[str]) -> Settings:
         """Those that this command takes."""
         both, needs = self.shared | self.only.get(command, {}), DESCRIBES.get(command, {})
+        taken = parser.options
         return {
             key: value
             for key, value in both.items()
-            if key in parser.options and (key in typed or needs.get(key, key) in both)
+            if key in taken and (key in typed or needs.get(key, key) in both)
         }
 
     def to_toml(self, folder: str) -> str:

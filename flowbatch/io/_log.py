@@ -27,7 +27,7 @@ from flowbatch.io._moments import read_moment
 from flowbatch.io._parsing import ParsedLog, Queue
 from flowbatch.io._plans import batch_columns, job_columns, job_ids, load_columns
 from flowbatch.io._reading import read_table
-from flowbatch.io._settings import Settings, notifier, option
+from flowbatch.io._settings import Settings, as_several, notifier, option
 from flowbatch.io._writing import OutputColumn, write_table
 from flowbatch.typing import Closure, Period, Time
 
@@ -286,7 +286,7 @@ def read_log(
         id=id,
         by=by,
         distinct=distinct,
-        where=[where] if isinstance(where, str) else where,
+        where=as_several(where),
         unit=unit,
         time_format=time_format,
         zone=zone,

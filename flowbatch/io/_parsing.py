@@ -108,7 +108,7 @@ class ParsedLog:
         jobs = self.with_machines(jobs)
         if not settings.is_side_file:
             self.say_if_deadlines_lack_hours(texts.get("deadline"))
-            self.say_if_seconds_were_lost(jobs)
+            self.say_if_seconds_were_lost(jobs.start, texts.get("start"))
         self.count_column = table.find(settings.count, option("count")) if settings.count else None
         self.job_row = np.arange(len(table))  # for each row, the one whose job it shares
         counts = self.read_counts()
@@ -189,15 +189,14 @@ class ParsedLog:
                 )
             )
 
-    def say_if_seconds_were_lost(self, jobs: Queue) -> None:
+    def say_if_seconds_were_lost(self, start: Column | None, texts: Texts | None) -> None:
         """A spreadsheet saves a CSV's times as it shows them."""
         written = written_columns(self.table.header)
-        if jobs.start is None or not written or self.notation.form == "number":
+        if start is None or texts is None or not written or self.notation.form == "number":
             return
-        waits = self.finder.numbers(self.table.header.index(written[ADDED.index("wait")]))
-        has_seconds = [(as_floats(one)[~one.missing] % 60).any() for one in (waits, jobs.start)]
-        shapes = self.finder.texts(self.sources.start or self.sources.release).shapes
-        if has_seconds == [True, False] and all(one.pattern.count(":") == 1 for one in shapes):
+        if has_seconds(start) or any(one.pattern.count(":") != 1 for one in texts.shapes):
+            return
+        if has_seconds(self.finder.numbers(self.table.header.index(written[ADDED.index("wait")]))):
             self.settings.notify(
                 "The plan's starts have no seconds, but its waits have: a spreadsheet may have cut "
                 "them off. Use the plan as it was written, or keep it as xlsx."
@@ -484,3 +483,7 @@ def first_of_each(keys: Ints, column: Column) -> Ints:
     """For each key, ascending, the position of its least value."""
     order = np.lexsort((np.argsort(np.argsort(column.values, kind="stable")), column.missing, keys))
     return order[np.diff(keys[order], prepend=-1) > 0]
+
+
+def has_seconds(column: Column) -> bool:
+    return bool((as_floats(column)[~column.missing] % 60).any())

@@ -52,6 +52,10 @@ class Settings:
 BARE_VALUES = ("dmy", "mdy", "ymd", "point", "comma", 0)  # that a shell needs no quotes for
 
 
+def as_several(texts: str | Sequence[str]) -> Sequence[str]:
+    return [texts] if isinstance(texts, str) else texts
+
+
 def option(name: str, value: object = None, *, prefix: str = "") -> ArgumentRef:
     """An argument in a message. The command shows it as a flag, under any file's prefix."""
     flag = "--" + "-".join(filter(None, [prefix, name])).replace("_", "-")

@@ -23,7 +23,7 @@ from flowbatch.io._names import plain, same, words
 from flowbatch.io._notation import form_of
 from flowbatch.io._parsing import TOTAL, ParsedLog
 from flowbatch.io._reading import read_table
-from flowbatch.io._settings import Settings, option
+from flowbatch.io._settings import Settings, as_several, option
 from flowbatch.io._table import Table
 
 
@@ -167,10 +167,6 @@ def spare_columns(table: Table) -> list[int]:
     """With no name and no cells, as a separator at the end of each line makes."""
     unnamed = (at for at, name in enumerate(table.header) if name == f"column {at + 1}")
     return [at for at in unnamed if not Texts(table.columns[at]).filled.any()]
-
-
-def as_several(texts: str | Sequence[str]) -> Sequence[str]:
-    return [texts] if isinstance(texts, str) else texts
 
 
 @contextmanager
