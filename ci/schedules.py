@@ -14,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers.cases import KINDS, PAPER, some_budgets
 from helpers.families import draw_mixed
 from helpers.ruled import draw_ruled, with_planners_rules
+from helpers.shops import draw_shop
 
 import flowbatch as fb
 
@@ -38,6 +39,7 @@ def small_cases(seed):
     for case in (ruled := draw_ruled(seed, (5, 40)), with_planners_rules(ruled, seed)):
         show(f"rules, {seed}:", partial(fb.solve, case.problem(), **case.costs))
     show(f"families, {seed}:", draw_mixed(seed, (5, 60)).solve)
+    show(f"shop, {seed}:", draw_shop(seed, (3, 12)).solve)
 
 
 def long_logs(jobs, tick):
@@ -53,6 +55,7 @@ def long_logs(jobs, tick):
         "families": {"family": labels, "machines": 2},
         "sizes": {"size": labels, "capacity": 40},
         "durations by size": {"duration": 30 * tick, "per_job": 4 * tick},
+        "due dates": {"family": labels, "due": [at + 200 * tick for at in release]},
         "hours": {"hours": [(0, 300 * tick), (500 * tick, None)], "quota": (4, 400 * tick)},
     }.items():
         show(f"{name}, {jobs}:", partial(fb.solve, problem(**options), batch_cost=300 * tick))
