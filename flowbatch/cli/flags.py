@@ -305,6 +305,7 @@ def add_side_files(parser: Parser) -> None:
             group.add_argument(
                 f"--{prefix}-{name.replace('_', '-')}", help=argparse.SUPPRESS, **how
             )
+    group.add_argument("--closed-end", metavar="COLUMN", help="each closure's end, or last date")
     group.add_argument("--duration-size", metavar="COLUMN", help="the batch sizes in that file")
     group.add_argument("--duration-column", metavar="COLUMN", help="and their durations")
     for role in ("label", "duration", "capacity", "energy"):

@@ -14,10 +14,10 @@ require("pyarrow", "cli")
 from flowbatch._files import replacing
 from flowbatch._time.column import Column
 from flowbatch.io._closures import read_closures
-from flowbatch.io._durations import read_durations, read_families
+from flowbatch.io._durations import read_durations
 from flowbatch.io._log import Log, read_log
-from flowbatch.io._machines import read_machines, read_setups
 from flowbatch.io._parsing import Queue
+from flowbatch.io._shops import read_families, read_machines, read_setups
 from flowbatch.io._side_file import SideOptions
 from flowbatch.io._tariffs import read_tariff
 from flowbatch.io._timetables import StoredTimetable, read_timetable

@@ -16,8 +16,9 @@ from flowbatch.errors import InputError
 from flowbatch.io._calendars import is_calendar, read_calendar
 from flowbatch.io._columns import Source
 from flowbatch.io._log import File, Log, parsed_log
-from flowbatch.io._notation import form_of
+from flowbatch.io._notation import TIMED, Form, form_of
 from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._roles import Clue, Role, find_columns
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_file
 from flowbatch.typing import Closure, Time
@@ -26,16 +27,30 @@ YES, NO = {"true", "yes", "y", "1", "ja", "x", "closed"}, {"false", "no", "n", "
 LENGTHS = r"days|nights|hours|minutes|duration|length|^tage$|^dauer$"
 
 
-def read_closures(path: File, log: Log, **options: Unpack[SideOptions]) -> list[Closure]:
+def roles_for(forms: list[Form]) -> dict[str, Role]:
+    """A time of day is surer than a date, since it brings its date with it."""
+    begins, ends = f"{BEGINS}|^first", f"{ENDS}|^last"
+    end_clues = [Clue(ends, ["time"]), Clue(ends, forms)]
+    begin_clues = [Clue(name, own, ends) for name in (begins, "") for own in (["time"], forms)]
+    return {
+        "end": Role("ends", end_clues, "end"),
+        "begin": Role("dates or beginnings", begin_clues, "time", is_needed=True),
+    }
+
+
+def read_closures(
+    path: File, log: Log, *, end: str | None = None, **options: Unpack[SideOptions]
+) -> list[Closure]:
     """Read a column of dates, or columns such as "from" and "to", for `closed`.
 
-    A date with no time of day is closed from beginning to end. An iCalendar file gives its events.
+    `time` and `end` name those columns, if their names do not say. A date with no time of day is
+    closed from beginning to end. An iCalendar file gives its events.
     """
     if is_calendar(path):
-        return read_calendar(path, parsed_log(log), options)
-    with side_file(path, log, "closed", options) as file:
+        return read_calendar(path, parsed_log(log), {"end": end, **options})
+    with side_file(path, log, "closed", options, columns=[end]) as file:
         file = with_whole_days_filled(file.with_intervals_split())
-        parsed = ParsedLog(file.table, settings_for(file))
+        parsed = ParsedLog(file.table, settings_for(file, end))
         (queue,), (begins, ends, *_) = parsed.queues, parsed.sources
         used = [*begins.columns, *(ends.columns if ends else ())]
         check_unused(file, used)
@@ -104,30 +119,18 @@ def check_unused(file: SideFile, used: list[int]) -> None:
             )
 
 
-def settings_for(file: SideFile) -> Settings:
+def settings_for(file: SideFile, end: str | None) -> Settings:
     """Beginnings are read as a log's releases are, and ends as its deadlines."""
-    table, settings, forms = file.table, file.settings, file.finder.forms
-    wanted = [at for at, form in enumerate(forms) if form not in (None, "number")]
-    if file.log.notation.form == "number" and not wanted:
-        wanted = [at for at, form in enumerate(forms) if form]
-        like = file.log.settings
+    settings, like, roles = file.settings, file.log.settings, roles_for([*TIMED, "date"])
+    if file.log.notation.form == "number" and {*file.finder.forms} <= {None, "number"}:
         settings = replace(
             settings, unit=settings.unit or like.unit, zone=settings.zone or like.zone
         )
-    ends = [at for at in wanted if at in file.named(f"{ENDS}|^last")]
-    begins = [at for at in wanted if at not in ends]
-    begins = [at for at in begins if at in file.named(f"{BEGINS}|^first")] or begins
-    begins, ends = (
-        [at for at in found if forms[at] == "time"] or found for found in (begins, ends)
-    )
-    if len(ends) > 1 or (settings.release is None and len(begins) != 1):
-        raise InputError(
-            f"The columns are {table.listed()}. Give one of dates, or two called 'from' and 'to'",
-            ("; or name the dates with ", option("release"), "."),
-        )
-    release = settings.release or table.header[begins[0]]
-    deadline = table.header[ends[0]] if ends else None
-    return replace(settings, release=release, deadline=deadline)
+        roles = roles_for(["number"])
+    given = {"begin": settings.release, "end": end}
+    found = find_columns(file, {key: role for key, role in roles.items() if given[key] is None})
+    names = given | {key: file.table.header[at] for key, at in found.items()}
+    return replace(settings, release=names["begin"], deadline=names["end"])
 
 
 def time_at(

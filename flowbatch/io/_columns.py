@@ -15,7 +15,7 @@ from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io import _clock as clock
 from flowbatch.io import _names as names
 from flowbatch.io._cells import Texts, concatenated, distinct_texts, mapped, strings, take, to_arrow
-from flowbatch.io._notation import SAMPLE_ROWS, Form, is_temporal, usual_form
+from flowbatch.io._notation import SAMPLE_ROWS, TIMED, Form, is_temporal, usual_form
 from flowbatch.io._numerals import assemble, is_number, read_number, read_numbers, settle_mark
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
@@ -98,15 +98,13 @@ class ColumnFinder:
         used.update(table.matching(names.DEADLINE))
         if table.header[-1].endswith(("wait", names.LATENESS)):  # a file that -o wrote
             used.update(starts[-1:])
+        times = "times" if settings.is_side_file else "release times"
         if settings.release:
             release: Source | None = self.named(settings.release, option("release"))
-        elif not (release := self.only(self.candidates(used), "releases", option("release"))):
-            choices = ", ".join([table.listed(), *map(repr, table.nested_names())])
-            times = "times" if settings.is_side_file else "release times"
+        elif not (release := self.only(self.candidates(used), times, option("release"))):
             raise InputError(
-                f"No column looks like {times}. Name one with ",
-                option("release"),
-                f": {choices}.",
+                (f"No column looks like {times}. Name one with ", option("release")),
+                f": {table.choices()}.",
             )
         assert release is not None
         if len(release.columns) == 1 and not (settings.release or "").startswith("+"):
@@ -144,7 +142,7 @@ class ColumnFinder:
         known = [at for at in self.table.matching(names.RELEASE) if at in free]
         return (
             [at for at in known if names.plain(self.table.header[at]).startswith("release")]
-            or [at for at in free if self.forms[at] in ("time", "stamp", "zoned") or at in known]
+            or [at for at in free if self.forms[at] in TIMED or at in known]
             or [
                 at
                 for at in free

@@ -34,7 +34,8 @@ from flowbatch.io._settings import Settings, option
 from flowbatch.io._zones import offset_named, offsets_at, offsets_of_wall_times, zone_named
 
 Form = Literal["number", "date", "time", "stamp", "zoned"]
-FORM_NAMES = {
+TIMED: tuple[Form, ...] = ("time", "stamp", "zoned")
+FORM_NAMES: dict[Form, str] = {
     "number": "a number",
     "date": "a date",
     "time": "a time of day",

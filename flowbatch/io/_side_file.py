@@ -25,6 +25,7 @@ from flowbatch.io._parsing import TOTAL, ParsedLog
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, as_several, option
 from flowbatch.io._table import Table
+from flowbatch.typing import Number
 
 
 class SideOptions(TypedDict, total=False):
@@ -66,7 +67,7 @@ class SideFile(NamedTuple):
     table: Table
     settings: Settings
     log: ParsedLog
-    role: str  # the prefix of its options
+    prefix: str  # of its options
     tested: list[str]  # the columns of `where`
 
     @property
@@ -74,9 +75,9 @@ class SideFile(NamedTuple):
         return ColumnFinder(self.table, self.settings)
 
     def named(self, pattern: str) -> list[int]:
-        """The pattern is tried on each name's letters, and on its words."""
-        forms = ((plain(name), " ".join(words(name))) for name in self.table.header)
-        return [at for at, both in enumerate(forms) if any(re.search(pattern, one) for one in both)]
+        """The pattern is tried on each name in lower case, on its letters, and on its words."""
+        forms = ((name.lower(), plain(name), " ".join(words(name))) for name in self.table.header)
+        return [at for at, own in enumerate(forms) if any(re.search(pattern, one) for one in own)]
 
     def unused(self, used: Iterable[int | None]) -> list[int]:
         header, used = self.table.header, {*used}
@@ -86,7 +87,7 @@ class SideFile(NamedTuple):
         """For the summary, where a misreading should stand out."""
         if unused := self.unused(used):
             what += f"; not used: {self.table.listed(unused)}"
-        self.log.side_files[f"{self.role} {self.name}"] = what
+        self.log.side_files[f"{self.prefix} {self.name}"] = what
 
     def with_column(self, at: int, cells: list[str], name: str | None = None) -> "SideFile":
         """In place of that column, or after the last."""
@@ -119,7 +120,19 @@ class SideFile(NamedTuple):
     def cells(self, column: int) -> list[str]:
         return list(Texts(self.table.columns[column]).array.to_pylist())
 
-    def numbers(self, column: int, digits: int) -> Column:
+    def amounts(self, column: int | None) -> list[Number | None]:
+        """For each row; None where it is empty, or there is no such column."""
+        if column is None:
+            return [None] * len(self.table)
+        numbers, found = self.numbers(column), list[Number | None]()
+        for row, text in enumerate(self.cells(column)):
+            if text and numbers.missing[row]:
+                self.table.refuse([column], row, "write a number, or leave it empty")
+            amount = int(numbers.values[row]) * numbers.unit
+            found.append(None if not text else int(amount) if amount.denominator == 1 else amount)
+        return found
+
+    def numbers(self, column: int, digits: int = 18) -> Column:
         """Floats are often written with 16 digits, which would make totals overflow."""
         values = self.finder.numbers(column)
         largest = int(np.abs(values.values).max(initial=0))
@@ -193,8 +206,8 @@ def side_file(
     def with_prefix(part: MessagePart) -> MessagePart:
         if not isinstance(part, ArgumentRef) or part.flag is None:  # that is the log's own
             return part
-        own = "time" if part.name == "release" else part.name
-        return option(own, part.value, prefix=prefix) if own in SIDE_OPTIONS else part
+        own = {"release": "time", "deadline": "end"}.get(part.name, part.name)
+        return option(own, part.value, prefix=prefix) if own in (*SIDE_OPTIONS, "end") else part
 
     def about_file(message: Message) -> Message:
         return (f"{name}: ", *map(with_prefix, flatten(message)))

@@ -104,6 +104,10 @@ class Table:
     def matching(self, pattern: re.Pattern[str]) -> list[int]:
         return [at for at, name in enumerate(self.header) if pattern.fullmatch(names.plain(name))]
 
+    def choices(self, columns: list[int] | None = None) -> str:
+        """What an option could name: these columns, or all; and the values nested in any."""
+        return ", ".join(filter(None, [self.listed(columns), *map(repr, self.nested_names())]))
+
     def listed(self, columns: list[int] | None = None) -> str:
         return listed(
             map(repr, self.header if columns is None else [self.header[at] for at in columns]), 30

@@ -25,6 +25,7 @@ from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import common_unit, parse_span, span_in_words, span_text
 from flowbatch.errors import ArgumentRef, InputError, Message
 from flowbatch.io._log import File, Log
+from flowbatch.io._notation import FORM_NAMES, TIMED
 from flowbatch.io._numbered import (
     Numbering,
     numbered_columns,
@@ -34,11 +35,20 @@ from flowbatch.io._numbered import (
 )
 from flowbatch.io._numerals import read_number
 from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._roles import Clue, Role, find_columns
 from flowbatch.io._settings import option
 from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_file
 from flowbatch.typing import Number, Span
 
 DIGITS = 7
+TIMES = Role(  # among which are the beginnings and the ends
+    "times", [Clue(forms=TIMED), Clue(f"{BEGINS}|{ENDS}|time|^ts$|unix|epoch", [*FORM_NAMES])]
+)
+ROLES = {
+    "end": Role("ends", [Clue(ENDS, TIMED, "start$"), Clue(ENDS, unless="start$|settlement")]),
+    "begin": Role("beginnings", [Clue(BEGINS), Clue()]),
+    "value": Role("prices as plain numbers", [Clue(forms=["number"])], "column", is_needed=True),
+}
 
 
 class Prices(NamedTuple):
@@ -156,12 +166,9 @@ def with_times_found(
 ) -> tuple[SideFile, int | None]:
     """Settle the column of times and its unit and zone. Return the column of ends too."""
     table, settings, forms, like = file.table, file.settings, file.finder.forms, file.log.settings
-    timed = [at for at, form in enumerate(forms) if form in ("time", "stamp", "zoned")]
-    timed = timed or [at for at in file.named(f"{BEGINS}|{ENDS}|time|^ts$|unix|epoch") if forms[at]]
-    ends = [at for at in timed if at in file.named(ENDS) and at not in file.named("start$")]
-    ends = [at for at in ends if forms[at] != "date" or at not in file.named("settlement")]
-    begins = [at for at in timed if at not in ends]
-    begins = [at for at in begins if at in file.named(BEGINS)] or begins or ends
+    timed = TIMES.columns(file, range(len(forms)))
+    ends = ROLES["end"].columns(file, timed)
+    begins = ROLES["begin"].columns(file, {*timed} - {*ends}) or ends
     if settings.release is None and len(begins) == 1:
         settings = replace(settings, release=table.header[begins[0]])
     at = file._replace(settings=settings).finder.sources().release.columns[-1]
@@ -202,7 +209,7 @@ def prices_in(
     file: SideFile, parsed: ParsedLog, end: int | None, name: str | None, floor: Number | str | None
 ) -> Prices:
     (queue,), used = parsed.queues, [*parsed.sources.release.columns, end]
-    column = column_of_values(file, name, used)
+    column = find_columns(file, {"value": ROLES["value"]}, {"value": name}, used)["value"]
     values = values_in(file, column, floor).take(queue.rows)
     begins, ends = queue.release, None
     if end in parsed.sources.release.columns:
@@ -230,20 +237,6 @@ def prices_in(
         values.take(order),
         column,
     )
-
-
-def column_of_values(file: SideFile, name: str | None, used: list[int | None]) -> int:
-    table = file.table
-    found = [at for at, form in enumerate(file.finder.forms) if form == "number" and at not in used]
-    if name is not None:
-        found = [table.find(name, option("column", prefix="tariff"))]
-    if len(found) != 1 or not len(table):
-        raise InputError(
-            "Name the column of values with ",
-            option("column", prefix="tariff"),
-            f": {table.listed()}.",
-        )
-    return found[0]
 
 
 def values_in(file: SideFile, column: int, floor: Number | str | None) -> Column:

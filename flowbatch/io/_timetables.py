@@ -13,7 +13,9 @@ from flowbatch._time.units import span_text
 from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io._log import File, Log
 from flowbatch.io._names import same
+from flowbatch.io._notation import TIMED
 from flowbatch.io._parsing import ParsedLog
+from flowbatch.io._roles import Clue, Role, find_columns
 from flowbatch.io._settings import option
 from flowbatch.io._side_file import SideFile, SideOptions, side_file
 from flowbatch.io._zones import offsets_at
@@ -21,6 +23,11 @@ from flowbatch.io._zones import offsets_at
 SECOND = 10**9
 WEEKDAYS = r"^((week)?days?|dayofweek|wochentag)$"
 SERVICES = r"^(stop|station|route|line|service|direction|calendar|queue|season)(id|name|code)?$"
+TIMES = [Clue("^time$"), Clue("depart", TIMED), Clue(forms=TIMED), Clue()]
+ROLES = {
+    "time": Role("times", TIMES, "time", is_needed=True),
+    "period": Role("period", [Clue("^period$", takes_first=True)]),
+}
 
 
 class StoredTimetable(NamedTuple):
@@ -36,10 +43,11 @@ def read_timetable(
     """Read a column of times. If the file has one timetable for each queue, name the `queue`."""
     with side_file(path, log, "timetable", options) as file:
         file = for_queue(file, queue)
-        at, periods = time_column(file), file.named("^period$")
-        period = next(iter(file.cells(periods[0])), None) if periods else None
+        name = file.settings.release and file.settings.release.split("+")[-1]
+        found = find_columns(file, ROLES, {"time": name})
+        at, period = found["time"], file.cells(found["period"])[0] if "period" in found else None
         cells = file.cells(at)
-        is_clock = file.finder.forms[at] in ("time", "stamp", "zoned") or file.settings.time_format
+        is_clock = file.finder.forms[at] in TIMED or file.settings.time_format
         if (
             period
             or not is_clock
@@ -51,7 +59,7 @@ def read_timetable(
         dates = [one for one, form in enumerate(file.finder.forms) if form == "date"]
         file.say_what_was_read(
             f"{len(stored.times):,} runs, from {stored.times[0]} to {stored.times[-1]}",
-            [at, *periods, *dates, *file.named(f"{WEEKDAYS}|^queue$")],
+            [*found.values(), *dates, *file.named(f"{WEEKDAYS}|^queue$")],
         )
         return stored
 
@@ -78,20 +86,6 @@ def for_queue(file: SideFile, queue: str | None) -> SideFile:
                 (ArgumentRef("by"), "."),
             )
     return file
-
-
-def time_column(file: SideFile) -> int:
-    table, forms = file.table, file.finder.forms
-    if file.settings.release is not None:
-        return table.find(file.settings.release.split("+")[-1], option("release"))
-    timed = [at for at, form in enumerate(forms) if form in ("time", "stamp", "zoned")]
-    departures = [at for at in file.named("depart") if at in timed]
-    found = file.named("^time$") or departures or timed or range(len(forms))
-    if len(found) != 1:
-        raise InputError(
-            "Name the column of times with ", option("release"), f": {table.listed()}."
-        )
-    return found[0]
 
 
 def written_offsets(file: SideFile, at: int, log: Log) -> list[str]:
