@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-DAY, WEEK = 86_400, 7 * 86_400
+HOUR, DAY, WEEK = 3600, 86_400, 7 * 86_400
 MONDAY = 4 * DAY  # the first after 1 January 1970
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 

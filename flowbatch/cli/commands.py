@@ -51,7 +51,7 @@ def run(options: Namespace) -> None:
             )
         report = COMMANDS[options.command](work)
         report.write_files(work)
-    report.show(options)
+    report.show(work)
 
 
 def frontier(work: Workload) -> Report:

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flowbatch.cli.flags import SIDE_FILES
+from flowbatch.cli.flags import SIDE_FILES, is_file
 from flowbatch.cli.parser import Parser, Settings
 from flowbatch.errors import InputError
 
@@ -128,10 +128,7 @@ def as_text(value: Any) -> str:
 
 def is_path(key: str, text: str, folder: str) -> bool:
     """Most side files may be given as values instead."""
-    if key in PATHS:
-        return text != "-"
-    has_ending = Path(text).suffix[1:2].isalpha()
-    return key in SIDE_FILES and (has_ending or os.path.isfile(os.path.join(folder, text)))
+    return text != "-" if key in PATHS else key in SIDE_FILES and is_file(text, folder)
 
 
 def from_folder(key: str, text: str, folder: str) -> str:

@@ -1,6 +1,7 @@
 """The options of each command."""
 
 import argparse
+import os
 from collections.abc import Callable
 from typing import Any, get_args
 
@@ -8,6 +9,19 @@ from flowbatch.cli.parser import Parser
 from flowbatch.typing import Backend, Method, Server, Timer
 
 SIDE_FILES = ("closed", "duration", "families", "machines", "setups", "tariff", "timetable")
+FILE_ENDINGS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".json",
+    ".jsonl",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".ics",
+    ".gz",
+)
 SIDE_OPTIONS: dict[str, dict[str, Any]] = {
     "time": {},
     "where": {"action": "append"},
@@ -23,6 +37,12 @@ SIDE_OPTIONS: dict[str, dict[str, Any]] = {
 }
 MACHINE_HELP = "each job's machine, if that matters"
 TIMER_HELP = "count the delay from arrival (default), from pickup, or for each idle worker"
+
+
+def is_file(text: str, folder: str = "") -> bool:
+    """Or is meant to be one. A number is a number, whatever files there are."""
+    exists = os.path.isfile(os.path.join(folder, text))
+    return text.lower().endswith(FILE_ENDINGS) or (exists and not text.isdecimal())
 
 
 def add_all(parser: Parser, command: str, table: str | None) -> None:

@@ -63,9 +63,12 @@ class Report:
         if options.report:
             write_page(work, self.results)
 
-    def show(self, options: Namespace) -> None:
-        if options.json:
-            show(json.dumps({"format_version": FORMAT_VERSION, **plain(self.figures())}, indent=2))
+    def show(self, work: Workload) -> None:
+        if work.options.json:
+            figures = {"format_version": FORMAT_VERSION, **plain(self.figures())}
+            if work.log.side_files:
+                figures["side_files"] = work.log.side_files
+            show(json.dumps(figures, indent=2))
         else:
             show(self.text())
 

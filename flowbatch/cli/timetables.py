@@ -1,6 +1,5 @@
 """The timetable command, and timetables that a user gives."""
 
-import os
 import re
 from fractions import Fraction
 from functools import partial
@@ -9,6 +8,7 @@ from itertools import pairwise
 import flowbatch as fb
 from flowbatch import io
 from flowbatch.cli import results
+from flowbatch.cli.flags import is_file
 from flowbatch.cli.report import Panel, Report, plain
 from flowbatch.cli.terminal import note
 from flowbatch.cli.values import check_apart, counts_in, file_options
@@ -37,7 +37,7 @@ def period_of(work: Workload, texts: list[str], stored: str | None) -> Span:
 def given_timetable(work: Workload, queue: io.Queue) -> io.StoredTimetable | None:
     """The times that --timetable lists or names the file of; None if it is an interval."""
     text, reading = work.options.timetable, file_options(work.options, "timetable")
-    if os.path.isfile(text):
+    if is_file(text):
         return io.read_timetable(text, work.log, queue.name, **reading)
     is_span_of_days = "day" in text.partition(",")[0][-4:]  # as in "1 day, 2:00:00"
     is_list = ":" in text and ("," in text or text.count(":") == 1) and not is_span_of_days

@@ -1,11 +1,11 @@
 """The text of options, as the library's arguments."""
 
-import os
 import re
 from argparse import Namespace
 from typing import Any
 
 from flowbatch import Family, Machine, io
+from flowbatch.cli.flags import is_file
 from flowbatch.cli.terminal import note
 from flowbatch.errors import InputError
 from flowbatch.typing import Closure, Time
@@ -82,13 +82,13 @@ def files_named(options: Namespace, prefix: str) -> list[str]:
     """Only a tariff is always a file."""
     given = vars(options).get(prefix) or []
     texts = [given] if isinstance(given, str) else given
-    return [text for text in texts if prefix == "tariff" or os.path.isfile(text)]
+    return [text for text in texts if prefix == "tariff" or is_file(text)]
 
 
 def duration(options: Namespace, log: io.Log) -> Any:
     """One span, SIZE=SPAN,..., or a file with a column of each."""
     text, reading = options.duration, file_options(options, "duration")
-    if text is not None and os.path.isfile(text):
+    if text is not None and is_file(text):
         return io.read_durations(text, log, **reading)
     is_given = text or options.families or options.min_duration
     if not is_given and log.has_plain_numbers:
@@ -107,7 +107,7 @@ def families(options: Namespace, log: io.Log) -> dict[str, Family] | None:
     text, reading = options.families, file_options(options, "families")
     if text is None:
         return None
-    if os.path.isfile(text) or "=" not in text:
+    if is_file(text) or "=" not in text:
         return io.read_families(text, log, **reading)
     pairs = pairs_in(text, "--families", "a=30min,b=1h")
     return {label: Family(log.span(span, "--families")) for label, span in pairs.items()}
@@ -118,13 +118,6 @@ def seconds_or_span(text: str | None) -> float | str | None:
         return None if text is None else float(text)
     except ValueError:
         return text
-
-
-def is_file(text: str) -> bool:
-    """Or is meant to be one. A number is a number, whatever files there are."""
-    return text.lower().endswith(io.TABLE_ENDINGS) or (
-        os.path.isfile(text) and not text.isdecimal()
-    )
 
 
 def setups(options: Namespace, log: io.Log) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from flowbatch._time.clock_text import DAY
 from flowbatch._time.column import EPOCH, Column
-from flowbatch._time.grid import as_floats, min_and_max
+from flowbatch._time.grid import as_floats
 from flowbatch._time.timebase import Timebase
 from flowbatch._time.units import parse_span
 from flowbatch.errors import InputError
@@ -18,20 +18,28 @@ from flowbatch.io._columns import Source
 from flowbatch.io._log import File, Log, parsed_log
 from flowbatch.io._notation import TIMED, Form, form_of
 from flowbatch.io._parsing import ParsedLog
-from flowbatch.io._roles import Clue, Role, find_columns
+from flowbatch.io._roles import NOTES, Clue, Role, find_columns
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_file
 from flowbatch.typing import Closure, Time
 
-YES, NO = {"true", "yes", "y", "1", "ja", "x", "closed"}, {"false", "no", "n", "0", "nein", "open"}
-LENGTHS = r"days|nights|hours|minutes|duration|length|^tage$|^dauer$"
+YES = {"true", "t", "yes", "y", "1", "x", "closed", "holiday", "ja", "wahr", "oui", "si", "sí"}
+NO = {"false", "f", "no", "n", "0", "open", "workday", "working day", "nein", "falsch", "non", ""}
+LENGTHS = r"days|nights|weeks|hours|minutes|duration|length|\b(tage|dauer|jours|d[ií]as|hrs|mins)\b"
+END = option("end", prefix="closed")
+PART_OF_DAY = r"(?i)\d(:\d\d|\s?[ap]\.?m\b)|\bhalf\b"
+HARMLESS = (  # headings of what only describes a closure
+    rf"{NOTES}|name|title|summary|subject|reason|holiday|event|^value$|^column\d+$"
+    r"|^(id|no|nr|year|month|(week)?day|dayofweek)$"
+)
 
 
 def roles_for(forms: list[Form]) -> dict[str, Role]:
     """A time of day is surer than a date, since it brings its date with it."""
     begins, ends = f"{BEGINS}|^first", f"{ENDS}|^last"
-    end_clues = [Clue(ends, ["time"]), Clue(ends, forms)]
-    begin_clues = [Clue(name, own, ends) for name in (begins, "") for own in (["time"], forms)]
+    by_sureness: list[list[Form]] = [["time"], forms]
+    end_clues = [Clue(ends, own) for own in by_sureness]
+    begin_clues = [Clue(name, own, ends) for name in (begins, "") for own in by_sureness]
     return {
         "end": Role("ends", end_clues, "end"),
         "begin": Role("dates or beginnings", begin_clues, "time", is_needed=True),
@@ -57,7 +65,7 @@ def read_closures(
         last_times = queue.deadline
         if ends and last_times and len(ends.columns) > 1 and ends.columns[0] == begins.columns[0]:
             last_times = past_midnight(queue.release, last_times)
-        closures: list[Closure] = []
+        closures: list[tuple[Time | None, Time | None]] = []
         for row in range(len(queue.rows)):
             first = time_at(file, begins, queue.release, row, is_alone=ends is None)
             last = ends and last_times and time_at(file, ends, last_times, row)
@@ -66,14 +74,23 @@ def read_closures(
                 file.table.refuse(begins.columns, row, way_out)
             closures.append((first, first if last is None else last))
         kind = "whole days" if ends is None else "periods"
-        file.say_what_was_read(f"{len(closures):,} {kind}, {range_words(queue.release)}", used)
-    return closures
+        when = range_words(closures, queue.release, last_times or queue.release)
+        file.say_what_was_read(f"{len(closures):,} {kind}, {when}", used)
+    return [*closures]
 
 
-def range_words(begins: Column) -> str:
+def range_words(
+    closures: list[tuple[Time | None, Time | None]], begins: Column, ends: Column
+) -> str:
+    """It shows that a date which ends a closure is closed too."""
     words = Timebase.of(begins, begins.kind or "number").time_words
-    first, last = (words(time).removesuffix(" 00:00:00") for time in min_and_max(begins.values))
-    return f"the first from {first} and the last from {last}"
+    first = words(begins.values.min()).removesuffix(" 00:00:00")
+    row = int(np.argmax(np.where(ends.missing, as_floats(begins), as_floats(ends))))
+    if isinstance(last := closures[row][1], dt.date):
+        return f"from {first} to the end of {last}"
+    return (
+        f"from {first} to {Timebase.of(ends, ends.kind or 'number').time_words(ends.values[row])}"
+    )
 
 
 def with_whole_days_filled(file: SideFile) -> SideFile:
@@ -97,26 +114,48 @@ def past_midnight(begins: Column, ends: Column) -> Column:
 
 
 def check_unused(file: SideFile, used: list[int]) -> None:
-    """Stop at a column that may say how long a row is closed, or that it is not closed at all."""
+    """Stop at a column that may say how long a row is closed, or that it is not closed at all.
+
+    Any other that tells rows apart gets a notice, unless it only describes them.
+    """
     for at in file.unused(used):
-        name, cells = file.table.header[at], [*filter(None, file.cells(at))]
+        name, cells = file.table.header[at], file.cells(at)
         ignore = ("If it does not matter, pass ", option("ignore", name), ".")
         spellings = {cell.lower(): cell for cell in cells}
-        if spellings.keys() <= YES | NO and spellings.keys() & NO:
-            tests = [(option("where", f"{name}={cell}"), " or ") for cell in spellings.values()]
+        if is_flag({*spellings}):
+            *tests, last = (option("where", f"{name}={cell}") for cell in spellings.values())
             raise InputError(
-                (f"{name!r} may say which rows are closed. Keep those with ", *tests[:-1]),
-                (tests[-1][0], ". ", ignore),
+                f"{name!r} may say which rows are closed. Keep those with ",
+                (*((test, " or ") for test in tests), last, ". ", ignore),
             )
-        form = file.finder.forms[at]
-        is_length = form == "number" and at in file.named(LENGTHS)
-        is_span = form is None and cells and all(map(parse_span, cells))
-        has_times = at in file.named("time|hours") and re.search(r"\d:\d\d", " ".join(cells))
-        if form == "time" or is_length or is_span or (has_times and form is None):
+        if is_extent(file, at):
             raise InputError(
-                f"{name!r} may say how long each row is closed, and is not understood. Give its ",
-                ("times in columns called 'from' and 'to'. ", ignore),
+                f"{name!r} may say how long each row is closed, and is not understood. Give times ",
+                ("in columns called 'from' and 'to', or name the ends with ", END, ". ", ignore),
             )
+        is_described = at in file.named(HARMLESS) and not re.search(PART_OF_DAY, " ".join(cells))
+        if not is_described and (len(spellings) > 1 or file.finder.forms[at]):
+            is_time = file.finder.forms[at] not in (None, "number")
+            use = (END, " reads ends") if is_time else (option("where"), " keeps some rows")
+            file.settings.notify((f"{name!r} is not used; ", use, " by it. ", ignore))
+
+
+def is_flag(spellings: set[str]) -> bool:
+    """Whether these cells say yes and no, with at least one no."""
+    if len(spellings) == 2 and "0" in spellings:
+        return True
+    return any(spellings) and spellings <= YES | NO and bool(spellings & NO)
+
+
+def is_extent(file: SideFile, column: int) -> bool:
+    """Whether it holds times, spans, counts of days, or ends that could not be read."""
+    form, cells = file.finder.forms[column], [*filter(None, file.cells(column))]
+    if form is not None:
+        return form == "time" or (form == "number" and column in file.named(LENGTHS))
+    text = " ".join(cells)
+    has_times = column in file.named("time|hours") and re.search(r"\d:\d\d", text)
+    has_ends = column in file.named(ENDS) and re.search(r"\d", text)
+    return bool(has_times or has_ends or (cells and all(map(parse_span, cells))))
 
 
 def settings_for(file: SideFile, end: str | None) -> Settings:

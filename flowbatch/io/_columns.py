@@ -140,6 +140,7 @@ class ColumnFinder:
         """Columns that could be the releases, from the surest kind that has any."""
         free = [at for at in range(len(self.forms)) if at not in used]
         known = [at for at in self.table.matching(names.RELEASE) if at in free]
+        is_alone = len(self.forms) == 1 and not self.table.json_paths
         return (
             [at for at in known if names.plain(self.table.header[at]).startswith("release")]
             or [at for at in free if self.forms[at] in TIMED or at in known]
@@ -150,7 +151,7 @@ class ColumnFinder:
                 and self.forms[at] == "number"
                 and "date" in self.forms
             ]
-            or [at for at in free if self.forms[at] == "date" or len(self.forms) == 1]
+            or [at for at in free if self.forms[at] == "date" or is_alone]
         )
 
     def called(self, column: int, pattern: re.Pattern[str]) -> bool:

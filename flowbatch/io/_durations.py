@@ -14,8 +14,11 @@ from flowbatch.io._settings import option
 from flowbatch.io._side_file import SideFile, SideOptions, side_file
 from flowbatch.io._spans import DURATIONS, one_of, span_range, spans_in
 
-RATES = r"throughput|persec|[qrft]ps$|(infer|inference|request|sample|item|token)s?s(ec(ond)?)?$"
-PER_JOB = r"(per|ms|us)(item|sample|image|request|token|job|example|query)"
+RATES = (
+    r"throughput|persec|[qrfti]ps$|/ ?s(ec(ond)?)?\b"
+    r"|(infer|inference|request|sample|item|token)s?s(ec(ond)?)?$"
+)
+PER_JOB = r"(per|ms|us)(item|sample|image|img|req|tok|job|example|query)"
 REPEATS = r"^(run|trial|rep|repeat|repetition|iter|iteration|seed)$"
 
 SIZES = [Clue(r"^(max)?(batch|size|batchsize|bs|b|n|jobs)$"), Clue("batchsize$")]

@@ -41,6 +41,11 @@ def is_release(name: str) -> bool:
     return bool(RELEASE.fullmatch(plain(name)))
 
 
+def names_times(name: str) -> bool:
+    """Whether it is the usual heading of a log's times, or of a side file's."""
+    return is_release(name) or plain(name) in ("date", "dates", "datum")
+
+
 def names_in(cell: str) -> tuple[str, ...]:
     """Several labels in one cell."""
     return tuple(filter(None, map(str.strip, re.split("[,;|]", cell))))

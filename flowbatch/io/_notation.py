@@ -43,6 +43,7 @@ FORM_NAMES: dict[Form, str] = {
     "zoned": "a date and time with an offset",
 }
 SAMPLE_ROWS = 500
+SHORT_UNITS = {"nanos": "ns", "micros": "us", "usecs": "us", "millis": "ms", "msecs": "ms"}
 
 
 def form_of(text: str) -> Form | None:
@@ -91,15 +92,20 @@ def read_unit(name: str | None) -> Fraction | None:
 
 
 def unit_in(header: str, others: list[str]) -> Fraction | None:
-    """A word is the unit only if no other could be. Beside a maximum, "min" is a minimum."""
-    own = [word.replace("usec", "us").replace("msec", "ms") for word in words(header)]
-    if any({"max", "mean", "avg"} & {*words(other)} for other in others if other != header):
-        own = [word for word in own if word != "min" or "(min)" in header]
+    """A word is the unit only if no other could be.
+
+    Of a latency, or beside a maximum, "min" is a minimum. A unit longer than a second
+    counts only as the last word, since "day" and "hour" have other uses.
+    """
+    own = [SHORT_UNITS.get(word, word) for word in words(header)]
+    has_figures = any({"max", "mean", "avg"} & {*words(one)} for one in others if one != header)
+    if "(min)" not in header and (has_figures or own[:2] == ["latency", "min"]):
+        own = [word for word in own if word != "min"]
     units = {word: unit for word in own if (unit := unit_named(word))}
     if len({*units.values()}) > 1:
         choices = " or ".join(units)
         raise InputError(f"{header!r} could be in {choices}; say which with ", option("unit"), ".")
-    sure = (unit for word, unit in units.items() if word == own[-1] or word in ("ns", "us", "ms"))
+    sure = (unit for word, unit in units.items() if word == own[-1] or unit <= 1)
     return next(sure, None)
 
 

@@ -5,37 +5,43 @@ hours that are numbered as on the clock, with one skipped or repeated, go by the
 """
 
 import datetime as dt
+import re
 from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from flowbatch._time.clock_text import DAY
+from flowbatch._time.clock_text import DAY, HOUR
 from flowbatch._time.column import EPOCH
 from flowbatch._time.grid import as_floats
+from flowbatch._time.units import span_text
 from flowbatch.errors import ArgumentRef, InputError
 from flowbatch.io._cells import Texts
 from flowbatch.io._names import same
 from flowbatch.io._notation import Notation, read_unit
 from flowbatch.io._settings import option
-from flowbatch.io._side_file import ENDS, HOURS, PERIODS, SideFile
+from flowbatch.io._side_file import ENDS, HOURS, PERIODS, SideFile, are_consecutive
 from flowbatch.io._zones import zone_named
 
-HOUR = 3600
 USUAL_STEPS = (HOUR, 1800, 900, 300)
 AS_ENDS = ArgumentRef("ends", True, flag="--tariff-ends")
+NUMBER = re.compile(r"(?:(?:HE?|S?P|Q) ?)?(\d{1,4})(?:[.,]0+)?", re.IGNORECASE)  # 7, 7.0 or HE07
 
 
 class Numbering(NamedTuple):
-    dates: int  # the column
-    numbers: int  # likewise
+    dates: int | None  # the column, unless the values hold every day
+    numbers: int  # the column
     step: int  # in seconds
     first: int  # the number of a day's first period
 
 
 def whole_number_columns(file: SideFile) -> list[int]:
     columns = range(len(file.table.header))
-    return [at for at in columns if all(c.isdecimal() and len(c) < 5 for c in file.cells(at))]
+    return [at for at in columns if all(map(NUMBER.fullmatch, file.cells(at)))]
+
+
+def whole_numbers(file: SideFile, column: int) -> list[int]:
+    return [int(NUMBER.sub(r"\1", cell)) for cell in file.cells(column)]
 
 
 def with_parts_of_hours_joined(file: SideFile, ends: bool) -> tuple[SideFile, Fraction | None]:
@@ -47,11 +53,11 @@ def with_parts_of_hours_joined(file: SideFile, ends: bool) -> tuple[SideFile, Fr
     hours, parts = ([at for at in file.named(name) if at in whole] for name in (HOURS, PERIODS))
     if len(hours) != 1 or len(parts) != 1 or hours == parts:
         return file, None
-    within = [*map(int, file.cells(parts[0]))]
+    within = whole_numbers(file, parts[0])
     if (count := max(within)) not in (2, 4, 6, 12) or {*within} != {*range(1, count + 1)}:
         return file, None
     first = first_number(file, hours[0], Fraction(HOUR), ends)
-    pairs = zip(map(int, file.cells(hours[0])), within, strict=True)
+    pairs = zip(whole_numbers(file, hours[0]), within, strict=True)
     file = file.with_column(hours[0], [str((hour - first) * count + at) for hour, at in pairs])
     return file._replace(table=file.table.without(parts)), Fraction(HOUR, count)
 
@@ -72,21 +78,26 @@ def joined_columns(file: SideFile, step: Fraction | None) -> tuple[int, int] | N
 
 def numbered_columns(
     file: SideFile, values: str | None, step: Fraction | None
-) -> tuple[int, int] | None:
-    """Those of the dates and of the numbers, if the file has no other times."""
+) -> tuple[int | None, int] | None:
+    """Those of any dates and of the numbers, if the file has no other times."""
     table, forms, named = file.table, file.finder.forms, file.settings.release
     if named is not None and not table.has(named):
         return joined_columns(file, step)
     timed = [at for at, form in enumerate(forms) if form not in (None, "number")]
+    whole = [at for at in whole_number_columns(file) if not same(table.header[at], values or "")]
+    if not timed and file.log.notation.kind == "clock":
+        found = [at for at in file.named(f"{HOURS}|{PERIODS}") if at in whole]
+        found = [at for at in found if named is None or same(table.header[at], named)]
+        return (None, found[0]) if len(found) == 1 else None
     timed = timed if named is None else [table.find(named, option("release"))]
     if [forms[at] for at in timed] != ["date"]:
         return None
-    whole = [at for at in whole_number_columns(file) if not same(table.header[at], values or "")]
     if len({*file.cells(timed[0])}) == len(table):  # a row for each date
         found = [at for at in file.named("^hour(ending)?$") if at in whole]
     else:
         found = [at for at in file.named(f"{HOURS}|{PERIODS}") if at in whole]
-        found = found or [at for at in whole if file.counts_up(at) and int(file.cells(at)[0]) <= 1]
+        counting = (at for at in whole if are_consecutive(file.cells(at)))
+        found = found or [at for at in counting if whole_numbers(file, at)[0] <= 1]
     if len(found) > 1:
         raise InputError(
             f"{table.listed(found)} could each number a day's periods. Write times such as 08:15, ",
@@ -96,10 +107,12 @@ def numbered_columns(
 
 
 def numbering_of(
-    file: SideFile, dates: int, at: int, step: Fraction | None, ends: bool
+    file: SideFile, dates: int | None, at: int, step: Fraction | None, ends: bool
 ) -> Numbering:
-    name, numbers = file.table.header[at], [*map(int, file.cells(at))]
+    name, numbers = file.table.header[at], whole_numbers(file, at)
     count, is_hours = max(numbers) + (min(numbers) == 0), at in file.named(HOURS)
+    if is_hours and max(numbers) >= 100 and not any(number % 100 for number in numbers):
+        raise InputError(f"{name!r} has hours such as {max(numbers)}; write them without the 00.")
     if step is None and ((is_hours and count <= 25) or file.settings.unit):
         step = Fraction(HOUR)
     step = step or next(
@@ -115,7 +128,7 @@ def numbering_of(
 
 def first_number(file: SideFile, at: int, step: Fraction, ends: bool) -> int:
     """Periods count from 1 unless there is a 0. Some hours of a day could count from either."""
-    numbers, ends = [*map(int, file.cells(at))], ends or at in file.named(ENDS)
+    numbers, ends = whole_numbers(file, at), ends or at in file.named(ENDS)
     is_part_of_hours = step == HOUR and at in file.named(HOURS) and max(numbers) < 24
     if ends or min(numbers) == 0 or not is_part_of_hours:
         return int(ends or min(numbers) > 0)
@@ -133,15 +146,16 @@ def day_begins(midnight: dt.datetime, zone: dt.tzinfo) -> dt.datetime:
 
 def times_of(file: SideFile, numbering: Numbering, zone: str | None) -> list[str]:
     """When each row's period begins."""
+    numbers = whole_numbers(file, numbering.numbers)
+    offsets = [(number - numbering.first) * numbering.step for number in numbers]
+    if numbering.dates is None:
+        return [span_text(offset * 10**9) for offset in offsets]
     texts = Texts(file.table.columns[numbering.dates])
     plain = replace(file.settings, zone=None, unit=None)
     dates = Notation([texts], plain, file.table.delimiter).read_times(texts, up=True).column
     if dates.missing.any():
         file.table.refuse([numbering.dates], int(dates.missing.argmax()), "write a date")
     midnights = [EPOCH + dt.timedelta(seconds=second) for second in as_floats(dates).tolist()]
-    offsets = [
-        (int(cell) - numbering.first) * numbering.step for cell in file.cells(numbering.numbers)
-    ]
     lengths = defaultdict[dt.datetime, int](int)
     for midnight, offset in zip(midnights, offsets, strict=True):
         lengths[midnight] = max(lengths[midnight], offset + numbering.step)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from flowbatch import _limits
 from flowbatch._kernel import Ints, Mask
-from flowbatch._time.clock_text import DAY
+from flowbatch._time.clock_text import DAY, HOUR
 from flowbatch._time.column import Column, pack
 from flowbatch._time.due_dates import end_of_day_notice, with_dates
 from flowbatch._time.grid import add, as_floats, divide
@@ -28,7 +28,6 @@ from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
 
 TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
-HOUR = 3600
 
 
 class Queue(NamedTuple):

@@ -13,6 +13,7 @@ from flowbatch._options import check_json_depth
 from flowbatch.errors import InputError
 from flowbatch.io import _names as names
 from flowbatch.io._cells import arrow_file
+from flowbatch.io._notation import SAMPLE_ROWS, form_of
 from flowbatch.io._table import Table, check_size, from_arrow
 
 JSON_OPENING = re.compile(rb"""[\s[]*\{|[\s[]*\[\s*("|]|-?[\d.]+\s*[],])""")
@@ -36,6 +37,7 @@ def read_json(data: bytes, named: list[str]) -> Table:
             line += text.count("\n", found.start(), at)
     except (ValueError, RecursionError) as error:
         raise InputError(f"The file is not valid JSON: {error}. Mend it there.") from None
+    first = documents[0] if documents else None
     if listed := [*records_along(documents, "", named)]:
         documents, numbers = listed, list(range(1, len(listed) + 1))
     elif len(documents) == 1:
@@ -45,7 +47,9 @@ def read_json(data: bytes, named: list[str]) -> Table:
     header = list(dict.fromkeys(key for record in records for key in record)) or ["release"]
     check_size(rows=len(records), cells=len(header) * len(records))
     columns = [[record.get(key) for record in records] for key in header]
-    return Table(header, columns, np.array(numbers, np.int64))
+    is_nested = any(isinstance(cell, list | dict) for own in columns for cell in own[:SAMPLE_ROWS])
+    inner = [*paths_in(first)] if is_nested else []
+    return Table(header, columns, np.array(numbers, np.int64), json_paths=inner)
 
 
 def read_regular(data: bytes) -> Table | None:
@@ -91,6 +95,17 @@ def records_along(value: Any, path: str, named: list[str]) -> Iterator[dict[str,
                 yield from (
                     above | one for one in records_along(inner_value, f"{path}{key}.", named)
                 )
+
+
+def paths_in(value: Any, path: str = "") -> Iterator[str]:
+    """To each nested value, by way of each list's first item."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        yield from paths_in(value[0], path)
+    elif isinstance(value, dict):
+        for key, inner in value.items():
+            yield from paths_in(inner, f"{path}{key}.")
+    elif path.count(".") > 1 and not isinstance(value, list):
+        yield path[:-1]
 
 
 def column_name(path: str, key: str, named: list[str]) -> str:
@@ -142,10 +157,12 @@ def wrapped_lists(document: dict[str, Any]) -> list[Any] | None:
 
 
 def series_records(document: dict[str, Any]) -> list[Any] | None:
-    """A pandas Series: {"0": ..., "1": ...}, or {"name": ..., "index": [...], "data": [...]}."""
+    """A pandas Series: by numbers, by times, or as {"name": ..., "index": [...], "data": [...]}."""
     if document.keys() - {"index"} == {"name", "data"} and isinstance(document["data"], list):
         return [{str(document["name"] or "release"): cell} for cell in document["data"]]
     is_flat = not any(isinstance(value, list | dict) for value in document.values())
+    if is_flat and all(form_of(key) not in (None, "number") for key in document):
+        return [{"time": key, "value": cell} for key, cell in document.items()]
     return list(document.values()) if is_flat and all(map(str.isdecimal, document)) else None
 
 
@@ -160,7 +177,7 @@ def wrapped_records(document: dict[str, Any]) -> list[Any] | None:
 def records_by_label(document: dict[str, dict[str, Any]]) -> list[Any]:
     """Either {row: {column: cell}} or {column: {row: cell}}."""
     inner = list(dict.fromkeys(key for value in document.values() for key in value))
-    if any(map(names.is_release, inner)) or all(map(str.isdecimal, document)):
+    if any(map(names.names_times, inner)) or all(map(str.isdecimal, document)):
         return list(document.values())
     return [{name: column.get(row) for name, column in document.items()} for row in inner]
 

@@ -19,7 +19,7 @@ from flowbatch.io._clock import LONGEST
 from flowbatch.io._columns import ColumnFinder
 from flowbatch.io._conditions import rows_where
 from flowbatch.io._log import File, Log, parsed_log
-from flowbatch.io._names import plain, same, words
+from flowbatch.io._names import DATE, plain, same, words
 from flowbatch.io._notation import form_of
 from flowbatch.io._parsing import TOTAL, ParsedLog
 from flowbatch.io._reading import read_table
@@ -45,16 +45,23 @@ class SideOptions(TypedDict, total=False):
 
 
 SIDE_OPTIONS = tuple(SideOptions.__annotations__)
-BEGINS = r"start|begin|^(valid|date|time)?from|from$|von$|^desde$"
+BEGINS = r"start|begin|^(valid|date|time)?from|from$|von$|\b(desde|inicio|d[eé]but|anfang|van)\b"
 ENDS = (
-    r"^(end(?!e?x)|until|to$|hasta$)|end(ing|time|utc|date)?$|until$|^(valid|date|time)to|^he$"
-    r"|^(datum|zeit)?bis$|^settlementdate$|\bend(ing|s)?\b"
+    r"^(end(?!e?x)|until|to$)|end(e|ing|time|utc|date)?$|until$|^(valid|date|time)to"
+    r"|^(datum|zeit)?bis$|^settlementdate$|\b(end|ending|ends|he|till?|hasta|fin|tot)\b"
 )
 INTERVAL = re.compile(
-    r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+)-([\d:]+)"
+    r"(.+?)(?:\s+(?:-|to)\s+|\s*\N{EN DASH}\s*|(?<=[\dZ])/(?=\d{4}-))(.+)|([\d:]+h?)-([\d:]+h?)"
 )
-HOURS = r"^(hr|he|stunde|hora|heure|uur)$|\bhours?\b|^hourending$"
-PERIODS = r"\b(period|periodo|interval|isp|ptu|mtu|slot|quarter)\b|period$|^sp$"
+NOT_A_PRICE = r"^(?!.*(watt|\bper\b|price)).*"  # as in "dollars per megawatt hour"
+HOURS = rf"^(hr|he|stunde|h?ora|heure|uur|hourending)$|{NOT_A_PRICE}\bhours?\b"
+PERIODS = r"\b(period|periodo|interval|isp|ptu|mtu|slot|quarter|block)\b|period$|^sp$"
+DATE_PARTS = (
+    "year|jahr|año|ano|anno|année",
+    "month|monat|m[eê]s|mese|mois",
+    "day|tag|d[ií]a|giorno|jour",
+)
+BARE_HOUR = re.compile(r"(\d\d?)h?")
 COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 TESTED = re.compile("[<>!=]")
 LEAST_PERIODS = 12  # in a day, unless their name says what they are
@@ -98,18 +105,32 @@ class SideFile(NamedTuple):
     def with_compact_dates_read(self) -> "SideFile":
         """20260309 is a date, if its column is named as one and no option says otherwise."""
         file, is_told = self, self.settings.time_format or self.settings.unit
-        for at in [] if is_told else self.named(f"dat[eu]|day|^column1$|{BEGINS}|{ENDS}"):
+        headings = f"dat[eu]|day|^column1$|^({DATE.pattern})$|{BEGINS}|{ENDS}"
+        for at in [] if is_told else self.named(headings):
             cells = self.cells(at)
             if any(cells) and all(map(COMPACT_DATE.fullmatch, filter(None, cells))):
                 file = file.with_column(at, [COMPACT_DATE.sub(r"\1-\2-\3", one) for one in cells])
         return file
+
+    def with_date_parts_joined(self) -> "SideFile":
+        """A year, a month and a day in three columns become a date, if there are no other times."""
+        found = [self.named(f"^({names})$") for names in DATE_PARTS]
+        if self.settings.release or any(len(own) != 1 for own in found):
+            return self
+        columns, forms = [at for (at,) in found], self.finder.forms
+        if {*forms} - {None, "number"} or any(forms[at] is None for at in columns):
+            return self
+        dates = map("-".join, zip(*map(self.cells, columns), strict=True))
+        name = "+".join(self.table.header[at] for at in columns)
+        file = self.with_column(columns[0], [*dates], name)
+        return file._replace(table=file.table.without(columns[1:]))
 
     def with_intervals_split(self) -> "SideFile":
         """A cell such as "08:00 - 09:00" or "08 - 09" becomes two."""
         file = self
         for at, name in enumerate(self.table.header):
             halves = [*map(halves_of, self.cells(at))]
-            if None not in halves and (filled := [pair for pair in halves if pair and pair[0]]):
+            if None not in halves and (filled := [pair for pair in halves if pair and pair[1]]):
                 forms = {form_of(half) for pair in filled[:9] for half in pair}
                 if not forms & {None, "number"}:
                     begins, ends = map(list, zip(*filter(None, halves), strict=True))
@@ -144,19 +165,20 @@ class SideFile(NamedTuple):
             self.settings.notify(f"{self.table.header[column]!r} is rounded to {digits} digits.")
         return replace(values, values=affine(values.values, 1))
 
-    def counts_up(self, column: int) -> bool:
-        """As the periods of a day do. One of those must never be kept alone."""
-        cells = self.cells(column)
-        numbers = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 5}
-        least = 2 if column in self.named(f"{HOURS}|{PERIODS}") else LEAST_PERIODS
-        return len(numbers) >= least and len(numbers) == max(numbers) - min(numbers) + 1
-
     def advice_on_twins(self, one: int, other: int, used: list[int]) -> Message | None:
-        """How to keep one of two rows, if a column of labels tells them apart."""
+        """How to keep one of two rows, if a column of labels tells them apart.
+
+        A part of the day must never be kept alone: its value would then hold for the whole day.
+        """
         table, forms = self.table, self.finder.forms
+        used = [*used, *self.named(f"{HOURS}|{PERIODS}|peak")]
         for at in sorted({*range(len(forms))} - {*used}, key=lambda at: forms[at] is not None):
             is_label = 2 * len({*self.cells(at)}) <= len(table) or forms[at] is None
-            if is_label and not self.counts_up(at) and table.cell(at, one) != table.cell(at, other):
+            if (
+                is_label
+                and not are_consecutive(self.cells(at))
+                and table.cell(at, one) != table.cell(at, other)
+            ):
                 return (
                     "keep one with ",
                     option("where", f"{table.header[at]}={table.cell(at, one)}"),
@@ -165,15 +187,19 @@ class SideFile(NamedTuple):
 
 
 def halves_of(cell: str) -> tuple[str, ...] | None:
-    """Of an interval, or of a blank. An hour becomes a time."""
-    if not cell:
-        return "", ""
-    if len(cell) > LONGEST or not (found := INTERVAL.fullmatch(cell)):
+    """Of an interval. An hour becomes a time. A blank, or a date alone, has no end."""
+    if len(cell) > LONGEST:
         return None
-    halves = filter(None, found.groups())
-    return tuple(
-        f"{int(one):02}:00" if one.isdecimal() and len(one) <= 2 else one for one in halves
-    )
+    if not (found := INTERVAL.fullmatch(cell)):
+        return (cell, "") if not cell or form_of(cell) == "date" else None
+    hours = ((half, BARE_HOUR.fullmatch(half)) for half in filter(None, found.groups()))
+    return tuple(f"{int(hour[1]):02}:00" if hour else half for half, hour in hours)
+
+
+def are_consecutive(labels: Iterable[str]) -> bool:
+    """Whether they hold numbers that count up as a day's periods do, as in H1 to H24."""
+    numbers = {int(found[0]) for label in labels if (found := re.search(r"\d{1,4}", label))}
+    return len(numbers) >= LEAST_PERIODS and len(numbers) == max(numbers) - min(numbers) + 1
 
 
 def spare_columns(table: Table) -> list[int]:
@@ -243,7 +269,7 @@ def side_file(
         table = table.without([*left_out, *spare_columns(table)])
         tested = [one for one in table.header if any(same(one, TESTED.split(t)[0]) for t in where)]
         file = SideFile(name, table, replace(settings, where=()), parsed, prefix, tested)
-        yield file.with_compact_dates_read()
+        yield file.with_compact_dates_read().with_date_parts_joined()
     except InputError as error:
         reword(error, about_file(error.parts))
         raise

@@ -33,6 +33,7 @@ class Table:
     files: list[str] = field(default_factory=list)  # if there are several
     file_of: Ints | None = None  # for each row
     paths: Sequence[str] = ()  # as they were given
+    json_paths: Sequence[str] = ()  # to the values in a document's lists
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -106,7 +107,8 @@ class Table:
 
     def choices(self, columns: list[int] | None = None) -> str:
         """What an option could name: these columns, or all; and the values nested in any."""
-        return ", ".join(filter(None, [self.listed(columns), *map(repr, self.nested_names())]))
+        header = self.header if columns is None else [self.header[at] for at in columns]
+        return listed(map(repr, [*header, *(self.json_paths or self.nested_names())]), 30)
 
     def listed(self, columns: list[int] | None = None) -> str:
         return listed(
@@ -255,7 +257,7 @@ def find_header(top: list[list[str]], wanted: str | None) -> int:
     def is_known(name: str) -> bool:
         if wanted:
             return any(names.same(name, part) for part in [wanted, *wanted.split("+")])
-        return names.is_release(name)
+        return names.names_times(name)
 
     for at in wide:
         if any(map(is_known, top[at])) and (at == wide[0] or not has_values[at]):

@@ -27,6 +27,7 @@ from flowbatch.errors import ArgumentRef, InputError, Message
 from flowbatch.io._log import File, Log
 from flowbatch.io._notation import FORM_NAMES, TIMED
 from flowbatch.io._numbered import (
+    AS_ENDS,
     Numbering,
     numbered_columns,
     numbering_of,
@@ -37,17 +38,28 @@ from flowbatch.io._numerals import read_number
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._roles import Clue, Role, find_columns
 from flowbatch.io._settings import option
-from flowbatch.io._side_file import BEGINS, ENDS, SideFile, SideOptions, side_file
+from flowbatch.io._side_file import (
+    BEGINS,
+    ENDS,
+    HOURS,
+    PERIODS,
+    SideFile,
+    SideOptions,
+    are_consecutive,
+    side_file,
+)
 from flowbatch.typing import Number, Span
 
 DIGITS = 7
+UTC = "utc|gmt"
 TIMES = Role(  # among which are the beginnings and the ends
     "times", [Clue(forms=TIMED), Clue(f"{BEGINS}|{ENDS}|time|^ts$|unix|epoch", [*FORM_NAMES])]
 )
+VALUES = [Clue(forms=["number"], unless=f"{HOURS}|{PERIODS}"), Clue(forms=["number"])]
 ROLES = {
     "end": Role("ends", [Clue(ENDS, TIMED, "start$"), Clue(ENDS, unless="start$|settlement")]),
     "begin": Role("beginnings", [Clue(BEGINS), Clue()]),
-    "value": Role("prices as plain numbers", [Clue(forms=["number"])], "column", is_needed=True),
+    "value": Role("prices", VALUES, "column", is_needed=True),
 }
 
 
@@ -97,6 +109,8 @@ def read_tariff(
             prices_in_words(file, prices, end in times, numbering),
             [*times, end, prices.column, numbering and numbering.numbers],
         )
+        if end is None and numbering is None:
+            say_if_like_ends(file, prices.begins, parsed.offsets, times[-1])
         if worth is not None:
             prices = prices._replace(values=as_waiting(prices.values, worth, base))
         if base.kind == "clock" and prices.begins.kind == "span":
@@ -137,9 +151,11 @@ def with_numbers_read(
         return file, None
     numbering = numbering_of(file, *columns, length, ends)
     times = times_of(file, numbering, file.settings.zone or file.log.settings.zone)
-    file = file.with_column(numbering.dates, times)
     file = file.with_column(numbering.numbers, [""] * len(times))  # so as not to pass for values
-    settings = replace(file.settings, release=file.table.header[numbering.dates], unit=None)
+    file = file.with_column(
+        at := numbering.numbers if numbering.dates is None else numbering.dates, times
+    )
+    settings = replace(file.settings, release=file.table.header[at], unit=None)
     return file._replace(settings=settings), numbering
 
 
@@ -170,11 +186,14 @@ def with_times_found(
     ends = ROLES["end"].columns(file, timed)
     begins = ROLES["begin"].columns(file, {*timed} - {*ends}) or ends
     if settings.release is None and len(begins) == 1:
-        settings = replace(settings, release=table.header[begins[0]])
+        dates = [at for at, form in enumerate(forms) if form == "date"]
+        lacks_date = forms[begins[0]] == "time" and len(dates) == 1
+        source = [*dates, *begins] if lacks_date else begins
+        settings = replace(settings, release="+".join(table.header[at] for at in source))
     at = file._replace(settings=settings).finder.sources().release.columns[-1]
     log_is_local = file.log.notation.form == "stamp" and like.zone is None
     log_names = file.log.sources.release.name(file.log.table).lower()
-    is_utc = at in file.named("utc|gmt") and not (log_is_local and re.search("utc|gmt", log_names))
+    is_utc = at in file.named(UTC) and not (log_is_local and re.search(UTC, log_names))
     zone = settings.zone or ("UTC" if is_utc else like.zone)
     if forms[at] == "number" and settings.time_format is None:
         unit = settings.unit or (like.unit if file.log.notation.form == "number" else None)
@@ -188,9 +207,36 @@ def with_times_found(
         settings, zone = replace(settings, unit=unit), "UTC" if is_epoch else zone
     elif forms[at] == "time" and "date" not in forms:
         settings, zone = replace(settings, overnight=like.overnight), None
-    end = at if at in ends or are_ends else ends[0] if len(ends) == 1 else None
-    end = None if is_numbered else end
+    are_ends = are_ends or at in ends or (not ends and runs_to_24(file.cells(at)))
+    end = None if is_numbered else at if are_ends else ends[0] if len(ends) == 1 else None
+    in_utc = file.named(UTC)
+    if end in in_utc and at not in in_utc and forms[at] == "stamp" and zone != "UTC":
+        raise InputError(
+            f"{table.header[end]!r} is in UTC and {table.header[at]!r} may not be, so they make ",
+            ("no interval. Go by the ends alone, with ", option("release", table.header[end]), "."),
+        )
     return file._replace(settings=replace(settings, zone=zone)), end
+
+
+def runs_to_24(cells: list[str]) -> bool:
+    """Times of day from 01:00 to 24:00, say, can only be ends."""
+    hours = {found[1] for cell in cells if (found := re.search(r"(?:^|[ T])(0?0|24):00", cell))}
+    return hours == {"24"} and len(cells) >= 24
+
+
+def say_if_like_ends(file: SideFile, begins: Column, offsets: Ints | None, column: int) -> None:
+    """Whole days of prices begin at midnight, or end there."""
+    step = usual_step(begins)
+    first, last = as_floats(begins)[[0, -1]] + (0 if offsets is None else offsets[[0, -1]])
+    if step is None or begins.kind != "clock" or column in file.named(BEGINS):
+        return
+    if first % DAY == step * begins.unit < DAY and last % DAY == 0:
+        file.settings.notify(
+            (
+                "Its times run from just after midnight to midnight, and are taken to begin their ",
+                ("intervals. If they end them, pass ", AS_ENDS, "."),
+            )
+        )
 
 
 def check_zones(times: Column, base: Timebase) -> None:
@@ -209,6 +255,11 @@ def prices_in(
     file: SideFile, parsed: ParsedLog, end: int | None, name: str | None, floor: Number | str | None
 ) -> Prices:
     (queue,), used = parsed.queues, [*parsed.sources.release.columns, end]
+    if name is None and are_consecutive(file.table.header):
+        raise InputError(
+            "It seems to have a column for each period of the day. Give a row for each instead, "
+            "with its date, its number and its value."
+        )
     column = find_columns(file, {"value": ROLES["value"]}, {"value": name}, used)["value"]
     values = values_in(file, column, floor).take(queue.rows)
     begins, ends = queue.release, None
@@ -295,7 +346,8 @@ def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tar
     if not kept.any():
         name = file.table.header[column]
         raise InputError(
-            f"{name!r} holds no numbers; name another with ", option("column", prefix="tariff"), "."
+            f"{name!r} holds no numbers. Leave out any currency sign, or name another column with ",
+            (option("column", prefix="tariff"), "."),
         )
     is_gap, moments = (is_gap | values.missing)[kept], begins.values[kept]
     usable = replace(

@@ -171,7 +171,7 @@ def test_the_plan_itself_may_be_the_new_file(flowbatch):
         ("--wait-cost 1/h --price 3", DAY, "give --energy"),
         ("--closed 01/02/2027", DAY, "--date-order"),
         ("--closed gone.csv", DAY, "Cannot read gone.csv"),
-        ("--closed in", "ready,due,to\n2026-12-24,2026-12-25,x\n", "Give one of dates"),
+        ("--closed in", "ready,due,to\n2026-12-24,2026-12-25,x\n", "choose with --closed-time"),
         ("--closed in", LATE, "Row 2: 'ready' is '2026-12-24 23:30'; write a date alone"),
         ("--not-before 11:00", LATE + "2026-12-26 08:00", "as in '2026-12-26 11:00'"),
         ("--now 11:00", DAY, "use --not-before"),

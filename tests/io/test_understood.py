@@ -2,10 +2,12 @@
 
 import csv
 import datetime as dt
+import errno
 import json
 import os
 import re
 import signal
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +48,13 @@ TARIFFS = [
     ("date,period,price", "2026-10-25", range(1, 51), LONDON, 122),
     ("date,period,price", "2026-03-29", range(1, 47), f"{LONDON} --tariff-step 30min", 118),
     ("date,hour,interval,price", "2026-05-13", HALVES, "", 120),
+    ("date,HE,price", "2026-05-13", [f"HE{hour:02}" for hour in range(1, 25)], "", 110),
+    ("date,Hour Ending,price", "2026-05-13", [f"{hour}.0" for hour in range(1, 25)], "", 110),
+    ("OperDay,HourEnding,price", "05/13/2026", [f"{hour}:00" for hour in range(1, 25)], "", 110),
+    ("date,time,price", "2026-05-13", [f"{hour}:00" for hour in range(1, 25)], "", 110),
+    ("Data,Ora,price", "20260513", range(1, 25), "", 110),
+    ("Fecha,Hora,price", "2026-05-13", [f"{hour}h-{hour + 1}h" for hour in range(24)], "", 110),
+    ("date,period,DollarsPerMegawattHour", "2026-05-13", range(1, 49), "", 120),
     ("date,hour,price", "2026-05-13", range(9, 13), "--tariff-ends", 102),
     ("date,hour,price", "2026-05-13", range(9, 13), "--tariff-unit h", 101),
 ]
@@ -58,10 +67,56 @@ def test_numbered_periods_count_from_the_days_true_start(
     side, ready = numbered(header, date, numbers), f"{pd.Timestamp(date).date()} 10:00"
     found = run(flowbatch, f"{METERED} {options} --json", ready, side).json
     assert found["energy_cost"] == price + 0.5 * (len(numbers) == 96)
-    if "--tariff" in options or max(numbers) in (25, 50):
+    if "--tariff" in options or numbers[-1] in (25, 50):
         status, _, said = run(flowbatch, METERED, ready, side)
         advice = re.findall(r"--[\w-]+", options)[-1]
         assert (status, advice in said, "-where" in said) == (2, True, False), said
+
+
+def hourly(header, row):
+    """For two days. The price is 100 and the hour."""
+    hours = pd.date_range("2026-05-13", periods=49, freq="h")
+    rows = (row.format(a=a, b=b, price=100 + a.hour) for a, b in pairwise(hours))
+    return "\n".join([header, *rows])
+
+
+NESTED = {"a": {"homes": [{"today": [{"total": 110, "startsAt": "2026-05-13 10:00"}]}]}}
+
+
+@pytest.mark.parametrize(
+    ("side", "advice"),
+    [
+        (hourly("year,month,day,hour,price", "{a:%Y,%m,%d,%H},{price}"), ""),
+        (hourly("Date de début;Date de fin;Prix", "{a};{b};{price}"), ""),
+        (hourly("Intervallende;Preis", "{b};{price}"), ""),
+        (hourly("period,start,price", "{a:%H},{a},{price}"), ""),
+        ("hour,price\n" + "\n".join(f"{hour + 1},{100 + hour}" for hour in range(24)), ""),
+        (json.dumps({"2026-05-13T10:00": 110, "2026-05-13T11:00": 111}), ""),
+        (hourly("time,price", "{b},{price}"), "--tariff-ends"),
+        (hourly("interval,GMT end,price", "{b},{b},{price}"), "--tariff-time 'GMT end'"),
+        (json.dumps(NESTED), "--tariff-column 'a.homes.today.total'"),
+    ],
+    ids=range(9),
+)
+def test_other_layouts_of_prices(flowbatch, side, advice):
+    line = f"{METERED} --json --zone Etc/GMT"
+    said = run(flowbatch, line, "2026-05-13 10:00", side).err
+    assert advice.split(" ", 1)[-1] in said
+    assert flowbatch(f"{line} {advice}").json["energy_cost"] == 110
+
+
+@pytest.mark.parametrize(
+    "side",
+    [
+        numbered("date,slice,price", "2026-05-13", [f"no. {n}" for n in range(24)]),
+        numbered("date,block,price", "2026-05-13", ["off-peak", "peak"]),
+        "date," + ",".join(f"HE{n}" for n in range(1, 25)) + "\n2026-05-13" + ",5" * 24,
+    ],
+    ids=range(3),
+)
+def test_no_advice_keeps_one_part_of_the_day(flowbatch, side):
+    status, _, said = run(flowbatch, METERED, "2026-05-13 10:00", side)
+    assert (status, "-where" in said, "-column" in said) == (2, False, False), said
 
 
 @pytest.mark.parametrize(
@@ -108,6 +163,15 @@ BY_REGION = {"a": {"days": [{"date": "2026-09-08"}]}, "b": {"days": [{"date": "2
         ("date,from,to\n2026-09-07,22:00,23:00\n2026-09-08,,", "", 14),
         ("Date\n20260908", "", 14),
         ("date,off\n2026-09-08,no\n2026-09-09,yes", "--closed-where 'off=yes'", 0),
+        ("date,closed\n2026-09-08,\n2026-09-09,x", "--closed-where 'closed=x'", 0),
+        ("date,kind\n2026-09-08,0\n2026-09-09,2", "--closed-where 'kind=2'", 0),
+        ("date,weeks\n2026-09-08,1", "--closed-ignore 'weeks'", 14),
+        ("Closures 2026\ndate\n2026-09-08", "", 14),
+        ("year,month,day\n2026,9,8", "", 14),
+        ("dates\n2026-09-07 - 2026-09-09\n2026-09-20", "", 38),
+        ("shut,through\n2026-09-07,2026-09-09", "--closed-time shut --closed-end through", 38),
+        (json.dumps({"2026-09-08": "Fair"}), "", 14),
+        (json.dumps({"Fair": {"date": "2026-09-08"}, "Show": {"date": "2026-09-20"}}), "", 14),
         ("date,days\n2026-09-08,1", "--closed-ignore 'days'", 14),
         ("date,length\n2026-09-08,24h", "--closed-ignore 'length'", 14),
         ("date,observed\n2026-09-07,2026-09-08", "--closed-time observed", 14),
@@ -128,8 +192,33 @@ def test_closures(flowbatch, side, options, hours):
 
 
 @pytest.mark.parametrize(
+    ("column", "cell", "has_notice"),
+    [("name", "Fair", False), ("n", "3", True), ("note", "shut from 1 pm", True)],
+)
+def test_an_unused_column_of_closures_gets_a_notice(flowbatch, column, cell, has_notice):
+    side = f"date,{column}\n2026-09-08,{cell}\n2026-09-09,{cell}."
+    found = run(flowbatch, f"{CLOSED} --json", "2026-09-08 10:00", side)
+    assert ("--closed-ignore" in found.err) == has_notice
+    understood = f"2 whole days, from 2026-09-08 to the end of 2026-09-09; not used: {column!r}"
+    assert found.json["side_files"] == {"closed side": understood}
+
+
+@pytest.mark.parametrize("header", ["images/sec", "img/s", "ms/img"])
+def test_a_rate_is_no_duration(flowbatch, header):
+    status, _, said = run(flowbatch, "solve in --unit s --duration side", 0, f"batch,{header}\n1,9")
+    assert (status, "looks like" in said) == (2, True)
+
+
+@pytest.mark.parametrize(
     ("header", "options"),
-    [("latency_ms_min", "--duration-unit ms"), ("latency_ms_p50", ""), ("latency (ms)", "")],
+    [
+        ("latency_ms_min", "--duration-unit ms"),
+        ("latency_min", "--duration-unit ms"),
+        ("latency_ms_p50", ""),
+        ("latency (ms)", ""),
+        ("latencyMillis", ""),
+        ("milliseconds per batch", ""),
+    ],
 )
 def test_a_word_is_a_unit_only_if_no_other_could_be(flowbatch, header, options):
     line, side = "solve in --unit s --duration side --json", f"batch,{header}\n1,10"
@@ -229,4 +318,15 @@ def test_sigterm_leaves_no_file(flowbatch, monkeypatch):
         "flowbatch.io._writing.csv_lines", lambda *_: signal.raise_signal(signal.SIGTERM)
     )
     assert flowbatch("solve in --duration 1 -o o.csv", "ready\n0").status == 143
+    assert os.listdir() == ["in"]
+
+
+def test_a_workbook_that_cannot_be_written_leaves_one_line_and_no_file(flowbatch, monkeypatch):
+    def fill_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    Path("in").write_text("ready\n0")
+    monkeypatch.setattr(Path, "write_bytes", fill_disk)
+    status, _, said = flowbatch("solve in --duration 1 -o o.xlsx")
+    assert (status, said.count("\n"), "No space" in said) == (2, 1, True), said
     assert os.listdir() == ["in"]
