@@ -52,9 +52,7 @@ class ShopData(NamedTuple):
     windows: Ints  # rows of from and to. A batch and its set-up lie within one of its machine's
     hours: Ints  # rows of a first and a last start; empty if any time will do
     capacity: Ints  # by use; -1 if the machine cannot run the family
-    durations: (
-        Ints  # by family, and number of jobs from 0; NEVER for too many. The last is for more
-    )
+    durations: Ints  # by family and count of jobs from 0, the last for any more; NEVER if too many
     setup_time: Ints  # by last family and next; empty if there are no set-ups
     setup_cost: Ints
     fee: Ints  # by use: what a batch costs at a price of 0
@@ -110,9 +108,7 @@ class JobPrices(NamedTuple):
 
     prices: Ints  # for each job, and then for a start within each limit
     seats: Ints  # what each job's price exceeds its cost by, where it is served
-    earnings: (
-        Ints  # by kind and cell, and one cell more: the most that a machine earns from then on
-    )
+    earnings: Ints  # by kind and cell, with one cell more: the most a machine earns from then on
 
 
 class Cooling(NamedTuple):

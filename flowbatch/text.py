@@ -47,3 +47,8 @@ def _width(text: str) -> int:
     """The places that text takes on a terminal: two for a wide character, none for an accent."""
     visible = (c for c in text if not unicodedata.combining(c))
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)
+
+
+def share_in_words(share: Fraction) -> str:
+    """A percentage, rounded down so that it promises no more than is kept."""
+    return f"{share * 1000 // 1 / 10:.1f}%"

@@ -1,6 +1,7 @@
 """Say why there is no schedule."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -29,6 +30,8 @@ IRREDUCIBLE_JOBS = 128  # a set this small is always shrunk until no job can be 
 SHRINK_PASSES, SHRINK_JOBS = 4, 400_000  # effort for larger sets: whole passes, plus single jobs
 COUNT_STEPS = 5_000_000  # spent at most on saying how many jobs could be on time
 SHRINK_RESENDS = 16  # and within one pass, for each job
+
+MORE_TIME = ("search for longer, with ", ArgumentRef("time_limit"), ".")
 
 
 def over_budget(
@@ -212,3 +215,29 @@ def is_infeasible(jobs: Jobs, chosen: Ints, backend: str) -> bool:
         )
     except Exhausted:
         return False  # unproven, so the block stays
+
+
+def budget_missed(budget: int, fewest_found: int) -> NotFoundError:
+    return NotFoundError(
+        f"No schedule with {budget:,} batches was found, and none is ruled out. There is one with ",
+        (f"{fewest_found:,}; or ", MORE_TIME),
+    )
+
+
+def wait_missed(
+    problem: TickProblem, asked: Fraction, bound: Fraction, found: Fraction
+) -> InfeasibleError | NotFoundError:
+    """For a target on the total wait that a search did not reach."""
+    target, least, best = (
+        problem.base.words(one / problem.total_weight) for one in (asked, bound, found)
+    )
+    way_out = "Allow more, or add capacity or a machine."
+    if bound > asked:
+        return InfeasibleError(
+            f"No schedule has a mean wait within {target}{problem.if_in_order}: it is at least "
+            f"{least}. {way_out}"
+        )
+    return NotFoundError(
+        f"No schedule with a mean wait within {target} was found, and none is ruled out: the least "
+        f"found is {best}. {way_out}"
+    )

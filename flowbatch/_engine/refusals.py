@@ -14,6 +14,7 @@ from flowbatch.typing import Method
 Dropping = Literal["serve", "drop_cost"]
 """The argument by which jobs may be dropped."""
 
+USE_DROP_COST = ("Leave it out, or give ", ArgumentRef("drop_cost"), " in its place.")
 USE_AUTO = ("Use ", ArgumentRef("method", "auto"), ".")
 
 
@@ -101,9 +102,8 @@ def check_shop_rules(problem: TickProblem, feature: str) -> None:
 def check_shop(problem: TickProblem, dropping: Dropping | None) -> None:
     feature = only_for_shop(problem) or "this mix of weights, sizes, deadlines and durations"
     if dropping == "serve":
-        way_out = ("Leave it out, or give ", ArgumentRef("drop_cost"), " in its place.")
         raise InputError(
-            ArgumentRef("serve"), f" cannot be solved together with {feature}. ", way_out
+            ArgumentRef("serve"), f" cannot be solved together with {feature}. ", USE_DROP_COST
         )
     check_shop_rules(problem, feature)
     if problem.boards_in_order and problem.in_order:
@@ -130,16 +130,15 @@ def check_table_duration(problem: TickProblem, method: str) -> None:
 
 def beyond_one_plain_machine(problem: TickProblem, *, agreeable: bool = True) -> Message:
     """What keeps labels and tables from a problem, as the end of a sentence; or nothing."""
-    if given := families_or_sizes(problem):
-        return f" cannot be solved exactly together with {given}"
-    if given := only_for_shop(problem):
-        return f" cannot be solved exactly together with {given}"
-    if problem.rules:
-        return f" cannot be solved exactly together with {problem.rules[0].noun}"
-    if problem.weight is not None:
-        return " cannot be solved exactly together with weight"
-    if problem.tariff is not None:
-        return " cannot be solved exactly together with a tariff"
+    features = [
+        families_or_sizes(problem),
+        only_for_shop(problem),
+        *(rule.noun for rule in problem.rules),
+        "weight" * (problem.weight is not None),
+        "a tariff" * (problem.tariff is not None),
+    ]
+    if feature := next(filter(None, features), ""):
+        return f" cannot be solved exactly together with {feature}"
     if problem.machines > 1:
         return f" is solved for one machine, but machines is {problem.machines}"
     return mixed_deadlines(problem) if agreeable else ""

@@ -19,6 +19,7 @@ from flowbatch._engine.pricing.passes import Passes
 from flowbatch._engine.recurrences.engine import RecurrenceEngine
 from flowbatch._engine.refusals import (
     USE_AUTO,
+    USE_DROP_COST,
     Dropping,
     beyond_guided,
     beyond_one_plain_machine,
@@ -81,8 +82,7 @@ def choose_method(
         return "priced"
     obstacle = beyond_one_plain_machine(problem, agreeable=method != "general")
     if obstacle and dropping == "serve":
-        way_out = ("Leave it out, or give ", ArgumentRef("drop_cost"), " in its place.")
-        raise InputError(ArgumentRef("serve"), obstacle, ". ", way_out)
+        raise InputError(ArgumentRef("serve"), obstacle, ". ", USE_DROP_COST)
     if method == "guided" or (obstacle and method == "auto"):
         return guided_or_shop(problem, method, dropping)
     if obstacle:

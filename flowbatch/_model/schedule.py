@@ -359,7 +359,7 @@ class Schedule(Displayed, Tabular):
         return pandas_frame(columns, labels, self._zone)
 
     def _columns(self) -> Columns:
-        machine = self._machine_labels[self.batch]
+        machine = machine_labels(self)[self.batch]
         columns = {"batch": self.batch, "machine": machine, "start": self.start, "wait": self.wait}
         if (family := self.batch_family) is not None:
             columns["family"] = family[self.batch]
@@ -373,7 +373,7 @@ class Schedule(Displayed, Tabular):
         Where the shop search is needed, it has the batch's end too, and any set-up.
         """
         columns = {
-            "machine": self._machine_labels,
+            "machine": machine_labels(self),
             "start": self.batch_start,
             "size": self.batch_size,
         }
@@ -387,13 +387,14 @@ class Schedule(Displayed, Tabular):
         return pandas_frame(columns, labels, self._zone)
 
     @property
-    def _machine_labels(self) -> NDArray[Any]:
-        names = self.batch_machine_name
-        return self.batch_machine if names is None else names
-
-    @property
     def _zone(self) -> dt.tzinfo | None:
         return self._base.tzinfo
+
+
+def machine_labels(schedule: Schedule) -> NDArray[Any]:
+    """For each batch, its machine's name or else its number."""
+    names = schedule.batch_machine_name
+    return schedule.batch_machine if names is None else names
 
 
 def quality(problem: TickProblem, relative_gap: Fraction) -> str:

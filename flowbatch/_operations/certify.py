@@ -3,16 +3,19 @@
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
-from typing import Any
-
-from numpy.typing import NDArray
 
 from flowbatch._engine.refusals import beyond_guided, families_or_sizes
 from flowbatch._engine.routing import Resources, open_runtime
 from flowbatch._model.charges import read_charges
 from flowbatch._model.costs import Costs
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, objective_amount, quality, tick_schedule
+from flowbatch._model.schedule import (
+    Schedule,
+    machine_labels,
+    objective_amount,
+    quality,
+    tick_schedule,
+)
 from flowbatch._model.tick_schedule import Goal, TickSchedule
 from flowbatch._operations.dual_prices import (
     Prices,
@@ -63,7 +66,7 @@ def certify(
         batch_cost=batch_cost,
         costs=costs,
         batch=schedule.batch if ticks.has_sizes or by_jobs else None,
-        machine=machines_of(schedule) if ticks.tells_machines_apart else None,
+        machine=machine_labels(schedule)[schedule.batch] if ticks.tells_machines_apart else None,
     )
     check_budget(given, budget)
     checked = tick_schedule(given)
@@ -107,12 +110,6 @@ def needs_job_prices(goal: Goal) -> bool:
         return True
     has_rates = families_or_sizes(problem) or problem.weight is not None
     return bool(has_rates and beyond_guided(problem, None))
-
-
-def machines_of(schedule: Schedule) -> NDArray[Any]:
-    """Each job's."""
-    names = schedule.batch_machine_name
-    return (schedule.batch_machine if names is None else names)[schedule.batch]
 
 
 def certificate_of(

@@ -30,6 +30,7 @@ from flowbatch._time.clock_text import DAY, WEEK
 from flowbatch._time.units import common_unit
 from flowbatch._time.wall_clock import WallClock, read_offsets
 from flowbatch.errors import ArgumentRef, InputError, warn
+from flowbatch.text import share_in_words
 from flowbatch.typing import Backend, Figures, Offsets, Progress, ResultSpan, Span
 
 if TYPE_CHECKING:
@@ -145,9 +146,7 @@ class Timetable(Displayed, Tabular):
 
 
 def share_on_time(schedule: Schedule) -> str:
-    """Rounded down, so that it promises no more than is kept."""
-    jobs = max(len(schedule.served), 1)
-    return f"{1000 * (jobs - len(schedule.late)) // jobs / 10:.1f}%"
+    return share_in_words(1 - Fraction(len(schedule.late), max(len(schedule.served), 1)))
 
 
 def runs_of(timetable: Timetable) -> tuple[WallClock, list[Run]]:

@@ -10,7 +10,7 @@ from flowbatch import plot
 from flowbatch._display import Block, TableBlock
 from flowbatch._model.loads import counted, job_names, loads_of
 from flowbatch._model.problem import public_problem
-from flowbatch._model.schedule import Schedule, quality, tick_schedule
+from flowbatch._model.schedule import Schedule, machine_labels, quality, tick_schedule
 from flowbatch._model.ticks import TickProblem
 from flowbatch._operations.assess import Assessment
 from flowbatch._operations.compare import Comparison
@@ -117,17 +117,13 @@ def loading_list(schedule: Schedule, names: list[str]) -> list[Block]:
     if schedule.num_batches > MOST_LOADS:
         return [f"Its {schedule.num_batches:,} batches are too many to list here."]
     ticks = tick_schedule(schedule)
-    base, machines, families = (
-        ticks.problem.base,
-        schedule.batch_machine_name,
-        schedule.batch_family,
-    )
+    base, machines, families = ticks.problem.base, machine_labels(schedule), schedule.batch_family
     rows = [["machine", "start", "end", *["family"] * (families is not None), "load", "jobs"]]
     for at, load, capacity, jobs, _ in loads_of(schedule, names):
         start, end = (base.time_words(ticks.starts[at] + ticks.durations[at] * to) for to in (0, 1))
         rows.append(
             [
-                str((schedule.batch_machine if machines is None else machines)[at]),
+                str(machines[at]),
                 *(WHOLE_MINUTE.sub(r"\1", time) for time in (start, end)),
                 *([] if families is None else [str(families[at])]),
                 " of ".join(amount_in_words(one) for one in (load, capacity) if one is not None),

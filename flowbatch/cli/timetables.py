@@ -13,7 +13,7 @@ from flowbatch.cli.report import Panel, Report, plain
 from flowbatch.cli.terminal import note
 from flowbatch.cli.values import check_apart, counts_in, file_options
 from flowbatch.cli.workload import Workload
-from flowbatch.text import table
+from flowbatch.text import share_in_words, table
 from flowbatch.typing import Figures, Span
 
 
@@ -139,8 +139,8 @@ def range_point(assessment: fb.Assessment) -> Figures:
     whole, held_out = assessment.timetable.schedule, assessment.held_out.get("fitted")
     point = {
         "runs": len(assessment.timetable),
-        "mean_wait": mean_wait(assessment.timetable.schedule),
-        "held_out_mean_wait": mean_wait(assessment.held_out.get("fitted")),
+        "mean_wait": mean_wait(whole),
+        "held_out_mean_wait": mean_wait(held_out),
         "even_held_out_mean_wait": mean_wait(assessment.held_out.get("even")),
         "times": ",".join(run["time"] for run in assessment.timetable.figures()["runs"]),
     }
@@ -156,8 +156,7 @@ def range_table(problem: fb.Problem, points: list[Figures], percent: float | Non
         return ["" if point[key] is None else problem.format_span(point[key]) for point in points]
 
     def shares(key: str) -> list[str]:
-        """Rounded down, so that they promise no more than is kept."""
-        return ["" if p[key] is None else f"{p[key] * 1000 // 1 / 10:.1f}%" for p in points]
+        return ["" if point[key] is None else share_in_words(point[key]) for point in points]
 
     saved = (last["mean_wait"] - point["mean_wait"] for last, point in pairwise(points))
     columns = {

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from flowbatch._arrays import int_range
-from flowbatch._engine.conflict import check_each_family, families_clash, over_budget
+from flowbatch._engine.conflict import (
+    MORE_TIME,
+    budget_missed,
+    check_each_family,
+    families_clash,
+    over_budget,
+    wait_missed,
+)
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.layout import FlatCosts, lay_out
 from flowbatch._engine.guided.long_queues import seated_again
@@ -26,7 +33,7 @@ from flowbatch._model.schedule import (
 )
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import jobs_of
-from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, NotFoundError
+from flowbatch.errors import InfeasibleError, InputError, NotFoundError
 
 ANY_SCHEDULE = Fraction(2**1000)  # as a target
 
@@ -123,21 +130,14 @@ class GuidedEngine(Engine):
         return with_rounding(schedule, layout.tariff.total(starts, durations) * layout.unit)
 
     def why_none(self, search: GuidedSearch) -> InfeasibleError | NotFoundError:
-        is_ruled_out, more_time = search.lower_bound == NEVER, ArgumentRef("time_limit")
+        is_ruled_out = search.lower_bound == NEVER
         if search.budget < NEVER:
             fewest, _ = self.count_batches(None)
             if is_ruled_out:
                 return over_budget(
                     self.problem, search.budget, max(fewest.least, search.budget + 1), fewest.found
                 )
-            return NotFoundError(
-                f"No schedule with {search.budget:,} batches was found, and none is ruled out. ",
-                (
-                    f"There is one with {fewest.found:,}; or search for longer, with ",
-                    more_time,
-                    ".",
-                ),
-            )
+            return budget_missed(search.budget, fewest.found)
         stuck_at = search.furthest * search.layout.step
         if (jobs := self.clashing_jobs(stuck_at)) is not None:
             return families_clash(self.problem, jobs)
@@ -146,7 +146,7 @@ class GuidedEngine(Engine):
         return NotFoundError(
             "No schedule that meets the deadlines was found, and none is ruled out. The search got "
             f"as far as {self.problem.base.day_words(stuck_at)}. Relax the deadlines there, add a ",
-            ("machine, or search for longer, with ", more_time, "."),
+            ("machine, or ", MORE_TIME),
         )
 
     def clashing_jobs(self, stuck_at: int) -> Ints | None:
@@ -188,8 +188,8 @@ class GuidedEngine(Engine):
         met = self.search(None, FlatCosts(), effort)
         if met.best is None:
             raise self.why_none(met)
-        if met.objective(met.best.cost) > target:
-            raise self.wait_too_short(met, target)
+        if (objective := met.objective(met.best.cost)) > target:
+            raise wait_missed(self.problem, target, met.objective(met.lower_bound), objective)
         least, found = met.layout.fewest_batches, len(met.best.starts)
         failed, budget = least - 1, least if most_wait is None else (least + found) // 2
         while found - failed > max(found // TUNING.count_precision * (failed >= least), 1):
@@ -204,20 +204,3 @@ class GuidedEngine(Engine):
             budget = (failed + found) // 2 if likely is None or most_wait is None else likely
             budget = min(max(budget, failed + margin), found - margin)
         return Fewest(found, least), met
-
-    def wait_too_short(
-        self, search: GuidedSearch, most_wait: Fraction
-    ) -> InfeasibleError | NotFoundError:
-        assert search.best is not None
-        words, weight = self.problem.base.words, self.problem.total_weight
-        asked, bound = words(most_wait / weight), search.objective(search.lower_bound)
-        way_out = "Allow more, or add capacity or a machine."
-        if bound > most_wait:
-            return InfeasibleError(
-                f"No schedule has a mean wait within {asked}{self.problem.if_in_order}: it is "
-                f"at least {words(bound / weight)}. {way_out}"
-            )
-        return NotFoundError(
-            f"No schedule with a mean wait within {asked} was found, and none is ruled out: the "
-            f"least found is {words(search.objective(search.best.cost) / weight)}. {way_out}"
-        )

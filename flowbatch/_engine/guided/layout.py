@@ -174,6 +174,10 @@ class Layout:
         batch[self.numbers[in_class]] = found.batch[in_class]
         return batch
 
+    def batch_by_class(self, batch_by_job: Ints) -> Ints:
+        """The way back, to the form of `Found`."""
+        return np.where(self.numbers >= 0, batch_by_job[self.numbers], -1)
+
     def hold_spans(self, durations: Ints) -> list[Ints]:
         """For each limit with a price, how long batches of these durations hold it."""
         spans = self.holds.spans[: len(self.limit_names)].tolist()

@@ -41,15 +41,14 @@ def seated_again(layout: Layout, simpler: Layout, found: Found, kernels: Kernels
     for family in layout.families:
         if not family.boards_in_order:
             own = np.unique(batch[family.numbers])
-            rank = (-family.weight).argsort(kind="stable").argsort()
-            seats, _ = kernels.seating(family.release, rank, found.starts[own], family.most)
+            seats = family.heaviest_first(found.starts[own], kernels)
             if np.all(found.starts[own[seats]] <= family.latest):
                 batch[family.numbers] = own[seats]
         cost += int(family.weight @ found.starts[batch[family.numbers]])
         starts = found.starts[np.unique(batch[family.numbers])]
         cost += int(layout.tariff.of(family.duration).at(starts).sum())
     used, batch = np.unique(batch, return_inverse=True)
-    by_class = np.where(layout.numbers >= 0, batch[layout.numbers], -1)
+    by_class = layout.batch_by_class(batch)
     return found._replace(cost=cost, least_cut=0, starts=found.starts[used], batch=by_class)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowbatch._arrays import int_range
+from flowbatch._engine.backend import Kernels
 from flowbatch._engine.guided.tuning import TUNING
 from flowbatch._kernel import NEVER, Ints
 from flowbatch._model.families import TickFamily
@@ -108,6 +109,11 @@ class FamilyJobs(NamedTuple):
         distinct, rank = np.unique(-self.weight, return_inverse=True)
         count = min(len(distinct), TUNING.most_classes)
         return [np.flatnonzero(rank * count // len(distinct) == one) for one in range(count)]
+
+    def heaviest_first(self, starts: Ints, kernels: Kernels) -> Ints:
+        """Each job's place among these starts of its batches, if the heavier board first."""
+        rank = (-self.weight).argsort(kind="stable").argsort()
+        return kernels.seating(self.release, rank, starts, self.most)[0]
 
     def batches(self, share: int) -> list[Batch]:
         """Its one kind of batch, or one for each size from 0."""

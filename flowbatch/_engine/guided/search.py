@@ -263,9 +263,7 @@ class GuidedSearch:
         families = self.layout.families
         if self.best is None or all(family.boards_in_order for family in families):
             return
-        is_wide = self.best.cost - self.lower_bound > TUNING.wide_gap * (
-            self.best.cost - self.offset
-        )
+        is_wide = self.relative_gap > TUNING.wide_gap
         if not is_wide or any(family.pays_for_service for family in families):
             return
         even = with_mean_weights(self.layout)

@@ -74,10 +74,8 @@ def seated(layout: Layout, swept: Swept, kernels: Kernels) -> Found | None:
         if family.boards_in_order:
             seats = repeated(own, increments(swept.served[own]))
         else:
-            rank = (-family.weight).argsort(kind="stable").argsort()
-            seats = own[kernels.seating(family.release, rank, swept.starts[own], family.most)[0]]
+            seats = own[family.heaviest_first(swept.starts[own], kernels)]
         if np.any(swept.starts[seats] > family.latest):
             return None
         batch[family.numbers] = seats
-    by_class = np.where(layout.numbers >= 0, batch[layout.numbers], -1)
-    return Found(swept.total, 0, 0, 0, swept.starts, by_class)
+    return Found(swept.total, 0, 0, 0, swept.starts, layout.batch_by_class(batch))

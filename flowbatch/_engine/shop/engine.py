@@ -8,7 +8,14 @@ import numpy as np
 
 from flowbatch._arrays import int_range
 from flowbatch._cached import cached
-from flowbatch._engine.conflict import check_each_family, families_clash, over_budget
+from flowbatch._engine.conflict import (
+    MORE_TIME,
+    budget_missed,
+    check_each_family,
+    families_clash,
+    over_budget,
+    wait_missed,
+)
 from flowbatch._engine.interface import Engine, Request, Runtime
 from flowbatch._engine.shop.plans import plan_of, schedule_of
 from flowbatch._engine.shop.policy import far_enough
@@ -20,7 +27,7 @@ from flowbatch._model.costs import ONLY_BATCHES
 from flowbatch._model.schedule import Schedule, make_schedule, tick_schedule, with_ticks
 from flowbatch._model.shop_view.view import as_shop, shop_view
 from flowbatch._model.ticks import TickProblem
-from flowbatch.errors import ArgumentRef, InfeasibleError, NotFoundError, job_ref
+from flowbatch.errors import InfeasibleError, NotFoundError, job_ref
 
 
 class ShopEngine(Engine):
@@ -67,7 +74,6 @@ class ShopEngine(Engine):
         problem, is_ruled_out = self.problem, search.lower_bound == NEVER
         if np.any(hopeless := search.alone.job_costs == NEVER):
             return no_time_for(problem, search, int(np.argmax(hopeless)))
-        more_time = ("search for longer, with ", ArgumentRef("time_limit"), ".")
         if request.budget is not None and request.budget < len(problem):
             fewest = self.fewest(None)
             if is_ruled_out:
@@ -75,17 +81,14 @@ class ShopEngine(Engine):
                 return over_budget(
                     problem, request.budget, max(least, request.budget + 1), fewest.num_batches
                 )
-            return NotFoundError(
-                f"No schedule with {request.budget:,} batches was found, and none is ruled out. ",
-                (f"There is one with {fewest.num_batches:,}; or ", more_time),
-            )
+            return budget_missed(request.budget, fewest.num_batches)
         if problem.min_duration is None:
             check_each_family(replace(problem, shop=None), self.runtime.backend)
         if is_ruled_out:
             return families_clash(problem, int_range(len(problem)))
         return NotFoundError(
             "No schedule that keeps to the deadlines and the rules was found, and none is ruled ",
-            ("out. Relax some, add a machine, or ", more_time),
+            ("out. Relax some, add a machine, or ", MORE_TIME),
         )
 
     def fewest(self, target: Fraction | None) -> Schedule:
@@ -108,12 +111,11 @@ class ShopEngine(Engine):
 
     def fewest_within(self, target: Fraction, few: Schedule, least: int) -> tuple[Schedule, int]:
         """Try budgets between one that misses the target and one that meets it."""
-        quick, met = (
-            ShopEngine(self.problem, self.runtime, TUNING.count_share),
-            self.best(Request()),
-        )
-        if tick_schedule(met).objective > target:
-            raise target_missed(met, target)
+        met = self.best(Request())
+        if (best := tick_schedule(met)).objective > target:
+            totals = (target, best.lower_bound, best.objective)
+            raise wait_missed(self.problem, *(one - self.problem.fixed_service for one in totals))
+        quick = ShopEngine(self.problem, self.runtime, TUNING.count_share)
         failed = few.num_batches
         if tick_schedule(few).lower_bound > target:
             least = max(least, failed + 1)
@@ -161,23 +163,3 @@ def no_time_for(problem: TickProblem, search: ShopSearch, position: int) -> Infe
         "deadline, or leave it out."
     )
     return InfeasibleError(("No budget meets the deadlines: ", released, why), jobs=[job])
-
-
-def target_missed(best: Schedule, target: Fraction) -> InfeasibleError | NotFoundError:
-    ticks = tick_schedule(best)
-    words, weight = ticks.problem.base.words, ticks.problem.total_weight
-    target, bound, found = (
-        amount - ticks.problem.fixed_service
-        for amount in (target, ticks.lower_bound, ticks.objective)
-    )
-    asked = words(target / weight)
-    way_out = "Allow more, or add capacity or a machine."
-    if bound > target:
-        return InfeasibleError(
-            f"No schedule has a mean wait within {asked}: it is at least {words(bound / weight)}. "
-            + way_out
-        )
-    return NotFoundError(
-        f"No schedule with a mean wait within {asked} was found, and none is ruled out: the least "
-        f"found is {words(found / weight)}. {way_out}"
-    )

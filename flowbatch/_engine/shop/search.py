@@ -19,7 +19,7 @@ from flowbatch._engine.shop.tuning import TUNING, Heats, Steps, Work
 from flowbatch._kernel import NEVER, Exhausted, Ints, OutOfTime
 from flowbatch._model.shop_view.alone import Alone, alike_machines, job_costs
 from flowbatch._model.shop_view.view import ShopView
-from flowbatch._shop_records import Best, Cooling, ShopData
+from flowbatch._shop_records import PLACE, Best, Cooling, ShopData
 
 
 class ShopSearch:
@@ -128,9 +128,8 @@ class ShopSearch:
 
     def first_plans(self) -> list[Ints]:
         """By timeout policies, and by dropping every job where that is allowed."""
-        usual = self.data.usual_duration
-        delays = [0, usual // 4, usual, 4 * usual, 16 * usual, NEVER]
-        delays = [delay for delay in delays if delay < self.view.last_start or delay == NEVER]
+        delays = [int(share * self.data.usual_duration) for share in TUNING.first_delays]
+        delays = [*(delay for delay in delays if delay < self.view.last_start), NEVER]
         plans = [self.kernels.dispatch(self.data, delay, NEVER)[0] for delay in delays]
         return plans + [np.full((3, self.num_jobs), -1, np.int64)] * self.view.may_drop
 
@@ -234,7 +233,9 @@ class ShopSearch:
                 search.search()
         finally:
             if search.plan is not None:
-                self.best = Best(search.plan, int_array([search.cost, search.plan[2].max() + 1]))
+                self.best = Best(
+                    search.plan, int_array([search.cost, search.plan[PLACE].max() + 1])
+                )
         self.raise_bound(min(search.cost, self.cost_past_horizon()) if search.work_left >= 0 else 0)
 
     def cost_past_horizon(self) -> int:

@@ -56,6 +56,9 @@ class Tuning:
     """Runs of annealing side by side, at the default effort. It does not go by the threads, so that
     the schedule does not. With a time limit each thread has one."""
 
+    first_delays: tuple[Fraction | int, ...] = (0, Fraction(1, 4), 1, 4, 16)
+    """Of the timeout policies that give first plans, in usual durations. Each takes one pass."""
+
     first_share: Fraction = Fraction(1, 8)
     """Of the warm work, or of a time limit, for the runs whose plan gives the first prices."""
 
