@@ -1,4 +1,4 @@
-"""Families and sizes: the guided search on long logs, and beside two general solvers."""
+"""Families on one machine, beside two general solvers."""
 
 import time
 from collections import defaultdict
@@ -7,24 +7,14 @@ import numpy as np
 from ortools.sat.python import cp_model
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
-from timing import best_time, header, row, seconds
-from workloads import arrivals
+from timing import header, row, seconds
+from workloads import RECIPE_CAPACITY as CAPACITY
+from workloads import arrivals, labels, recipes
 
 import flowbatch as fb
 
 TIME_LIMIT = 60
-DURATIONS, CAPACITY, MAX_WAIT, BATCH_COST = (4, 6, 9, 12), 8, 60, 8  # for the general solvers
-
-
-def labels(n, count):
-    shares = 1 / np.arange(1, count + 1)
-    return np.random.default_rng(2).choice(count, n, p=shares / shares.sum())
-
-
-def recipes(n, gap=10, durations=(40, 60, 90, 120), machines=2, **options):
-    families = dict(enumerate(map(fb.Family, durations)))
-    options |= {"family": labels(n, len(durations)), "families": families, "machines": machines}
-    return fb.Problem(arrivals(n, gap), capacity=CAPACITY, **options)
+DURATIONS, MAX_WAIT, BATCH_COST = (4, 6, 9, 12), 60, 8
 
 
 def time_indexed(n):
@@ -86,7 +76,7 @@ def guided(n):
     return schedule.lower_bound + schedule.gap, not schedule.gap
 
 
-def beside_solvers():
+def families():
     header("4 synthetic families", "flowbatch", "HiGHS", "CP-SAT")
     for n in (60, 300, 1000):
         cells, best = [], None
@@ -99,30 +89,3 @@ def beside_solvers():
             unproven = "no schedule" if cost is None else f"unproven, {cost / best - 1:+.1%}"
             cells.append(f"proven in {seconds(took)}" if is_proven else unproven)
         row(f"{n:,} jobs", *cells)
-
-
-def long_logs():
-    rng = np.random.default_rng(3)
-    logs = {
-        "4 families, 2 machines": recipes(10_000),
-        "the same, ten times as long": recipes(100_000),
-        "a third of the load": recipes(10_000, 30),
-        "twice the load": recipes(10_000, 5),
-        "96% of what full batches could serve": recipes(10_000, 4.2),
-        "5 weights": recipes(10_000, weight=rng.integers(1, 6, 10_000)),
-        "5 weights, overloaded": recipes(10_000, 3, weight=rng.integers(1, 6, 10_000)),
-        "durations by size": recipes(10_000, per_job=3),
-        "sizes": recipes(10_000, size=rng.integers(1, 4, 10_000)),
-        "100 families, 50 machines": recipes(100_000, 1, range(30, 130), 50),
-    }
-    header("synthetic log", "jobs", "time", "gap", "gap after 10 s")
-    for name, problem in logs.items():
-        took, schedule = best_time(lambda problem=problem: fb.solve(problem, batch_cost=40))
-        longer = fb.solve(problem, batch_cost=40, time_limit=10)
-        gaps = (f"{one.relative_gap:.1%}" for one in (schedule, longer))
-        row(name, f"{len(problem):,}", seconds(took), *gaps)
-
-
-def families():
-    beside_solvers()
-    long_logs()

@@ -1,4 +1,4 @@
-"""Repeating timetables: beside HiGHS and CP-SAT on a week of flights, and alone on long logs."""
+"""Repeating timetables: beside HiGHS and CP-SAT on a week of flights."""
 
 import time
 from collections import defaultdict
@@ -9,7 +9,7 @@ from ortools.sat.python import cp_model
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 from timing import best_time, header, row, seconds
-from workloads import flights, lab_orders
+from workloads import flights
 
 import flowbatch as fb
 
@@ -90,12 +90,3 @@ def timetables():
             *cells,
             f"{'' if any(times) else '> '}{best / own:,.0f}",
         )
-
-    header("log", "jobs", "runs", "capacity", "batches full", "time")
-    for name, release, runs, capacity, machines in (
-        ("a year of flights, 3 machines", flights(), 60, 25, 3),
-        *(("90 synthetic days", lab_orders(), 8, capacity, 1) for capacity in (100, 64)),
-    ):
-        took, found = best_time(partial(fit, release, runs, capacity=capacity, machines=machines))
-        full = np.mean(found.schedule.batch_size == capacity)
-        row(name, f"{len(release):,}", runs, capacity, f"{full:.0%}", seconds(took))

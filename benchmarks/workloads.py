@@ -10,6 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+import flowbatch as fb
+
+RECIPE_CAPACITY = 8
+
 
 class Workload(NamedTuple):
     options: dict  # for flowbatch.Problem
@@ -50,6 +54,17 @@ def lab_orders(n=45_000, days=90):
 def stream(n, per_batch, gap=10, capacity=32, duration=100, **options):
     options |= {"release": arrivals(n, gap), "capacity": capacity, "duration": duration}
     return Workload(options, per_batch and int(np.ceil(n / per_batch)))
+
+
+def labels(n, count):
+    shares = 1 / np.arange(1, count + 1)
+    return np.random.default_rng(2).choice(count, n, p=shares / shares.sum())
+
+
+def recipes(n, gap=10, durations=(40, 60, 90, 120), machines=2, **options):
+    families = dict(enumerate(map(fb.Family, durations)))
+    options |= {"family": labels(n, len(durations)), "families": families, "machines": machines}
+    return fb.Problem(arrivals(n, gap), capacity=RECIPE_CAPACITY, **options)
 
 
 def mixed_flights(n):
