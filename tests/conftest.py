@@ -1,3 +1,4 @@
+import gc
 import json
 import shlex
 import sys
@@ -19,6 +20,11 @@ from flowbatch.cli import main
 # A test asks many questions of one case, and reading a tiny problem takes as long as solving it.
 for kind in (Case, Mixed, Ruled):
     kind.problem = lru_cache(1)(kind.problem)
+
+
+def pytest_collection_finish():
+    """Or each full collection of garbage would look through all that the libraries have loaded."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, params=["compiled", "python"])
