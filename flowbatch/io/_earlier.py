@@ -1,24 +1,40 @@
 """A plan that was written earlier, joined with the jobs as they are now."""
 
+import datetime as dt
+import re
 from collections import defaultdict
 from dataclasses import replace
+from decimal import ROUND_DOWN, ROUND_HALF_UP, Context
 from typing import NamedTuple
 
 import numpy as np
 
 from flowbatch._kernel import Ints
-from flowbatch._time.grid import is_before
+from flowbatch._time.grid import as_floats, is_before
 from flowbatch._time.periods import read_time
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError, listed
 from flowbatch.io._cells import Texts, as_list, strings
 from flowbatch.io._moments import read_moment
-from flowbatch.io._names import ADDED, added_columns, plain, written_columns
-from flowbatch.io._numerals import is_number, read_number, settle_mark
+from flowbatch.io._names import ADDED, added_columns, plain, same, written_columns
+from flowbatch.io._numerals import is_number, likeness, read_number, settle_mark
 from flowbatch.io._parsing import ParsedLog
 from flowbatch.io._reading import read_table
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table, stacked
+
+SPREADSHEET_DIGITS = 15  # it makes zeros of any more
+LIKE_A_DATE = re.compile(r"\d\d?[-/]\d{1,4}")  # as 3-1 is, which may come back as 01-Mar
+AS_A_DATE = re.compile(r"\d\d?[-. ][^\W\d]{3,}\.?|[^\W\d]{3}[- ]\d\d|\d+([-/.])\d+\1\d+")
+
+
+class Merged(NamedTuple):
+    """The plan's jobs, with the new values where there are any; and then the new jobs."""
+
+    log: ParsedLog
+    both: Table  # the plan's rows, and then the new file's
+    rows: Ints  # of each job there
+    ids: list[str]
 
 
 class EarlierPlan(NamedTuple):
@@ -30,7 +46,6 @@ class EarlierPlan(NamedTuple):
     cancel_missing: bool
 
     def joined(self, new: Table, settings: Settings) -> ParsedLog:
-        """The plan's rows, with the new values where there are any; and then the new rows."""
         if settings.count is not None or settings.distinct is not None:
             raise InputError(
                 "An earlier plan needs one row for each job; leave out ",
@@ -39,21 +54,12 @@ class EarlierPlan(NamedTuple):
                 option("distinct"),
                 ".",
             )
-        new_ids = row_of_each(new, self.id)
-        plan, old_ids = self.read(new, settings)
-        written = written_columns(plan.header)
-        if written_columns(new.header):  # the new file may be the plan, with more rows
-            new = without(new, written)
-        if all(map(plan.has, new.header)):
-            rows_before = [old_ids.get(key) for key in new_ids]
-            new = with_columns_of(without(plan, written), new, rows_before, settings)
-        both = stacked({f"the plan {self.path}": without(plan, written), listed(new.paths): new})
-        both.paths = [self.path, *new.paths]
-        both.delimiter, both.from_spreadsheet = new.delimiter, new.from_spreadsheet
-        latest = old_ids | {key: len(plan) + row for key, row in new_ids.items()}
-        rows = np.array([*latest.values()], np.int64)
-        log = with_starts(both.take(rows), plan, settings)
-
+        plan = self.read(new, settings)
+        merged = self.merged(plan, new, settings)
+        if spellings := rewritten_ids(merged, len(plan)):
+            plan = respelled(plan, self.id, spellings, settings)
+            merged = self.merged(plan, new, settings)
+        log, both, rows, ids = merged
         waiting = not_started(log, self.now)
         if not len(missing := waiting[rows[waiting] < len(plan)]):
             return log
@@ -65,7 +71,7 @@ class EarlierPlan(NamedTuple):
         settings.notify(
             (
                 f"{len(missing):,} job(s) are only in {self.path}, and have not started: "
-                f"{listed(map(repr, np.array([*old_ids], object)[missing]))}. ",
+                f"{listed(map(repr, np.array(ids, object)[missing]))}. ",
                 "They are left out." if self.cancel_missing else fate,
             )
         )
@@ -74,7 +80,22 @@ class EarlierPlan(NamedTuple):
         plan = plan.take(np.delete(np.arange(len(plan)), missing))
         return with_starts(both.take(np.delete(rows, missing)), plan, settings)
 
-    def read(self, new: Table, settings: Settings) -> tuple[Table, dict[str, int]]:
+    def merged(self, plan: Table, new: Table, settings: Settings) -> Merged:
+        old_ids, new_ids = row_of_each(plan, self.id), row_of_each(new, self.id)
+        written = written_columns(plan.header)
+        if written_columns(new.header):  # the new file may be the plan, with more rows
+            new = without(new, written)
+        if all(map(plan.has, new.header)):
+            rows_before = [old_ids.get(key) for key in new_ids]
+            new = with_columns_of(without(plan, written), new, rows_before, settings)
+        both = stacked({f"the plan {self.path}": without(plan, written), listed(new.paths): new})
+        both.paths = [self.path, *new.paths]
+        both.delimiter, both.from_spreadsheet = new.delimiter, new.from_spreadsheet
+        latest = old_ids | {key: len(plan) + row for key, row in new_ids.items()}
+        rows = np.array([*latest.values()], np.int64)
+        return Merged(with_starts(both.take(rows), plan, settings), both, rows, [*latest])
+
+    def read(self, new: Table, settings: Settings) -> Table:
         try:
             plan = read_table([self.path], Settings(settings.notify))
             if not written_columns(plan.header):
@@ -85,11 +106,8 @@ class EarlierPlan(NamedTuple):
             labels = [*filter(None, (self.id, settings.family, settings.by))]
             for name in filter(plan.has, labels):
                 plan = with_zeros_restored(plan, new, name, settings)
-            if plan.delimiter != new.delimiter:
-                plan = with_numbers_typed(
-                    plan, [plan.find(one, "") for one in filter(plan.has, labels)]
-                )
-            return plan, row_of_each(plan, self.id)
+            row_of_each(plan, self.id)  # so that its errors name the plan
+            return with_numbers_typed(plan, new, labels)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 
@@ -118,30 +136,91 @@ def with_zeros_restored(plan: Table, new: Table, name: str, settings: Settings) 
     for label in sorted(known - {*cells}):
         if label.isdecimal() and (bare := label.lstrip("0") or "0") not in known:
             spellings[bare].append(label)
-    if not (lost := [cell for cell in dict.fromkeys(cells) if cell in spellings]):
-        return plan
-    if unclear := [cell for cell in lost if len(spellings[cell]) > 1]:
-        choices = " or ".join(spellings[unclear[0]])
-        raise InputError(f"{name!r} has {unclear[0]}, which could be {choices}; write it in full.")
-    settings.notify(
-        f"{len(lost):,} label(s) of {name!r} in the plan have lost their leading zeros: "
-        f"{lost[0]} is taken for {spellings[lost[0]][0]}."
+    return respelled(
+        plan, name, {cell: spellings[cell] for cell in cells if cell in spellings}, settings
     )
+
+
+def rewritten_ids(merged: Merged, num_planned: int) -> dict[str, list[str]]:
+    """For each id that only the plan has, the new ids that a spreadsheet could have made it of.
+
+    They have the same release, to the minute, so two jobs such as 1.1 and 1.10 stay apart.
+    """
+    log, old, new = merged.log, dict[str, float](), dict[str, float]()
+    for queue in log.queues:
+        times = as_floats(queue.release) // (1 if log.notation.is_plain else 60)
+        for job, time in zip(log.kept[queue.rows].tolist(), times.tolist(), strict=True):
+            if job >= num_planned:
+                new[merged.ids[job]] = time
+            elif merged.rows[job] < num_planned:
+                old[merged.ids[job]] = time
+    shown = {cell: Shown.of(cell) for cell in old}
+    precisions, sources = {one.digits for one in shown.values()}, defaultdict(list)
+    for label, time in new.items():
+        for form in Shown.all_of(label, precisions):
+            sources[time, form].append(label)
+    return {cell: found for cell in old if (found := sources[old[cell], shown[cell]])}
+
+
+class Shown(NamedTuple):
+    """What is left of a label that a spreadsheet has taken for a number or a date."""
+
+    value: object
+    digits: int | None = None  # if it was cut short, as in 1.23E+17
+
+    @classmethod
+    def of(cls, cell: str) -> "Shown":
+        if isinstance(value := likeness(cell), str):
+            return cls(dt.date if AS_A_DATE.fullmatch(cell) else value)
+        return cls(value, sum(map(str.isdigit, cell.partition("E")[0])) if "E" in cell else None)
+
+    @classmethod
+    def all_of(cls, label: str, precisions: set[int | None]) -> set["Shown"]:
+        if isinstance(value := likeness(label), str):
+            return {cls(value), cls(dt.date if LIKE_A_DATE.fullmatch(label) else value)}
+        kept = Context(SPREADSHEET_DIGITS, ROUND_DOWN).plus(value)
+        rounded = (cls(Context(n, ROUND_HALF_UP).plus(value), n) for n in filter(None, precisions))
+        return {cls(value), cls(kept), *rounded}
+
+
+def respelled(plan: Table, name: str, spellings: dict[str, list[str]], settings: Settings) -> Table:
+    """`spellings` has what some of the column's cells may stand for."""
+    if not spellings:
+        return plan
+    for cell, labels in spellings.items():
+        if len(labels) > 1:
+            choices = " or ".join(labels)
+            raise InputError(f"{name!r} has {cell}, which could be {choices}; write it in full.")
+    cell, (label,) = next(iter(spellings.items()))
+    settings.notify(
+        f"A spreadsheet seems to have rewritten {len(spellings):,} label(s) of {name!r} in the "
+        f"plan: {cell} is taken for {label}."
+    )
+    at = plan.find(name, "The plan")
+    cells = Texts(plan.columns[at]).array.to_pylist()
     restored = strings([spellings.get(cell, [cell])[0] for cell in cells])
     return replace(plan, columns=[*plan.columns[:at], restored, *plan.columns[at + 1 :]])
 
 
-def with_numbers_typed(plan: Table, labels: list[int]) -> Table:
+def with_numbers_typed(plan: Table, new: Table, labels: list[str]) -> Table:
     """So that they read the same, whichever decimal mark the new file has."""
     columns = [*plan.columns]
-    for at, texts in enumerate(map(Texts, plan.columns)):
-        patterns = [shape.pattern for shape in texts.shapes]
-        has_marks = any("," in pattern or "." in pattern for pattern in patterns)
-        if has_marks and at not in labels and not texts.typed and all(map(is_number, patterns)):
+    for at, (name, texts) in enumerate(zip(plan.header, map(Texts, plan.columns), strict=True)):
+        marks = decimal_marks(texts)
+        if not marks or any(same(name, label) for label in labels):
+            continue
+        theirs = decimal_marks(Texts(new.columns[new.find(name, "")])) if new.has(name) else set()
+        if plan.delimiter != new.delimiter or (theirs and not marks & theirs):
             mark = settle_mark(texts.shapes, None, plan.delimiter)
             numbers = ((text, read_number(text, mark)) for text in texts.array.to_pylist())
             columns[at] = [text if number is None else number for text, number in numbers]
     return replace(plan, columns=columns)
+
+
+def decimal_marks(texts: Texts) -> set[str]:
+    """The points and commas in a column of numbers that are written as text."""
+    patterns = [] if texts.typed else [shape.pattern for shape in texts.shapes]
+    return {*"".join(patterns)} & {".", ","} if all(map(is_number, patterns)) else set()
 
 
 def row_of_each(table: Table, id: str) -> dict[str, int]:

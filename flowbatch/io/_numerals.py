@@ -51,6 +51,12 @@ def is_number(text: str) -> bool:
     return any(read_number(text, mark) is not None for mark in PATTERNS)
 
 
+def likeness(label: str) -> int | Decimal | str:
+    """The same for labels that differ only in case or spaces, or as 1.1 and 1.10 do."""
+    number = read_number(label, "point")
+    return "".join(label.casefold().split()) if number is None else number
+
+
 def settle_mark(shapes: Iterable[Shape], asked: str | None, delimiter: str) -> str:
     """Whether a point or a comma marks the decimals."""
     if asked:

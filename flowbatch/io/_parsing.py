@@ -23,7 +23,7 @@ from flowbatch.io._columns import MIDNIGHT, SPAN_ROLES, ColumnFinder, Source
 from flowbatch.io._conditions import rows_where
 from flowbatch.io._names import ADDED, names_in, written_columns
 from flowbatch.io._notation import FORM_NAMES, SAMPLE_ROWS, Notation, form_of, is_temporal, unit_in
-from flowbatch.io._numerals import assemble, read_numbers
+from flowbatch.io._numerals import assemble, likeness, read_numbers
 from flowbatch.io._settings import Settings, option
 from flowbatch.io._table import Table
 
@@ -350,6 +350,7 @@ class ParsedLog:
             return jobs
         labels, codes = distinct_texts(Texts(self.table.columns[at]).array)
         jobs = jobs._replace(machine_name=np.array(labels, object)[codes])
+        labels = [re.sub(r"[.,]0+$", "", label) for label in labels]  # as pandas writes numbers
         if not all(re.fullmatch(r"\d{0,9}", label) for label in labels):
             return jobs
         return jobs._replace(machine=np.array([int(own or 0) for own in labels], np.int64)[codes])
@@ -361,9 +362,9 @@ class ParsedLog:
         )
         if "" in labels and (blank := self.used & (codes == labels.index(""))).any():
             self.table.refuse([column], int(np.argmax(blank)), way_out)
-        spellings: dict[str, str] = {}
+        spellings: dict[object, str] = {}
         for label in labels if name != self.settings.distinct else ():
-            if (other := spellings.setdefault("".join(label.casefold().split()), label)) != label:
+            if (other := spellings.setdefault(likeness(label), label)) != label:
                 self.settings.notify(
                     f"{name!r} has {other!r} and {label!r}, which count as two. If they are one, "
                     "spell them alike."

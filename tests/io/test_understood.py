@@ -246,6 +246,7 @@ def test_a_date_beside_a_numeric_time(flowbatch):
     [
         ("ready,deadline\n2026-04-27 09:00,2026-04-29", "", "means 00:00"),
         ("ready,kind\n08:00,Hard one\n09:00,hard  one", "--family kind", "count as two"),
+        ("ready,kind\n08:00,1.1\n09:00,1.10", "--family kind", "count as two"),
     ],
 )
 def test_notices(flowbatch, log, options, notice):
@@ -255,12 +256,36 @@ def test_notices(flowbatch, log, options, notice):
 
 AGAIN = "solve in --duration 1h --capacity 3 --from plan.csv --now 11:00 --id id -o o.csv --json"
 ADDED = "batch,machine,start,wait"
+REWRITTEN = {
+    "1.1": "1.10",
+    "71.0": "71",
+    "1.23457E+15": "1234567890123456",
+    "1234567890123450": "1234567890123456",
+    "01-Mar": "3-1",
+    "TRUE": "true",
+}
 
 
 @pytest.mark.parametrize(
     ("plan", "new", "options", "kept"),
     [
         (f"id,ready,{ADDED}\n71,08:00,0,0,08:00,0", "id,ready\n0071,08:00\n0072,12:00", "", "0071"),
+        *(
+            (
+                f"id,ready,{ADDED}\n{cell},08:00,0.0,0.0,08:00,0",
+                f"id,ready\n{id},08:00\nB,12:00",
+                "",
+                id,
+            )
+            for cell, id in REWRITTEN.items()
+        ),
+        (f"id,ready,{ADDED}\n1.1,08:00,0,0,08:00,0", "id,ready\n1.10,12:00", "", "1.1"),
+        (
+            f'id,ready,kg,{ADDED}\nA,08:00,"0,5",0,0,08:00,0',
+            "id,ready,kg\nB,12:00,0.75",
+            "--size kg",
+            "0.5",
+        ),
         (f"id,ready,{ADDED},note\nA,08:00,0,0,08:00,0,ok", "id,ready\nA,08:00\nB,12:00", "", "ok"),
         (f"id,ready,{ADDED}\n'-A,08:00,0,0,08:00,0", "id,ready\n-A,08:00\nB,12:00", "", "'-A"),
         (

@@ -130,9 +130,9 @@ def job_records(
     shop, jobs = problem.shop, np.zeros(len(problem), SHOP_JOB)
     assert shop is not None
 
-    def in_steps(ticks: Ints | None) -> Ints | int:
+    def in_steps(ticks: Ints | None) -> Ints:
         if ticks is None:
-            return NEVER
+            return np.full_like(problem.release, NEVER)
         return np.where(ticks < NEVER, np.maximum(ticks, -NEVER // 4) // step, NEVER)
 
     weight = np.ones_like(problem.release) if problem.weight is None else problem.weight.values
