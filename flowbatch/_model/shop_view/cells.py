@@ -108,9 +108,8 @@ def cells_of(data: ShopData, width: int, count: int, ranges: int) -> Cells:
         job_costs(data, jobs, int(edges[-1])) + batch_shares(data), jobs["drop_cost"]
     )
     most = min(4 * MOST_ROOM.one, 2 * MOST_ROOM.total // len(jobs))
-    of_limits = np.where(
-        limits < len(jobs), 2 * MOST_ROOM.total // (int(limits.sum()) + len(jobs)), 0
-    )
+    share = np.int64(2 * MOST_ROOM.total // (int(limits.sum()) + len(jobs)))
+    of_limits = np.where(limits < len(jobs), share, 0)
     return Cells(
         width=width,
         ranges=ranges,
