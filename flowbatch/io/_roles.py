@@ -65,6 +65,8 @@ def find_columns(
             raise InputError(several, way_out, ".")
         if choices:
             free.remove(found.setdefault(key, choices[0]))
+        elif role.is_needed and not free:
+            raise InputError(f"It has no column for the {role.noun}; add one.")
         elif role.is_needed:
             raise InputError(
                 (f"No column looks like {role.noun}. Name one with ", role.argument(file)),

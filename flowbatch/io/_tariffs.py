@@ -55,7 +55,11 @@ UTC = "utc|gmt"
 TIMES = Role(  # among which are the beginnings and the ends
     "times", [Clue(forms=TIMED), Clue(f"{BEGINS}|{ENDS}|time|^ts$|unix|epoch", [*FORM_NAMES])]
 )
-VALUES = [Clue(forms=["number"], unless=f"{HOURS}|{PERIODS}"), Clue(forms=["number"])]
+VALUES = [
+    Clue(forms=["number"], unless=f"{HOURS}|{PERIODS}"),
+    Clue(forms=["number"]),
+    Clue("^(price|cost|rate|value)$"),  # so that the error names a cell
+]
 ROLES = {
     "end": Role("ends", [Clue(ENDS, TIMED, "start$"), Clue(ENDS, unless="start$|settlement")]),
     "begin": Role("beginnings", [Clue(BEGINS), Clue()]),
@@ -292,6 +296,15 @@ def prices_in(
 
 def values_in(file: SideFile, column: int, floor: Number | str | None) -> Column:
     values = replace(file.numbers(column, DIGITS), name=PRICE)
+    for row in np.flatnonzero(values.missing).tolist():
+        if re.match(r"[^#]*\d", file.table.cell(column, row)):  # "n/a" and "#DIV/0!" are gaps
+            file.table.refuse([column], row, "write a number, with no currency sign or unit")
+    if values.missing.all():
+        name = file.table.header[column]
+        raise InputError(
+            f"{name!r} holds no numbers. Fill it, or name another column with ",
+            (option("column", prefix="tariff"), "."),
+        )
     if floor is None:
         return values
     if (least := read_number(str(floor), "point")) is None:
@@ -334,7 +347,7 @@ def unusable(file: SideFile, prices: Prices, matters: Mask) -> Mask:
 
 def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tariff:
     """A time with no value is refused only if a plan could use it."""
-    _, begins, ends, values, column = prices
+    _, begins, ends, values, _ = prices
     times, log = as_floats(begins), [as_floats(queue.release) for queue in file.log.queues]
     first, last = (
         pick(np.concatenate([*log, times[:1] if not sum(map(len, log)) else []]))
@@ -343,12 +356,6 @@ def series(file: SideFile, prices: Prices, base: Timebase, *, fill: bool) -> Tar
     next_time = np.append(times, np.inf)[times.searchsorted(times, "right")]
     is_gap = unusable(file, prices, (times <= last) & (next_time > first))
     kept = ~values.missing if fill else ~values.missing | ~np.isin(times, times[~values.missing])
-    if not kept.any():
-        name = file.table.header[column]
-        raise InputError(
-            f"{name!r} holds no numbers. Leave out any currency sign, or name another column with ",
-            (option("column", prefix="tariff"), "."),
-        )
     is_gap, moments = (is_gap | values.missing)[kept], begins.values[kept]
     usable = replace(
         values, values=np.where(is_gap, 0, values.values[kept]), missing=np.zeros_like(is_gap)

@@ -136,6 +136,21 @@ def test_the_summary_says_how_a_tariff_was_read(flowbatch, heading, option, pric
     assert f"each time {how} its interval; not used: 'area'" in out
 
 
+@pytest.mark.parametrize(
+    ("side", "options", "message"),
+    [
+        (hourly("time,price", "{a},${price}"), "", "Row 2: 'price' is '$100'; write a number"),
+        (hourly("time,price", "{a},{price}").replace(",110", ",110p"), "--tariff-fill", "'110p'"),
+        (hourly("time,price", "{a},"), "", "'price' holds no numbers"),
+        (hourly("time", "{a}"), "", "no column for the prices"),
+    ],
+    ids=range(4),
+)
+def test_a_price_that_is_no_number_is_named(flowbatch, side, options, message):
+    status, _, said = run(flowbatch, f"{METERED} {options}", "2026-05-13 10:00", side)
+    assert (status, message in said) == (2, True), said
+
+
 def test_a_negative_price_matters_only_where_a_batch_could_start():
     costs = fb.Costs(1, 1, energy=1, price={0: 5, 10: -9, 20: 4, 40: -9, 50: 1})
     for more in ({}, {"machines": 2, "headway": 1}, {"family": [0, 1]}, {"due": [99, 99]}):
