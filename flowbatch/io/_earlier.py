@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from decimal import ROUND_DOWN, ROUND_HALF_UP, Context
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from flowbatch.io._table import Table, stacked
 SPREADSHEET_DIGITS = 15  # it makes zeros of any more
 LIKE_A_DATE = re.compile(r"\d\d?[-/]\d{1,4}")  # as 3-1 is, which may come back as 01-Mar
 AS_A_DATE = re.compile(r"\d\d?[-. ][^\W\d]{3,}\.?|[^\W\d]{3}[- ]\d\d|\d+([-/.])\d+\1\d+")
+DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d")
+JOBS_COMPARED = 100  # for the order of their dates. More take longer, and seldom tell more
 
 
 class Merged(NamedTuple):
@@ -82,6 +85,8 @@ class EarlierPlan(NamedTuple):
 
     def merged(self, plan: Table, new: Table, settings: Settings) -> Merged:
         old_ids, new_ids = row_of_each(plan, self.id), row_of_each(new, self.id)
+        in_both = ((old_ids[key], row) for key, row in new_ids.items() if key in old_ids)
+        check_date_order(plan, new, [*islice(in_both, JOBS_COMPARED)])
         written = written_columns(plan.header)
         if written_columns(new.header):  # the new file may be the plan, with more rows
             new = without(new, written)
@@ -110,6 +115,26 @@ class EarlierPlan(NamedTuple):
             return with_numbers_typed(plan, new, labels)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
+
+
+def check_date_order(plan: Table, new: Table, rows: list[tuple[int, int]]) -> None:
+    """Both files are read in one order. `rows` are some jobs' in the plan and in the new file."""
+    for name in (name for name in plan.header if name in new.header):
+        at, in_new = plan.header.index(name), new.header.index(name)
+        cells = [(plan.cell(at, row), new.cell(in_new, other)) for row, other in rows]
+        changed = [(old, now) for old, now in cells if day_and_month(old) != day_and_month(now)]
+        if changed and all(day_and_month(old) == day_and_month(now)[::-1] for old, now in changed):
+            old, now = changed[0]
+            raise InputError(
+                f"In {name!r} the plan has {old} where the new file has {now}, as if a spreadsheet "
+                "had swapped days and months. Write the dates of both files in one order."
+            )
+
+
+def day_and_month(cell: str) -> tuple[int, ...]:
+    """In the order written, if the cell begins with such a date."""
+    found = DAY_AND_MONTH.match(cell)
+    return tuple(map(int, found.groups())) if found else ()
 
 
 def without(table: Table, names: list[str]) -> Table:

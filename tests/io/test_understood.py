@@ -318,6 +318,16 @@ def test_a_plan_that_a_spreadsheet_has_saved(flowbatch, plan, new, options, kept
     assert kept in [*csv.reader(Path("o.csv").read_text().splitlines())][1]
 
 
+def test_a_plan_whose_days_and_months_were_swapped(flowbatch):
+    line = AGAIN.replace("11:00", "'2026-02-03 11:00'")
+    new = "id,ready\nA,03/02/2026 08:00\nB,13/02/2026 12:00"
+    Path("plan.csv").write_text(f"id,ready,{ADDED}\nA,2/3/2026 8:00,0,0,2/3/2026 8:00,0")
+    status, _, said = flowbatch(line, new)
+    assert (status, "swapped days and months" in said) == (2, True), said
+    Path("plan.csv").write_text(f"id,ready,{ADDED}\nA,3/2/2026 8:00,0,0,3/2/2026 8:00,0")
+    assert flowbatch(line, new).json["num_kept"] == 1
+
+
 def test_verify_reads_labels_that_were_guarded_and_says_if_seconds_were_lost(flowbatch):
     plan = f"ready,store,{ADDED}\n0,'-80C,0,0,0,0\n1,warm,1,0,1,0"
     line = "verify in --family store --duration 1"
