@@ -1,11 +1,11 @@
 """The cheapest way to split a queue into groups that leave in order, each paying for its start."""
 
+import math
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
-
-import numpy as np
 
 from flowbatch._kernel import NEVER, Ints
 
@@ -27,6 +27,15 @@ class Leader(NamedTuple):
     until: int
 
 
+class Group(NamedTuple):
+    """Jobs from this one on, which may leave together at any of when[soonest:too_late]."""
+
+    job: int
+    weight: int
+    soonest: int
+    too_late: int
+
+
 def best_split(queue: Queue, times: Ints, price: list[int]) -> int:
     """The least total of weighted wait and prices, if groups may leave only at these times.
 
@@ -39,7 +48,12 @@ def best_split(queue: Queue, times: Ints, price: list[int]) -> int:
     # The c-th job to leave may do so at when[soonest[c] : too_late[c]].
     soonest = [*times.searchsorted(queue.release).tolist(), len(times)]
     too_late = times.searchsorted(queue.latest, "right").tolist()
-    starts = CheapestStarts(when, price)
+    full_groups = [
+        Group(job, before[end] - before[job], soonest[end - 1], too_late[job])
+        for job, end in enumerate(full)
+        if soonest[end - 1] < too_late[job]
+    ]
+    full_costs = least_costs(full_groups, when, price)
 
     # best[c] is the least for the first c jobs. A group that leaves nobody at time t, and begins
     # at job c, makes it best[c] - before[c] * t, plus what is the same for every c. So once a later
@@ -58,9 +72,8 @@ def best_split(queue: Queue, times: Ints, price: list[int]) -> int:
         end = full[job]
         leaders.append(Leader(job, since, when[min(too_late[job], soonest[end])]))
 
-        if soonest[end - 1] < too_late[job]:  # a full group that begins with this job
-            cost = starts.least(before[end] - before[job], soonest[end - 1], too_late[job])
-            best[end] = min(best[end], best[job] + cost)
+        if job in full_costs:
+            best[end] = min(best[end], best[job] + full_costs[job])
         for at in range(soonest[job], soonest[job + 1]):  # this job is the last to have come
             while len(leaders) > 1 and leaders[1].since <= when[at]:
                 leaders.popleft()
@@ -71,24 +84,50 @@ def best_split(queue: Queue, times: Ints, price: list[int]) -> int:
     return best[n] - sum(map(int.__mul__, queue.weight, queue.release.tolist()))
 
 
-class CheapestStarts:
-    """When a group that is complete should leave. It waits only for a lower price."""
+def least_costs(groups: list[Group], when: list[int], price: list[int]) -> dict[int, int]:
+    """By job, each group's least weight x time + price. The ends of their ranges ascend.
 
-    def __init__(self, when: list[int], price: list[int]) -> None:
-        self.when, self.price = when, price
-        self.lowest_from = np.minimum.accumulate(np.array(price[::-1], object))[::-1].tolist()
-        self.next_lower = [len(price)] * len(price)
-        waiting: list[int] = []
-        for at, amount in enumerate(price):
-            while waiting and price[waiting[-1]] > amount:
-                self.next_lower[waiting.pop()] = at
-            waiting.append(at)
+    A run of groups whose ranges all reach one middle shares the times on either side of it. So each
+    time joins at most two envelopes, however long the ranges are.
+    """
+    costs, begin = dict[int, int](), 0
+    while begin < len(groups):
+        middle = groups[begin].too_late
+        end = bisect_left(groups, middle, begin, key=lambda group: group.soonest)
+        earlier, first = Envelope(), middle
+        for job, weight, soonest, _ in reversed(groups[begin:end]):
+            for at in reversed(range(soonest, first)):
+                earlier.add(when[at], price[at])
+            costs[job], first = earlier.least(weight), soonest
+        # Later times rise, so both they and the weights are negated.
+        later, last = Envelope(), middle
+        for job, weight, _, too_late in groups[begin:end]:
+            for at in range(last, too_late):
+                later.add(-when[at], price[at])
+            if (last := too_late) > middle:
+                costs[job] = min(costs[job], later.least(-weight))
+        begin = end
+    return costs
 
-    def least(self, weight: int, at: int, end: int) -> int:
-        """Of weight x time + price, over when[at:end]."""
-        least = weight * self.when[at] + self.price[at]
-        at = self.next_lower[at]
-        while at < end and weight * self.when[at] + self.lowest_from[at] < least:
-            least = min(least, weight * self.when[at] + self.price[at])
-            at = self.next_lower[at]
-        return least
+
+class Envelope:
+    """The least of some lines at whole numbers. They are added in order of falling slope."""
+
+    def __init__(self) -> None:
+        self.lines: list[tuple[int, int]] = []
+        self.best_from: list[float] = []
+
+    def add(self, slope: int, constant: int) -> None:
+        since = -math.inf
+        while self.lines:
+            steeper, other = self.lines[-1]
+            since = -((other - constant) // (steeper - slope))
+            if since > self.best_from[-1]:
+                break
+            del self.lines[-1], self.best_from[-1]
+        self.lines.append((slope, constant))
+        self.best_from.append(since)
+
+    def least(self, at: int) -> int:
+        slope, constant = self.lines[bisect_right(self.best_from, at) - 1]
+        return slope * at + constant
