@@ -104,9 +104,9 @@ def test_a_latency_table_in_a_file_is_the_one_on_the_command_line(flowbatch, tab
     Path("table").write_text(table)
     line = "solve in --unit ms --capacity 4 --json --duration"
     assert flowbatch(f"{line} table", LOG).json["total_flow_time"] == 1.2  # each goes alone
-    assert (
-        flowbatch(f"{line} table --fewest").json == flowbatch(f"{line} 1=20ms,4=50ms --fewest").json
-    )
+    from_file = flowbatch(f"{line} table --fewest").json
+    assert len(from_file.pop("side_files")) == 1
+    assert from_file == flowbatch(f"{line} 1=20ms,4=50ms --fewest").json
 
 
 def test_the_command_tunes_and_compare_replays_its_setting(flowbatch):
