@@ -238,8 +238,8 @@ class Timebase:
         if parse_span(words := span_in_words(span)) == span:
             return words
         minutes, seconds = divmod(span, 60)
-        parts = zip((*divmod(minutes, 60), seconds), ("h", "min", "s"), strict=True)
-        return " ".join(f"{float(amount):.15g} {name}" for amount, name in parts if amount)
+        parts = {"h": float(minutes // 60), "min": float(minutes % 60), "s": float(seconds)}
+        return " ".join(f"{amount:.15g} {name}" for name, amount in parts.items() if amount)
 
     def tick_words(self, ticks: int) -> str:
         """A span in ticks, for people to read."""
