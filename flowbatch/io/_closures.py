@@ -26,6 +26,7 @@ from flowbatch.typing import Closure, Time
 YES = {"true", "t", "yes", "y", "1", "x", "closed", "holiday", "ja", "wahr", "oui", "si", "sí"}
 NO = {"false", "f", "no", "n", "0", "open", "workday", "working day", "nein", "falsch", "non", ""}
 LENGTHS = r"days|nights|weeks|hours|minutes|duration|length|\b(tage|dauer|jours|d[ií]as|hrs|mins)\b"
+FIRST, LAST = f"{BEGINS}|^first", f"{ENDS}|^last"  # headings of beginnings and of ends
 END = option("end", prefix="closed")
 PART_OF_DAY = r"(?i)\d(:\d\d|\s?[ap]\.?m\b)|\bhalf\b"
 HARMLESS = (  # headings of what only describes a closure
@@ -36,10 +37,9 @@ HARMLESS = (  # headings of what only describes a closure
 
 def roles_for(forms: list[Form]) -> dict[str, Role]:
     """A time of day is surer than a date, since it brings its date with it."""
-    begins, ends = f"{BEGINS}|^first", f"{ENDS}|^last"
     by_sureness: list[list[Form]] = [["time"], forms]
-    end_clues = [Clue(ends, own) for own in by_sureness]
-    begin_clues = [Clue(name, own, ends) for name in (begins, "") for own in by_sureness]
+    end_clues = [Clue(LAST, own) for own in by_sureness]
+    begin_clues = [Clue(name, own, LAST) for name in (FIRST, "") for own in by_sureness]
     return {
         "end": Role("ends", end_clues, "end"),
         "begin": Role("dates or beginnings", begin_clues, "time", is_needed=True),
@@ -101,7 +101,7 @@ def with_whole_days_filled(file: SideFile) -> SideFile:
         return file
     is_whole = [not any(row) for row in zip(*map(file.cells, times), strict=True)]
     for at in times:
-        edge = "24:00" if at in file.named(f"{ENDS}|^last") else "00:00"
+        edge = "24:00" if at in file.named(LAST) else "00:00"
         cells = zip(file.cells(at), is_whole, strict=True)
         file = file.with_column(at, [edge if whole else cell for cell, whole in cells])
     return file

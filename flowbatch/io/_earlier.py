@@ -15,7 +15,7 @@ from flowbatch._time.grid import as_floats, is_before
 from flowbatch._time.periods import read_time
 from flowbatch._time.timebase import Timebase
 from flowbatch.errors import InputError, listed
-from flowbatch.io._cells import Texts, as_list, strings
+from flowbatch.io._cells import Texts, as_list
 from flowbatch.io._moments import read_moment
 from flowbatch.io._names import ADDED, added_columns, plain, same, written_columns
 from flowbatch.io._numerals import is_number, likeness, read_number, settle_mark
@@ -223,8 +223,7 @@ def respelled(plan: Table, name: str, spellings: dict[str, list[str]], settings:
     )
     at = plan.find(name, "The plan")
     cells = Texts(plan.columns[at]).array.to_pylist()
-    restored = strings([spellings.get(cell, [cell])[0] for cell in cells])
-    return replace(plan, columns=[*plan.columns[:at], restored, *plan.columns[at + 1 :]])
+    return plan.with_column(at, [spellings.get(cell, [cell])[0] for cell in cells])
 
 
 def with_numbers_typed(plan: Table, new: Table, labels: list[str]) -> Table:

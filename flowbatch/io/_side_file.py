@@ -14,7 +14,7 @@ from flowbatch._time.column import Column
 from flowbatch._time.grid import affine, count, snap
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError, Message, MessagePart, flatten, reword
-from flowbatch.io._cells import Texts, strings
+from flowbatch.io._cells import Texts
 from flowbatch.io._clock import LONGEST
 from flowbatch.io._columns import ColumnFinder
 from flowbatch.io._conditions import rows_where
@@ -97,10 +97,7 @@ class SideFile(NamedTuple):
         self.log.side_files[f"{self.prefix} {self.name}"] = what
 
     def with_column(self, at: int, cells: list[str], name: str | None = None) -> "SideFile":
-        """In place of that column, or after the last."""
-        header, columns = [*self.table.header], [*self.table.columns]
-        header[at : at + 1], columns[at : at + 1] = [name or header[at]], [strings(cells)]
-        return self._replace(table=replace(self.table, header=header, columns=columns))
+        return self._replace(table=self.table.with_column(at, cells, name))
 
     def with_compact_dates_read(self) -> "SideFile":
         """20260309 is a date, if its column is named as one and no option says otherwise."""

@@ -45,6 +45,12 @@ class Table:
         columns = [take(cells, rows) for cells in self.columns]
         return replace(self, columns=columns, numbers=self.numbers[rows], file_of=file_of)
 
+    def with_column(self, at: int, cells: list[str], name: str | None = None) -> "Table":
+        """In place of that column, or after the last."""
+        header, columns = [*self.header], [*self.columns]
+        header[at : at + 1], columns[at : at + 1] = [name or header[at]], [strings(cells)]
+        return replace(self, header=header, columns=columns)
+
     def without(self, columns: list[int]) -> "Table":
         kept = [at for at in range(len(self.header)) if at not in columns]
         header, cells = [self.header[at] for at in kept], [self.columns[at] for at in kept]
