@@ -11,7 +11,7 @@ from helpers.running import once, runtime_of, tuned
 
 import flowbatch as fb
 from flowbatch._engine.backend import load_kernels, why_not_compiled
-from flowbatch._engine.descent import move, passes
+from flowbatch._engine.descent import drafts, move, passes
 from flowbatch._engine.descent import windows as descent
 from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._engine.passes import Plan
@@ -156,6 +156,16 @@ def test_windows_on_threads_change_no_schedule():
     problem = fb.Problem(poisson(9000), capacity=8, duration=230, machines=3, weight=weight)
     one, *others = (fb.solve(problem, batch_cost=90, threads=count) for count in (1, 2, 5))
     assert all(other.start.tolist() == one.start.tolist() for other in others)
+
+
+def test_a_draft_begins_afresh_if_the_last_one_priced_other_limits():
+    """At a high price the jobs merge into fewer groups than there are machines."""
+    problem = fb.Problem(10 * np.arange(600), capacity=400, duration=5000, machines=50)
+    jobs, runtime = jobs_of(tick_problem(problem)), runtime_of(fb.get_backend())
+    coarse = drafts.draft(jobs, 10**7, (), runtime)
+    afresh = drafts.draft(jobs, 1, (), runtime)
+    assert [len(one.rates[0].rates) for one in (coarse, afresh)] == [0, 1]
+    assert np.array_equal(drafts.draft(jobs, 1, coarse.rates, runtime).starts, afresh.starts)
 
 
 def test_a_draft_changes_no_optimum(monkeypatch):

@@ -64,7 +64,8 @@ def draft_part(jobs: Jobs, price: int, rates: Rates | None, kernels: Kernels) ->
         return None
     per_batch = min(price * layout.granularity, TOP_COST // (2 * len(jobs))) // SHARES
     fluid, steps = Fluid(layout), TUNING.draft_steps
-    if rates:
+    # With larger groups, the last draft may have had too few jobs to reach some limit.
+    if rates and len(rates.rates) == len(layout.limit_names):
         steps = steps._replace(number=steps.number // 2)
     else:
         most_kinks = TUNING.draft_kinks_per_job * layout.num_jobs
