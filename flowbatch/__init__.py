@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from flowbatch import _compat, _pickles, plot, policies, recurrences
 from flowbatch._engine.backend import get_backend
 from flowbatch._model.changes import Changes
-from flowbatch._model.costs import Costs
 from flowbatch._model.families import Family
+from flowbatch._model.objective import Costs
 from flowbatch._model.problem import Problem
 from flowbatch._model.schedule import Schedule
 from flowbatch._model.shop import Machine, Setup

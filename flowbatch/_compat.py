@@ -44,7 +44,7 @@ class Values(tuple[Any, ...]):
 
 GONE: dict[str, type] = {
     **dict.fromkeys(["Calendar", "Jobs", "Ticks", "TickSchedule"], Attributes),
-    **dict.fromkeys(["Dial", "Goal", "Terms"], Values),
+    **dict.fromkeys(["Bill", "Dial", "Goal", "Terms"], Values),
     "Totals": Totals,
 }
 OLD_MODULES = {

@@ -10,9 +10,8 @@ from dataclasses import fields
 from typing import Any
 
 from flowbatch._engine.trade_off import Point
-from flowbatch._model import costs, families, routes, rules, shop
+from flowbatch._model import families, money, objective, routes, rules, shop
 from flowbatch._model.earlier import Earlier
-from flowbatch._model.objective import Objective
 from flowbatch._model.problem import Problem, public_problem
 from flowbatch._model.schedule import Goal, Schedule
 from flowbatch._model.solution import Solution
@@ -32,13 +31,12 @@ VERSION = 2
 CLASSES: dict[str, type] = {
     "Assessment": Assessment,
     "BalancedSchedule": BalancedSchedule,
-    "Bill": costs.Bill,
     "BusyUntil": rules.BusyUntil,
     "Certificate": Certificate,
     "Closed": rules.Closed,
     "Column": column.Column,
     "Comparison": Comparison,
-    "Costs": costs.Costs,
+    "Costs": objective.Costs,
     "Earlier": Earlier,
     "Families": families.Families,
     "Family": families.Family,
@@ -49,10 +47,10 @@ CLASSES: dict[str, type] = {
     "JobPriceList": JobPriceList,
     "Machine": shop.Machine,
     "Meter": meter.Meter,
-    "Money": costs.Money,
+    "Money": money.Money,
     "NotBefore": rules.NotBefore,
-    "Objective": Objective,
-    "Parts": costs.Parts,
+    "Objective": objective.Objective,
+    "Parts": objective.Parts,
     "Period": periods.Period,
     "Point": Point,
     "Problem": Problem,

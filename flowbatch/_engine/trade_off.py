@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._model.costs import Parts
+from flowbatch._model.objective import Parts
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support import maxima
@@ -35,8 +35,9 @@ class Point(NamedTuple):
         )
         if solution.problem.shop is None:
             return point
+        tardiness = None if solution.problem.due is None else solution.weighted(solution.tardiness)
         return point._replace(
-            parts=solution.parts, energy=solution.energy, total_lateness=solution.usage.tardiness
+            parts=solution.parts, energy=solution.energy, total_lateness=tardiness
         )
 
     def with_batch_costs(self, costs: Fraction) -> "Point":

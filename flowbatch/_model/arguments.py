@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbatch._model.costs import amount
 from flowbatch._model.decisions import check_decisions
 from flowbatch._model.families import (
     Families,
@@ -20,6 +19,7 @@ from flowbatch._model.families import (
     read_room,
     settings_of,
 )
+from flowbatch._model.money import amount
 from flowbatch._model.route_arguments import of_whole_job, read_routes
 from flowbatch._model.rules import BusyUntil, Rule, Shifts, read_rules
 from flowbatch._model.shop_arguments import (
@@ -177,8 +177,7 @@ def tick_family(
         spans = by_size(durations, min(most or NEVER, max(num_jobs, 1)), grid, base)
         duration = int(spans[1:].min())
         duration_by_size = spans if spans[1:].max() > duration else None
-    name = f"energy{of_family(label)}"
-    energy = None if setting.energy is None else amount(setting.energy, name, name)
+    energy = None if setting.energy is None else amount(setting.energy, f"energy{of_family(label)}")
     return TickFamily(label, duration, duration_by_size, most, room, energy)
 
 

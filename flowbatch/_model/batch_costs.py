@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from flowbatch._model.costs import NOT_NEGATIVE
 from flowbatch._model.horizon import last_opening, repeat_span
+from flowbatch._model.money import NOT_NEGATIVE
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._time.meter import Meter

@@ -5,8 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, get_args
 
-from flowbatch._model.costs import NOT_NEGATIVE, Costs, Money
-from flowbatch._model.objective import WAITING, Objective
+from flowbatch._model.money import NOT_NEGATIVE, Money
+from flowbatch._model.objective import DUE_COSTS, WAITING, Costs, Objective
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support.kernel import NEVER
 from flowbatch._time.column import as_written
@@ -48,13 +48,16 @@ def read_objective(problem: TickProblem, batch_cost: Any, costs: Costs | None) -
         raise InputError(f"Each batch would cost {money.words(whole)}. ", NOT_NEGATIVE)
     else:
         of_batch = whole / rate
+    by_due_date: dict[str, Any] = {
+        cost.name: as_written(getattr(costs, cost.name)) / (per if cost.is_per_time else 1) / rate
+        for cost in DUE_COSTS
+    }
     return Objective(
         batch_cost=of_batch,
         wait=Fraction(bool(costs.wait)),
-        late=as_written(costs.late) / per / rate,
-        late_fee=as_written(costs.late_fee) / rate,
         running=as_written(costs.running) / per / rate,
         money=money,
+        **by_due_date,
     )
 
 
@@ -82,7 +85,7 @@ def read_price(source: Any, base: Timebase) -> Tariff:
 def warn_of_idle_costs(problem: TickProblem) -> None:
     """Say what a solver will pay no heed to, although it was given."""
     objective = problem.objective
-    if objective.money and (problem.due is None) == bool(objective.late or objective.late_fee):
+    if objective.money and (problem.due is None) == any(map(objective.rate_of, DUE_COSTS)):
         warn(
             "The costs put a price on lateness, but no job has a due date."
             if problem.due is None

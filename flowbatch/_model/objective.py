@@ -1,15 +1,104 @@
-"""All that a plan is charged for. The engines count it in waiting, and callers may in money."""
+"""All that a plan is charged for: as the caller gives it, and as the engines count it.
 
-from dataclasses import dataclass, replace
+`Costs` is in money. An `Objective` is the same in waiting, so that it needs no money where none was
+given. It turns a plan's `Usage` into the `Parts` of its cost, and those back into a bill.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from flowbatch._model.costs import Money, Parts
+import numpy as np
+
+from flowbatch._model.money import Money, amount
 from flowbatch._support.kernel import Ints
-from flowbatch._time.tariff import Tariff
+from flowbatch._time.tariff import Tariff, is_by_time
 from flowbatch._time.timebase import Timebase
+from flowbatch.errors import ArgumentRef, InputError
+from flowbatch.text import amount_in_words
+from flowbatch.typing import Number, Price, Span
 
 ZERO = Fraction(0)
+
+
+class DueCost(NamedTuple):
+    """A cost that goes by a job's *lateness*, which is its end less its due date."""
+
+    name: str  # of its amount: in `Costs`, in `Objective`, and in the shop kernels' `Job`
+    flag: str
+    part: str  # of `Parts`, to which it adds
+    is_per_time: bool
+    units: Callable[[Ints], Ints]  # how many times each lateness pays it, in ticks if per time
+
+
+DUE_COSTS = (
+    DueCost("late", "--late-cost", "late", True, lambda lateness: lateness.clip(0)),
+    DueCost("late_fee", "--late-fee", "late", False, lambda lateness: np.sign(lateness.clip(0))),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """What waiting and batches cost, in money. A float counts as the decimal that it shows.
+
+    Parameters
+    ----------
+    wait
+        What one job of weight 1 costs for each `per` that it waits. With durations by size or
+        with dropping, it is paid on flow time. It may be 0 if `late`, `late_fee` or `running` is
+        not.
+    per
+        A span, or a number beside numeric times.
+    fee
+        What each batch costs, beside its energy.
+    energy
+        How much each batch uses, evenly over the time that it runs.
+    price
+        Of one unit of energy: a number, or a mapping from periods to numbers, or from times to
+        numbers that hold until the next, such as a pandas Series. It may be negative, as long as
+        no batch's whole cost is. A carbon intensity serves as a price.
+    currency
+        What to print with amounts, such as "EUR", "$" or "kg CO2".
+    late, late_fee
+        What a job of weight 1 costs for each `per` that it ends after it is due, and for being late
+        at all.
+    running
+        What a machine costs for each `per` of a batch.
+    """
+
+    wait: Number
+    per: Span = "1h"
+    _: KW_ONLY
+    fee: Number = 0
+    energy: Number = 0
+    price: Price = 0
+    currency: str = ""
+    late: Number = 0
+    late_fee: Number = 0
+    running: Number = 0
+
+    def __post_init__(self) -> None:
+        on_time = [amount(self.wait, "wait", "--wait-cost")]
+        on_time += (amount(getattr(self, cost.name), cost.name, cost.flag) for cost in DUE_COSTS)
+        on_time.append(amount(self.running, "running", "--running-cost"))
+        if not any(on_time):
+            raise InputError(
+                ArgumentRef("wait", flag="--wait-cost"),
+                " is 0, so a batch could wait for ever. If only deadlines matter, give a small "
+                "amount.",
+            )
+        amount(self.fee, "fee", "--fee")
+        amount(self.energy, "energy", "--energy")
+        if not self.is_metered:
+            amount(self.price, "price", "--price", signed=True)
+        if not isinstance(self.currency, str):
+            raise InputError(f"currency is {self.currency!r}; give text, such as 'EUR'.")
+
+    @property
+    def is_metered(self) -> bool:
+        """Whether the price goes by time."""
+        return isinstance(self.price, Tariff) or is_by_time(self.price)
 
 
 class BatchGroup(NamedTuple):
@@ -27,9 +116,40 @@ class Usage(NamedTuple):
     dropped: Fraction  # jobs
     batches: list[BatchGroup]
     running: Fraction  # time in batches
-    tardiness: Fraction | None  # None if there are no due dates
-    tardy: Fraction  # jobs
+    by_due_date: dict[DueCost, Fraction]  # empty if there are no due dates
     setup_money: Fraction | None  # None if there are no set-ups
+
+
+class Parts(NamedTuple):
+    """A plan's cost, by cause. The last three are None where there is no such cost."""
+
+    waiting: Fraction
+    batches: Fraction
+    late: Fraction | None = None
+    running: Fraction | None = None
+    setup: Fraction | None = None
+
+    @property
+    def total(self) -> Fraction:
+        return sum(filter(None, self), ZERO)
+
+
+Bill = dict[str, Fraction]
+"""In money: `total_cost`, and those of the CAUSES that apply. It has the `energy` used too."""
+
+CAUSES = {
+    "wait_cost": "waiting",
+    "late_cost": "lateness",
+    "running_cost": "running",
+    "setup_cost": "set-ups",
+    "fee_cost": "fees",
+    "energy_cost": "energy",
+}
+
+
+def by_cause(bill: Bill) -> dict[str, Fraction]:
+    """The amounts that add up to the total, by their names for people."""
+    return {name: bill[key] for key, name in CAUSES.items() if key in bill}
 
 
 @dataclass(frozen=True)
@@ -77,6 +197,9 @@ class Objective:
     def usual_energy(self) -> Fraction:
         return self.money.usual_energy if self.money else ZERO
 
+    def rate_of(self, cost: DueCost) -> Fraction:
+        return Fraction(getattr(self, cost.name))
+
     def energy_share(self, energy: Fraction) -> Fraction:
         """Of what the batch that uses most would pay for energy."""
         return energy / self.money.energy if self.money and self.money.energy else Fraction(1)
@@ -88,14 +211,45 @@ class Objective:
             if self.tariff is not None:
                 whole = self.tariff.total(starts, durations, base)
             batches += fees + (whole - fees) * self.energy_share(energy)
-        late = usage.tardiness and self.late * usage.tardiness + self.late_fee * usage.tardy
+        by_due_date: dict[str, Fraction] = {}
+        for cost, used in usage.by_due_date.items():
+            by_due_date[cost.part] = by_due_date.get(cost.part, ZERO) + self.rate_of(cost) * used
         return Parts(
             waiting=self.wait * (usage.waiting + usage.dropped * (self.drop_cost or 0)),
             batches=batches,
-            late=late,
             running=self.running * usage.running if self.running else None,
             setup=usage.setup_money and usage.setup_money * self.per_money,
+            **by_due_date,
         )
+
+    def bill(self, parts: Parts, batches: int, energy: Fraction | None) -> Bill:
+        """It is empty without `Costs`. `energy` may be None if all batches use the same."""
+        if (money := self.money) is None:
+            return {}
+        amounts = {
+            name: part * money.rate for name, part in parts._asdict().items() if part is not None
+        }
+        return {
+            "total_cost": parts.total * money.rate,
+            "wait_cost": amounts.pop("waiting"),
+            "fee_cost": money.fee * batches,
+            "energy_cost": amounts.pop("batches") - money.fee * batches,
+            "energy": money.energy * batches if energy is None else energy,
+            **{f"{name}_cost": part for name, part in amounts.items()},
+        }
+
+    def bill_rows(self, bill: Bill) -> dict[str, str]:
+        """The bill as the rows of a summary."""
+        money = self.money
+        assert money is not None
+        is_unused = {"fees": not money.fee, "energy": not money.energy}
+        causes = (
+            f"{name} {money.words(value)}"
+            for name, value in by_cause(bill).items()
+            if not is_unused.get(name)
+        )
+        rows = {"cost": f"{money.words(bill['total_cost'])} ({', '.join(causes)})"}
+        return rows | {"energy used": amount_in_words(bill["energy"])} if money.energy else rows
 
     def reported(self, cost: Fraction) -> Fraction:
         """In the caller's units."""

@@ -129,8 +129,8 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
         return cast(SpanT, self._base.amount(span))
 
     def _billed(self, name: str) -> float | None:
-        bill = self._solution.bill
-        return None if bill is None else float(getattr(bill, name) or 0)
+        own = self._solution
+        return float(own.bill.get(name, 0)) if own.objective.money else None
 
     @property
     def total_cost(self) -> float | None:
@@ -264,8 +264,8 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
             figures["weighted_wait"] = own.weighted_wait
             figures["weighted_mean_wait"] = own.weighted_mean_wait
             figures["classes"] = [one._asdict() for one in own.weight_classes()]
-        if objective.money and (bill := own.bill):
-            figures |= bill.figures() | {"currency": objective.money.currency}
+        if objective.money:
+            figures |= own.bill | {"currency": objective.money.currency}
         elif objective.tariff:
             figures["total_batch_cost"] = own.parts.batches
         if families := own.by_family():
@@ -311,8 +311,8 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
         if own.problem.sized_durations or own.problem.has_durations_by_size:
             flow = own.flow_time
             rows["flow time"] = f"total {words(flow)}, mean {words(flow / max(finished, 1))}"
-        if (money := own.objective.money) and (bill := own.bill):
-            rows |= money.rows(bill)
+        if own.objective.money:
+            rows |= own.objective.bill_rows(own.bill)
         elif own.objective.tariff:
             rows["batch cost"] = words(own.parts.batches)
         if counts := change_counts(own):

@@ -1,13 +1,12 @@
 """Read the argument `setups`: one set-up for any change, a mapping by pair, or a matrix."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbatch._model.costs import amount
 from flowbatch._model.families import Families, is_missing
+from flowbatch._model.money import amount
 from flowbatch._model.shop import Machine, Setup, Setups
 from flowbatch._model.tick_grid import TickGrid
 from flowbatch._support import maxima
@@ -67,11 +66,8 @@ def read_setups(
         pair = pairs and tuple(own.distinct[own.codes[entry]] for own in pairs)
         return f"setups[{pair!r}]" if pair else "setups"
 
-    def cost_of(value: Any, entry: int) -> Fraction:
-        return amount(value, words := f"the cost in {name(entry)}", words)
-
     spans = [read_setup_span(own, name(at), base) for at, own in durations.first_entries()]
-    amounts = [cost_of(own, at) for at, own in costs.first_entries()]
+    amounts = [amount(own, f"the cost in {name(at)}") for at, own in costs.first_entries()]
     return GivenSetups(pairs, Coded(spans, durations.codes), Coded(amounts, costs.codes))
 
 

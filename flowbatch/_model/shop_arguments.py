@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbatch._model.costs import amount
 from flowbatch._model.decisions import DECISIONS, read_groups, read_start_at
 from flowbatch._model.families import Families, TickFamily, as_labels, is_missing, read_room
 from flowbatch._model.machine_durations import MachineDurations, labels_run
+from flowbatch._model.money import amount
 from flowbatch._model.route_arguments import ROUTE_ARGUMENTS, of_whole_job, with_lags
 from flowbatch._model.routes import Routes
 from flowbatch._model.setup_arguments import GivenSetups, read_setups, setup_tables
@@ -203,8 +203,8 @@ def read_machine(machine: Machine, families: Families, known: Any, base: Timebas
         runs=families_run(machine, families, known or ()),
         available=available,
         closed=() if machine.closed is None else read_closures(machine.closed, base),
-        energy_factor=amount(machine.energy_factor, f"energy_factor{own}", f"energy_factor{own}"),
-        min_load=amount(machine.min_load or 0, f"min_load{own}", f"min_load{own}"),
+        energy_factor=amount(machine.energy_factor, f"energy_factor{own}"),
+        min_load=amount(machine.min_load or 0, f"min_load{own}"),
     )
 
 

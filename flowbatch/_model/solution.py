@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._model.costs import Bill, Parts
 from flowbatch._model.earlier import Earlier
-from flowbatch._model.objective import BatchGroup, Objective, Usage
+from flowbatch._model.objective import DUE_COSTS, BatchGroup, Bill, Objective, Parts, Usage
 from flowbatch._model.rules import BusyUntil, Shifts
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support.arrays import int_range, tally
@@ -153,13 +152,16 @@ class Solution:
         return usual if actual is None else np.where(actual < 0, usual, actual)
 
     @property
-    def tardiness(self) -> Ints:
-        """How long after it is due each job served ends, or 0."""
+    def lateness(self) -> Ints:
+        """Each job's end less its due date. It is 0 with no due date, or if it is not charged."""
         if self.problem.due is None:
             return np.zeros_like(self.served)
-        return np.asarray(
-            np.maximum(self.ends - self.problem.due[self.served], 0) * self.is_charged
-        )
+        due = self.problem.due[self.served]
+        return np.where((due < NEVER) & self.is_charged, self.ends - due, 0)
+
+    @property
+    def tardiness(self) -> Ints:
+        return self.lateness.clip(0)
 
     @cached
     def last_rows(self) -> Ints:
@@ -252,7 +254,7 @@ class Solution:
     def usage(self) -> Usage:
         problem, setups, unit = self.problem, self.problem.setups, self.problem.base.unit
         drops_jobs = len(self.served) < len(problem)
-        by_flow_time, has_due = problem.counts_flow_time or drops_jobs, problem.due is not None
+        by_flow_time = problem.counts_flow_time or drops_jobs
         setup_money = None
         if setups is not None:
             setup_money = exact_sum(setups.cost[self.last_rows, self.family]) * setups.cost_unit
@@ -261,8 +263,10 @@ class Solution:
             dropped=self.dropped_weight if drops_jobs else Fraction(0),
             batches=self.batches_by_energy(),
             running=exact_sum(self.durations) * unit,
-            tardiness=self.weighted(self.tardiness) if has_due else None,
-            tardy=self.weighted(np.sign(self.tardiness)) / unit if has_due else Fraction(0),
+            by_due_date={
+                cost: self.weighted(cost.units(self.lateness)) / (1 if cost.is_per_time else unit)
+                for cost in (() if problem.due is None else DUE_COSTS)
+            },
             setup_money=setup_money,
         )
 
@@ -308,9 +312,8 @@ class Solution:
         return sum((own.energy * len(own.starts) for own in self.usage.batches), Fraction(0))
 
     @property
-    def bill(self) -> Bill | None:
-        money = self.objective.money
-        return money and money.bill(self.parts, len(self.starts), self.energy)
+    def bill(self) -> Bill:
+        return self.objective.bill(self.parts, self.num_batches, self.energy)
 
     def cost_words(self, cost: Fraction) -> str:
         return self.objective.words(cost, self.problem.base)

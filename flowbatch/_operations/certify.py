@@ -7,8 +7,7 @@ from functools import cache, partial
 from flowbatch._engine.refusals import beyond_guided, families_or_sizes
 from flowbatch._engine.routing import Resources, open_runtime
 from flowbatch._model.cost_arguments import read_objective
-from flowbatch._model.costs import Costs
-from flowbatch._model.objective import Objective
+from flowbatch._model.objective import Costs, Objective
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import (
     Schedule,

@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 
 from flowbatch._engine.refusals import families_or_sizes
 from flowbatch._engine.routing import Resources, choose_method, open_engine
-from flowbatch._model.costs import Bill, Costs
-from flowbatch._model.objective import WAITING
+from flowbatch._model.objective import WAITING, Costs, by_cause
 from flowbatch._model.problem import Problem, public_problem, tick_problem
 from flowbatch._model.schedule import Schedule, solution_of
 from flowbatch._model.solution import Solution
@@ -108,10 +107,9 @@ class Comparison(Displayed):
         if self.excess is not None:
             figures["excess"] = self.excess
         if self.cheapest is not None:
-            least = self.cheapest.figures()
-            keys = (*Bill._fields, "num_batches", "gap")
-            figures["cheapest"] = {key: least[key] for key in keys if key in least}
-            figures["saving"] = self.schedule.figures()["total_cost"] - least["total_cost"]
+            least, bill = self.cheapest.figures(), solution_of(self.cheapest).bill
+            figures["cheapest"] = {key: least[key] for key in (*bill, "num_batches", "gap")}
+            figures["saving"] = solution_of(self.schedule).bill["total_cost"] - bill["total_cost"]
         return figures
 
     @property
@@ -158,20 +156,15 @@ class Comparison(Displayed):
     def _money(self) -> list[Block]:
         own, best = solution_of(self.schedule), self.cheapest and solution_of(self.cheapest)
         money = own.objective.money
-        if not (best and money and own.bill and best.bill):
+        if not (best and money):
             return []
         words, name = money.words, "cheapest found" if best.gap else "cheapest plan"
-        rows: list[tuple[str, ...]] = [
-            ("", "batches", "energy used", *own.bill.by_cause(), "total")
-        ]
-        for label, count, bill in (
-            (self.schedule.method, len(own.starts), own.bill),
-            (name, len(best.starts), best.bill),
-        ):
-            amounts = (*bill.by_cause().values(), bill.total_cost)
-            rows.append((label, f"{count:,}", amount_in_words(bill.energy), *map(words, amounts)))
-        saving = own.bill.total_cost - best.bill.total_cost
-        share = f"{float(abs(saving) / (own.bill.total_cost or 1)):.1%}"
+        rows: list[tuple[str, ...]] = [("", "batches", "energy used", *by_cause(own.bill), "total")]
+        for label, plan in ((self.schedule.method, own), (name, best)):
+            amounts = map(words, (*by_cause(plan.bill).values(), plan.bill["total_cost"]))
+            rows.append((label, f"{plan.num_batches:,}", amount_in_words(plan.energy), *amounts))
+        saving = own.bill["total_cost"] - best.bill["total_cost"]
+        share = f"{float(abs(saving) / (own.bill['total_cost'] or 1)):.1%}"
         verdict = f"The {name} saves {words(saving)} ({share})."
         if saving < 0:
             verdict = f"The {name} costs {words(-saving)} more ({share})."

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from flowbatch._engine.routing import Resources, choose_method, open_engine
 from flowbatch._engine.trade_off import Point, spread
 from flowbatch._model.cost_arguments import read_objective, warn_of_idle_costs
-from flowbatch._model.costs import Bill, Costs, Money
 from flowbatch._model.frames import Columns, Tabular, pandas_frame
+from flowbatch._model.objective import Bill, Costs, Objective
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, quality, solution_of
 from flowbatch._model.ticks import TickProblem
@@ -60,24 +60,18 @@ class Frontier(Displayed, Tabular):
     _method: Method = field(default="auto", kw_only=True)
 
     @cached_property
-    def _money(self) -> Money | None:
-        return read_objective(tick_problem(self._problem), None, self._costs).money
+    def _objective(self) -> Objective:
+        return read_objective(tick_problem(self._problem), None, self._costs)
 
     @cached_property
-    def _bills(self) -> list[Bill]:
-        problem, money = tick_problem(self._problem), self._money
-        return [
-            money.bill(point.parts_for(problem), point.num_batches, point.energy)
-            for point in self._points
-            if money
-        ]
+    def _point_bills(self) -> list[Bill]:
+        problem, bill = tick_problem(self._problem), self._objective.bill
+        return [bill(p.parts_for(problem), p.num_batches, p.energy) for p in self._points]
 
     def _billed(self, name: str) -> NDArray[np.float64] | None:
-        return (
-            np.array([getattr(bill, name) for bill in self._bills], np.float64)
-            if self._bills
-            else None
-        )
+        if self._costs is None:
+            return None
+        return np.array([bill[name] for bill in self._point_bills], np.float64)
 
     @property
     def total_cost(self) -> NDArray[np.float64] | None:
@@ -101,15 +95,14 @@ class Frontier(Displayed, Tabular):
 
     @cached_property
     def method(self) -> str:
-        problem = tick_problem(self._problem)
-        objective = read_objective(problem, None, self._costs)
-        return choose_method(replace(problem, objective=objective), self._method)
+        problem = replace(tick_problem(self._problem), objective=self._objective)
+        return choose_method(problem, self._method)
 
     @property
     def gap(self) -> NDArray[Any]:
         problem = tick_problem(self._problem)
-        if self._money:
-            return np.array([point.gap * self._money.rate for point in self._points], np.float64)
+        if money := self._objective.money:
+            return np.array([point.gap * money.rate for point in self._points], np.float64)
         return problem.base.amounts(
             [point.gap for point in self._points], jobs_of(problem).cost_unit
         )
@@ -167,10 +160,10 @@ class Frontier(Displayed, Tabular):
             del point["batch_costs"], point["parts"], point["energy"]
             if point["total_lateness"] is None:
                 del point["total_lateness"]
-        if self._money:
-            about["currency"] = self._money.currency
-            for point, bill in zip(points, self._bills, strict=True):
-                point |= bill.figures() | {"gap": point["gap"] * self._money.rate}
+        if money := self._objective.money:
+            about["currency"] = money.currency
+            for point, bill in zip(points, self._point_bills, strict=True):
+                point |= bill | {"gap": point["gap"] * money.rate}
         return {**about, "points": points}
 
     def to_pandas(self) -> pd.DataFrame:
@@ -179,7 +172,8 @@ class Frontier(Displayed, Tabular):
 
     def _columns(self) -> Columns:
         columns = {name: getattr(self, name) for name in ("num_batches", *Totals._fields)}
-        columns |= {name: self._billed(name) for bill in self._bills[:1] for name in bill.figures()}
+        for name in self._point_bills[0]:
+            columns[name] = self._billed(name)
         return columns
 
     def __len__(self) -> int:
@@ -202,14 +196,14 @@ class Frontier(Displayed, Tabular):
         notes = [f"({TABLE_ROWS} of {len(self):,} points)"] if len(self) > TABLE_ROWS else []
         if self.method in ("labels", "guided", "shop") or any(p.gap for p in self._points):
             notes.append(f"Each point is {self._quality}, but the curve need not be convex.")
-        if money := self._money:
-            bills = dict(zip(self._points, self._bills, strict=True))
+        if money := self._objective.money:
+            bills = dict(zip(self._points, self._point_bills, strict=True))
             if money.energy:
-                columns["energy used"] = [amount_in_words(bills[p].energy) for p in points]
-                columns["energy cost"] = [money.words(bills[p].energy_cost) for p in points]
-            columns["total cost"] = [money.words(bills[p].total_cost) for p in points]
-            best = min(bills, key=lambda point: bills[point].total_cost)
-            least = money.words(bills[best].total_cost)
+                columns["energy used"] = [amount_in_words(bills[p]["energy"]) for p in points]
+                columns["energy cost"] = [money.words(bills[p]["energy_cost"]) for p in points]
+            columns["total cost"] = [money.words(bills[p]["total_cost"]) for p in points]
+            best = min(bills, key=lambda point: bills[point]["total_cost"])
+            least = money.words(bills[best]["total_cost"])
             notes.append(f"The cheapest point has {best.num_batches:,} batches, and costs {least}.")
         return [TableBlock([tuple(columns), *zip(*columns.values(), strict=True)]), *notes]
 

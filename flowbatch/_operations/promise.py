@@ -13,11 +13,10 @@ from flowbatch._engine.interface import Steering
 from flowbatch._engine.routing import Resources
 from flowbatch._model.changes import Changes, changes_of
 from flowbatch._model.cost_arguments import read_objective
-from flowbatch._model.costs import Costs
 from flowbatch._model.earlier import Earlier
 from flowbatch._model.families import as_labels
 from flowbatch._model.loads import job_names
-from flowbatch._model.objective import WAITING
+from flowbatch._model.objective import WAITING, Costs
 from flowbatch._model.problem import Problem
 from flowbatch._model.schedule import Schedule, solution_of
 from flowbatch._model.ticks import TickProblem

@@ -11,9 +11,9 @@ from flowbatch._engine.refusals import pace_rule
 from flowbatch._engine.routing import Resources, choose_method
 from flowbatch._model.changes import has_changed
 from flowbatch._model.cost_arguments import read_objective
-from flowbatch._model.costs import Costs, amount
 from flowbatch._model.earlier import Earlier
-from flowbatch._model.objective import ZERO, Objective
+from flowbatch._model.money import amount
+from flowbatch._model.objective import ZERO, Costs, Objective
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule
 from flowbatch._model.solution import Solution
@@ -159,7 +159,7 @@ def stay_near(before: Earlier, remainder: Remainder, objective: Objective, move_
         total = objective.parts(usage, plan.problem.base).total
         charge = max(total / max(len(plan.served), 1) * MOVE_SHARE, LEAST_MOVE_COST)
     elif objective.money:
-        charge = amount(move_cost, "move_cost", "move_cost") / objective.money.rate
+        charge = amount(move_cost, "move_cost") / objective.money.rate
     else:
         charge = whole.base.read_span(move_cost, "move_cost")
     earlier = before.without(is_before(before.start, remainder.now)).take(remainder.jobs)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowbatch._model.cost_arguments import read_objective
-from flowbatch._model.costs import Costs
+from flowbatch._model.objective import Costs
 from flowbatch._model.schedule import Goal, Schedule, solution_of
 from flowbatch._model.solution import Solution
 from flowbatch._model.view import with_objective

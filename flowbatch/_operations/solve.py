@@ -16,8 +16,7 @@ from flowbatch._engine.refusals import (
 from flowbatch._engine.routing import Resources, can_share_budget, open_engine, solve_queues
 from flowbatch._engine.watch import PlanWatch
 from flowbatch._model.cost_arguments import read_minimize, read_objective, warn_of_idle_costs
-from flowbatch._model.costs import Costs
-from flowbatch._model.objective import ZERO, Objective
+from flowbatch._model.objective import ZERO, Costs, Objective
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Goal, Schedule
 from flowbatch._model.solution import Solution

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flowbatch._model.cost_arguments import read_objective
-from flowbatch._model.costs import Costs
+from flowbatch._model.objective import Costs
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Schedule, machine_labels, percent_up, solution_of
 from flowbatch._model.solution import Solution

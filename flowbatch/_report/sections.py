@@ -89,8 +89,8 @@ def outcome(schedule: Schedule) -> str:
         parts.append(f"{jobs_among(schedule.late):,} late" if len(schedule.late) else "none late")
     if len(schedule.dropped):
         parts.append(f"{jobs_among(schedule.dropped):,} dropped")
-    if (money := solution.objective.money) and solution.bill:
-        parts.append(f"a cost of {money.words(solution.bill.total_cost)}")
+    if money := solution.objective.money:
+        parts.append(f"a cost of {money.words(solution.bill['total_cost'])}")
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     return f"{schedule.num_batches:,} batch{'es' * (schedule.num_batches != 1)}, with {listed}"
 

@@ -7,6 +7,7 @@ from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 from flowbatch._support.kernel import NEVER
+from flowbatch._support.records import record
 from flowbatch._support.shop_records import MOST_OVERRUN, WHOLE, ShopData
 
 TRIES_PER_WORK, JOBS_PER_WORK = 8, 64
@@ -14,29 +15,29 @@ TRIES_PER_WORK, JOBS_PER_WORK = 8, 64
 
 class Job(NamedTuple):
     release: int
-    arrival: int
-    latest: int
+    arrival: int  # from when its waiting counts
+    latest: int  # start
     deadline: int
     due: int
-    wait: int
-    late: int
+    wait: int  # the cost of a step
+    late: int  # likewise
     late_fee: int
-    drop_cost: int
+    drop_cost: int  # NEVER if it may not be dropped
     size: int
-    bulk: int
+    bulk: int  # its size as a share of its family's largest batch, and at least 1
     family: int
-    least: int
+    least: int  # duration of its batch
     most: int
-    machines: int
-    previous: int
+    machines: int  # that may take it, as bits. The last bit stands for all further ones too
+    previous: int  # step of its route, or -1
     following: int
-    min_lag: int
+    min_lag: int  # from the end of the previous step to its own start
     max_lag: int
-    group: int
+    group: int  # of jobs that must share a batch, or -1
     group_size: int
-    was_start: int
-    was_machine: int
-    move_cost: int
+    was_start: int  # in an earlier plan
+    was_machine: int  # or -1 if any will do
+    move_cost: int  # if either differs
 
     def overrun(self, t: int, length: int) -> int:
         return max(t - self.latest, t + length - self.deadline)
@@ -46,6 +47,9 @@ class Job(NamedTuple):
 
     def lateness_cost(self, end: int) -> int:
         return self.late_fee + self.late * (end - self.due) if end > self.due else 0
+
+
+SHOP_JOB = record(*Job._fields)
 
 
 class Clock(NamedTuple):

@@ -23,33 +23,6 @@ MOST_OVERRUN = 64
 TOP_EARNINGS = 2**61
 """More than all prices together. Earnings are cut off there, so that they cannot overflow."""
 
-SHOP_JOB = record(
-    "release",
-    "arrival",  # from when its waiting counts
-    "latest",  # start
-    "deadline",
-    "due",
-    "wait",  # the cost of a step
-    "late",  # likewise
-    "late_fee",
-    "drop_cost",  # NEVER if it may not be dropped
-    "size",
-    "bulk",  # its size as a share of its family's largest batch, and at least 1
-    "family",
-    "least",  # duration of its batch
-    "most",
-    "machines",  # that may take it, as bits. The last bit stands for all further ones too
-    "previous",  # step of its route, or -1
-    "following",
-    "min_lag",  # from the end of the previous step to its own start
-    "max_lag",
-    "group",  # of jobs that must share a batch, or -1
-    "group_size",
-    "was_start",  # in an earlier plan
-    "was_machine",  # or -1 if any will do
-    "move_cost",  # if either differs
-)
-
 SHOP_MACHINE = record(
     "last_family",  # as a row of the tables of set-ups
     "first_window",
@@ -69,7 +42,7 @@ class Neighbours(NamedTuple):
 class ShopData(NamedTuple):
     """Arrays *by use* have a row for each machine, and a column for each family."""
 
-    jobs: Records  # of SHOP_JOB, in release order
+    jobs: Records  # of `Job` in `shop.py`, in release order
     machines: Records  # of SHOP_MACHINE
     windows: Ints  # rows of from and to. A batch and its set-up lie within one of its machine's
     hours: Ints  # rows of a first and a last start; empty if any time will do

@@ -3,14 +3,15 @@
 from argparse import Namespace
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from flowbatch import Costs, io
+from flowbatch.cli.flags import TIME_COSTS
 from flowbatch.cli.values import check_apart, file_options, flag, pairs_in, per_span
 from flowbatch.errors import InputError
 from flowbatch.typing import BatchCost, Price
 
-ON_TIME = ["wait_cost", "late_cost", "late_fee", "running_cost"]
+ON_TIME = [cost.option for cost in TIME_COSTS]
 MONEY = [*ON_TIME, "fee", "energy", "price", "currency"]
 MOST_DIGITS = 40  # more than any real amount has; an exact 1e999999 would take minutes
 
@@ -45,10 +46,8 @@ def amount(text: str, option: str) -> Decimal:
     return value
 
 
-def rate(text: str | None, option: str, log: io.Log) -> Fraction:
-    """For each second, or each of the plain numbers."""
-    if text is None:
-        return Fraction(0)
+def rate(text: str, option: str, log: io.Log) -> Fraction:
+    """Read money for a span, such as 30/h, as money for a second or for a plain 1."""
     if "/" not in text:
         if not log.has_plain_numbers:
             raise InputError(f"{option} is {text!r}; say for how long, as in {text}/h.")
@@ -60,12 +59,14 @@ def rate(text: str | None, option: str, log: io.Log) -> Fraction:
 
 
 def costs(options: Namespace, log: io.Log) -> Costs:
+    on_time: dict[str, Any] = {"wait": 0}
+    for cost in TIME_COSTS:
+        if (text := getattr(options, cost.option)) is not None:
+            is_rate, name = cost.is_per_time, cost.flag
+            on_time[cost.argument] = rate(text, name, log) if is_rate else amount(text or "0", name)
     return Costs(
-        rate(options.wait_cost, "--wait-cost", log),
-        1 if log.has_plain_numbers else "1s",
-        late=rate(options.late_cost, "--late-cost", log),
-        late_fee=amount(options.late_fee or "0", "--late-fee"),
-        running=rate(options.running_cost, "--running-cost", log),
+        **on_time,
+        per=1 if log.has_plain_numbers else "1s",
         fee=amount(options.fee or "0", "--fee"),
         energy=amount(options.energy or "0", "--energy"),
         price=price(options, log),

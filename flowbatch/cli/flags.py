@@ -3,11 +3,31 @@
 import argparse
 import os
 from collections.abc import Callable
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from flowbatch.cli.parser import Parser
 from flowbatch.typing import Backend, Method, Minimize, Server, Timer
 
+
+class TimeCost(NamedTuple):
+    """A flag that puts a price on when jobs are served. Any of them asks for costs in money."""
+
+    flag: str
+    argument: str  # of `Costs`
+    is_per_time: bool
+    help: str
+
+    @property
+    def option(self) -> str:
+        return self.flag.removeprefix("--").replace("-", "_")
+
+
+TIME_COSTS = (
+    TimeCost("--wait-cost", "wait", True, "what one job's waiting costs, as in 30/h"),
+    TimeCost("--late-cost", "late", True, "what one job's lateness costs, as in 50/h"),
+    TimeCost("--late-fee", "late_fee", False, "what a job costs for being late at all"),
+    TimeCost("--running-cost", "running", True, "what a machine costs while it runs, as in 20/h"),
+)
 SIDE_FILES = (
     "closed",
     "duration",
@@ -227,10 +247,8 @@ def add_promise(parser: Parser) -> None:
 
 def add_costs(parser: Parser, *, in_waiting: bool) -> None:
     add = parser.group("costs in money")
-    add("--wait-cost", metavar="N/SPAN", help="what one job's waiting costs, as in 30/h")
-    add("--late-cost", metavar="N/SPAN", help="what one job's lateness costs, as in 50/h")
-    add("--late-fee", metavar="N", help="what a job costs for being late at all")
-    add("--running-cost", metavar="N/SPAN", help="what a machine costs while it runs, as in 20/h")
+    for cost in TIME_COSTS:
+        add(cost.flag, metavar="N/SPAN" if cost.is_per_time else "N", help=cost.help)
     add("--fee", metavar="N", help="what each batch costs, beside its energy")
     add("--energy", metavar="N", help="the energy that each batch uses, evenly as it runs")
     add("--price", metavar="N", help="the price of one unit of energy, or PERIOD=N,...")

@@ -121,7 +121,7 @@ def fleet(schedules: Mapping[int, Schedule | None], *, ax: Axes | None = None) -
         lines += ax.plot(missing, top, "x", color=RED, ms=9, transform=across, label="no plan")
     money = last.objective.money
     if money and len(bills := [one.bill for one in found.values() if one.bill]) == len(found):
-        right, costs = ax.twinx(), [float(bill.total_cost) for bill in bills]
+        right, costs = ax.twinx(), [float(bill["total_cost"]) for bill in bills]
         lines += right.plot([*found], costs, "s--", color=ORANGE, label="cost")
         right.set_ylabel(cost_label(money.currency), parse_math=False)
         right.set_ylim(0, 1.1 * max(costs) or 1)

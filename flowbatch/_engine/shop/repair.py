@@ -14,7 +14,7 @@ from flowbatch._engine.backend import Kernels
 from flowbatch._engine.shop.plans import batch_numbers, job_ends, lags_of
 from flowbatch._engine.shop.scales import MOST_SCALE, Scales, most_penalty, quantiles
 from flowbatch._engine.shop.tuning import TUNING
-from flowbatch._engine.shop.view.amounts import MOST_ROOM
+from flowbatch._engine.shop.view.amounts import JOB_COSTS, MOST_ROOM
 from flowbatch._engine.shop.view.view import ShopView
 from flowbatch._support.arrays import int_array, int_range
 from flowbatch._support.kernel import NEVER, Ints, Mask
@@ -119,7 +119,8 @@ def only_lateness(view: ShopView) -> ShopData:
     if not view.problem.has_durations_by_size:
         jobs["deadline"] = np.minimum(jobs["latest"] + jobs["least"], NEVER)
     jobs["latest"][jobs["latest"] + jobs["least"] >= jobs["deadline"]] = NEVER
-    jobs["due"], jobs["deadline"], jobs["wait"] = jobs["deadline"], NEVER, 0
+    jobs["due"], jobs["deadline"] = jobs["deadline"], NEVER
+    jobs[[*JOB_COSTS]] = 0
     return data._replace(
         jobs=jobs,
         fee=np.zeros_like(data.fee),

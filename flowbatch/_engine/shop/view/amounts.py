@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowbatch._model.objective import DUE_COSTS
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support.arrays import int_array
 from flowbatch._support.kernel import NEVER, Ints
@@ -18,6 +19,9 @@ from flowbatch._time.grid import affine
 from flowbatch._time.meter import Meter
 from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError
+
+JOB_COSTS = ("wait", *(cost.name for cost in DUE_COSTS))
+"""The fields of a job's record that say what it pays, if it is served."""
 
 
 class Room(NamedTuple):
@@ -34,11 +38,10 @@ higher."""
 
 
 class Amounts(NamedTuple):
-    """In the objective's own measure. The first four are for each unit of a job's weight."""
+    """In the objective's own measure. The first three are for each unit of a job's weight."""
 
-    wait: Fraction  # for a step
-    late: Fraction  # likewise
-    late_fee: Fraction
+    per_step: dict[str, Fraction]  # those of the JOB_COSTS that go by time
+    once: dict[str, Fraction]  # and the others
     drop_cost: Fraction
     running: Fraction  # for a step
     setup: Fraction  # for each unit in the table
@@ -52,11 +55,15 @@ class Amounts(NamedTuple):
         energies = problem.energies(objective.usual_energy)
         shares = [[*map(objective.energy_share, row)] for row in energies]
         full_energy = (tariff.lowest if tariff else objective.flat_cost) - objective.fee
-        has_due = problem.due is not None
+        per_step, once = {"wait": objective.wait * weight * length}, {}
+        for cost in () if problem.due is None else DUE_COSTS:
+            if cost.is_per_time:
+                per_step[cost.name] = objective.rate_of(cost) * weight * length
+            else:
+                once[cost.name] = objective.rate_of(cost) * weight
         return cls(
-            wait=objective.wait * weight * length,
-            late=objective.late * weight * length * has_due,
-            late_fee=objective.late_fee * weight * has_due,
+            per_step=per_step,
+            once=once,
             drop_cost=objective.wait * weight * (objective.drop_cost or 0),
             running=objective.running * length,
             setup=objective.per_money * (problem.setups.cost_unit if problem.setups else 0),
@@ -71,7 +78,8 @@ class Amounts(NamedTuple):
             for ticks in problem.possible_durations:
                 lengths = min(math.lcm(lengths, ticks // step or 1), NEVER)
         return common_unit(
-            *(self.wait, self.late, self.late_fee, self.drop_cost, self.running, self.setup),
+            *(self.per_step | self.once).values(),
+            *(self.drop_cost, self.running, self.setup),
             *{*chain(*self.fees)},
             *(energy / lengths for energy in {*chain(*self.energies)}),
         )
@@ -80,7 +88,7 @@ class Amounts(NamedTuple):
         """In which no plan that stays within `steps` steps overflows the room."""
         weights = [1] * len(problem) if problem.weight is None else problem.weight.values.tolist()
         longest = problem.longest_duration // step + 1
-        job = (self.wait + self.late) * steps + self.late_fee + self.drop_cost
+        job = sum(self.per_step.values()) * steps + sum(self.once.values()) + self.drop_cost
         energy = max(map(max, self.energies)) * highest_price(problem)
         batch = max(map(abs, chain(*self.fees))) + energy + self.running * longest
         batch += self.setup * (int(problem.setups.cost.max()) if problem.setups else 0)
@@ -105,7 +113,7 @@ class CostUnit(NamedTuple):
             granularity = max(exact // usual, 1)
             return cls(exact / granularity, granularity)
         # Rounding what each step costs would lose too much.
-        of_steps = common_unit(amounts.wait, amounts.late, amounts.running)
+        of_steps = common_unit(*amounts.per_step.values(), amounts.running)
         if of_steps < least:
             raise too_many_digits()
         return cls(of_steps / max(of_steps // usual, min(of_steps // least, 1024)), 1)

@@ -6,13 +6,12 @@ time from its end to the end of its job.
 
 import numpy as np
 
+from flowbatch._engine.shop.view.amounts import JOB_COSTS
 from flowbatch._model.routes import Routes
 from flowbatch._support.arrays import int_array, int_range
 from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._support.records import Records
 from flowbatch._support.shop_records import MACHINE, START, ShopData
-
-CHARGES = ("wait", "late", "late_fee")
 
 
 def link_steps(jobs: Records, routes: Routes, step: int) -> None:
@@ -22,7 +21,7 @@ def link_steps(jobs: Records, routes: Routes, step: int) -> None:
     jobs["min_lag"] = np.where(is_first, 0, routes.min_lag // step)
     jobs["max_lag"] = np.where(is_first | (routes.max_lag == NEVER), NEVER, routes.max_lag // step)
     jobs["arrival"] = jobs["arrival"][routes.first]
-    for name in CHARGES:
+    for name in JOB_COSTS:
         jobs[name][is_earlier] = 0
     jobs["drop_cost"][is_earlier & (jobs["drop_cost"] < NEVER)] = 0
     heads, least, lag, previous = (
@@ -70,7 +69,7 @@ def charged_at(data: ShopData, steps: Ints) -> ShopData:
     """
     tails, lasts = (own[steps] for own in tails_and_lasts(data.jobs))
     jobs, given = data.jobs.copy(), data.jobs[lasts]
-    for name in (*CHARGES, "drop_cost") if given["drop_cost"][0] < NEVER else CHARGES:
+    for name in (*JOB_COSTS, "drop_cost") if given["drop_cost"][0] < NEVER else JOB_COSTS:
         jobs[name][lasts] = 0
         jobs[name][steps] = given[name]
     for name in ("arrival", "due", "deadline"):

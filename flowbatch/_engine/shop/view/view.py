@@ -8,6 +8,7 @@ import numpy as np
 
 from flowbatch._engine.shop.tuning import TUNING
 from flowbatch._engine.shop.view.amounts import (
+    JOB_COSTS,
     MOST_ROOM,
     Amounts,
     CostUnit,
@@ -24,7 +25,8 @@ from flowbatch._model.windows import Windows
 from flowbatch._support.arrays import int_array, int_range
 from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._support.records import Records
-from flowbatch._support.shop_records import SHOP_JOB, SHOP_MACHINE, WHOLE, Neighbours, ShopData
+from flowbatch._support.shop import SHOP_JOB
+from flowbatch._support.shop_records import SHOP_MACHINE, WHOLE, Neighbours, ShopData
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.timebase import Timebase
@@ -59,7 +61,7 @@ class ShopView:
     def is_timeless(self) -> bool:
         """Whether a plan's cost, and its validity, go only by its batches and their order."""
         data, jobs = self.data, self.data.jobs
-        has_costs = any(jobs[name].any() for name in ("wait", "late", "late_fee", "move_cost"))
+        has_costs = any(jobs[name].any() for name in (*JOB_COSTS, "move_cost"))
         has_limits = min(jobs["latest"].min(), jobs["deadline"].min()) < NEVER
         has_calendar = len(data.hours) or len(data.prices) or len(data.quota_edges)
         is_open = (
@@ -204,8 +206,8 @@ def job_records(
     weight = np.ones_like(problem.release) if problem.weight is None else problem.weight.values
     jobs["release"], jobs["latest"] = problem.release // step, in_steps(problem.latest)
     jobs["deadline"], jobs["due"] = in_steps(problem.deadline), in_steps(shop.due)
-    jobs["wait"], jobs["late"] = (unit.counted(own, weight) for own in (amounts.wait, amounts.late))
-    jobs["late_fee"] = unit.counted(amounts.late_fee, weight)
+    for name, amount in (amounts.per_step | amounts.once).items():
+        jobs[name] = unit.counted(amount, weight)
     may_drop = problem.objective.may_drop
     jobs["drop_cost"] = unit.counted(amounts.drop_cost, weight) if may_drop else NEVER
     jobs["size"], jobs["family"] = problem.sizes, problem.grouping.number
