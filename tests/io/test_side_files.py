@@ -165,6 +165,21 @@ def test_timetables(flowbatch, side, options):
     assert run(flowbatch, f"{command} {options}", LOTS, side).json["total_wait"] == 250 * 60
 
 
+@pytest.mark.parametrize(
+    ("side", "ending"),
+    [
+        ("time,machine\n09:00,A\n13:00,B", "; not used: 'machine'"),
+        ("time,machine,mean_load,full,mean_wait\n09:00,0,2,0,60\n13:00,0,1,0,5", "to 13:00:00"),
+    ],
+)
+def test_a_timetables_own_machines_are_said_to_be_unused(tmp_path, side, ending):
+    (tmp_path / "log").write_text(LOTS)
+    (tmp_path / "side").write_text(side)
+    log = fb.io.read_log(tmp_path / "log")
+    fb.io.read_timetable(tmp_path / "side", log)
+    assert log.side_files[f"timetable {tmp_path / 'side'}"].endswith(ending)
+
+
 def test_the_library_names_its_own_arguments(tmp_path):
     (tmp_path / "log").write_text(LOTS)
     (tmp_path / "side").write_text("start,price\n1,2")

@@ -51,9 +51,10 @@ def read_timetable(
             stored = StoredTimetable(written_offsets(file, at, log), period)
         else:
             stored = StoredTimetable(clock_times(file, at, found.get("day")))
+        written = file.named(WRITTEN if file.table.has("mean_load") else "^queue$")
         file.say_what_was_read(
             f"{len(stored.times):,} runs, from {stored.times[0]} to {stored.times[-1]}",
-            [*found.values(), *dates, *file.named(WRITTEN)],
+            [*found.values(), *dates, *written],
         )
         return stored
 
