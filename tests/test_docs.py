@@ -7,7 +7,6 @@ import shlex
 import shutil
 import sys
 import textwrap
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -92,7 +91,9 @@ def test_the_rule_that_contributing_adds_is_obeyed_everywhere(monkeypatch):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.DOTALL)
     exec(textwrap.dedent(code), names := vars(rules.times).copy())
     monkeypatch.setattr(rules, "RULES", (*rules.RULES, names["Embargo"]))
-    monkeypatch.setattr("flowbatch._model.problem.read_problem", partial(read_problem, embargo=7))
+    monkeypatch.setattr(
+        "flowbatch._model.problem.read_problem", lambda given: read_problem(given | {"embargo": 7})
+    )
 
     problem = fb.Problem([0, 1, 20], duration=2)
     schedule = fb.solve(problem)

@@ -10,6 +10,7 @@ from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.by_size.engine import LabelEngine
 from flowbatch._engine.conflict import offer_due_dates
 from flowbatch._engine.descent.passes import best_plan
+from flowbatch._engine.descent.row_prices import RowPrice, row_prices_at
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.bounds import quick_bound
 from flowbatch._engine.guided.engine import GuidedEngine
@@ -40,6 +41,8 @@ from flowbatch._engine.sweep.passes import small_optimum
 from flowbatch._engine.workers import worker_pool
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
+from flowbatch._model.view import jobs_of
+from flowbatch._support.kernel import Ints
 from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, NotFoundError, warn
 from flowbatch.typing import Progress
 
@@ -172,6 +175,14 @@ def search_for_time_prices(
 def search_for_job_prices(problem: TickProblem, budget: int | None, runtime: Runtime) -> ShopSearch:
     """The same for a certificate of any problem."""
     return ShopEngine(problem, runtime).search(budget)
+
+
+def prices_on_rows(
+    problem: TickProblem, starts: Ints, price: int, runtime: Runtime, *, as_rates: bool = False
+) -> list[RowPrice]:
+    """The prices that prove these starts, in ticks, optimal at a price on each batch."""
+    jobs = jobs_of(problem)
+    return row_prices_at(jobs, starts // jobs.step, price, runtime, as_rates=as_rates)
 
 
 def can_share_budget(problem: TickProblem) -> bool:

@@ -296,7 +296,7 @@ def count_machines(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> int:
     return machines
 
 
-def read_problem(**given: Any) -> TickProblem:
+def read_problem(given: dict[str, Any]) -> TickProblem:
     """Take every argument of `Problem`, by its name."""
     problem = already_in_ticks(given) or read_in_full(given)
     jobs_of(problem)  # so that any fault is raised at once
@@ -310,7 +310,8 @@ def already_in_ticks(given: Mapping[str, Any]) -> TickProblem | None:
     release = given["release"]
     if type(release) is not np.ndarray or release.dtype != np.int64 or release.ndim != 1:
         return None
-    settings = {name: own for name, own in given.items() if own is not None and name != "release"}
+    settings = {name: value for name, value in given.items() if value is not None}
+    del settings["release"]
     if not all(
         name in PLAIN_SETTINGS and type(own) is int and 0 < own < PLAIN_LIMIT
         for name, own in settings.items()

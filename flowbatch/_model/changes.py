@@ -128,12 +128,11 @@ def has_changed(later: Solution, earlier: Earlier) -> Mask:
 
 def changes_of(later: Solution, earlier: Earlier, names: Sequence[str]) -> list[Change]:
     """In the order of their new starts, and then any that are dropped."""
-    problem, machines = later.problem, later.machines().tolist()
-    labels = [machine.name for machine in problem.named_machines] or range(problem.machines)
+    problem, machines = later.problem, later.machine_labels().tolist()
     before, changed = [*places_of(problem, earlier)], np.flatnonzero(has_changed(later, earlier))
     changed = changed[later.batch[changed].argsort(kind="stable")]
     rows = [
-        Change(names[job], before[job], Place(labels[machines[batch]], int(later.starts[batch])))
+        Change(names[job], before[job], Place(machines[batch], int(later.starts[batch])))
         for job, batch in zip(later.served[changed], later.batch[changed], strict=True)
     ]
     dropped = np.setdiff1d(np.flatnonzero(~earlier.start.missing), later.served)

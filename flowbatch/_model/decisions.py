@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._model.families import as_labels, is_missing
+from flowbatch._model.families import is_missing, one_for_each_job
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support.arrays import int_array
 from flowbatch._support.kernel import NEVER, Ints
@@ -32,12 +32,7 @@ def read_groups(source: Any, num_jobs: int, name: str) -> Ints | None:
     """A number for each label, and -1 for none."""
     if source is None:
         return None
-    labels = source.to_pylist() if hasattr(source, "to_pylist") else as_labels(source)
-    if len(labels) != num_jobs:
-        raise InputError(
-            f"{name} has {len(labels)} values, but there are {num_jobs} jobs; give a label, or "
-            "None, for each job."
-        )
+    labels = one_for_each_job(source, num_jobs, name, "a label")
     numbers: dict[Any, int] = {}
     return int_array(
         -1 if is_missing(label) else numbers.setdefault(label, len(numbers)) for label in labels

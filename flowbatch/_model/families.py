@@ -128,6 +128,17 @@ def as_labels(source: Any) -> list[Hashable]:
     return [*source] if is_several else [source]
 
 
+def one_for_each_job(source: Any, num_jobs: int, name: str, what: str) -> list[Any]:
+    """The cells of a column that may have gaps. Errors say that each should be `what`."""
+    cells = source.to_pylist() if hasattr(source, "to_pylist") else as_labels(source)
+    if len(cells) != num_jobs:
+        raise InputError(
+            f"{name} has {len(cells)} values, but there are {num_jobs} jobs; give {what}, or None, "
+            "for each job."
+        )
+    return list(cells)
+
+
 def read_labels(source: Any, num_jobs: int, name: str) -> tuple[list[Hashable], Ints]:
     """The distinct labels, in order if they have one, and the number of each job's."""
     if source is None:

@@ -6,9 +6,6 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from flowbatch._model.schedule import Schedule, machine_labels, solution_of
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support.kernel import NEVER
@@ -40,9 +37,9 @@ def counted(names: Iterable[str]) -> list[str]:
     return [name if count == 1 else f"{name} x{count}" for name, count in Counter(names).items()]
 
 
-def dropped_names(schedule: Schedule, names: Sequence[str]) -> list[str]:
+def dropped_names(solution: Solution, names: Sequence[str]) -> list[str]:
     """Of the jobs, and not of each of their steps."""
-    rows, routes = schedule.dropped, solution_of(schedule).problem.routes
+    rows, routes = solution.dropped, solution.problem.routes
     return counted(names[row] for row in (rows[routes.is_first[rows]] if routes else rows).tolist())
 
 
@@ -61,44 +58,43 @@ def state_of(solution: Solution, batch: int) -> str:
     return "" if start >= now else "done" if start + solution.durations[batch] <= now else "running"
 
 
-def loads_of(schedule: Schedule, names: Sequence[str]) -> list[Load]:
-    """By machine, and then by time."""
-    ticks, late = solution_of(schedule), {*schedule.late.tolist()}
-    problem, sizes = ticks.problem, ticks.problem.sizes
+def loads_of(solution: Solution, names: Sequence[str]) -> list[Load]:
+    """One for each batch: by machine, and then by time."""
+    problem, late = solution.problem, {*solution.late_jobs().tolist()}
+    sizes, members, machines = problem.sizes, solution.members, solution.machines()
     unit = Fraction(1) if problem.grouping.size is None else problem.grouping.size.unit
-    members = np.split(ticks.served[ticks.batch.argsort(kind="stable")], ticks.sizes.cumsum())
     loads = []
-    for batch in schedule.batch_machine.argsort(kind="stable").tolist():
-        jobs, machine = members[batch].tolist(), int(schedule.batch_machine[batch])
+    for batch in machines.argsort(kind="stable").tolist():
+        jobs = members[batch].tolist()
         loads.append(
             Load(
                 batch=batch,
                 load=sum(sizes[jobs].tolist()) * unit,
-                capacity=capacity_of(problem, machine, int(ticks.family[batch])),
+                capacity=capacity_of(problem, int(machines[batch]), int(solution.family[batch])),
                 jobs=counted(names[job] + " (late)" * (job in late) for job in jobs),
                 num_late=len(late.intersection(jobs)),
-                state=state_of(ticks, batch),
+                state=state_of(solution, batch),
             )
         )
     return loads
 
 
-def next_steps(schedule: Schedule, names: Sequence[str]) -> list[str]:
+def next_steps(solution: Solution, names: Sequence[str]) -> list[str]:
     """For each batch, where its jobs go next and when; and by when, if a max_lag says."""
-    ticks, machines = solution_of(schedule), machine_labels(schedule)
-    routes, when = ticks.problem.routes, ticks.problem.base.day_words
+    problem, machines = solution.problem, solution.machine_labels()
+    routes, when = problem.routes, problem.base.day_words
     if routes is None:
-        return [""] * ticks.num_batches
-    batch_of = dict(zip(ticks.served.tolist(), ticks.batch.tolist(), strict=True))
-    going = [defaultdict[tuple[int, int], list[str]](list) for _ in ticks.starts]
-    for row, end in zip(batch_of, ticks.ends.tolist(), strict=True):
+        return [""] * solution.num_batches
+    batch_of = dict(zip(solution.served.tolist(), solution.batch.tolist(), strict=True))
+    going = [defaultdict[tuple[int, int], list[str]](list) for _ in solution.starts]
+    for row, end in zip(batch_of, solution.ends.tolist(), strict=True):
         if (step := int(routes.following[row])) >= 0:
             by = min(end + int(routes.max_lag[step]), NEVER)
             going[batch_of[row]][batch_of[step], by].append(names[row])
 
     def words(batch: int, by: int, jobs: list[str]) -> str:
-        machine = machines[batch] if ticks.problem.named_machines else f"machine {machines[batch]}"
+        machine = machines[batch] if problem.named_machines else f"machine {machines[batch]}"
         limit = f" (by {when(by)})" if by < NEVER else ""
-        return f"{', '.join(jobs)} to {machine} at {when(ticks.starts[batch])}{limit}"
+        return f"{', '.join(jobs)} to {machine} at {when(solution.starts[batch])}{limit}"
 
     return ["; ".join(words(*to, own[to]) for to in sorted(own)) for own in going]

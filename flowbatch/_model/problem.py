@@ -167,42 +167,9 @@ class Problem(Generic[SpanT]):
         together: LabelColumn | None = None,
         part_of: LabelColumn | None = None,
     ) -> None:
-        self._ticks = read_problem(
-            release=release,
-            deadline=deadline,
-            capacity=capacity,
-            duration=duration,
-            max_wait=max_wait,
-            machines=machines,
-            resolution=resolution,
-            hours=hours,
-            headway=headway,
-            rate_limit=rate_limit,
-            weight=weight,
-            per_job=per_job,
-            zone=zone,
-            family=family,
-            families=families,
-            size=size,
-            closed=closed,
-            not_before=not_before,
-            busy_until=busy_until,
-            quota=quota,
-            due=due,
-            due_time=due_time,
-            in_order=in_order,
-            allowed=allowed,
-            setups=setups,
-            min_duration=min_duration,
-            max_duration=max_duration,
-            job=job,
-            step=step,
-            min_lag=min_lag,
-            max_lag=max_lag,
-            start_at=start_at,
-            together=together,
-            part_of=part_of,
-        )
+        given = locals().copy()
+        del given["self"]
+        self._ticks = read_problem(given)
 
     def __getstate__(self) -> TickProblem:
         return self._ticks

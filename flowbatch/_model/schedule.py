@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Self, cast
 
-import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._model.changes import change_counts
@@ -89,6 +88,10 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
     @property
     def _base(self) -> Timebase:
         return self._solution.problem.base
+
+    @property
+    def _machine_labels(self) -> NDArray[Any]:
+        return self._solution.problem.machine_labels(self.batch_machine)
 
     @property
     def _is_weighted(self) -> bool:
@@ -203,8 +206,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
     @property
     def batch_machine_name(self) -> NDArray[Any] | None:
         """The name of each batch's machine, if machines have names."""
-        names = [machine.name for machine in self._solution.problem.named_machines]
-        return np.fromiter(names, object, len(names))[self.batch_machine] if names else None
+        return self._machine_labels if self._solution.problem.named_machines else None
 
     @property
     def batch_end(self) -> NDArray[Any]:
@@ -378,7 +380,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
         return pandas_frame(columns, labels, self._zone)
 
     def _columns(self) -> Columns:
-        machine = machine_labels(self)[self.batch]
+        machine = self._machine_labels[self.batch]
         columns = {"batch": self.batch, "machine": machine, "start": self.start, "wait": self.wait}
         if (family := self.batch_family) is not None:
             columns["family"] = family[self.batch]
@@ -392,7 +394,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
         Where the shop search is needed, it has the batch's end too, and any set-up.
         """
         columns = {
-            "machine": machine_labels(self),
+            "machine": self._machine_labels,
             "start": self.batch_start,
             "size": self.batch_size,
         }
@@ -408,12 +410,6 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
     @property
     def _zone(self) -> dt.tzinfo | None:
         return self._base.tzinfo
-
-
-def machine_labels(schedule: Schedule) -> NDArray[Any]:
-    """For each batch, its machine's name or else its number."""
-    names = schedule.batch_machine_name
-    return schedule.batch_machine if names is None else names
 
 
 def worst_rows(solution: Solution) -> dict[str, str]:

@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowbatch._model.decisions import DECISIONS, read_groups, read_start_at
-from flowbatch._model.families import Families, TickFamily, as_labels, is_missing, read_room
+from flowbatch._model.families import (
+    Families,
+    TickFamily,
+    as_labels,
+    is_missing,
+    one_for_each_job,
+    read_room,
+)
 from flowbatch._model.machine_durations import MachineDurations, labels_run
 from flowbatch._model.money import amount
 from flowbatch._model.route_arguments import ROUTE_ARGUMENTS, of_whole_job, with_lags
@@ -234,12 +241,7 @@ def read_allowed(source: Any, machines: list[Machine], num_jobs: int) -> Ints | 
             (ArgumentRef("allowed"), " names machines, so ", ArgumentRef("machines")),
             f" must list them, and no more than {maxima.ALLOWED_MACHINES}.",
         )
-    cells = source.to_pylist() if hasattr(source, "to_pylist") else as_labels(source)
-    if len(cells) != num_jobs:
-        raise InputError(
-            f"allowed has {len(cells)} values, but there are {num_jobs} jobs; give names, or None, "
-            "for each job."
-        )
+    cells = one_for_each_job(source, num_jobs, "allowed", "names")
     bits = {machine.name: 1 << number for number, machine in enumerate(machines)}
     allowed = np.zeros(num_jobs, np.int64)
     for job, cell in enumerate(cells):

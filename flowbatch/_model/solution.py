@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from heapq import heappop, heappush
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flowbatch._model.earlier import Earlier
 from flowbatch._model.objective import DUE_COSTS, BatchGroup, Bill, Objective, Parts, Usage
@@ -76,6 +77,17 @@ class Solution:
         return tally(self.batch, len(self.starts))
 
     @property
+    def members(self) -> list[Ints]:
+        """The jobs of each batch."""
+        return np.split(self.served[self.batch.argsort(kind="stable")], self.sizes.cumsum())
+
+    @property
+    def dropped(self) -> Ints:
+        if len(self.served) == len(self.problem):
+            return int_range(0)
+        return np.delete(int_range(len(self.problem)), self.served)
+
+    @property
     def num_kept(self) -> int | None:
         if self.replanned_at is None:
             return None
@@ -112,10 +124,7 @@ class Solution:
     @property
     def ends_job(self) -> Mask:
         """For each row served, whether it is its job's last step, or its only one."""
-        routes = self.problem.routes
-        return (
-            np.ones(len(self.served), np.bool_) if routes is None else routes.is_last[self.served]
-        )
+        return self.problem.ends_job[self.served]
 
     @property
     def flow_times(self) -> Ints:
@@ -144,6 +153,18 @@ class Solution:
         if self.problem.has_families:
             family[self.batch] = self.problem.grouping.number[self.served]
         return family
+
+    @property
+    def has_one_duration(self) -> bool:
+        is_usual = self.actual_durations is None
+        return is_usual and self.problem.duration == self.problem.longest_duration
+
+    @property
+    def running(self) -> int:
+        """The batches' durations, added up."""
+        if self.has_one_duration:
+            return self.num_batches * self.problem.duration
+        return exact_sum(self.durations)
 
     @cached
     def durations(self) -> Ints:
@@ -184,7 +205,7 @@ class Solution:
         """The ticks of flow time that are not wait: in batches, and in least lags."""
         if self.problem.routes is not None:
             return exact_sum(self.flow_times) - exact_sum(self.waits)
-        if self.problem.duration == self.problem.longest_duration and self.actual_durations is None:
+        if self.has_one_duration:
             return len(self.served) * self.problem.duration
         return exact_sum(self.durations[self.batch])
 
@@ -205,9 +226,7 @@ class Solution:
 
     @property
     def dropped_weight(self) -> Fraction:
-        problem, dropped = self.problem, np.delete(int_range(len(self.problem)), self.served)
-        if problem.routes is not None:
-            dropped = dropped[problem.routes.is_last[dropped]]
+        problem, dropped = self.problem, self.dropped[self.problem.ends_job[self.dropped]]
         return problem.weighted(np.ones_like(dropped), dropped) / problem.base.unit
 
     @property
@@ -262,7 +281,7 @@ class Solution:
             waiting=self.weighted_flow_time if by_flow_time else self.weighted_wait,
             dropped=self.dropped_weight if drops_jobs else Fraction(0),
             batches=self.batches_by_energy(),
-            running=exact_sum(self.durations) * unit,
+            running=self.running * unit,
             by_due_date={
                 cost: self.weighted(cost.units(self.lateness)) / (1 if cost.is_per_time else unit)
                 for cost in (() if problem.due is None else DUE_COSTS)
@@ -370,6 +389,9 @@ class Solution:
             if len(own)
         ]
 
+    def machine_labels(self) -> NDArray[Any]:
+        return self.problem.machine_labels(self.machines())
+
     def machines(self) -> Ints:
         """Batches take turns. Unless machines and batches are all alike, each takes the lowest
         machine that is free.
@@ -379,13 +401,11 @@ class Solution:
         problem = self.problem
         if problem.machines == 1:
             return np.zeros(len(self.starts), np.int64)
-        ends = self.starts + self.durations
-        for rule in problem.rules:
-            if isinstance(rule, BusyUntil):
-                return lowest_free(self.starts, ends, rule.free_from(problem.base))
-        has_shifts = problem.duration and isinstance(problem.machine_rule, Shifts)
-        if has_shifts or problem.duration < problem.longest_duration:
-            return lowest_free(self.starts, ends, [])
+        busy = next((rule for rule in problem.rules if isinstance(rule, BusyUntil)), None)
+        has_shifts = problem.duration and any(isinstance(rule, Shifts) for rule in problem.rules)
+        if busy or has_shifts or problem.duration < problem.longest_duration:
+            free_from = busy.free_from(problem.base) if busy else []
+            return lowest_free(self.starts, self.starts + self.durations, free_from)
         return int_range(len(self.starts)) % machines_needed(self.starts, problem.duration)
 
 
@@ -418,7 +438,5 @@ def lowest_free(starts: Ints, ends: Ints, busy_until: list[int]) -> Ints:
 
 def machines_needed(starts: Ints, duration: int) -> int:
     """The most batches under way at once. That many machines can take them in turn."""
-    if not (starts[1:] - starts[:-1] < duration).any():
-        return 1
-    finished = np.searchsorted(starts, starts - duration, side="right")
-    return int((int_range(1, len(starts) + 1) - finished).max())
+    finished = starts.searchsorted(starts - duration, "right")
+    return int((int_range(1, len(starts) + 1) - finished).max(initial=1))

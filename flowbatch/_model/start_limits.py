@@ -88,6 +88,7 @@ def fleet_limits(machines: int, duration: int) -> StartLimits:
 
 
 def limits_and_closures(problem: TickProblem, until: int) -> list[Limit]:
+    """If any rule goes by periods, the last limit allows starts only at the usable ticks."""
     limits = problem.limits(until)
     if problem.periods:
         usable = problem.usable(until)

@@ -9,6 +9,7 @@ from operator import mul
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flowbatch._model.families import Families, TickFamily
 from flowbatch._model.objective import WAITING, Objective
@@ -130,6 +131,8 @@ class TickProblem:
 
     @cached
     def longest_duration(self) -> int:
+        if self.shop is None and self.families is None and self.duration_by_size is None:
+            return self.duration
         tables = (own for own in (self.min_duration, self.machine_durations) if own is not None)
         longest = [int(own.max(initial=0)) for own in tables]
         return max(longest + [family.longest for family in self.grouping.all])
@@ -254,6 +257,11 @@ class TickProblem:
         return len(np.unique(jobs))
 
     @property
+    def ends_job(self) -> Mask:
+        """For each row, whether it is its job's last step, or its only one."""
+        return np.ones(len(self), np.bool_) if self.routes is None else self.routes.is_last
+
+    @property
     def rows_noun(self) -> str:
         return "jobs" if self.routes is None else "steps"
 
@@ -277,6 +285,11 @@ class TickProblem:
     @property
     def machine_periods(self) -> list[Period]:
         return [period for machine in self.named_machines for period in machine.periods]
+
+    def machine_labels(self, machines: Ints) -> NDArray[Any]:
+        """The names of these machines; or their numbers, if they have no names."""
+        names = np.fromiter((machine.name for machine in self.named_machines), object)
+        return names[machines] if len(names) else machines
 
     def machine_words(self, machine: int) -> str:
         named = self.named_machines
@@ -430,8 +443,7 @@ class TickProblem:
         """
         if self.shop is None or (part_of := self.shop.part_of) is None:
             return self
-        is_end = np.ones(len(self), np.bool_) if self.routes is None else self.routes.is_last
-        counts = np.bincount(part_of[is_end] + 1, minlength=part_of.max(initial=0) + 2)
+        counts = np.bincount(part_of[self.ends_job] + 1, minlength=part_of.max(initial=0) + 2)
         parts = np.where(part_of < 0, 1, counts[part_of + 1].clip(1))
         common = math.lcm(*np.unique(parts).tolist())
         weight = self.weight or Column("weight", "number", parts * 0 + 1, Fraction(1), parts < 0)

@@ -15,7 +15,7 @@ from flowbatch._model.start_limits import StartLimits, limits_and_closures
 from flowbatch._model.ticks import TickProblem
 from flowbatch._support import maxima
 from flowbatch._support.kernel import NEVER, Ints
-from flowbatch._time.grid import affine
+from flowbatch._time.grid import affine, whole_steps
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.tariff import Tariff
@@ -79,20 +79,16 @@ def engine_view(problem: TickProblem) -> Jobs:
 
 def in_steps(problem: TickProblem, step: int) -> Jobs:
     """The jobs as they stand in the problem, with their times in steps."""
-
-    def rounded_down(ticks: Ints) -> Ints:
-        return ticks if step == 1 else np.where(ticks < NEVER, ticks // step, NEVER)
-
     by_size, unit = problem.duration_by_size, problem.base.unit * step
     most = max(len(problem), 1)
     return Jobs(
         release=problem.release if step == 1 else problem.release // step,
-        latest=rounded_down(problem.latest),
+        latest=whole_steps(problem.latest, step),
         capacity=min(problem.capacity or NEVER, most),
         duration=problem.duration // step,
         machines=min(problem.machines, most) if problem.duration else 1,
         duration_by_size=None if by_size is None else by_size // step,
-        deadline=None if problem.deadline is None else rounded_down(problem.deadline),
+        deadline=None if problem.deadline is None else whole_steps(problem.deadline, step),
         step=step,
         unit=unit,
         cost_unit=unit,
@@ -103,7 +99,8 @@ def with_calendar(problem: TickProblem) -> Jobs:
     """Lay out the rules and the tariff, and move each release on to when a batch may start."""
     horizon, tariff = horizon_of(problem), None
     limits = limits_and_closures(problem, horizon.until)
-    opens, closes = problem.usable(horizon.until).intervals()
+    usable = limits[-1].counts if problem.periods else StepFunction.constant(1)
+    opens, closes = usable.intervals()
     if problem.tariff is not None:
         check_tariff(problem, problem.tariff, opens, closes)
         tariff = problem.tariff.steps(problem.base, horizon.until + problem.longest_duration)

@@ -13,7 +13,6 @@ from flowbatch._model.schedule import (
     Schedule,
     cost_amount,
     goal_of,
-    machine_labels,
     quality,
     solution_of,
 )
@@ -67,12 +66,12 @@ def certify(
     posed = with_objective(ticks, read_objective(ticks, batch_cost, costs))
     resources = Resources(backend, threads, progress)
     by_jobs = needs_job_prices(posed) or (schedule.method == "shop" and ticks.has_sizes)
-    labels = schedule.batch if ticks.has_sizes or by_jobs else None
-    machine = machine_labels(schedule)[schedule.batch] if ticks.tells_machines_apart else None
+    own = solution_of(schedule)
+    labels = own.batch if ticks.has_sizes or by_jobs else None
+    machine = own.machine_labels()[own.batch] if ticks.tells_machines_apart else None
     given = checked(posed, schedule.start, None, labels, machine)
     given.check_prices()
     check_budget(given, budget)
-    own = solution_of(schedule)
     if by_jobs or families_or_sizes(ticks) or ticks.weight is not None:
         if not by_jobs:
             check_order(given)

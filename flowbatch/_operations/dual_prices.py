@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.descent.row_prices import DEADLINE_ROW, row_prices_at
 from flowbatch._engine.interface import Runtime
-from flowbatch._engine.routing import search_for_job_prices, search_for_time_prices
+from flowbatch._engine.routing import prices_on_rows, search_for_job_prices, search_for_time_prices
 from flowbatch._model.horizon import FURTHER
-from flowbatch._model.rules import CLOSED
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import jobs_of, looking_past
@@ -125,7 +123,7 @@ def as_rows(
     price = (saving + problem.objective.flat_cost) / jobs.cost_unit
     parts = math.lcm(price.denominator, (saving / jobs.cost_unit).denominator)
     unit = jobs.cost_unit / (2 * parts)
-    rows = blended_rows(problem, starts // jobs.step, price, parts, runtime)
+    rows = blended_rows(problem, starts, price, parts, runtime)
     proof = certificate_for(
         problem, budget, problem.base.unit, unit, budget_price=int(saving / unit), rows=rows
     )
@@ -144,10 +142,10 @@ def as_rates(
     # Rates are rounded down, in parts so fine that all batches together lose less than one unit.
     parts = 2 * len(problem) * sum(jobs.limits.spans.tolist()) + 1
     if len(problem):
-        prices = row_prices_at(jobs, starts // jobs.step, price, runtime, as_rates=True)
-        for limit, first, last, doubled in zip(*(own.tolist() for own in prices), strict=True):
-            if limit != DEADLINE_ROW and (name := jobs.limit_names[limit]) != CLOSED:
-                even.append(Row(name, max(first, 0), last, doubled * parts // (last + 1 - first)))
+        prices = prices_on_rows(problem, starts, price, runtime, as_rates=True)
+        for rule, first, last, doubled in prices:
+            if rule != "deadline":
+                even.append(Row(rule, max(first, 0), last, doubled * parts // (last + 1 - first)))
     at_ends = [Row(rule, last, last, rate * (last + 1 - first)) for rule, first, last, rate in even]
     proof = certificate_for(
         problem, budget, jobs.unit, jobs.cost_unit / (2 * parts), budget_price=2 * parts * price
@@ -176,14 +174,13 @@ def blended_rows(
 
 def priced_rows(problem: TickProblem, starts: Ints, price: int, runtime: Runtime) -> Iterator[Row]:
     """The engine's prices, on rows in the problem's own ticks."""
-    jobs, step, names = jobs_of(problem), jobs_of(problem).step, jobs_of(problem).limit_names
+    jobs = jobs_of(problem)
     release, last_due = np.sort(problem.release), int(jobs.latest.max())
-    prices = row_prices_at(jobs, starts, price, runtime, as_rates=False)
-    for limit, first, last, amount in zip(*(column.tolist() for column in prices), strict=True):
-        last_tick = (last + 1) * step - 1
-        if limit == DEADLINE_ROW:
+    for rule, first, last, doubled in prices_on_rows(problem, starts, price, runtime):
+        last_tick = (last + 1) * jobs.step - 1
+        if rule == "deadline":
             # The engine's jobs come as the doors open, and are due before they shut for good.
             opens = int(release[jobs.release.searchsorted(first)])
-            yield Row("deadline", opens, NEVER if last >= last_due else last_tick, amount)
-        elif names[limit] != CLOSED:  # the bound keeps to usable times, so it needs no price
-            yield Row(names[limit], max(first, 0) * step, last_tick, amount)
+            yield Row(rule, opens, NEVER if last >= last_due else last_tick, doubled)
+        else:
+            yield Row(rule, max(first, 0) * jobs.step, last_tick, doubled)

@@ -126,19 +126,14 @@ def positions_by_label(old: Any, new: Any) -> Ints:
     return np.array([place.get(label, -1) for label in new], np.int64)
 
 
-def machine_labels_of(problem: TickProblem, machine: Ints | None) -> Any:
-    """As `checked` takes them, if it matters which."""
-    if machine is None or not problem.tells_machines_apart:
-        return None
-    names = [own.name for own in problem.named_machines]
-    return np.fromiter(names, object)[machine] if names else machine
-
-
 def as_checked(problem: TickProblem, earlier: Earlier, serve: int | None) -> Solution:
     """It raises if a rule is broken."""
     machine = earlier.machine
     labels = machine if problem.duration else None  # or one machine may start several
-    plan = checked(problem, earlier.start, serve, labels, machine_labels_of(problem, machine))
+    names = None
+    if machine is not None and problem.tells_machines_apart:
+        names = problem.machine_labels(machine)
+    plan = checked(problem, earlier.start, serve, labels, names)
     by_batch = plan.machines()
     if machine is not None:
         by_batch[plan.batch] = machine[plan.served]

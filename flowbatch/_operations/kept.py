@@ -163,7 +163,7 @@ def cannot_stay(kept: Solution, now: int, is_stopped: Mask) -> Mask:
     ready, free = problem.release.copy(), dict[int, int]()
     if routes is not None:  # until the step before is known to stay
         ready[~routes.is_first & ~np.isin(routes.previous, kept.served)] = NEVER
-    members = np.split(kept.served[kept.batch.argsort(kind="stable")], kept.sizes.cumsum())
+    members = kept.members
     begins, ends = kept.starts - kept.setup_durations, kept.starts + kept.durations
     for batch, machine in enumerate(kept.machines().tolist()):
         start, jobs = kept.starts[batch], members[batch]

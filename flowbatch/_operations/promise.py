@@ -130,12 +130,13 @@ def in_a_hurry(remainder: Remainder, before: Earlier, is_asked: Mask) -> TickPro
     due = np.full(len(problem), NEVER) if problem.due is None else problem.due
     limit = np.where(is_asked, NEVER, np.maximum(due, ends[remainder.jobs]))
     latest = np.where(limit < NEVER, limit - problem.least_durations, NEVER)
-    is_last = True if problem.routes is None else problem.routes.is_last
     return replace(
         problem,
         latest=np.minimum(problem.latest, latest),
         deadline=None if problem.deadline is None else np.minimum(problem.deadline, limit),
-        shop=replace(problem.shop, due=np.where(is_asked & is_last, problem.release, NEVER)),
+        shop=replace(
+            problem.shop, due=np.where(is_asked & problem.ends_job, problem.release, NEVER)
+        ),
     )
 
 

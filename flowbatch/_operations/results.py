@@ -2,29 +2,23 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from flowbatch._model.cost_arguments import read_objective
 from flowbatch._model.objective import Costs
 from flowbatch._model.schedule import Goal, Schedule, solution_of
 from flowbatch._model.solution import Solution
 from flowbatch._model.view import with_objective
-from flowbatch._support.arrays import int_range
 from flowbatch._time.grid import exact_sum
 
 
 def schedule_of(solution: Solution, goal: Goal | None = None) -> Schedule:
     solution.check_prices()
-    problem, base, served = solution.problem, solution.problem.base, solution.served
+    base, served = solution.problem.base, solution.served
     batch_start = base.times(solution.starts.copy())  # which may be the very array
     waits = solution.waits
     total = exact_sum(waits)
-    dropped = int_range(0)
-    if len(served) < len(problem):
-        dropped = np.delete(int_range(len(problem)), served)
     return Schedule(
         served=served,
-        dropped=dropped,
+        dropped=solution.dropped,
         late=solution.late_jobs(),
         start=batch_start[solution.batch],
         wait=base.spans(waits),
@@ -37,7 +31,7 @@ def schedule_of(solution: Solution, goal: Goal | None = None) -> Schedule:
         total_flow_time=base.total(total + solution.service),
         mean_wait=base.mean(total * base.unit, len(served)),
         max_wait=base.total(int(waits.max(initial=0))),
-        active_time=base.total(exact_sum(solution.durations)),
+        active_time=base.total(solution.running),
         method=solution.method,
         backend=solution.backend,
         _solution=solution,

@@ -9,7 +9,7 @@ import numpy as np
 from flowbatch._model.cost_arguments import read_objective
 from flowbatch._model.objective import Costs
 from flowbatch._model.problem import Problem, tick_problem
-from flowbatch._model.schedule import Schedule, machine_labels, percent_up, solution_of
+from flowbatch._model.schedule import Schedule, percent_up, solution_of
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.view import with_objective
@@ -86,7 +86,7 @@ def columns_of(
     return (
         times_by_job(own, own.starts),
         batches,
-        machine_labels(schedule)[batches] if has_machines else None,
+        own.machine_labels()[batches] if has_machines else None,
     )
 
 

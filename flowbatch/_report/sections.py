@@ -12,7 +12,6 @@ from flowbatch._model.problem import public_problem
 from flowbatch._model.schedule import (
     Schedule,
     goal_of,
-    machine_labels,
     quality,
     result_words,
     solution_of,
@@ -130,13 +129,13 @@ def loading_list(schedule: Schedule, names: list[str]) -> list[Block]:
     solution = solution_of(schedule)
     base, machines, families = (
         solution.problem.base,
-        machine_labels(schedule),
+        solution.machine_labels(),
         schedule.batch_family,
     )
     rows = [["machine", "start", "end", *["family"] * (families is not None), "load", "jobs"]]
-    going = next_steps(schedule, names)
+    going = next_steps(solution, names)
     rows[0] += ["next"] * any(going)
-    for at, load, capacity, jobs, _, state in loads_of(schedule, names):
+    for at, load, capacity, jobs, _, state in loads_of(solution, names):
         if state == "done":
             continue
         start, end = (
@@ -152,7 +151,7 @@ def loading_list(schedule: Schedule, names: list[str]) -> list[Block]:
                 going[at],
             ][: len(rows[0])]
         )
-    dropped = ", ".join(dropped_names(schedule, names))
+    dropped = ", ".join(dropped_names(solution, names))
     return [TableBlock(rows, left=len(rows[0])), dropped and f"Dropped: {dropped}."]
 
 

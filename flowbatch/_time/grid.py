@@ -98,3 +98,8 @@ def exact_sum(values: Ints) -> int:
 def is_before(times: Column, moment: Fraction) -> Mask:
     times.require_exact()
     return ~times.missing & (times.values < math.ceil(moment / times.unit))
+
+
+def whole_steps(ticks: Ints, step: int) -> Ints:
+    """Times in steps of that many ticks, rounded down. NEVER stays as it is."""
+    return ticks if step == 1 else np.where(ticks < NEVER, ticks // step, NEVER)

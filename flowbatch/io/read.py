@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Literal
 
 from flowbatch.errors import ArgumentRef, InputError
@@ -15,6 +16,8 @@ from flowbatch.io.tables.jobs import ParsedLog
 from flowbatch.io.tables.parts import in_parts
 from flowbatch.io.tables.routes import RouteTable
 from flowbatch.io.tables.side_file import SideOptions
+
+LOG_SETTINGS = {field.name for field in fields(Settings)} - {"notify"}
 
 
 def read_log(
@@ -84,52 +87,18 @@ def read_log(
     each order's `route`. `parts` says into how many to split some jobs, as `Log.parts_needed` gives
     it.
     """
+    as_given = {name: value for name, value in locals().items() if name in LOG_SETTINGS}
     for name, value, choices in (
         ("date_order", date_order, ("dmy", "mdy", "ymd")),
         ("decimal", decimal, ("point", "comma")),
     ):
         if value not in (None, *choices):
             raise InputError(f"{name} is {value!r}; use one of {', '.join(map(repr, choices))}.")
-    settings = Settings(
-        notifier(notify),
-        release=release,
-        deadline=deadline,
-        no_deadline=no_deadline,
-        max_wait=max_wait,
-        start=start,
-        count=count,
-        weight=weight,
+    settings = replace(
+        Settings(notifier(notify), **as_given),
         weights=None if weights is None else {str(k): str(v) for k, v in weights.items()},
-        family=family,
-        size=size,
-        due=due,
-        due_time=due_time,
-        allowed=allowed,
-        min_duration=min_duration,
-        max_duration=max_duration,
-        job=job,
-        step=step,
-        min_lag=min_lag,
-        max_lag=max_lag,
-        start_at=start_at,
-        together=together,
-        parts=parts,
-        machine=machine,
         id=id or job,
-        by=by,
-        distinct=distinct,
         where=as_several(where),
-        unit=unit,
-        time_format=time_format,
-        zone=zone,
-        date_order=date_order,
-        overnight=overnight,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        header_row=header_row,
-        skip_bad_rows=skip_bad_rows,
-        resolution=resolution,
     )
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not paths:

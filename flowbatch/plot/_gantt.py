@@ -141,7 +141,7 @@ def label_bars(schedule: Schedule, names: list[str], ax: Axes) -> None:
         return
     middles = (left + right) / 2 / (high - low) * points[0] * (1 - LEGEND_SHARE)
     taken = dict[int, float]()  # by machine, how far its labels reach
-    for load in loads_of(schedule, names):
+    for load in loads_of(own, names):
         at, size = load.batch, float(np.clip(widths[load.batch], LEAST_POINTS, MOST_POINTS))
         most_lines = 1 + max(math.floor((widths[at] - size) / (size * LINE_HEIGHT)), 0)
         machine, half = int(schedule.batch_machine[at]), max(widths[at], size) / 2

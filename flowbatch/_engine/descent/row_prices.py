@@ -11,23 +11,22 @@ from flowbatch._engine.descent.windows import Descent
 from flowbatch._engine.interface import Runtime
 from flowbatch._engine.passes import Plan
 from flowbatch._model.jobs import Jobs
+from flowbatch._model.rules import CLOSED
 from flowbatch._support.kernel import NEVER, Ints
 
-DEADLINE_ROW = -1
 
+class RowPrice(NamedTuple):
+    """Twice the price of a start from `first` to `last`, which are in steps."""
 
-class RowPrices(NamedTuple):
-    """For each row, twice its price on a start from `first` to `last`."""
-
-    limits: Ints  # which limit the row belongs to, or DEADLINE_ROW
-    first: Ints
-    last: Ints
-    doubled_prices: Ints
+    rule: str  # the name of a limit, or "deadline"
+    first: int
+    last: int
+    doubled: int
 
 
 def row_prices_at(
     jobs: Jobs, starts: Ints, price: int, runtime: Runtime, *, as_rates: bool
-) -> RowPrices:
+) -> list[RowPrice]:
     """The starts must be optimal at this price, so any move that gains makes a job late."""
     descent = Descent(jobs, price, Plan(starts, 0, price), runtime)
     kernels = runtime.kernels
@@ -35,14 +34,14 @@ def row_prices_at(
     while True:
         cut = min_cut(window, build_network(window, 2 * price, EVERY_DEPTH, kernels), kernels)
         if (moved := starts_after(cut)) is None:
-            return prices_in(cut, window.limits.spans, as_rates=as_rates)
+            return prices_in(cut, window.limits.spans, jobs.limit_names, as_rates=as_rates)
         broken = broken_deadline_rows(jobs, moved, kernels)
         assert broken is not None
         window.deadline_rows = window.deadline_rows.joined(broken)
         runtime.workers.step()
 
 
-def prices_in(cut: Cut, spans: Ints, *, as_rates: bool) -> RowPrices:
+def prices_in(cut: Cut, spans: Ints, names: tuple[str, ...], *, as_rates: bool) -> list[RowPrice]:
     """A tie stands for the row at the end of its gap, so that prices fall only at candidates.
 
     `as_rates`, it stands for all the rows that end in its gap, which is then `first` to `last`.
@@ -53,7 +52,8 @@ def prices_in(cut: Cut, spans: Ints, *, as_rates: bool) -> RowPrices:
     following = np.append(network.candidates[1:], NEVER)[candidate]
     last = np.minimum(following, network.times[head + 1] + spans[limit]) - 1
     first = network.candidates[candidate] if as_rates else last + 1 - spans[limit]
-    of_limits = (limit, first, last)
-    of_deadlines = (np.full_like(tight.opens, DEADLINE_ROW), tight.opens, tight.closes)
-    rows = np.vstack([np.concatenate([of_limits, of_deadlines], axis=1), cut.flows])
-    return RowPrices(*rows[:, cut.flows > 0])
+    rules = [*(names[at] for at in limit), *["deadline"] * len(tight.opens)]
+    columns = np.append(first, tight.opens), np.append(last, tight.closes), cut.flows
+    rows = map(RowPrice, rules, *(column.tolist() for column in columns))
+    # A bound keeps to the usable times, so closed time needs no price.
+    return [row for row in rows if row.doubled > 0 and row.rule != CLOSED]

@@ -13,6 +13,7 @@ from flowbatch._model.view import jobs_of
 from flowbatch._support.arrays import int_range
 from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._support.records import FAMILY, JOB, SHARES, STREAM, Queues, Records
+from flowbatch._time.grid import whole_steps
 
 
 class BatchKind(NamedTuple):
@@ -48,23 +49,19 @@ class FamilyJobs(NamedTuple):
         last_start: int,
     ) -> "FamilyJobs":
         step, by_size = jobs_of(problem).step, family.duration_by_size
-
-        def in_steps(ticks: Ints) -> Ints:
-            return np.where(ticks < NEVER, ticks // step, NEVER)
-
         release, weight = problem.release[numbers] // step, weights[numbers]
-        latest = in_steps(np.minimum(problem.latest[numbers], last_start))
+        latest = whole_steps(np.minimum(problem.latest[numbers], last_start), step)
         if drop_cost is not None and (by_size is None or ascends(by_size[1:])):
             # Past that, dropping a job costs less than serving it, and delays no other.
             latest = np.minimum(latest, release + drop_cost // weight - family.duration // step)
-        no_deadline = np.full_like(release, NEVER)
+        deadline = np.full_like(release, NEVER)
+        if problem.deadline is not None:
+            deadline = whole_steps(problem.deadline[numbers], step)
         return cls(
             numbers=numbers,
             release=release,
             latest=latest,
-            deadline=no_deadline
-            if problem.deadline is None
-            else in_steps(problem.deadline[numbers]),
+            deadline=deadline,
             weight=weight,
             full=problem.grouping.first_left_out(family, numbers),
             duration=family.duration // step,

@@ -68,7 +68,6 @@ class PricedProblem:
                 first += len(jobs)
         self.top_price = max((s.jobs.top_price * s.scale for s in self.stretches), default=0)
         self.fewest_by_capacity = sum(s.jobs.fewest_by_capacity for s in self.stretches)
-        self.most_by_limits = sum(most_batches(s.jobs) for s in self.stretches)
         # With steady arrivals, the batches fall and the wait rises from this as sqrt(price).
         self.batches_at_price_one = sum(
             math.sqrt(jobs.total_weight * int(jobs.release[-1] - jobs.release[0] + 1) * scale / 2)
@@ -160,7 +159,7 @@ class PricedProblem:
         return [np.concatenate(piece) for piece in pieces]
 
 
-def most_batches(jobs: Jobs) -> int:
+def most_by_limits(jobs: Jobs) -> int:
     """About the most that the limits allow while jobs are waiting."""
     span = int(jobs.release[-1] - jobs.release[0])
     by_limits = span // gap + 1 if (gap := jobs.limits.even_gap) else len(jobs)

@@ -10,7 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from flowbatch._engine.passes import Accuracy, are_close
-from flowbatch._engine.pricing.corners import Corner, PricedProblem
+from flowbatch._engine.pricing.corners import Corner, PricedProblem, most_by_limits
 from flowbatch._engine.pricing.forecast import forecast
 from flowbatch._engine.pricing.steps import Miss, next_price, price_past
 from flowbatch._engine.pricing.tuning import TUNING
@@ -71,7 +71,7 @@ def for_budget(problem: PricedProblem, budget: int, many: Corner | None = None) 
     )
     if middle <= floor:
         guess = problem.top_price
-    elif budget >= problem.most_by_limits:
+    elif budget >= sum(most_by_limits(stretch.jobs) for stretch in problem.stretches):
         guess = 0
     else:
         guess = target.likely_price

@@ -41,8 +41,7 @@ def as_tardiness(problem: TickProblem) -> TickProblem:
     assert problem.shop is not None
     due = problem.due
     if problem.objective.minimize == "makespan":
-        is_last = True if problem.routes is None else problem.routes.is_last
-        due = np.where(is_last, np.zeros_like(problem.release), NEVER)
+        due = np.where(problem.ends_job, np.zeros_like(problem.release), NEVER)
     return replace(problem, weight=None, shop=replace(problem.shop, due=due), objective=TARDINESS)
 
 

@@ -185,11 +185,11 @@ def load_columns(log: ParsedLog, schedules: Sequence[Schedule]) -> list[OutputCo
     loads: list[Load] = []
     dropped: list[str] = []
     going: list[str] = []
-    for queue, schedule in zip(log.queues, schedules, strict=True):
+    for queue, solution in zip(log.queues, map(solution_of, schedules), strict=True):
         ids, before = job_ids(log, queue), len(loads)
-        loads += (one._replace(batch=before + one.batch) for one in loads_of(schedule, ids))
-        dropped += dropped_names(schedule, ids)
-        going += next_steps(schedule, ids)
+        loads += (one._replace(batch=before + one.batch) for one in loads_of(solution, ids))
+        dropped += dropped_names(solution, ids)
+        going += next_steps(solution, ids)
     loads.sort(key=lambda one: one.state == "done")
     known = {one.name: one for one in batch_columns(log, schedules, with_ends=True)}
     order = int_array(one.batch for one in loads)

@@ -27,6 +27,7 @@ from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._support.records import Records
 from flowbatch._support.shop import SHOP_JOB
 from flowbatch._support.shop_records import SHOP_MACHINE, WHOLE, Neighbours, ShopData
+from flowbatch._time.grid import whole_steps
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 from flowbatch._time.timebase import Timebase
@@ -166,7 +167,7 @@ def note_earlier(
 ) -> None:
     """A job that it does not have is not charged for a move."""
     was = earlier.ticks(base)
-    jobs["was_start"] = np.where(was < NEVER, was // step, NEVER)
+    jobs["was_start"] = whole_steps(was, step)
     if earlier.machine is not None:
         jobs["was_machine"] = np.where(earlier.machine < machines, earlier.machine, -1)
     most = min(MOST_ROOM.one, MOST_ROOM.total // len(jobs))
@@ -201,7 +202,7 @@ def job_records(
     def in_steps(ticks: Ints | None) -> Ints:
         if ticks is None:
             return np.full_like(problem.release, NEVER)
-        return np.where(ticks < NEVER, np.maximum(ticks, -NEVER // 4) // step, NEVER)
+        return whole_steps(np.maximum(ticks, -NEVER // 4), step)
 
     weight = np.ones_like(problem.release) if problem.weight is None else problem.weight.values
     jobs["release"], jobs["latest"] = problem.release // step, in_steps(problem.latest)
