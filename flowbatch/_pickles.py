@@ -11,7 +11,7 @@ from typing import Any
 
 from flowbatch._engine.trade_off import Point
 from flowbatch._model import families, money, objective, routes, rules, shop
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.problem import Problem, public_problem
 from flowbatch._model.schedule import Goal, Schedule
 from flowbatch._model.solution import Solution
@@ -37,7 +37,7 @@ CLASSES: dict[str, type] = {
     "Column": column.Column,
     "Comparison": Comparison,
     "Costs": objective.Costs,
-    "Earlier": Earlier,
+    "Earlier": EarlierPlan,
     "Families": families.Families,
     "Family": families.Family,
     "Frontier": Frontier,
@@ -63,7 +63,7 @@ CLASSES: dict[str, type] = {
     "Setup": shop.Setup,
     "Setups": shop.Setups,
     "Shifts": rules.Shifts,
-    "Shop": shop.Shop,
+    "Shop": shop.TickShop,
     "Solution": Solution,
     "Tariff": tariff.Tariff,
     "TickFamily": families.TickFamily,

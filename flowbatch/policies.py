@@ -19,7 +19,7 @@ from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.conflict import no_schedule
 from flowbatch._engine.refusals import check_one_duration, check_one_family, check_plain_batches
 from flowbatch._engine.replay.play import Replay, Timeout, at_intervals
-from flowbatch._engine.replay.search import PolicyTarget, Search
+from flowbatch._engine.replay.search import DelaySearch, PolicyTarget
 from flowbatch._engine.seating import seat
 from flowbatch._engine.shop.policy import replay_of
 from flowbatch._engine.workers import WorkerPool
@@ -92,7 +92,7 @@ def best_timeout(
     ticks, target = tick_problem(problem), PolicyTarget(whole_number(max_batches, "max_batches", 0))
     replay, workers = replay_of(ticks, choose_backend(None)), WorkerPool(None, progress)
     # Delays finer than the engine's step gain nothing.
-    search = Search(replay, target, jobs_of(ticks).step, [], workers)
+    search = DelaySearch(replay, target, jobs_of(ticks).step, [], workers)
     found = timeout_meeting(search, [Timeout(0, replay.capacity, "arrival")])
     return timeout_schedule(replay, found)
 

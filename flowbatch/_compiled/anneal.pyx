@@ -21,7 +21,7 @@ from .shop_arrays cimport read_plan, write_plan
 from .shop_batch cimport Batch, add_job, clear, has_room, sum_up, take_out
 from .shop_edits cimport LONGEST_RUN, Edit, all_fit, enqueue_placed, put_in_order, relink, splice
 from .shop_plan cimport (
-    Line, Plan, Saved, begin_move, clock_after, costs_at_most, keep_move, place_at, place_of,
+    Line, TimedPlan, Saved, begin_move, clock_after, costs_at_most, keep_move, place_at, place_of,
     ready_time, undo_move,
 )
 
@@ -44,7 +44,7 @@ cdef enum:
 
 @cython.final
 cdef class Annealer:
-    cdef Plan plan
+    cdef TimedPlan plan
     cdef Shop* shop
     cdef uint64_t state
     cdef Batch* batches
@@ -167,7 +167,7 @@ cdef class Annealer:
         for _ in range(TRIES):
             b = self.relative(j, a)
             if b != NULL and may_use(job.machines, b.now.machine):
-                if max(b.length, job.least) <= min(b.longest, job.most):
+                if max(b.length, job.min_duration) <= min(b.longest, job.max_duration):
                     break
             self.plan.work += 1
         return b
@@ -182,7 +182,7 @@ cdef class Annealer:
             rest = self.plan.batch_of[last].now.start - self.plan.batch_of[j].now.start
         loss = cost_with_penalty(self.shop, &jobs[last], later + rest)
         loss -= cost_with_penalty(self.shop, &jobs[last], soon + rest)
-        return loss * WHOLE // jobs[j].bulk
+        return loss * WHOLE // jobs[j].size_share
 
     cdef int share_seats(
         self, Batch* a, Batch* b, Batch* first, Batch* second, int64_t soon, int64_t later
@@ -211,7 +211,8 @@ cdef class Annealer:
         cdef Batch* b = self.relative_for(j, a)
         if b == NULL:
             return False
-        cdef bint sizes_differ = self.shop.jobs[j].bulk != self.shop.jobs[b.jobs[0]].bulk
+        cdef const Job* jobs = self.shop.jobs
+        cdef bint sizes_differ = jobs[j].size_share != jobs[b.jobs[0]].size_share
         if sizes_differ and self.shop.most_steps == 1 and self.draw(2):
             return self.push_in(j, a, b)
         cdef bint swaps = not has_room(self.shop, b, j) or self.draw(4) == 0
@@ -371,7 +372,7 @@ cdef class Annealer:
         x = self.new_batch(job.family, m, max(t, line.at[at - 1].now.end) if at else t)
         add_job(self.shop, x, j)
         self.edit(m, at, 0, x)
-        return x.now.start + length_on(self.shop, m, job.family, job.least)
+        return x.now.start + length_on(self.shop, m, job.family, job.min_duration)
 
     cdef int reseat(self, int64_t j, Batch* a) except -1 nogil:
         """Share a batch's jobs afresh with a relative, mostly after giving it another place."""
@@ -534,7 +535,7 @@ cdef class Annealer:
             y = self.batch_for_dropped(j, max(job.release, end + job.min_lag))
             add_job(self.shop, y, j)
             self.drop_costs -= job.drop_cost
-            j, end = job.following, y.now.start + job.least
+            j, end = job.following, y.now.start + job.min_duration
         return True
 
     cdef Batch* batch_for_dropped(self, int64_t j, int64_t ready) except NULL nogil:
@@ -570,7 +571,7 @@ cdef class Annealer:
             return self.take_back(j)
         if self.shop.jobs[j].drop_cost < NEVER and self.draw(8) == 0:
             return self.drop(j)
-        if self.shop.is_timeless and self.shop.setup_cost == NULL:  # nor does their order count
+        if self.shop.ignores_time and self.shop.setup_cost == NULL:  # nor does their order count
             return self.move_job(j, a) if kind < PACK_JOB else self.spread(a)
         if self.shop.has_move_costs and self.draw(6) == 0:
             return self.put_back(j, a)
@@ -617,7 +618,7 @@ cdef class Annealer:
         return 0
 
     cdef int try_move(self, int64_t temperature, const int64_t* quantiles) except -1 nogil:
-        cdef Plan* p = &self.plan
+        cdef TimedPlan* p = &self.plan
         cdef int64_t most, i
         p.work += MOVE_WORK
         if not self.propose() or not put_in_order(self.edits, self.num_edits):

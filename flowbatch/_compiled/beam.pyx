@@ -197,9 +197,9 @@ cdef class Beam:
         cdef const Job* job
         while j >= 0 and s.jobs[j].release <= t:
             job = &s.jobs[j]
-            if job.least <= batch.length <= job.most:
+            if job.min_duration <= batch.length <= job.max_duration:
                 loss = max(self.owed(j, t), cost_with_penalty(s, job, t + batch.length))
-                loss = (loss - self.cost_in(j, batch)) * WHOLE // job.bulk
+                loss = (loss - self.cost_in(j, batch)) * WHOLE // job.size_share
                 add_claim(s, self.claims, count, Claim(loss, j))
                 count += 1
             poll(&self.polled, 2 + count // 8)
@@ -226,8 +226,8 @@ cdef class Beam:
         """Of the listed jobs that have come by t. NEVER if none takes longer."""
         cdef int64_t j = self.by_family[0, f], length = NEVER
         while j >= 0 and self.shop.jobs[j].release <= t:
-            if shorter < self.shop.jobs[j].least < length:
-                length = self.shop.jobs[j].least
+            if shorter < self.shop.jobs[j].min_duration < length:
+                length = self.shop.jobs[j].min_duration
             j = self.by_family[1, j]
         return length
 
@@ -236,7 +236,7 @@ cdef class Beam:
         cdef bint needs_length = False, has_come_since = False
         cdef int64_t i
         for i in range(self.num_picked):
-            needs_length |= self.shop.jobs[self.picked[i]].least == batch.length
+            needs_length |= self.shop.jobs[self.picked[i]].min_duration == batch.length
             has_come_since |= self.shop.jobs[self.picked[i]].release > before
         return needs_length and has_come_since
 
@@ -417,10 +417,10 @@ def beam(data, state, int64_t cell, int64_t width, int64_t most_skips, int64_t m
     b.prices, b.seats, b.earnings = state.prices, state.seats, state.earnings[0]
     cdef int64_t n = b.shop.n, M = b.shop.M, room = 0, i, m, at
     b.unseen = np.append(state.prices[n - 1::-1].cumsum()[::-1], 0)
-    b.span = max(data.jobs["least"].min(), data.usual_duration // BUCKETS_IN_BATCH)
+    b.span = max(data.jobs["min_duration"].min(), data.usual_duration // BUCKETS_IN_BATCH)
     before_periods = data.jobs["release"].searchsorted(np.append(data.quota_edges, NEVER))
     b.period_jobs = before_periods.astype(np.int64)
-    b.reach = data.jobs["least"].max()
+    b.reach = data.jobs["min_duration"].max()
     b.picked, b.last_try = np.empty(n, np.int64), np.empty(b.shop.F, np.int64)
     b.by_family = np.empty((2, max(n, b.shop.F)), np.int64)
     b.keys = np.empty(width + 1, np.uint64)

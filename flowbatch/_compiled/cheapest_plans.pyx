@@ -6,17 +6,19 @@ from libc.stdint cimport int64_t
 
 from .common cimport NEVER, poll
 from .plans cimport (
-    UNSERVED, Job, Plan, Plans, Stream, Table, arrived, drop_cost, first_group, plans_of,
+    UNSERVED, Job, StreamPlan, Plans, Stream, Table, arrived, drop_cost, first_group, plans_of,
 )
 
 
-cdef int plan_stream(Plans* p, const Stream* stream, Plan* plans, int64_t* steps) except -1 nogil:
+cdef int plan_stream(
+    Plans* p, const Stream* stream, StreamPlan* plans, int64_t* steps
+) except -1 nogil:
     """With one duration, a plan's first group need hold no job that comes after the plan from the
     next job starts. Or else the two could swap their first groups, and this job leave sooner.
     """
     cdef const Job* jobs = p.jobs
     cdef int64_t j, last, before
-    plans[stream.end] = Plan(0, NEVER - 1, stream.end)
+    plans[stream.end] = StreamPlan(0, NEVER - 1, stream.end)
     for j in range(stream.end - 1, stream.first - 1, -1):
         last, before = jobs[j].full, p.work
         if not (stream.by_size or p.may_drop) and plans[j + 1].end < last:
@@ -25,7 +27,7 @@ cdef int plan_stream(Plans* p, const Stream* stream, Plan* plans, int64_t* steps
             p, stream, j, jobs[j].weight_before, jobs[j].release, j + 1, last, NULL
         )
         if p.may_drop and drop_cost(jobs, j) + plans[j + 1].cost < plans[j].cost:
-            plans[j] = Plan(drop_cost(jobs, j) + plans[j + 1].cost, jobs[j].release, j)
+            plans[j] = StreamPlan(drop_cost(jobs, j) + plans[j + 1].cost, jobs[j].release, j)
         poll(steps, 1 + p.work - before)
     return 0
 
@@ -36,7 +38,7 @@ def cheapest_plans(queues, prices, const Stream[::1] streams):
     """
     near = prices.tables["first"].copy()
     cdef Plans p = plans_of(queues, prices, near)
-    cdef Plan[::1] plans = prices.plans
+    cdef StreamPlan[::1] plans = prices.plans
     cdef int64_t at, j, size, sent = 0, steps = 0
     cdef const Stream* stream
     cdef const Table* table

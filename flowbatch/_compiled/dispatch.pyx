@@ -123,7 +123,7 @@ cdef class Dispatcher:
         cdef const Job* job = &s.jobs[self.oldest(f)]
         for m in range(s.M):
             if can_take(s, m, job):
-                slot = first_slot(s, m, max(self.clocks[m].free, due), 0, job.least)
+                slot = first_slot(s, m, max(self.clocks[m].free, due), 0, job.min_duration)
                 first = first if slot.overrun else min(first, slot.start)
         self.steps += s.M // 4
         return due if first == NEVER else first
@@ -155,7 +155,7 @@ cdef class Dispatcher:
         cdef const Job* job = &s.jobs[j]
         cdef int64_t t = max(max(self.clocks[m].free, self.now), self.ready[j])
         cdef int64_t setup = setup_time(s, self.clocks[m].family, job.family), period
-        cdef int64_t length = max(job.least, duration_of(s, job.family, 1))
+        cdef int64_t length = max(job.min_duration, duration_of(s, job.family, 1))
         length = length_on(s, m, job.family, length)
         cdef Slot slot = first_slot(s, m, t + setup, setup, length)
         self.steps += slot.tries
@@ -179,13 +179,13 @@ cdef class Dispatcher:
         self.admit(t)
         while j >= 0:
             job = &s.jobs[j]
-            longer = max(least, job.least, duration_of(s, f, count + 1))
+            longer = max(least, job.min_duration, duration_of(s, f, count + 1))
             slot = Slot(t, 0, 1)
             if length < longer < NEVER:
                 slot = first_slot(s, m, t, setup, longer)
             self.steps += slot.tries
             if count and not (
-                job.size <= room and can_take(s, m, job) and longer <= min(most, job.most)
+                job.size <= room and can_take(s, m, job) and longer <= min(most, job.max_duration)
                 and slot.start == t and not slot.overrun and self.ready[j] <= t
             ):
                 self.passed[passed], passed = j, passed + 1
@@ -193,7 +193,7 @@ cdef class Dispatcher:
                 self.plan[START, j], self.plan[MACHINE, j], self.plan[PLACE, j] = t, m, self.sent
                 self.leave_queue(j, f)
                 self.taken[count], count, room, length = j, count + 1, room - job.size, longer
-                least, most = max(least, job.least), min(most, job.most)
+                least, most = max(least, job.min_duration), min(most, job.max_duration)
             j = pop(&self.waiting[f]) if self.waiting[f].size and passed < self.most_passed else -1
         for i in range(passed):
             push(&self.waiting[f], self.passed[i])

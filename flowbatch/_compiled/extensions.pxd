@@ -14,7 +14,7 @@ from .label cimport (
     table_for, unused_value, weight_before,
 )
 from .limits cimport first_allowed
-from .plans cimport UNSERVED, Job, Plan, Stream, Table, arrived, kink_at, last_by, price_at
+from .plans cimport UNSERVED, Job, StreamPlan, Stream, Table, arrived, kink_at, last_by, price_at
 
 cdef enum:
     CHOICE_STEPS = 400  # spent at most on the choices of jobs for one batch
@@ -66,7 +66,7 @@ cdef inline void survey(Model* m, Extender* e, int64_t f) noexcept nogil:
     cdef const Family* family = &m.families[f]
     cdef const Job* jobs = m.priced.jobs
     cdef const Stream* stream = NULL
-    cdef Plan* plan = NULL
+    cdef StreamPlan* plan = NULL
     cdef Backlog backlog = Backlog(f, 0, 0)
     cdef int64_t at, t, cost, weight, j = 0
     for at in range(family.end_stream - 1, family.first_stream - 1, -1):

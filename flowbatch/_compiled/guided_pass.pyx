@@ -6,7 +6,7 @@ Each bucket keeps the `width` labels of least rank. Whatever is left untried cou
 
 import numpy as np
 
-from flowbatch._support.records import Found
+from flowbatch._support.records import BeamResult
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
@@ -177,7 +177,7 @@ cdef inline int64_t* room_in(int64_t[::1] array) except NULL:
 
 
 def guided_pass(queues, holds, prices, goal, int64_t width, int64_t best_cost, int64_t max_words):
-    """Look for a schedule that costs less than `best_cost`, and return what was `Found`."""
+    """Look for a schedule that costs less than `best_cost`, and return what was `BeamResult`."""
     cdef Search search = Search()
     cdef const Family[::1] families = queues.families
     cdef const Stream[::1] streams = queues.streams
@@ -229,6 +229,6 @@ def guided_pass(queues, holds, prices, goal, int64_t width, int64_t best_cost, i
         search.run(width, max_words)
     outcome = e.least_cut, search.m.priced.work, search.furthest
     if search.best_cost == best_cost:
-        return Found(NEVER, *outcome, taken[:0], taken[:0])
+        return BeamResult(NEVER, *outcome, taken[:0], taken[:0])
     search.label = <Label*> room_in(empty)
-    return Found(search.best_cost, *outcome, *search.best_schedule(len(queues.jobs)))
+    return BeamResult(search.best_cost, *outcome, *search.best_schedule(len(queues.jobs)))

@@ -25,8 +25,8 @@ cdef enum:
 
 ctypedef struct Mode:
     int64_t family
-    int64_t least
-    int64_t most
+    int64_t min_duration
+    int64_t max_duration
     int64_t room
     int64_t span
     int64_t group
@@ -110,7 +110,7 @@ cdef class Relaxation:
             job = &self.shop.jobs[self.released]
             if job.release >= t + self.block * self.width:
                 break
-            gain = self.gain_of(self.released, t, job.least)
+            gain = self.gain_of(self.released, t, job.min_duration)
             if gain and can_take(&self.shop, machine, job):
                 self.wait(job.family, Waiting(rate_of(gain, job.size), self.released))
             self.released += 1
@@ -121,7 +121,7 @@ cdef class Relaxation:
         cdef int64_t left = self.count[f] - self.looked_at[f], num_seen = 0, at, j, gain
         for at in range(left, self.count[f]):
             j = self.waiting[self.first[f] + at].job
-            if gain := self.gain_of(j, t, self.shop.jobs[j].least):
+            if gain := self.gain_of(j, t, self.shop.jobs[j].min_duration):
                 self.seen[num_seen] = Waiting(rate_of(gain, self.shop.jobs[j].size), j)
                 num_seen += 1
         self.work += self.looked_at[f]
@@ -144,12 +144,12 @@ cdef class Relaxation:
         while left and waiting[left - 1].rate > least_rate:
             left, j = left - 1, waiting[left - 1].job
             job = &self.shop.jobs[j]
-            if job.least > mode.most or job.most < mode.least:
+            if job.min_duration > mode.max_duration or job.max_duration < mode.min_duration:
                 continue
-            gain = self.gain_of(j, t, mode.least)
+            gain = self.gain_of(j, t, mode.min_duration)
             if not gain or (rate := rate_of(gain, job.size)) <= least_rate:
                 continue
-            self.has_longest |= job.least >= mode.least
+            self.has_longest |= job.min_duration >= mode.min_duration
             at, num_offers, load = num_offers, num_offers + 1, load + job.size
             while at and offers[at - 1].rate < rate:
                 offers[at], at = offers[at - 1], at - 1
@@ -334,8 +334,8 @@ cdef class Relaxation:
         return min(self.uses[j] // max(allowed, 1), MOST_USES * WHOLE) - WHOLE * (allowed > 0)
 
 
-def job_prices(data, cells, state, const int64_t[::1] paces, const int64_t[::1] strides):
-    """Take a step of each stride, in which each price moves by its share in `paces`. With none,
+def job_prices(data, cells, state, const int64_t[::1] step_scales, const int64_t[::1] step_sizes):
+    """Take a step of each size, in which each price moves by its own `step_scales`. With none,
     work out the bound of the prices in `state`. Return that or 0, and the work done.
     """
     cdef Relaxation r = Relaxation()
@@ -345,7 +345,7 @@ def job_prices(data, cells, state, const int64_t[::1] paces, const int64_t[::1] 
     r.limits, r.ceilings, r.whole_jobs = cells.limits, cells.ceilings, cells.whole_jobs
     r.prices, r.earnings = state.prices, state.earnings
     cdef int64_t n = r.shop.n, size = len(state.prices), averaged = 0, bound = 0, step, j
-    r.is_exact, r.block = not len(strides), cells.block
+    r.is_exact, r.block = not len(step_sizes), cells.block
     r.all_changes, r.groups = <const Change*> address(cells.changes), cells.changes.shape[1]
     r.load_edges = np.zeros((r.cells - 1) // r.block + 2, np.int64)
     most_modes = (cells.kinds["end_mode"] - cells.kinds["first_mode"]).max()
@@ -358,9 +358,9 @@ def job_prices(data, cells, state, const int64_t[::1] paces, const int64_t[::1] 
     cdef int64_t[::1] seats = state.seats, ways, sums, served
     r.uses, r.margins, ways, sums, served = np.zeros((5, size), np.int64)
     with nogil:
-        for step in range(strides.shape[0]):
+        for step in range(step_sizes.shape[0]):
             r.bound()
-            if AVERAGED * (strides.shape[0] - step - 1) < strides.shape[0]:
+            if AVERAGED * (step_sizes.shape[0] - step - 1) < step_sizes.shape[0]:
                 averaged += 1
                 for j in range(size):
                     sums[j] += r.prices[j]
@@ -369,7 +369,7 @@ def job_prices(data, cells, state, const int64_t[::1] paces, const int64_t[::1] 
                         served[j] += 1
             for j in range(size):  # with momentum
                 ways[j] = (3 * ways[j] + r.shortfall(j)) >> 2
-                r.prices[j] += (((strides[step] * paces[j]) >> 10) * ways[j]) >> 10
+                r.prices[j] += (((step_sizes[step] * step_scales[j]) >> 10) * ways[j]) >> 10
         for j in range(size if averaged else 0):
             r.prices[j] = sums[j] // averaged
         if r.is_exact:

@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from .common cimport NEVER
 from .limits cimport Limits, first_allowed, hold
-from .plans cimport UNSERVED, Job, Plan, Plans, Stream, Table, arrived, last_by, remaining
+from .plans cimport UNSERVED, Job, StreamPlan, Plans, Stream, Table, arrived, last_by, remaining
 
 ctypedef struct Family:
     int64_t first_class
@@ -74,9 +74,9 @@ cdef inline int64_t* ends(Model* m, Label* label) noexcept nogil:
     return served(label) + m.num_classes
 
 
-cdef inline Plan* plans(Model* m, Label* label) noexcept nogil:
+cdef inline StreamPlan* plans(Model* m, Label* label) noexcept nogil:
     # Each stream's remaining plan. Here its `end` is the first job that was still to come.
-    return <Plan*> (ends(m, label) + m.num_holds)
+    return <StreamPlan*> (ends(m, label) + m.num_holds)
 
 
 cdef inline const Job* head(Model* m, Label* label, int64_t c) noexcept nogil:
@@ -209,7 +209,7 @@ cdef inline bint move_on(Model* m, Label* label, int64_t t) noexcept nogil:
 cdef inline int64_t estimate_of(Model* m, Label* label) noexcept nogil:
     # A plan that starts no sooner than `now` need not be made again.
     cdef const Stream* stream
-    cdef Plan* plan
+    cdef StreamPlan* plan
     cdef int64_t at, j, come, estimate = label.cost - unused_value(m, label, label.now)
     for at in range(m.num_streams):
         stream, plan = &m.streams[at], &plans(m, label)[at]

@@ -18,7 +18,7 @@ ctypedef struct Job:
     int64_t drops_before
     int64_t full
 
-ctypedef struct Plan:
+ctypedef struct StreamPlan:
     int64_t cost
     int64_t start
     int64_t end
@@ -49,7 +49,7 @@ ctypedef struct Kink:
 
 ctypedef struct Plans:
     const Job* jobs
-    const Plan* plans
+    const StreamPlan* plans
     const Table* tables
     const Kink* kinks
     const int64_t* table_of
@@ -94,12 +94,12 @@ cdef inline int64_t price_at(const Kink* kink, int64_t t) noexcept nogil:
     return kink.price + kink.slope * (t - kink.time)
 
 
-cdef inline Plan cheapest_start(
+cdef inline StreamPlan cheapest_start(
     Plans* p, int64_t at, int64_t t, int64_t latest, int64_t weight
 ) noexcept nogil:
     # The least weight x start + price, for a start from t, which follows kink `at`, to `latest`.
     cdef const Kink* kinks = p.kinks
-    cdef Plan best = Plan(weight * t + price_at(&kinks[at], t), t, 0)
+    cdef StreamPlan best = StreamPlan(weight * t + price_at(&kinks[at], t), t, 0)
     cdef int64_t k = at + 1, cost
     if kinks[k].time == NEVER:
         return best
@@ -109,23 +109,23 @@ cdef inline Plan cheapest_start(
     if cost >= best.cost:
         return best
     if kinks[k].time <= latest:
-        return Plan(cost, kinks[k].time, 0)
+        return StreamPlan(cost, kinks[k].time, 0)
     # The cheapest kink is too late. None that an edge of a hull passes over beats both its ends.
     k = at + 1
     while kinks[k].time <= latest:
         at, cost, p.work = k, weight * kinks[k].time + kinks[k].price, p.work + 1
         if cost < best.cost:
-            best = Plan(cost, kinks[k].time, 0)
+            best = StreamPlan(cost, kinks[k].time, 0)
         if weight >= kinks[k].threshold:
             return best
         k = kinks[k].next if kinks[kinks[k].next].time <= latest else k + 1
     cost = weight * latest + price_at(&kinks[at], latest)
     if t < latest and cost < best.cost:
-        best = Plan(cost, latest, 0)
+        best = StreamPlan(cost, latest, 0)
     return best
 
 
-cdef inline Plan first_group(
+cdef inline StreamPlan first_group(
     Plans* p, const Stream* stream, int64_t j, int64_t weight_before, int64_t t, int64_t come,
     int64_t last, const int64_t* waiting_costs,
 ) noexcept nogil:
@@ -135,7 +135,7 @@ cdef inline Plan first_group(
     # With one duration a group takes all that it can. It then costs at least the wait of those
     # jobs, plus the cheapest plan for the rest, since leaving jobs out of a plan adds nothing.
     cdef const Job* jobs = p.jobs
-    cdef Plan best = Plan(UNSERVED, t, last), own
+    cdef StreamPlan best = StreamPlan(UNSERVED, t, last), own
     cdef int64_t k, s, at, weight, rest, table = p.table_of[stream.tables]
     cdef int64_t waiting = jobs[come].weight_before - weight_before
     for k in range(j + 1 if stream.by_size else min(come, last), last + 1):
@@ -157,7 +157,7 @@ cdef inline Plan first_group(
                 at = kink_at(p, table, s)
             own = cheapest_start(p, at, s, jobs[j].latest, weight)
             if own.cost + rest < best.cost:
-                best = Plan(own.cost + rest, own.start, k)
+                best = StreamPlan(own.cost + rest, own.start, k)
     return best
 
 
@@ -165,7 +165,7 @@ cdef inline int64_t drop_cost(const Job* jobs, int64_t j) noexcept nogil:
     return jobs[j + 1].drops_before - jobs[j].drops_before
 
 
-cdef inline Plan with_choices(
+cdef inline StreamPlan with_choices(
     Plans* p, const Stream* stream, int64_t j, int64_t t, int64_t come, int64_t* costs
 ) noexcept nogil:
     # `remaining` for durations by size or dropping, where every job has the same weight.
@@ -181,7 +181,7 @@ cdef inline Plan with_choices(
             rest = costs[i + 1] if i + 1 < come else p.plans[come].cost
             costs[i] = min(costs[i], rest + drop_cost(jobs, i))
     if front == j:
-        return Plan(costs[j], t, 0)
+        return StreamPlan(costs[j], t, 0)
     for i in range(1 if stream.by_size else stream.most, stream.most + 1):
         table = p.table_of[stream.tables + i * stream.by_size]
         weight = jobs[j + i].weight_before - jobs[j].weight_before
@@ -194,10 +194,10 @@ cdef inline Plan with_choices(
             best = min(best, total + costs[i])
         total = min(total + (min(seat, drop_cost(jobs, i)) if p.may_drop else seat), UNSERVED)
     p.work += front - first
-    return Plan(best, t, 0)
+    return StreamPlan(best, t, 0)
 
 
-cdef inline Plan remaining(
+cdef inline StreamPlan remaining(
     Plans* p, const Stream* stream, int64_t j, int64_t weight_before, int64_t t, int64_t come,
     int64_t* scratch,
 ) noexcept nogil:
@@ -205,13 +205,13 @@ cdef inline Plan remaining(
     # passes its `start`. `scratch` has room for every job.
     cdef const Job* jobs = p.jobs
     cdef int64_t groups, at, total = 0, start = NEVER
-    cdef Plan own
+    cdef StreamPlan own
     if come == j:
         return p.plans[j]
     if stream.by_size or p.may_drop:
         return with_choices(p, stream, j, t, come, scratch)
     if jobs[j].latest < t:
-        return Plan(UNSERVED, t, 0)
+        return StreamPlan(UNSERVED, t, 0)
     at = kink_at(p, p.table_of[stream.tables], t)
     while jobs[j].full < come:
         groups = (come - j - 1) // stream.most if stream.is_even else 1
@@ -220,17 +220,17 @@ cdef inline Plan remaining(
             jobs[jobs[j].full].weight_before - weight_before,
         )
         if own.cost >= UNSERVED:
-            return Plan(UNSERVED, t, 0)
+            return StreamPlan(UNSERVED, t, 0)
         total, start, p.work = total + groups * own.cost, min(start, own.start), p.work + 1
         j = j + groups * stream.most if stream.is_even else jobs[j].full
         weight_before = jobs[j].weight_before
     own = first_group(p, stream, j, weight_before, t, come, jobs[j].full, NULL)
-    return Plan(min(total + own.cost, UNSERVED), min(start, own.start), 0)
+    return StreamPlan(min(total + own.cost, UNSERVED), min(start, own.start), 0)
 
 
 cdef inline Plans plans_of(queues, prices, int64_t[::1] near) except *:
     cdef const Job[::1] jobs = queues.jobs
-    cdef const Plan[::1] plans = prices.plans
+    cdef const StreamPlan[::1] plans = prices.plans
     cdef const Table[::1] tables = prices.tables
     cdef const Kink[::1] kinks = prices.kinks
     return Plans(

@@ -24,10 +24,10 @@ ctypedef struct Job:
     int64_t late_fee
     int64_t drop_cost
     int64_t size
-    int64_t bulk
+    int64_t size_share
     int64_t family
-    int64_t least
-    int64_t most
+    int64_t min_duration
+    int64_t max_duration
     int64_t machines
     int64_t previous
     int64_t following
@@ -62,7 +62,7 @@ ctypedef struct Shop:
     const int64_t* quota_edges
     int64_t n, M, F, num_hours, num_sizes, num_prices, num_periods, energy_parts
     int64_t is_metered, counts_flow_time, running, horizon, usual_duration, budget, penalty
-    int64_t most_steps, most_holds, has_move_costs, is_timeless
+    int64_t most_steps, most_holds, has_move_costs, ignores_time
 
 ctypedef struct Clock:  # a machine after some of its batches
     int64_t free
@@ -95,14 +95,14 @@ cdef inline Shop shop_of(data) except *:
     s.running, s.horizon, s.usual_duration = data.running, data.horizon, data.usual_duration
     s.budget, s.penalty = data.budget, data.penalty
     s.most_steps, s.most_holds = data.most_steps, data.most_holds
-    s.has_move_costs, s.is_timeless = data.has_move_costs, data.is_timeless
+    s.has_move_costs, s.ignores_time = data.has_move_costs, data.ignores_time
     return s
 
 
 cdef inline int64_t first_from(
     const int64_t* values, int64_t stride, int64_t low, int64_t high, int64_t least
 ) noexcept nogil:
-    # The first of rows low..high whose value is at least so much, or else `high`.
+    # The first of rows low..high whose value is `least` or more, or else `high`.
     cdef int64_t middle
     while low < high:
         middle = (low + high) >> 1
@@ -123,7 +123,7 @@ cdef inline int64_t length_on(
 cdef inline bint can_take(const Shop* s, int64_t m, const Job* job) noexcept nogil:
     return (
         job.size <= s.capacity[m * s.F + job.family]
-        and length_on(s, m, job.family, job.least) <= job.most
+        and length_on(s, m, job.family, job.min_duration) <= job.max_duration
         and may_use(job.machines, m)
     )
 
@@ -217,7 +217,8 @@ cdef inline int64_t job_cost(
 
 cdef inline int64_t cost_with_penalty(const Shop* s, const Job* job, int64_t t) noexcept nogil:
     # In its quickest batch.
-    return job_cost(s, job, t, job.least) + penalty_for(s, overrun_of(job, t, job.least))
+    cdef int64_t length = job.min_duration
+    return job_cost(s, job, t, length) + penalty_for(s, overrun_of(job, t, length))
 
 
 cdef inline void add_claim(const Shop* s, Claim* claims, int64_t count, Claim new) noexcept nogil:

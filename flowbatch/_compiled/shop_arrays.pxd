@@ -7,12 +7,12 @@ from .shop cimport MACHINE, PLACE, START, Clock, Shop, is_as_before, length_on
 from .shop_batch cimport Batch, add_job, clear, run, sum_up
 from .shop_edits cimport join
 from .shop_plan cimport (
-    Line, Plan, add_faults, begin_move, clock_after, costs_at_most, count_batches, enqueue,
+    Line, TimedPlan, add_faults, begin_move, clock_after, costs_at_most, count_batches, enqueue,
     keep_move, key_of, steps_ready,
 )
 
 
-cdef inline void write_plan(const Plan* p, int64_t[:, ::1] plan) noexcept nogil:
+cdef inline void write_plan(const TimedPlan* p, int64_t[:, ::1] plan) noexcept nogil:
     cdef int64_t m, at, i, j
     cdef Batch* b
     plan[MACHINE, :] = -1
@@ -24,17 +24,17 @@ cdef inline void write_plan(const Plan* p, int64_t[:, ::1] plan) noexcept nogil:
                 plan[START, j], plan[MACHINE, j], plan[PLACE, j] = b.now.start, m, at
 
 
-cdef inline int append(Plan* p, Batch* b) except -1 nogil:
+cdef inline int append(TimedPlan* p, Batch* b) except -1 nogil:
     cdef Line* line = &p.lines[b.now.machine]
     join(p, line.at[line.size - 1] if line.size else NULL, b)
     line.at = <Batch**> grown(line.at, &line.room, line.size + 1, sizeof(Batch*))
     line.at[line.size], line.size = b, line.size + 1
-    b.now.key, b.now.has_let_go = key_of(b.now.start), True
+    b.now.key, b.now.has_released_holds = key_of(b.now.start), True
     count_batches(p, 1)
     return 0
 
 
-cdef inline void keep_waiting(const Plan* p, Batch* b) noexcept nogil:
+cdef inline void keep_waiting(const TimedPlan* p, Batch* b) noexcept nogil:
     # A batch that could have gone sooner waits on, if that can pay or keep a lag. One that is where
     # an earlier plan had it stays, whatever goes before it.
     cdef const Shop* s = &p.shop
@@ -53,7 +53,7 @@ cdef inline void keep_waiting(const Plan* p, Batch* b) noexcept nogil:
 
 
 cdef inline int read_plan(
-    Plan* p, Batch* batches, const int64_t[:, ::1] plan, const int64_t[::1] order
+    TimedPlan* p, Batch* batches, const int64_t[:, ::1] plan, const int64_t[::1] order
 ) except -1 nogil:
     # Into the first of these batches, and time it. `order` has the jobs by machine and place.
     cdef const Shop* s = &p.shop

@@ -22,7 +22,7 @@ cdef struct Timing:  # all that costing a move may change. `shop_plan.pxd` has t
     int64_t start, end, cost, faults, period
     int64_t own_ready  # when it could start but for the steps before, and the calendar
     int64_t move  # the last in which it was saved. The next three are for that move alone
-    char queued, holds_left, has_let_go
+    char queued, holds_left, has_released_holds
     char waits_for_step, breaks_lag
 
 cdef struct Batch:
@@ -71,7 +71,7 @@ cdef inline void sum_up(const Shop* s, Batch* b) noexcept nogil:
     for i in range(b.count):
         job = &s.jobs[b.jobs[i]]
         b.ready, b.load = max(b.ready, job.release), b.load + job.size
-        b.length, b.longest = max(b.length, job.least), min(b.longest, job.most)
+        b.length, b.longest = max(b.length, job.min_duration), min(b.longest, job.max_duration)
         b.weight, b.machines = b.weight + job.wait, b.machines & job.machines
         b.weighted_arrival += job.wait * job.arrival
         b.first_due = min(b.first_due, job.due)
@@ -91,9 +91,10 @@ cdef inline bint fits(const Shop* s, const Batch* b, int64_t m) noexcept nogil:
 cdef inline bint has_room(const Shop* s, const Batch* b, int64_t j) noexcept nogil:
     cdef const Job* job = &s.jobs[j]
     cdef int64_t m = b.now.machine
+    cdef int64_t length = length_on(s, m, b.family, max(b.length, job.min_duration))
     return (
         b.load + job.size <= s.capacity[m * s.F + b.family]
-        and length_on(s, m, b.family, max(b.length, job.least)) <= min(b.longest, job.most)
+        and length <= min(b.longest, job.max_duration)
         and duration_of(s, b.family, b.count + 1) < NEVER
         and may_use(job.machines, m)
     )
@@ -104,7 +105,8 @@ cdef inline int add_job(const Shop* s, Batch* b, int64_t j) except -1 nogil:
     b.jobs = <int64_t*> grown(b.jobs, &b.room, b.count + 1, sizeof(int64_t))
     b.jobs[b.count] = j
     b.count, b.load = b.count + 1, b.load + s.jobs[j].size
-    b.length, b.longest = max(b.length, s.jobs[j].least), min(b.longest, s.jobs[j].most)
+    b.length = max(b.length, s.jobs[j].min_duration)
+    b.longest = min(b.longest, s.jobs[j].max_duration)
     return 0
 
 

@@ -8,7 +8,9 @@ from libc.string cimport memmove
 from .common cimport NEVER, grown
 from .shop cimport Job
 from .shop_batch cimport Batch, fits
-from .shop_plan cimport KEYS_PER_STEP, Line, Plan, count_batches, enqueue, key_of, save, uncount
+from .shop_plan cimport (
+    KEYS_PER_STEP, Line, TimedPlan, count_batches, enqueue, key_of, save, uncount
+)
 
 cdef enum:
     LONGEST_RUN = 4  # batches in one edit
@@ -42,7 +44,7 @@ cdef inline bint put_in_order(Edit* edits, int64_t count) noexcept nogil:
     return True
 
 
-cdef inline bint all_fit(const Plan* p, const Edit* edits, int64_t count) noexcept nogil:
+cdef inline bint all_fit(const TimedPlan* p, const Edit* edits, int64_t count) noexcept nogil:
     cdef int64_t e, i
     for e in range(count):
         for i in range(edits[e].added):
@@ -55,7 +57,7 @@ cdef inline bint touch(const Edit* a, const Edit* b) noexcept nogil:
     return a.machine == b.machine and a.at + a.removed == b.at
 
 
-cdef inline void join(Plan* p, Batch* first, Batch* second) noexcept nogil:
+cdef inline void join(TimedPlan* p, Batch* first, Batch* second) noexcept nogil:
     if first != NULL:
         save(p, first)
         first.now.after = second
@@ -64,7 +66,7 @@ cdef inline void join(Plan* p, Batch* first, Batch* second) noexcept nogil:
         second.now.before = first
 
 
-cdef inline void relink(Plan* p, const Edit* edits, int64_t count) noexcept nogil:
+cdef inline void relink(TimedPlan* p, const Edit* edits, int64_t count) noexcept nogil:
     # The edits are in order. The batches that they place are left with no key and no end.
     cdef const Edit* edit
     cdef const Line* line
@@ -91,7 +93,7 @@ cdef inline void relink(Plan* p, const Edit* edits, int64_t count) noexcept nogi
                 enqueue(p, line.at[i], True)
 
 
-cdef inline bint find_key(Plan* p, Batch* b) noexcept nogil:
+cdef inline bint find_key(TimedPlan* p, Batch* b) noexcept nogil:
     # One above all that it waits for, and below all that wait for it, shows that it makes no cycle.
     # A batch with no key yet checks their order in its own turn.
     cdef int64_t low = -KEYS_PER_STEP if b.now.before == NULL else b.now.before.now.key, high, i
@@ -114,7 +116,7 @@ cdef inline bint find_key(Plan* p, Batch* b) noexcept nogil:
     return low < b.now.key < high or p.shop.most_steps == 1
 
 
-cdef inline bint enqueue_placed(Plan* p, const Edit* edits, int64_t count) noexcept nogil:
+cdef inline bint enqueue_placed(TimedPlan* p, const Edit* edits, int64_t count) noexcept nogil:
     # Return False if the edits may have made a cycle.
     cdef int64_t e, i
     for e in range(count):

@@ -95,7 +95,7 @@ cdef class Sweep:
 
     cdef inline int64_t extra_cost(self, Label* a, Label* b, int64_t t) noexcept nogil:
         """Negative if a is cheaper than b, or as cheap in fewer batches."""
-        return excess(self.price, a.total - b.total - (a.mass - b.mass) * t, a.count - b.count)
+        return excess(self.price, a.total - b.total - (a.weight - b.weight) * t, a.count - b.count)
 
     cdef inline bint is_as_free(self, Label* a, Label* b, int64_t t) noexcept nogil:
         """Whether the limits and the budget allow a all that they allow b, from t on."""
@@ -116,7 +116,7 @@ cdef class Sweep:
         cdef int64_t k, last = self.layers + self.holds - 1
         # One branch for the three tests that settle most pairs, since each alone is unpredictable.
         k = max(served(b)[last], t) - served(a)[last] if self.holds else 0
-        if k | (a.mass - b.mass) | self.extra_cost(b, a, t) < 0:
+        if k | (a.weight - b.weight) | self.extra_cost(b, a, t) < 0:
             return False
         for k in range(self.layers):
             if served(a)[k] < served(b)[k]:
@@ -181,7 +181,7 @@ cdef class Sweep:
             ):
                 discard(&self.pool, label)
                 continue
-            if (leader == NULL or label.mass > leader.mass) and self.holds_nothing(label):
+            if (leader == NULL or label.weight > leader.weight) and self.holds_nothing(label):
                 leader = label
             idle[kept] = label
             kept += 1
@@ -211,19 +211,19 @@ cdef class Sweep:
     cdef inline Label* child_of(self, Label* label, int64_t f) except NULL nogil:
         cdef const Family* family = &self.families[f]
         cdef Label* child = new_label(&self.pool, label)
-        cdef int64_t t = self.now, mass = 0, k, done, after
+        cdef int64_t t = self.now, weight = 0, k, done, after
         for k in range(self.layers + self.holds):
             served(child)[k] = served(label)[k]
         for k in range(family.first_layer, family.end_layer):
             done = served(label)[k]
             after = served(child)[k] = min(self.arrived[k], self.after_full(family, done))
             if self.full == NULL:
-                mass += self.layer_weight[k] * (after - done)
+                weight += self.layer_weight[k] * (after - done)
             else:
-                mass += self.weight_before[family.first_job + after]
-                mass -= self.weight_before[family.first_job + done]
-        child.total = label.total + mass * t + self.offers[f].cost
-        child.mass, child.count = label.mass + mass, label.count + 1
+                weight += self.weight_before[family.first_job + after]
+                weight -= self.weight_before[family.first_job + done]
+        child.total = label.total + weight * t + self.offers[f].cost
+        child.weight, child.count = label.weight + weight, label.count + 1
         child.start, child.family, child.free = t, f, t
         child.limit = child.expires = self.deadline_of(child)
         if self.is_complete(child):
@@ -246,7 +246,7 @@ cdef class Sweep:
         if served(child)[top] != self.after_full(self.families, served(label)[top]):
             return
         if self.nearest == NULL or child.limit == self.due[served(child)[0]]:
-            saving = saving and saving // (child.mass - label.mass)
+            saving = saving and saving // (child.weight - label.weight)
             label.expires = min(label.expires, self.now + saving)
 
     cdef inline bint can_finish(self, Label* label) noexcept nogil:
@@ -276,7 +276,7 @@ cdef class Sweep:
         discard(&self.pool, child)
         return False
 
-    cdef inline bint has_news(self, Label* label, const Family* family) noexcept nogil:
+    cdef inline bint gains_a_job(self, Label* label, const Family* family) noexcept nogil:
         """Whether a job that has just come would be in its batch."""
         cdef int64_t k
         for k in range(family.first_layer, family.end_layer):
@@ -301,7 +301,7 @@ cdef class Sweep:
             if clearing != NULL and self.is_as_free(clearing, label, self.now):
                 continue
             if is_general or label.serial == self.serial or (
-                has_come and self.has_news(label, family)
+                has_come and self.gains_a_job(label, family)
             ):
                 if self.send(label, f) and (self.is_release or is_general):
                     clearing = label

@@ -8,7 +8,7 @@ from .common cimport grown
 
 ctypedef struct Label:
     int64_t total  # its weighted starts, and its tariff
-    int64_t mass  # the weight served
+    int64_t weight  # the weight served
     int64_t count  # of batches
     int64_t limit  # the deadlines allow the next batch no later
     int64_t expires  # no optimal next batch is later

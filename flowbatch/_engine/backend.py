@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from flowbatch._support.kernel import Ints, Mask, checkpoint
-from flowbatch._support.records import Found
+from flowbatch._support.records import BeamResult
 from flowbatch.errors import InputError
 from flowbatch.typing import Backend
 
@@ -33,7 +33,7 @@ class Kernels(NamedTuple):
     price_tables: Callable[..., None]
     cheapest_plans: Callable[..., tuple[Ints, int]]
     price_step: Callable[..., None]
-    guided_pass: Callable[..., Found]
+    guided_pass: Callable[..., BeamResult]
     dispatch: Callable[..., tuple[Ints, int, int]]
     anneal: Callable[..., int]
     job_prices: Callable[..., tuple[int, int]]

@@ -8,7 +8,7 @@ import numpy as np
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.feasible import any_schedule
-from flowbatch._engine.refusals import mixed_deadlines, pace_rule
+from flowbatch._engine.refusals import mixed_deadlines, spacing_rule
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.rules import Rule
 from flowbatch._model.ticks import TickProblem
@@ -53,7 +53,7 @@ def over_budget(
 
 def offer_due_dates(error: InfeasibleError | NotFoundError, problem: TickProblem) -> None:
     """If it is deadlines that could not be met."""
-    if "deadline" in str(error) and problem.has_deadlines and not pace_rule(problem):
+    if "deadline" in str(error) and problem.has_deadlines and not spacing_rule(problem):
         due = ArgumentRef("due", flag="--due COLUMN")
         reword(error, (error.parts, " For the least late plan, give the dates as ", due, "."))
 

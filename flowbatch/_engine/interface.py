@@ -9,16 +9,16 @@ from flowbatch._engine.effort import Effort
 from flowbatch._engine.trade_off import Point, budget_by_budget
 from flowbatch._engine.watch import PlanWatch
 from flowbatch._engine.workers import WorkerPool
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
 
 
-class Steering(NamedTuple):
+class SearchOptions(NamedTuple):
     """What the caller may ask of the shop search. No other engine is random, or takes a plan."""
 
     seed: int = 0
-    earlier: Earlier | None = None
+    earlier: EarlierPlan | None = None
     watch: PlanWatch | None = None
 
 
@@ -28,7 +28,7 @@ class Runtime(NamedTuple):
     backend: str
     workers: WorkerPool
     effort: Effort = Effort()
-    steering: Steering = Steering()
+    search_options: SearchOptions = SearchOptions()
 
     @property
     def kernels(self) -> Kernels:

@@ -24,7 +24,7 @@ class Accuracy(IntEnum):
     PROOF = 2
 
 
-class Plan(NamedTuple):
+class PassResult(NamedTuple):
     """Feasible starts, which are optimal at `price` if `proven`."""
 
     starts: Ints
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
 
 
 class Passes(NamedTuple):
-    best_plan: Callable[[Jobs, int, Sequence[Plan], Accuracy, Runtime], Plan | None]
+    best_plan: Callable[[Jobs, int, Sequence[PassResult], Accuracy, Runtime], PassResult | None]
     """The least wait + price x batches, in the fewest batches, given plans for prices close by.
     None if no number of batches meets the deadlines."""
 

@@ -94,13 +94,13 @@ def only_for_shop(problem: TickProblem) -> str:
     return beyond_plain_batches(problem) or others
 
 
-def pace_rule(problem: TickProblem) -> str:
+def spacing_rule(problem: TickProblem) -> str:
     """Annealing times each machine by itself, so it cannot keep their starts apart."""
     return next((rule.name for rule in problem.rules if isinstance(rule, RateLimit)), "")
 
 
 def check_shop_rules(problem: TickProblem, feature: str) -> None:
-    if rule := pace_rule(problem):
+    if rule := spacing_rule(problem):
         raise InputError(
             (ArgumentRef(rule), f" cannot be kept together with {feature}: each machine is then "),
             ("timed by itself. Leave one out, or give ", ArgumentRef("quota"), " in its place."),

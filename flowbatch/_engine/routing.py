@@ -15,7 +15,7 @@ from flowbatch._engine.effort import Effort
 from flowbatch._engine.guided.bounds import quick_bound
 from flowbatch._engine.guided.engine import GuidedEngine
 from flowbatch._engine.guided.search import GuidedSearch, binding
-from flowbatch._engine.interface import Engine, Runtime, Steering
+from flowbatch._engine.interface import Engine, Runtime, SearchOptions
 from flowbatch._engine.lagrangian.layout import lay_out
 from flowbatch._engine.passes import Passes
 from flowbatch._engine.pricing.engine import PricedEngine, best_for_queues
@@ -31,7 +31,7 @@ from flowbatch._engine.refusals import (
     check_table_duration,
     families_or_sizes,
     only_for_shop,
-    pace_rule,
+    spacing_rule,
 )
 from flowbatch._engine.shop.engine import ShopEngine
 from flowbatch._engine.shop.follow_up import WithShopSearch
@@ -59,7 +59,7 @@ PASSES = Passes(best_plan=best_plan, at_once=small_optimum, quick_bound=quick_bo
 CURVE_WORK = 100  # the least for each job, when many questions are asked
 
 
-class Resources(NamedTuple):
+class RunOptions(NamedTuple):
     """The caller's options on how to run."""
 
     backend: str | None = None
@@ -67,7 +67,7 @@ class Resources(NamedTuple):
     progress: Progress | None = None
     effort: Effort = Effort()
     executor: Executor | None = None
-    steering: Steering = Steering()
+    search_options: SearchOptions = SearchOptions()
 
 
 def choose_method(
@@ -108,7 +108,7 @@ def guided_or_shop(problem: TickProblem, method: str, dropping: Dropping | None)
 
 def make_engine(problem: TickProblem, runtime: Runtime, chosen: str, *, is_forced: bool) -> Engine:
     """An engine imports no other. One that needs another's help is handed it here."""
-    keeps_rules = not pace_rule(problem) or len(problem) <= SHOP.exhaustive_jobs
+    keeps_rules = not spacing_rule(problem) or len(problem) <= SHOP.exhaustive_jobs
     may_follow = keeps_rules and not (is_forced or problem.has_sizes)
     if chosen == "priced":
         priced = PricedEngine(problem, runtime, PASSES)
@@ -134,18 +134,18 @@ def make_engine(problem: TickProblem, runtime: Runtime, chosen: str, *, is_force
 
 
 @contextmanager
-def open_runtime(resources: Resources, num_jobs: int, work: int) -> Iterator[Runtime]:
+def open_runtime(options: RunOptions, num_jobs: int, work: int) -> Iterator[Runtime]:
     """For about `work` steps. Its threads last until it is closed."""
-    backend = choose_backend(resources.backend, work)
-    executor, threads, progress = resources.executor, resources.threads, resources.progress
+    backend = choose_backend(options.backend, work)
+    executor, threads, progress = options.executor, options.threads, options.progress
     with worker_pool(executor, threads, progress, num_jobs, backend) as workers:
-        yield Runtime(backend, workers, resources.effort, resources.steering)
+        yield Runtime(backend, workers, options.effort, options.search_options)
 
 
 @contextmanager
 def open_engine(
     problem: TickProblem,
-    resources: Resources,
+    options: RunOptions,
     method: str = "auto",
     dropping: Dropping | None = None,
     *,
@@ -157,7 +157,7 @@ def open_engine(
         warn("This mix takes the shop search, so jobs with sizes may board in any order.")
     work = len(problem) * max(ENGINES[chosen].work_per_job, CURVE_WORK * many_solves)
     size = len(problem) * ENGINES[chosen].thread_worth * (1 + many_solves)
-    with open_runtime(resources, size, work) as runtime:
+    with open_runtime(options, size, work) as runtime:
         try:
             yield make_engine(problem, runtime, chosen, is_forced=method != "auto")
         except (InfeasibleError, NotFoundError) as error:
@@ -191,9 +191,9 @@ def can_share_budget(problem: TickProblem) -> bool:
 
 
 def solve_queues(
-    queues: Sequence[TickProblem], budget: int | None, resources: Resources
+    queues: Sequence[TickProblem], budget: int | None, options: RunOptions
 ) -> list[Solution]:
     """A solution for each queue, with one budget for all."""
     num_jobs = sum(map(len, queues))
-    with open_runtime(resources, num_jobs, num_jobs) as runtime:
+    with open_runtime(options, num_jobs, num_jobs) as runtime:
         return best_for_queues(queues, budget, runtime, PASSES)

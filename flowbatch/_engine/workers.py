@@ -65,7 +65,7 @@ class WorkerPool:
         """Work that is sent to another process is done there alone."""
         return WorkerPool, ()
 
-    def step(self) -> None:
+    def advance(self) -> None:
         """Count a pass or a cut. Any thread may, but only the caller's runs the callback."""
         self.steps += 1
         self.report()

@@ -13,20 +13,20 @@ from flowbatch._fallback.shop_edits import (
     put_in_order,
     relink,
 )
-from flowbatch._fallback.shop_plan import Plan, TimedBatch
+from flowbatch._fallback.shop_plan import TimedBatch, TimedPlan
 from flowbatch._support.kernel import NEVER, Ints, checkpoint
 from flowbatch._support.shop import Shop, may_use
-from flowbatch._support.shop_records import WHOLE, Best, Cooling, ShopData
+from flowbatch._support.shop_records import WHOLE, AnnealingRun, Incumbent, ShopData
 
 MOVE_JOB, SPLIT, RESEAT, SPREAD, PACK_JOB, SHIFT_ROUTE = 40, 45, 70, 73, 97, 15
 TRIES, MOVE_WORK, SAVE_EVERY, FEW_JOBS, FOCUS, FOCUS_MOVES = 3, 6, 4, 64, 1024, 8
 
 
 class Annealer:
-    def __init__(self, data: ShopData, cooling: Cooling) -> None:
+    def __init__(self, data: ShopData, cooling: AnnealingRun) -> None:
         self.shop, self.state = Shop(data), cooling.seed
         self.movers: list[int] = cooling.movers.tolist()
-        self.plan = Plan(self.shop, data.quota_left.tolist())
+        self.plan = TimedPlan(self.shop, data.quota_left.tolist())
         self.orders, self.ranks, self.family_edges = (own.tolist() for own in data.neighbours)
         self.edits, self.fresh, self.stale = list[Edit](), list[TimedBatch](), list[TimedBatch]()
         self.fleets = [np.flatnonzero(runs).tolist() for runs in data.capacity.T >= 0]
@@ -109,7 +109,11 @@ class Annealer:
         for _ in range(TRIES):
             b = self.relative(j, a)
             is_allowed = b and may_use(job.machines, b.machine)
-            if b and is_allowed and max(b.length, job.least) <= min(b.longest, job.most):
+            if (
+                b
+                and is_allowed
+                and max(b.length, job.min_duration) <= min(b.longest, job.max_duration)
+            ):
                 break
             self.plan.work += 1
         return b
@@ -121,7 +125,7 @@ class Annealer:
         rest = self.plan.batch_of[last].start - self.plan.batch_of[j].start
         loss = s.cost_with_penalty(s.jobs[last], later + rest)
         loss -= s.cost_with_penalty(s.jobs[last], soon + rest)
-        return loss * WHOLE // s.jobs[j].bulk
+        return loss * WHOLE // s.jobs[j].size_share
 
     def share_seats(
         self, jobs: list[int], first: TimedBatch, second: TimedBatch, soon: int, later: int
@@ -137,7 +141,7 @@ class Annealer:
     def move_job(self, j: int, a: TimedBatch) -> bool:
         if (b := self.relative_for(j, a)) is None:
             return False
-        sizes_differ = self.shop.jobs[j].bulk != self.shop.jobs[b.jobs[0]].bulk
+        sizes_differ = self.shop.jobs[j].size_share != self.shop.jobs[b.jobs[0]].size_share
         if sizes_differ and self.shop.most_steps == 1 and self.draw(2):
             return self.push_in(j, a, b)
         swaps = not b.has_room(self.shop, j) or self.draw(4) == 0
@@ -263,7 +267,7 @@ class Annealer:
         x = self.new_batch(job.family, m, max(t, line[at - 1].end) if at else t)
         x.add_job(s, j)
         self.edit(m, at, 0, x)
-        return x.start + s.length_on(m, job.family, job.least)
+        return x.start + s.length_on(m, job.family, job.min_duration)
 
     def reseat(self, j: int, a: TimedBatch) -> bool:
         if (b := self.relative_for(j, a)) is None:
@@ -381,7 +385,7 @@ class Annealer:
             y = self.batch_for_dropped(j, max(job.release, end + job.min_lag))
             y.add_job(self.shop, j)
             self.drop_costs -= job.drop_cost
-            j, end = job.following, y.start + job.least
+            j, end = job.following, y.start + job.min_duration
         return True
 
     def batch_for_dropped(self, j: int, ready: int) -> TimedBatch:
@@ -413,7 +417,7 @@ class Annealer:
             return self.take_back(j)
         if s.jobs[j].drop_cost < NEVER and self.draw(8) == 0:
             return self.drop(j)
-        if s.is_timeless and not s.setup_costs:
+        if s.ignores_time and not s.setup_costs:
             return self.move_job(j, a) if kind < PACK_JOB else self.spread(a)
         if s.has_move_costs and self.draw(6) == 0:
             return self.put_back(j, a)
@@ -462,14 +466,14 @@ class Annealer:
             p.undo_move()
             self.seat_jobs(self.fresh, self.stale)
 
-    def keep_if_best(self, best: Best) -> None:
+    def keep_if_best(self, best: Incumbent) -> None:
         score = [self.plan.cost, self.plan.num_batches]
         if score < best.score.tolist() and not self.plan.faults:
             best.score[:] = score
             write_plan(self.plan, best.plan)
 
 
-def anneal(data: ShopData, plan: Ints, cooling: Cooling, best: Best) -> int:
+def anneal(data: ShopData, plan: Ints, cooling: AnnealingRun, best: Incumbent) -> int:
     a, n, quantiles = Annealer(data, cooling), len(data.jobs), cooling.quantiles.tolist()
     read_plan(a.plan, plan)
     a.keep_if_best(best)

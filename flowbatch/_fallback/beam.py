@@ -77,8 +77,10 @@ class Beam:
         self.period_jobs: list[int] = data.jobs["release"].searchsorted(edges).tolist()
         self.earnings = state.earnings[0].tolist()
         self.unseen = [*accumulate(self.prices[self.shop.n - 1 :: -1], initial=0)][::-1]
-        self.span = max(int(data.jobs["least"].min()), data.usual_duration // BUCKETS_IN_BATCH)
-        self.reach = int(data.jobs["least"].max())
+        self.span = max(
+            int(data.jobs["min_duration"].min()), data.usual_duration // BUCKETS_IN_BATCH
+        )
+        self.reach = int(data.jobs["min_duration"].max())
         self.num_buckets = min(3 * self.shop.M * (self.reach // self.span + 1), MOST_BUCKETS)
         self.buckets, self.steps = defaultdict[int, list[Child]](list), list[Step]()
         self.bucket, self.serial, self.work, self.best_cost, self.best_step = -1, 0, 0, NEVER, -1
@@ -131,9 +133,9 @@ class Beam:
     def rank(self, label: Label, batch: Outline) -> list[int]:
         s, (f, t, length, _), losses = self.shop, batch, {}
         for j in self.come_by(label, f, t):
-            if (job := s.jobs[j]).least <= length <= job.most:
+            if (job := s.jobs[j]).min_duration <= length <= job.max_duration:
                 loss = max(self.owed(j, t), s.cost_with_penalty(job, t + length))
-                losses[j] = (loss - self.cost_in(j, batch)) * WHOLE // job.bulk
+                losses[j] = (loss - self.cost_in(j, batch)) * WHOLE // job.size_share
         self.work += len(losses) * (2 + len(losses) // 16)
         return s.by_claim(losses)
 
@@ -146,11 +148,11 @@ class Beam:
         return picked
 
     def lengths(self, label: Label, f: int, t: int) -> list[int]:
-        return sorted({self.shop.jobs[j].least for j in self.come_by(label, f, t)})
+        return sorted({self.shop.jobs[j].min_duration for j in self.come_by(label, f, t)})
 
     def is_of_use(self, picked: list[int], length: int, before: int) -> bool:
         jobs = [self.shop.jobs[j] for j in picked]
-        return any(job.least == length for job in jobs) and any(
+        return any(job.min_duration == length for job in jobs) and any(
             job.release > before for job in jobs
         )
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from flowbatch._fallback.plans import Plan, Plans, Stream
+from flowbatch._fallback.plans import Plans, Stream, StreamPlan
 from flowbatch._support.kernel import NEVER, Ints, checkpoint
 from flowbatch._support.records import UNSERVED, Prices, Queues, Records
 
 
 def plan_stream(p: Plans, stream: Stream) -> None:
     plans = p.plans
-    plans[stream.end] = Plan(0, NEVER - 1, stream.end)
+    plans[stream.end] = StreamPlan(0, NEVER - 1, stream.end)
     for j in range(stream.end - 1, stream.first - 1, -1):
         checkpoint()
         last, after = p.full[j], plans[j + 1]
@@ -17,7 +17,7 @@ def plan_stream(p: Plans, stream: Stream) -> None:
             last = p.arrived(after.end, last, after.start)
         plans[j] = p.first_group(stream, j, p.weight_before[j], p.release[j], j + 1, last, {})
         if p.may_drop and p.drop_cost(j) + after.cost < plans[j].cost:
-            plans[j] = Plan(p.drop_cost(j) + after.cost, p.release[j], j)
+            plans[j] = StreamPlan(p.drop_cost(j) + after.cost, p.release[j], j)
 
 
 def cheapest_plans(queues: Queues, prices: Prices, streams: Records) -> tuple[Ints, int]:

@@ -68,7 +68,7 @@ class Dispatcher:
             return due
         job = s.jobs[self.queues[f][0].job]
         slots = (
-            s.first_slot(m, max(clock.free, due), 0, job.least)
+            s.first_slot(m, max(clock.free, due), 0, job.min_duration)
             for m, clock in enumerate(self.clocks)
             if s.can_take(m, job)
         )
@@ -83,7 +83,10 @@ class Dispatcher:
 
     def slot_on(self, m: int, j: int) -> tuple[int, int]:
         s, (free, last), job = self.shop, self.clocks[m], self.shop.jobs[j]
-        setup, length = s.setup_time(last, job.family), max(job.least, s.duration_of(job.family, 1))
+        setup, length = (
+            s.setup_time(last, job.family),
+            max(job.min_duration, s.duration_of(job.family, 1)),
+        )
         length = s.length_on(m, job.family, length)
         t, overrun, _ = s.first_slot(m, max(free, self.now, self.ready[j]) + setup, setup, length)
         while self.left and not overrun and self.left[period := s.period_of(t)] <= 0:
@@ -100,8 +103,8 @@ class Dispatcher:
         while waiting and len(passed) < self.most_passed:
             job = s.jobs[j := heappop(waiting)[1]]
             self.admit(t)
-            longer = max(least, job.least, s.duration_of(f, len(taken) + 1))
-            fits = job.size <= room and s.can_take(m, job) and longer <= min(most, job.most)
+            longer = max(least, job.min_duration, s.duration_of(f, len(taken) + 1))
+            fits = job.size <= room and s.can_take(m, job) and longer <= min(most, job.max_duration)
             if fits and longer > length:
                 slot = s.first_slot(m, t, setup, longer)
                 fits = slot.start == t and not slot.overrun
@@ -111,7 +114,7 @@ class Dispatcher:
             taken.append(j)
             self.queues[f].remove(Waiting(self.ready[j], j))
             room, length = room - job.size, longer
-            least, most = max(least, job.least), min(most, job.most)
+            least, most = max(least, job.min_duration), min(most, job.max_duration)
         for j in passed:
             heappush(waiting, (self.keys[j], j))
         self.clocks[m] = Clock(t + length, f)

@@ -10,7 +10,7 @@ from flowbatch._fallback.extensions import Extender, Extension
 from flowbatch._fallback.label import Label, Model, Step
 from flowbatch._support.arrays import int_range
 from flowbatch._support.kernel import NEVER, Exhausted, Ints, checkpoint
-from flowbatch._support.records import UNSERVED, Found, Holds, PassGoal, Prices, Queues
+from flowbatch._support.records import UNSERVED, BeamResult, Holds, PassGoal, Prices, Queues
 
 LABEL_WORDS = 7  # in the compiled kernel, whose limits this one keeps to
 
@@ -116,10 +116,10 @@ def guided_pass(
     width: int,
     best_cost: int,
     max_words: int,
-) -> Found:
+) -> BeamResult:
     search = Search(Model(queues, holds, prices, goal), queues, goal, best_cost)
     search.run(width, max_words)
     outcome = search.e.least_cut, search.m.priced.work, search.furthest
     if search.best_cost == best_cost:
-        return Found(NEVER, *outcome, int_range(0), int_range(0))
-    return Found(search.best_cost, *outcome, *search.best_schedule(len(queues.jobs)))
+        return BeamResult(NEVER, *outcome, int_range(0), int_range(0))
+    return BeamResult(search.best_cost, *outcome, *search.best_schedule(len(queues.jobs)))

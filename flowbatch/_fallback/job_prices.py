@@ -102,7 +102,7 @@ class Relaxation:
     def release_until(self, b: int, machine: int) -> None:
         s, length = self.shop, self.block * self.width
         while self.released < s.n and (job := s.jobs[self.released]).release < (b + 1) * length:
-            gain = self.gain_of(self.released, b * length, job.least)
+            gain = self.gain_of(self.released, b * length, job.min_duration)
             if gain and s.can_take(machine, job):
                 self.wait(Waiting(rate_of(gain, job.size), self.released))
             self.released += 1
@@ -112,7 +112,7 @@ class Relaxation:
         seen, self.waiting[f] = self.waiting[f][left:], self.waiting[f][:left]
         self.work, self.looked_at[f] = self.work + len(seen), 0
         for _, j in seen:
-            if gain := self.gain_of(j, t, jobs[j].least):
+            if gain := self.gain_of(j, t, jobs[j].min_duration):
                 self.wait(Waiting(rate_of(gain, jobs[j].size), j))
 
     def are_enough(self, offers: int, load: int, room: int) -> bool:
@@ -124,12 +124,12 @@ class Relaxation:
             if most_rate <= least_rate:
                 break
             job, count = self.shop.jobs[j], count + 1
-            if job.least > mode.most or job.most < mode.least:
+            if job.min_duration > mode.max_duration or job.max_duration < mode.min_duration:
                 continue
-            gain = self.gain_of(j, t, mode.least)
+            gain = self.gain_of(j, t, mode.min_duration)
             if not gain or (rate := rate_of(gain, job.size)) <= least_rate:
                 continue
-            self.has_longest |= job.least >= mode.least
+            self.has_longest |= job.min_duration >= mode.min_duration
             insort(offers, Offer(rate, gain, job.size, j), key=lambda own: -own.rate)
             load += job.size
             while self.are_enough(len(offers) - 1, load - offers[-1].size, mode.room):
@@ -252,23 +252,23 @@ class Relaxation:
 
 
 def job_prices(
-    data: ShopData, cells: Cells, state: JobPrices, paces: Ints, strides: Ints
+    data: ShopData, cells: Cells, state: JobPrices, step_scales: Ints, step_sizes: Ints
 ) -> tuple[int, int]:
-    r, size = Relaxation(data, cells, state.prices.tolist(), not len(strides)), len(state.prices)
+    r, size = Relaxation(data, cells, state.prices.tolist(), not len(step_sizes)), len(state.prices)
     seats, averaged = state.seats.tolist(), 0
     ways, sums, served = [0] * size, [0] * size, [0] * size
-    for step, stride in enumerate(strides.tolist()):
+    for step, step_size in enumerate(step_sizes.tolist()):
         r.bound()
-        if AVERAGED * (len(strides) - step - 1) < len(strides):
+        if AVERAGED * (len(step_sizes) - step - 1) < len(step_sizes):
             averaged += 1
             for j in range(size):
                 sums[j] += r.prices[j]
                 if j < r.shop.n and r.uses[j]:
                     seats[j] = (seats[j] * served[j] + r.margins[j]) // (served[j] + 1)
                     served[j] += 1
-        for j, pace in enumerate(paces.tolist()):
+        for j, step_scale in enumerate(step_scales.tolist()):
             ways[j] = (3 * ways[j] + r.shortfall(j)) >> 2
-            r.prices[j] += (((stride * pace) >> 10) * ways[j]) >> 10
+            r.prices[j] += (((step_size * step_scale) >> 10) * ways[j]) >> 10
     if averaged:
         r.prices = [total // averaged for total in sums]
     bound = r.bound() if r.is_exact else 0

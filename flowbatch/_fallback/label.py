@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from flowbatch._fallback.plans import Plan, Plans, Stream
+from flowbatch._fallback.plans import Plans, Stream, StreamPlan
 from flowbatch._support.holds import Ends, Limits
 from flowbatch._support.kernel import NEVER
 from flowbatch._support.records import UNSERVED, Holds, PassGoal, Prices, Queues
@@ -25,7 +25,7 @@ class Label:
     fewest: int
     served: list[int]
     ends: Ends
-    plans: list[Plan]
+    plans: list[StreamPlan]
     last_bucket: int = 0
 
     def copy(self) -> "Label":
@@ -68,7 +68,7 @@ class Model:
             fewest=sum(self.fewest[stream.first] for stream in firsts),
             served=[0] * len(self.class_first),
             ends=self.limits.no_holds(),
-            plans=[Plan(0, -1, 0)] * len(self.streams),
+            plans=[StreamPlan(0, -1, 0)] * len(self.streams),
         )
 
     def head(self, label: Label, c: int) -> int:

@@ -7,7 +7,7 @@ from flowbatch._support.kernel import NEVER
 from flowbatch._support.records import UNSERVED, Prices, Queues
 
 
-class Plan(NamedTuple):
+class StreamPlan(NamedTuple):
     cost: int
     start: int
     end: int
@@ -44,7 +44,7 @@ class Plans:
         self.price: list[int] = kinks["price"].tolist()
         self.slope: list[int] = kinks["slope"].tolist()
         self.threshold, self.next = kinks["threshold"].tolist(), kinks["next"].tolist()
-        self.plans = [*map(Plan._make, prices.plans.tolist())]
+        self.plans = [*map(StreamPlan._make, prices.plans.tolist())]
         tables = [*map(Table._make, prices.tables.tolist())]
         self.tables: list[Table] = [tables[at] for at in queues.table_of.tolist()]
         self.release_kinks, self.may_drop = prices.release_kinks.tolist(), queues.may_drop
@@ -95,8 +95,8 @@ class Plans:
         come: int,
         last: int,
         waiting_costs: dict[int, int],
-    ) -> Plan:
-        release, plans, best = self.release, self.plans, Plan(UNSERVED, t, last)
+    ) -> StreamPlan:
+        release, plans, best = self.release, self.plans, StreamPlan(UNSERVED, t, last)
         table, waiting = self.tables[stream.tables], self.weight_before[come] - weight_before
         for k in range(j + 1 if stream.by_size else min(come, last), last + 1):
             s, weight = max(t, release[k - 1]), self.weight_before[k] - weight_before
@@ -116,7 +116,7 @@ class Plans:
                     at = self.kink_at(table, s)
                 cost, start = self.cheapest_start(at, s, self.latest[j], weight)
                 if cost + rest < best.cost:
-                    best = Plan(cost + rest, start, k)
+                    best = StreamPlan(cost + rest, start, k)
         return best
 
     def with_choices(self, stream: Stream, j: int, t: int, come: int) -> int:
@@ -142,14 +142,16 @@ class Plans:
         self.work += front - first
         return best
 
-    def remaining(self, stream: Stream, j: int, weight_before: int, t: int, come: int) -> Plan:
+    def remaining(
+        self, stream: Stream, j: int, weight_before: int, t: int, come: int
+    ) -> StreamPlan:
         """Its `end` is `come`."""
         if come == j:
-            return Plan(*self.plans[j][:2], come)
+            return StreamPlan(*self.plans[j][:2], come)
         if stream.by_size or self.may_drop:
-            return Plan(self.with_choices(stream, j, t, come), t, come)
+            return StreamPlan(self.with_choices(stream, j, t, come), t, come)
         if self.latest[j] < t:
-            return Plan(UNSERVED, t, come)
+            return StreamPlan(UNSERVED, t, come)
         at, total, start = self.kink_at(self.tables[stream.tables], t), 0, NEVER
         while self.full[j] < come:
             groups = (come - j - 1) // stream.most if stream.is_even else 1
@@ -157,9 +159,9 @@ class Plans:
             weight = self.weight_before[self.full[j]] - weight_before
             cost, own_start = self.cheapest_start(at, t, latest, weight)
             if cost >= UNSERVED:
-                return Plan(UNSERVED, t, come)
+                return StreamPlan(UNSERVED, t, come)
             total, start, self.work = total + groups * cost, min(start, own_start), self.work + 1
             j = j + groups * stream.most if stream.is_even else self.full[j]
             weight_before = self.weight_before[j]
         own = self.first_group(stream, j, weight_before, t, come, self.full[j], {})
-        return Plan(min(total + own.cost, UNSERVED), min(start, own.start), come)
+        return StreamPlan(min(total + own.cost, UNSERVED), min(start, own.start), come)

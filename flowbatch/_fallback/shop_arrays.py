@@ -5,32 +5,36 @@ from itertools import groupby
 import numpy as np
 
 from flowbatch._fallback.shop_edits import join
-from flowbatch._fallback.shop_plan import Plan, TimedBatch, key_of
+from flowbatch._fallback.shop_plan import TimedBatch, TimedPlan, key_of
 from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._support.shop import run
 from flowbatch._support.shop_records import MACHINE, PLACE
 
 
-def write_plan(p: Plan, plan: Ints) -> None:
+def write_plan(p: TimedPlan, plan: Ints) -> None:
     plan[MACHINE] = -1
     for m, line in enumerate(p.lines):
         for at, b in enumerate(line):
             plan[:, b.jobs] = [[b.start], [m], [at]]
 
 
-def append(p: Plan, jobs: list[int], m: int, start: int) -> None:
+def append(p: TimedPlan, jobs: list[int], m: int, start: int) -> None:
     s, line = p.shop, p.lines[m]
     b = TimedBatch(s.jobs[jobs[0]].family, m, start)
     b.jobs = jobs
     b.sum_up(s)
     join(p, line[-1] if line else None, b)
     line.append(b)
-    b.key, b.end, b.has_let_go = key_of(start), start + s.length_on(m, b.family, b.length), True
+    b.key, b.end, b.has_released_holds = (
+        key_of(start),
+        start + s.length_on(m, b.family, b.length),
+        True,
+    )
     p.count_batches(1)
     p.batch_of |= dict.fromkeys(jobs, b)
 
 
-def keep_waiting(p: Plan, b: TimedBatch) -> None:
+def keep_waiting(p: TimedPlan, b: TimedBatch) -> None:
     s, until = p.shop, min(b.start, p.shop.horizon)
     if s.has_move_costs and any(s.jobs[j].is_as_before(b.machine, b.start) for j in b.jobs):
         b.held_until, b.ready = until, max(b.ready, until)
@@ -43,7 +47,7 @@ def keep_waiting(p: Plan, b: TimedBatch) -> None:
         b.held_until, b.ready = until, max(b.ready, until)
 
 
-def read_plan(p: Plan, plan: Ints) -> None:
+def read_plan(p: TimedPlan, plan: Ints) -> None:
     starts, machines, places = plan.tolist()
     order = np.lexsort((plan[PLACE], plan[MACHINE])).tolist()
     for (m, _), group in groupby(order, lambda j: (machines[j], places[j])):

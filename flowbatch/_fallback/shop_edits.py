@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from flowbatch._fallback.shop_plan import KEYS_PER_STEP, Plan, TimedBatch, key_of
+from flowbatch._fallback.shop_plan import KEYS_PER_STEP, TimedBatch, TimedPlan, key_of
 from flowbatch._support.kernel import NEVER
 
 LONGEST_RUN = 4
@@ -24,7 +24,7 @@ def put_in_order(edits: list[Edit]) -> bool:
     )
 
 
-def all_fit(p: Plan, edits: list[Edit]) -> bool:
+def all_fit(p: TimedPlan, edits: list[Edit]) -> bool:
     return all(b.fits(p.shop, edit.machine) for edit in edits for b in edit.batches)
 
 
@@ -32,7 +32,7 @@ def touch(a: Edit, b: Edit) -> bool:
     return a.machine == b.machine and a.at + a.removed == b.at
 
 
-def join(p: Plan, first: TimedBatch | None, second: TimedBatch | None) -> None:
+def join(p: TimedPlan, first: TimedBatch | None, second: TimedBatch | None) -> None:
     if first is not None:
         p.save(first)
         first.after = second
@@ -41,7 +41,7 @@ def join(p: Plan, first: TimedBatch | None, second: TimedBatch | None) -> None:
         second.before = first
 
 
-def relink(p: Plan, edits: list[Edit]) -> None:
+def relink(p: TimedPlan, edits: list[Edit]) -> None:
     last = None
     for e, edit in enumerate(edits):
         line, end = p.lines[edit.machine], edit.at + edit.removed
@@ -61,7 +61,7 @@ def relink(p: Plan, edits: list[Edit]) -> None:
                 p.enqueue(line[end], True)
 
 
-def find_key(p: Plan, b: TimedBatch) -> bool:
+def find_key(p: TimedPlan, b: TimedBatch) -> bool:
     low, other = -KEYS_PER_STEP if b.before is None else b.before.key, b.after
     while other is not None and other.key == NEVER:
         other = other.after
@@ -80,7 +80,7 @@ def find_key(p: Plan, b: TimedBatch) -> bool:
     return low < b.key < high or p.shop.most_steps == 1
 
 
-def enqueue_placed(p: Plan, edits: list[Edit]) -> bool:
+def enqueue_placed(p: TimedPlan, edits: list[Edit]) -> bool:
     for edit in edits:
         for b in edit.batches:
             if not find_key(p, b):

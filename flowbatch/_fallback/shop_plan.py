@@ -9,7 +9,7 @@ from flowbatch._support.kernel import NEVER
 from flowbatch._support.shop import Batch, Clock, Shop, run
 
 KEYS_PER_STEP, STEPS_PER_WORK = 64, 4
-NOT_QUEUED, QUEUED, HOPEFUL = range(3)
+NOT_QUEUED, QUEUED, MAY_GAIN = range(3)
 START_OF = attrgetter("start")
 
 
@@ -21,14 +21,14 @@ class TimedBatch(Batch):
         self.start, self.period, self.queued = start, -1, NOT_QUEUED
         self.key = self.hold = self.end = self.cost = self.faults = 0
         self.own_ready = self.holds_left = 0
-        self.has_let_go = self.waits_for_step = self.breaks_lag = False
+        self.has_released_holds = self.waits_for_step = self.breaks_lag = False
 
 
 def key_of(start: int) -> int:
     return min(start, NEVER // (2 * KEYS_PER_STEP)) * KEYS_PER_STEP
 
 
-class Plan:
+class TimedPlan:
     def __init__(self, shop: Shop, quota_left: list[int]) -> None:
         self.shop, self.left = shop, quota_left
         self.lines: list[list[TimedBatch]] = [[] for _ in range(shop.M)]
@@ -90,12 +90,12 @@ class Plan:
         self.totals_before = self.cost, self.faults, self.num_batches
         self.saved: dict[TimedBatch, dict[str, Any]] = {}
         self.queue: list[tuple[int, int, TimedBatch]] = []
-        self.num_hopeful = 0
+        self.num_may_gain = 0
 
     def save(self, b: TimedBatch) -> None:
         if b not in self.saved:
             self.saved[b] = vars(b).copy()
-            b.has_let_go, b.holds_left = False, 0 if b.breaks_lag else self.shop.most_holds
+            b.has_released_holds, b.holds_left = False, 0 if b.breaks_lag else self.shop.most_holds
 
     def undo_move(self) -> None:
         for b, was in self.saved.items():
@@ -112,25 +112,25 @@ class Plan:
 
     # The queue.
 
-    def enqueue(self, b: TimedBatch, is_hopeful: bool) -> None:
+    def enqueue(self, b: TimedBatch, may_gain: bool) -> None:
         self.save(b)
         if b.queued == NOT_QUEUED:
             heappush(self.queue, (b.key, self.serial, b))
             b.queued, self.serial = QUEUED, self.serial + 1
-        if is_hopeful and b.queued == QUEUED:
-            b.queued, self.num_hopeful = HOPEFUL, self.num_hopeful + 1
+        if may_gain and b.queued == QUEUED:
+            b.queued, self.num_may_gain = MAY_GAIN, self.num_may_gain + 1
 
     def dequeue(self) -> TimedBatch:
         _, _, b = heappop(self.queue)
-        self.num_hopeful -= b.queued == HOPEFUL
+        self.num_may_gain -= b.queued == MAY_GAIN
         b.queued = NOT_QUEUED
         return b
 
     # Timing.
 
     def keep_lags(self, b: TimedBatch, could_gain: bool) -> None:
-        lets_go, holds = could_gain and not b.has_let_go, False
-        b.has_let_go, b.breaks_lag = b.has_let_go or lets_go, False
+        releases_holds, holds = could_gain and not b.has_released_holds, False
+        b.has_released_holds, b.breaks_lag = b.has_released_holds or releases_holds, False
         for j in b.jobs:
             if (job := self.shop.jobs[j]).max_lag == NEVER:
                 continue
@@ -142,19 +142,19 @@ class Plan:
             elif over > 0:
                 b.cost += self.shop.penalty_for(over)
                 b.faults, b.breaks_lag = b.faults + 1, True
-            elif lets_go and before.hold and before.queued == NOT_QUEUED:
+            elif releases_holds and before.hold and before.queued == NOT_QUEUED:
                 self.enqueue(before, True)
                 before.hold = 0
         if holds:
             b.holds_left -= 1
             self.enqueue(b, False)
 
-    def enqueue_next_steps(self, b: TimedBatch, is_hopeful: bool) -> None:
+    def enqueue_next_steps(self, b: TimedBatch, may_gain: bool) -> None:
         for own in b.jobs:
             if (j := self.shop.jobs[own].following) < 0:
                 continue
             job, later = self.shop.jobs[j], self.batch_of[j]
-            if later.breaks_lag or (is_hopeful and later.waits_for_step):
+            if later.breaks_lag or (may_gain and later.waits_for_step):
                 self.enqueue(later, True)
             elif not job.min_lag <= later.start - b.end <= job.max_lag:
                 self.enqueue(later, False)
@@ -164,10 +164,10 @@ class Plan:
         own = max(b.ready, b.hold, clock.free + s.setup_time(clock.family, b.family))
         ready = max(own, self.steps_ready(b))
         ran = run(s, clock, b.machine, b, ready)
-        if s.is_timeless:
+        if s.ignores_time:
             ran = ran._replace(start=max(b.start, clock.free), end=max(b.start, clock.free))
-        is_hopeful, has_moved = b.end < 0 or ran.end < b.end, ran.end != b.end
-        could_gain = is_hopeful or own < b.own_ready
+        may_gain, has_moved = b.end < 0 or ran.end < b.end, ran.end != b.end
+        could_gain = may_gain or own < b.own_ready
         self.uncount(b)
         b.start, b.end, b.cost, b.faults = ran.start, ran.end, ran.cost, ran.faults
         b.own_ready, b.waits_for_step = own, ready > own
@@ -176,12 +176,12 @@ class Plan:
             self.work += 1 + len(b.jobs) // STEPS_PER_WORK
             self.keep_lags(b, could_gain)
             if has_moved:
-                self.enqueue_next_steps(b, is_hopeful)
+                self.enqueue_next_steps(b, may_gain)
         self.count(b)
         if has_moved and b.after is not None:
-            self.enqueue(b.after, is_hopeful)
+            self.enqueue(b.after, may_gain)
 
     def costs_at_most(self, most: int) -> bool:
-        while self.queue and (self.num_hopeful or self.cost <= most):
+        while self.queue and (self.num_may_gain or self.cost <= most):
             self.time_batch(self.dequeue())
         return self.cost <= most

@@ -18,7 +18,7 @@ class Label:
     served: list[int]  # by layer
     ends: Ends
     total: int = 0  # its weighted starts, and its tariff
-    mass: int = 0  # the weight served
+    weight: int = 0  # the weight served
     count: int = 0  # of batches
     limit: int = NEVER  # the deadlines allow the next batch no later
     expires: int = NEVER  # no optimal next batch is later
@@ -57,7 +57,7 @@ class Sweep:
 
     def extra_cost(self, a: Label, b: Label, t: int) -> int:
         """Negative if a is cheaper than b, or as cheap in fewer batches."""
-        return excess(self.price, a.total - b.total - (a.mass - b.mass) * t, a.count - b.count)
+        return excess(self.price, a.total - b.total - (a.weight - b.weight) * t, a.count - b.count)
 
     def is_as_free(self, a: Label, b: Label, t: int) -> bool:
         """Whether the limits and the budget allow a all that they allow b, from t on."""
@@ -71,7 +71,7 @@ class Sweep:
         return all(own[-1] <= self.now for own in label.ends if own)
 
     def dominates(self, a: Label, b: Label, t: int) -> bool:
-        if a.mass < b.mass or a.limit < b.limit or self.extra_cost(b, a, t) < 0:
+        if a.weight < b.weight or a.limit < b.limit or self.extra_cost(b, a, t) < 0:
             return False
         return self.is_as_free(a, b, t) and all(map(int.__ge__, a.served, b.served))
 
@@ -109,7 +109,7 @@ class Sweep:
                 continue
             if leader is not None and self.dominates(leader, label, self.now):
                 continue
-            if (leader is None or label.mass > leader.mass) and self.holds_nothing(label):
+            if (leader is None or label.weight > leader.weight) and self.holds_nothing(label):
                 leader = label
             kept.append(label)
         self.idle = kept
@@ -141,20 +141,20 @@ class Sweep:
         return int(cost + slope * (self.now - max(time, 0)))
 
     def child_of(self, label: Label, f: int) -> Label:
-        family, t, served, mass = self.families[f], self.now, label.served.copy(), 0
+        family, t, served, weight = self.families[f], self.now, label.served.copy(), 0
         for k in range(family.first_layer, family.end_layer):
             done = served[k]
             served[k] = min(self.arrived[k], self.after_full(family, done))
             if self.full:
-                mass += self.weight_before[family.first_job + served[k]]
-                mass -= self.weight_before[family.first_job + done]
+                weight += self.weight_before[family.first_job + served[k]]
+                weight -= self.weight_before[family.first_job + done]
             else:
-                mass += self.layer_weight[k] * (served[k] - done)
+                weight += self.layer_weight[k] * (served[k] - done)
         child = Label(
             served, [*map(list.copy, label.ends)], start=t, family=f, free=t, parent=label
         )
-        child.total = label.total + mass * t + self.cost_of(f)
-        child.mass, child.count = label.mass + mass, label.count + 1
+        child.total = label.total + weight * t + self.cost_of(f)
+        child.weight, child.count = label.weight + weight, label.count + 1
         child.limit = child.expires = self.deadline_of(child)
         if self.is_complete(child):
             child.ends = self.limits.no_holds()
@@ -168,7 +168,7 @@ class Sweep:
             return
         if not self.nearest or child.limit == self.due[child.served[0]]:
             saving = self.cost_of(0) - self.least_cost
-            label.expires = min(label.expires, self.now + saving // (child.mass - label.mass))
+            label.expires = min(label.expires, self.now + saving // (child.weight - label.weight))
 
     def can_finish(self, label: Label) -> bool:
         batches = label.count
@@ -192,7 +192,7 @@ class Sweep:
         self.admit(self.made, child)
         return len(self.families) == 1 and child.served[0] == self.released
 
-    def has_news(self, label: Label, family: SweepFamily) -> bool:
+    def gains_a_job(self, label: Label, family: SweepFamily) -> bool:
         """Whether a job that has just come would be in its batch."""
         return self.is_urgent or any(
             self.before[k] < min(self.arrived[k], self.after_full(family, label.served[k]))
@@ -208,7 +208,7 @@ class Sweep:
             if clearing is not None and self.is_as_free(clearing, label, self.now):
                 continue
             is_concerned = is_general or label.serial == self.serial
-            if is_concerned or (has_come and self.has_news(label, family)):
+            if is_concerned or (has_come and self.gains_a_job(label, family)):
                 clears = self.send(label, f)
                 clearing = label if clears and (self.is_release or is_general) else clearing
 

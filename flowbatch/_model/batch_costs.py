@@ -59,7 +59,7 @@ def batch_costs(
     if tariff.lowest >= 0:
         return costs
     if costs.values.min() < 0:
-        costs = dear_where_no_job_waits(costs, problem, step)
+        costs = highest_where_no_job_waits(costs, problem, step)
         if len(negative := negative_starts(problem, duration, costs, [0, until // step], step)):
             raise less_than_nothing(problem, int(negative[0]) * step)
     check_later_starts(problem, duration, until)
@@ -87,7 +87,7 @@ def check_later_starts(problem: TickProblem, duration: int, until: int) -> None:
     if objective.wait and per_tick:
         last = min(last, since + math.ceil(-tariff.lowest / (objective.wait * per_tick)))
     unit = tariff.exact_unit([duration])
-    costs = dear_where_no_job_waits(
+    costs = highest_where_no_job_waits(
         tariff.by_start(problem.base, last, duration, 1, unit), problem, 1
     )
     kinks = [until, since, min(all_due, last), last]
@@ -118,7 +118,7 @@ def less_than_nothing(problem: TickProblem, start: int) -> InputError:
     )
 
 
-def dear_where_no_job_waits(
+def highest_where_no_job_waits(
     costs: PiecewiseLinear, problem: TickProblem, step: int
 ) -> PiecewiseLinear:
     """Between one job's latest start and the next release, only an empty batch could start."""

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.frames import Columns, Tabular
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
@@ -109,7 +109,7 @@ class Changes(Displayed, Tabular):
         return f"<Changes: {', '.join(f'{n:,} {kind}' for kind, n in counts.items()) or 'none'}>"
 
 
-def places_of(problem: TickProblem, plan: Earlier) -> Iterator[Place | None]:
+def places_of(problem: TickProblem, plan: EarlierPlan) -> Iterator[Place | None]:
     names = [machine.name for machine in problem.named_machines]
     starts = plan.ticks(problem.base).tolist()
     machines = [-1] * len(starts) if plan.machine is None else plan.machine.tolist()
@@ -118,7 +118,7 @@ def places_of(problem: TickProblem, plan: Earlier) -> Iterator[Place | None]:
         yield None if start == NEVER else Place(name, start)
 
 
-def has_changed(later: Solution, earlier: Earlier) -> Mask:
+def has_changed(later: Solution, earlier: EarlierPlan) -> Mask:
     """For each job served. One that is new has."""
     differs = earlier.ticks(later.problem.base)[later.served] != later.starts[later.batch]
     if earlier.machine is not None:
@@ -126,7 +126,7 @@ def has_changed(later: Solution, earlier: Earlier) -> Mask:
     return np.asarray(differs)
 
 
-def changes_of(later: Solution, earlier: Earlier, names: Sequence[str]) -> list[Change]:
+def changes_of(later: Solution, earlier: EarlierPlan, names: Sequence[str]) -> list[Change]:
     """In the order of their new starts, and then any that are dropped."""
     problem, machines = later.problem, later.machine_labels().tolist()
     before, changed = [*places_of(problem, earlier)], np.flatnonzero(has_changed(later, earlier))

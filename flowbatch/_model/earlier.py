@@ -12,7 +12,7 @@ from flowbatch._time.grid import count, saturate, snap
 from flowbatch._time.timebase import Timebase
 
 
-class Earlier(NamedTuple):
+class EarlierPlan(NamedTuple):
     """For each job of the problem in hand. It need not be valid, nor have a start for every job."""
 
     start: Column
@@ -20,13 +20,13 @@ class Earlier(NamedTuple):
     move_cost: Fraction = Fraction(0)  # in the objective's own measure
     end: Column | None = None  # where a batch's is known, and may not be the usual
 
-    def take(self, jobs: Ints) -> "Earlier":
+    def take(self, jobs: Ints) -> "EarlierPlan":
         machine = None if self.machine is None else self.machine[jobs]
-        return Earlier(
+        return EarlierPlan(
             self.start.take(jobs), machine, self.move_cost, self.end and self.end.take(jobs)
         )
 
-    def without(self, jobs: Ints | Mask) -> "Earlier":
+    def without(self, jobs: Ints | Mask) -> "EarlierPlan":
         """With no start for these."""
         missing = self.start.missing.copy()
         missing[jobs] = True

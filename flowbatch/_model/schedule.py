@@ -324,7 +324,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
         if own.least_batches is not None:
             rows["fewest batches"] = f"not proven: at least {own.least_batches:,} are needed"
             rows["fewest batches"] += own.problem.if_in_order
-        rows |= worst_rows(own)
+        rows |= minimax_rows(own)
         rows["result"] = result_words(own)
         if own.num_kept is not None:
             rows["result"] += f", given the {own.num_kept:,} batch(es) that have started"
@@ -412,7 +412,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
         return self._base.tzinfo
 
 
-def worst_rows(solution: Solution) -> dict[str, str]:
+def minimax_rows(solution: Solution) -> dict[str, str]:
     base, minimize = solution.problem.base, solution.objective.minimize
     if minimize == "makespan" and base.kind != "number" and solution.num_batches:
         end = int(solution.ends.max())

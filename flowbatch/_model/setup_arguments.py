@@ -18,14 +18,14 @@ from flowbatch._time.units import common_unit
 from flowbatch.errors import ArgumentRef, InputError, listed, warn
 
 
-class Coded(NamedTuple):
+class Factorized(NamedTuple):
     """A value for each entry. A table may have millions, so each distinct one is read just once."""
 
     distinct: list[Any]
     codes: Ints
 
     @classmethod
-    def of(cls, values: Iterable[Any]) -> "Coded":
+    def of(cls, values: Iterable[Any]) -> "Factorized":
         """By their types too, or True would pass for 1."""
         numbers: dict[tuple[type, Any], int] = {}
         codes = (numbers.setdefault((type(value), value), len(numbers)) for value in values)
@@ -42,9 +42,9 @@ class Coded(NamedTuple):
 
 
 class GivenSetups(NamedTuple):
-    pairs: tuple[Coded, Coded] | None  # last and next families; None for any change
-    durations: Coded  # of Column, or None for a change that is forbidden
-    costs: Coded  # of Fraction
+    pairs: tuple[Factorized, Factorized] | None  # last and next families; None for any change
+    durations: Factorized  # of Column, or None for a change that is forbidden
+    costs: Factorized  # of Fraction
 
 
 def read_setups(
@@ -60,7 +60,7 @@ def read_setups(
         pairs, durations, costs = entries_of_matrix(setup, labels, given["families"])
     else:
         read_setup_span(setup.duration, "setups", base)
-        durations, costs = (Coded([own], int_range(1)) for own in (setup.duration, setup.cost))
+        durations, costs = (Factorized([own], int_range(1)) for own in (setup.duration, setup.cost))
 
     def name(entry: int) -> str:
         pair = pairs and tuple(own.distinct[own.codes[entry]] for own in pairs)
@@ -68,7 +68,7 @@ def read_setups(
 
     spans = [read_setup_span(own, name(at), base) for at, own in durations.first_entries()]
     amounts = [amount(own, f"the cost in {name(at)}") for at, own in costs.first_entries()]
-    return GivenSetups(pairs, Coded(spans, durations.codes), Coded(amounts, costs.codes))
+    return GivenSetups(pairs, Factorized(spans, durations.codes), Factorized(amounts, costs.codes))
 
 
 def read_setup_span(source: Any, name: str, base: Timebase) -> Column | None:
@@ -76,16 +76,21 @@ def read_setup_span(source: Any, name: str, base: Timebase) -> Column | None:
     return None if is_endless else base.read_one_span(source, name)
 
 
-def entries_of_mapping(source: Mapping[Any, Any]) -> tuple[tuple[Coded, Coded], Coded, Coded]:
+def entries_of_mapping(
+    source: Mapping[Any, Any],
+) -> tuple[tuple[Factorized, Factorized], Factorized, Factorized]:
     for pair in source:
         if not isinstance(pair, tuple) or len(pair) != 2:
             raise InputError(f"setups has the key {pair!r}; give (last family, next family).")
-    pairs = Coded.of(last for last, _ in source), Coded.of(following for _, following in source)
+    pairs = (
+        Factorized.of(last for last, _ in source),
+        Factorized.of(following for _, following in source),
+    )
     try:
-        durations = Coded.of(
+        durations = Factorized.of(
             own.duration if isinstance(own, Setup) else own for own in source.values()
         )
-        costs = Coded.of(own.cost if isinstance(own, Setup) else 0 for own in source.values())
+        costs = Factorized.of(own.cost if isinstance(own, Setup) else 0 for own in source.values())
     except TypeError as error:
         raise InputError(
             f"setups has a value of {error}; give a span or a Setup for each pair."
@@ -102,7 +107,7 @@ def is_matrix(source: Any) -> bool:
 
 def entries_of_matrix(
     setup: Setup, labels: list[Hashable], families: Any
-) -> tuple[tuple[Coded, Coded], Coded, Coded]:
+) -> tuple[tuple[Factorized, Factorized], Factorized, Factorized]:
     """From each row's family to each column's. A gap, such as NaN, leaves that pair out."""
     source: Any = setup.duration
     durations = as_matrix(source, "setups")
@@ -122,16 +127,20 @@ def entries_of_matrix(
     )
     last, following = np.nonzero(~is_gap)
 
-    def coded(values: Any) -> Coded:
+    def coded(values: Any) -> Factorized:
         if values.dtype == object:
-            return Coded.of(values)
+            return Factorized.of(values)
         distinct, codes = np.unique(values, return_inverse=True)
-        return Coded([*distinct], codes)
+        return Factorized([*distinct], codes)
 
     own_costs = (
-        Coded([setup.cost][: len(last)], last * 0) if costs is None else coded(costs[~is_gap])
+        Factorized([setup.cost][: len(last)], last * 0) if costs is None else coded(costs[~is_gap])
     )
-    return (Coded(rows, last), Coded(columns, following)), coded(durations[~is_gap]), own_costs
+    return (
+        (Factorized(rows, last), Factorized(columns, following)),
+        coded(durations[~is_gap]),
+        own_costs,
+    )
 
 
 def as_matrix(source: Any, name: str) -> Any:
@@ -202,6 +211,6 @@ def setup_tables(
     return Setups(duration, cost, unit, first_rows, forbidden > 0 if forbidden.any() else None)
 
 
-def table_of(distinct: list[int], values: Coded, entry: Ints) -> Ints:
+def table_of(distinct: list[int], values: Factorized, entry: Ints) -> Ints:
     """It is 0 in a cell with no entry."""
     return np.append(int_array(min(own, NEVER) for own in distinct)[values.codes], 0)[entry]

@@ -114,7 +114,7 @@ class Setups(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Shop:
+class TickShop:
     """Times are in ticks. With nothing in it, it says only that jobs may board in any order."""
 
     due: Ints | None = None  # NEVER for a job with none
@@ -134,7 +134,7 @@ class Shop:
             return np.ones(len(jobs), np.bool_)
         return np.asarray((self.allowed[jobs] >> machine) & 1, np.bool_)
 
-    def take(self, jobs: Ints) -> "Shop":
+    def take(self, jobs: Ints) -> "TickShop":
         def own(values: Ints | None) -> Ints | None:
             return None if values is None else values[jobs]
 
@@ -150,7 +150,7 @@ class Shop:
             routes=self.routes and self.routes.take(jobs),
         )
 
-    def finer(self, factor: int) -> "Shop":
+    def finer(self, factor: int) -> "TickShop":
         def scaled(ticks: Ints | None) -> Ints | None:
             return None if ticks is None else saturate(affine(ticks, factor))
 

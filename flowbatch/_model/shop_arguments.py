@@ -19,7 +19,7 @@ from flowbatch._model.money import amount
 from flowbatch._model.route_arguments import ROUTE_ARGUMENTS, of_whole_job, with_lags
 from flowbatch._model.routes import Routes
 from flowbatch._model.setup_arguments import GivenSetups, read_setups, setup_tables
-from flowbatch._model.shop import Machine, Shop, TickMachine
+from flowbatch._model.shop import Machine, TickMachine, TickShop
 from flowbatch._model.tick_grid import TickGrid, check_length
 from flowbatch._support import maxima
 from flowbatch._support.arrays import int_array
@@ -152,7 +152,7 @@ def read_shop(
     routes: Routes | None,
     grid: TickGrid,
     base: Timebase,
-) -> Shop | None:
+) -> TickShop | None:
     """None if every argument is one that the other engines know."""
     machines, in_order = listed_machines(given["machines"]), given["in_order"]
     if not isinstance(in_order, bool | np.bool_ | None):
@@ -180,7 +180,7 @@ def read_shop(
             )
         due = due and of_whole_job(due, routes, base, routes.is_last)
         routes = with_lags(routes, times.min_lag, times.max_lag, grid, base)
-    return Shop(
+    return TickShop(
         due=None if due is None else grid.upper_limits(due, base.origin, num_jobs),
         min_duration=durations.by_job,
         max_duration=None if most is None else grid.upper_limits(most, 0, num_jobs),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.objective import DUE_COSTS, BatchGroup, Bill, Objective, Parts, Usage
 from flowbatch._model.rules import BusyUntil, Shifts
 from flowbatch._model.ticks import TickProblem
@@ -53,7 +53,7 @@ class Solution:
     replanned_at: Fraction | None = None  # the batches before it were given, and not chosen
     num_frozen: int = 0  # and so were this many after it
     actual_durations: Ints | None = None  # by batch, where one was given; or else -1
-    earlier: Earlier | None = None  # the plan that this one replaces
+    earlier: EarlierPlan | None = None  # the plan that this one replaces
 
     def for_problem(self, problem: TickProblem) -> "Solution":
         """The same batches in a problem that may have other costs, and a finer grid."""
@@ -298,7 +298,7 @@ class Solution:
         """What `solve` minimises."""
         if self.objective.minimize is None:
             return self.parts.total
-        limits = worst_limits(self.problem)[self.served]
+        limits = minimax_origins(self.problem)[self.served]
         return (
             max((self.ends - limits)[limits < NEVER].tolist(), default=0) * self.problem.base.unit
         )
@@ -409,7 +409,7 @@ class Solution:
         return int_range(len(self.starts)) % machines_needed(self.starts, problem.duration)
 
 
-def worst_limits(problem: TickProblem) -> Ints:
+def minimax_origins(problem: TickProblem) -> Ints:
     """For `minimize`: the tick from which each job's end counts, or NEVER. A makespan counts from
     0, or for clock times from the first release.
     """

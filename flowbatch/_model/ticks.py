@@ -15,7 +15,7 @@ from flowbatch._model.families import Families, TickFamily
 from flowbatch._model.objective import WAITING, Objective
 from flowbatch._model.routes import Routes
 from flowbatch._model.rules import Limit, Machines, Quota, Rule
-from flowbatch._model.shop import Setups, Shop, TickMachine
+from flowbatch._model.shop import Setups, TickMachine, TickShop
 from flowbatch._support import maxima
 from flowbatch._support.arrays import int_array, int_range
 from flowbatch._support.cached import cached
@@ -55,7 +55,7 @@ class TickProblem:
     index: Any = None  # the jobs' labels, if the releases were a pandas Series
     families: Families | None = None  # if jobs were given families or sizes
     sized_durations: bool = False  # whether they were given so, even if all sizes take as long
-    shop: Shop | None = None
+    shop: TickShop | None = None
     in_order: bool = False  # whether the caller insists that jobs with sizes board in order
     objective: Objective = WAITING  # of the call in hand
 
@@ -233,7 +233,7 @@ class TickProblem:
     @property
     def planners_rule(self) -> str:
         """The name of one that only a search can keep; or nothing."""
-        shop = self.shop or Shop()
+        shop = self.shop or TickShop()
         given = {
             "start_at": shop.start_at is not None and (shop.start_at < NEVER).any(),
             "together": shop.together is not None and (shop.together >= 0).any(),
@@ -346,7 +346,7 @@ class TickProblem:
     def can_take(self, machine: int) -> Mask:
         """Whether it could run each job alone."""
         fits: Mask = self.sizes <= self.rooms(machine)[self.grouping.number]
-        shop = self.shop or Shop()
+        shop = self.shop or TickShop()
         if shop.machine_durations is not None and shop.max_duration is not None:
             fits &= shop.machine_durations[machine, self.grouping.number] <= shop.max_duration
         return fits & shop.is_allowed(int_range(len(self)), machine)
@@ -435,7 +435,7 @@ class TickProblem:
 
     def as_shop(self) -> "TickProblem":
         """The same, with jobs free to board in any order."""
-        return self if self.shop is not None else replace(self, shop=Shop())
+        return self if self.shop is not None else replace(self, shop=TickShop())
 
     def with_parts_as_jobs(self) -> "TickProblem":
         """Each with an equal share of its order's weight. The last part costs the most, so no plan

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.descent.cycle import CycleRows, feasible_counts, places_of
 from flowbatch._engine.descent.slots import Slots
-from flowbatch._engine.routing import Resources
+from flowbatch._engine.routing import RunOptions
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Goal, Schedule, solution_of
@@ -176,7 +176,7 @@ def assess_timetable(
     )
     free = replace(future.without_deadlines(), shop=None)
     held_out["optimum"] = schedule_of(
-        solved(free, budget, Resources(chosen, threads)), Goal(free, budget)
+        solved(free, budget, RunOptions(chosen, threads)), Goal(free, budget)
     )
     held_out = {name: one.with_percentile(percentile) for name, one in held_out.items()}
     return Assessment(timetable, held_out, seen, len(busy) - seen, warnings, own_offsets)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cache, partial
 
 from flowbatch._engine.refusals import beyond_guided, families_or_sizes
-from flowbatch._engine.routing import Resources, open_runtime
+from flowbatch._engine.routing import RunOptions, open_runtime
 from flowbatch._model.cost_arguments import read_objective
 from flowbatch._model.objective import Costs, Objective
 from flowbatch._model.problem import Problem, tick_problem
@@ -64,7 +64,7 @@ def certify(
         )
     budget = optional_number(max_batches, "max_batches", 0)
     posed = with_objective(ticks, read_objective(ticks, batch_cost, costs))
-    resources = Resources(backend, threads, progress)
+    options = RunOptions(backend, threads, progress)
     by_jobs = needs_job_prices(posed) or (schedule.method == "shop" and ticks.has_sizes)
     own = solution_of(schedule)
     labels = own.batch if ticks.has_sizes or by_jobs else None
@@ -75,7 +75,7 @@ def certify(
     if by_jobs or families_or_sizes(ticks) or ticks.weight is not None:
         if not by_jobs:
             check_order(given)
-        with open_runtime(resources, len(ticks), 1000 * len(ticks)) as runtime:
+        with open_runtime(options, len(ticks), 1000 * len(ticks)) as runtime:
             prices = (prices_on_jobs if by_jobs else prices_by_search)(posed, budget, runtime)
         is_searched = was_solved_for(schedule, ticks, posed.objective, budget)
         return certificate_of(prices, given, own if is_searched else replace(own, gap=None))
@@ -84,12 +84,12 @@ def certify(
         fits = budget is None or own.num_batches <= budget
         if fits and not own.gap and was_solved_for(schedule, ticks, posed.objective, budget):
             return own
-        return solved(posed, budget, resources)
+        return solved(posed, budget, options)
 
     best = with_one_more = best_within(budget)
     if best.num_batches == budget:
         with_one_more = best_within(budget + 1)
-    with open_runtime(Resources(backend, 1, progress), len(ticks), 100 * len(ticks)) as runtime:
+    with open_runtime(RunOptions(backend, 1, progress), len(ticks), 100 * len(ticks)) as runtime:
         prices = prices_by_cut(posed, budget, best, with_one_more, runtime)
     return certificate_of(prices, given, best, is_optimum=True)
 

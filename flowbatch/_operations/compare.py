@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any, ClassVar
 
 from flowbatch._engine.refusals import families_or_sizes
-from flowbatch._engine.routing import Resources, choose_method, open_engine
+from flowbatch._engine.routing import RunOptions, choose_method, open_engine
 from flowbatch._model.objective import WAITING, Costs, by_cause
 from flowbatch._model.problem import Problem, public_problem, tick_problem
 from flowbatch._model.schedule import Schedule, solution_of
@@ -252,7 +252,7 @@ def compare(
         schedule = replace(schedule, _solution=reweighted, _goal=None)
     if len(schedule.dropped):
         ticks = ticks.subset(schedule.served)
-    found = by_wait(ticks, schedule, Resources(backend, threads, progress))
+    found = by_wait(ticks, schedule, RunOptions(backend, threads, progress))
     found = replace(found, _problem=problem, _costs=costs)
     running: dict[str, Any] = {"backend": backend, "threads": threads, "progress": progress}
     if isinstance(schedule, BalancedSchedule) and not found.is_bound:
@@ -267,7 +267,7 @@ def compare(
     return replace(found, schedule=in_money(schedule, costs), cheapest=cheapest)
 
 
-def by_wait(problem: TickProblem, schedule: Schedule, resources: Resources) -> Comparison:
+def by_wait(problem: TickProblem, schedule: Schedule, options: RunOptions) -> Comparison:
     own = solution_of(schedule)
     allowed = measure_of(own, by_flow_time=problem.has_durations_by_size)
     is_bound = needs_bound(problem)
@@ -275,7 +275,7 @@ def by_wait(problem: TickProblem, schedule: Schedule, resources: Resources) -> C
         problem = replace(problem, duration_by_size=None, deadline=None, families=None)
         allowed = own.weighted(own.waits + own.durations[own.batch] - own.problem.duration)
     same_batches, same_wait, missed = None, None, False
-    with open_engine(problem, resources) as engine:
+    with open_engine(problem, options) as engine:
         try:
             same_batches = schedule_of(engine.best(schedule.num_batches))
         except NotFoundError:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.schedule import Schedule, solution_of
 from flowbatch._model.solution import Solution
 from flowbatch._model.tick_grid import check_length
@@ -23,8 +23,8 @@ from flowbatch.errors import InputError, InvalidScheduleError
 
 
 class Matched(NamedTuple):
-    earlier: Earlier  # for each job of the problem
-    gone: Earlier  # for each that had a start, and is no longer there
+    earlier: EarlierPlan  # for each job of the problem
+    gone: EarlierPlan  # for each that had a start, and is no longer there
     gone_labels: list[Any]
 
 
@@ -38,7 +38,9 @@ def matched(
         start, index = read_column(earlier, name), index_of(earlier)
         if start.scalar:
             raise InputError(f"{name} is {earlier!r}; give a Schedule, or a start for each job.")
-        given = Earlier(start, None if machine is None else read_machines(problem, machine, start))
+        given = EarlierPlan(
+            start, None if machine is None else read_machines(problem, machine, start)
+        )
     count = len(given.start.values)
     if end is not None:
         given = given._replace(end=read_column(end, "end"))
@@ -58,7 +60,7 @@ def matched(
     return Matched(padded(given).take(position), given.take(gone), labels)
 
 
-def padded(earlier: Earlier) -> Earlier:
+def padded(earlier: EarlierPlan) -> EarlierPlan:
     """With one more job, which has no start."""
     start, end = (
         own and replace(own, values=np.append(own.values, 0), missing=np.append(own.missing, True))
@@ -69,7 +71,7 @@ def padded(earlier: Earlier) -> Earlier:
     return earlier._replace(start=start, machine=machine, end=end)
 
 
-def from_schedule(problem: TickProblem, earlier: Schedule) -> Earlier:
+def from_schedule(problem: TickProblem, earlier: Schedule) -> EarlierPlan:
     """Machines go by their names, if they have any. One that is gone is -1."""
     before, numbers = solution_of(earlier), earlier.batch_machine
     if problem.named_machines and (names := earlier.batch_machine_name) is not None:
@@ -78,12 +80,12 @@ def from_schedule(problem: TickProblem, earlier: Schedule) -> Earlier:
     return from_solution(before, numbers)
 
 
-def from_solution(solution: Solution, machines: Ints) -> Earlier:
+def from_solution(solution: Solution, machines: Ints) -> EarlierPlan:
     by_job, end = np.zeros(len(solution.problem), np.int64), None
     by_job[solution.served] = machines[solution.batch]
     if solution.actual_durations is not None:
         end = times_by_job(solution, solution.starts + solution.durations)
-    return Earlier(times_by_job(solution, solution.starts), by_job, end=end)
+    return EarlierPlan(times_by_job(solution, solution.starts), by_job, end=end)
 
 
 def times_by_job(solution: Solution, ticks: Ints) -> Column:
@@ -126,7 +128,7 @@ def positions_by_label(old: Any, new: Any) -> Ints:
     return np.array([place.get(label, -1) for label in new], np.int64)
 
 
-def as_checked(problem: TickProblem, earlier: Earlier, serve: int | None) -> Solution:
+def as_checked(problem: TickProblem, earlier: EarlierPlan, serve: int | None) -> Solution:
     """It raises if a rule is broken."""
     machine = earlier.machine
     labels = machine if problem.duration else None  # or one machine may start several
@@ -140,7 +142,7 @@ def as_checked(problem: TickProblem, earlier: Earlier, serve: int | None) -> Sol
     return replace(plan, machine=by_batch)
 
 
-def as_given(problem: TickProblem, earlier: Earlier) -> Solution:
+def as_given(problem: TickProblem, earlier: EarlierPlan) -> Solution:
     """Whatever the rules. The jobs of one start, machine and family make a batch."""
     problem = problem.including(earlier.start.unit)
     served = np.flatnonzero(~earlier.start.missing).astype(np.int64)
@@ -152,7 +154,7 @@ def as_given(problem: TickProblem, earlier: Earlier) -> Solution:
     return replace(plan, machine=machines.clip(0, problem.machines - 1))
 
 
-def if_valid(problem: TickProblem, earlier: Earlier, budget: int | None) -> Solution | None:
+def if_valid(problem: TickProblem, earlier: EarlierPlan, budget: int | None) -> Solution | None:
     """It as a plan for the whole problem; or None if it breaks a rule."""
     has_start, machine = ~earlier.start.missing, earlier.machine
     if machine is None and problem.tells_machines_apart and problem.machines > 1:
@@ -169,7 +171,7 @@ def if_valid(problem: TickProblem, earlier: Earlier, budget: int | None) -> Solu
     return plan
 
 
-def no_dearer(found: Solution, earlier: Earlier, budget: int | None) -> Solution:
+def no_dearer(found: Solution, earlier: EarlierPlan, budget: int | None) -> Solution:
     """The earlier plan, with the bound of the other, if it is valid and as cheap."""
     plan = if_valid(found.problem, earlier, budget)
     if plan is None or plan.cost > found.cost:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.interface import Steering
-from flowbatch._engine.routing import Resources
+from flowbatch._engine.interface import SearchOptions
+from flowbatch._engine.routing import RunOptions
 from flowbatch._model.loads import job_names
 from flowbatch._model.rules import Hours, Rule, Shifts
 from flowbatch._model.schedule import Schedule, cost_amount, goal_of, solution_of
@@ -82,12 +82,12 @@ def explain(
         raise InputError(f"schedule is a {type(schedule).__name__}; make a Schedule with verify.")
     own, goal = solution_of(schedule), goal_of(schedule)
     late = late_jobs(own, job_names(own.problem, ids))
-    resources, budget = Resources(backend, threads, progress), goal and goal.max_batches
+    options, budget = RunOptions(backend, threads, progress), goal and goal.max_batches
     found = []
-    baseline = min(solved_again(own, own.problem, budget, resources).cost, own.cost)
+    baseline = min(solved_again(own, own.problem, budget, options).cost, own.cost)
     for change, problem in variants(own.problem):
         try:
-            plan = solved_again(own, problem, budget, resources)
+            plan = solved_again(own, problem, budget, options)
         except NotFoundError:
             continue
         found.append((max(baseline - plan.cost, Fraction(0)), change, plan))
@@ -105,16 +105,20 @@ def explain(
 
 
 def solved_again(
-    plan: Solution, problem: TickProblem, budget: int | None, resources: Resources
+    plan: Solution, problem: TickProblem, budget: int | None, options: RunOptions
 ) -> Solution:
     earlier = from_solution(plan, plan.machines())
     if (now := plan.replanned_at) is None:
-        return solved(problem, budget, resources._replace(steering=Steering(earlier=earlier)))
+        return solved(
+            problem, budget, options._replace(search_options=SearchOptions(earlier=earlier))
+        )
     kept = as_happened(problem, earlier.without(~is_before(earlier.start, now)))
     remainder = Remainder.of(kept, now)
-    steering = Steering(earlier=earlier.take(remainder.jobs))
+    search_options = SearchOptions(earlier=earlier.take(remainder.jobs))
     rest = with_objective(remainder.problem, plan.objective)
-    return remainder.joined(solved(rest, None, resources._replace(steering=steering)), earlier)
+    return remainder.joined(
+        solved(rest, None, options._replace(search_options=search_options)), earlier
+    )
 
 
 def variants(problem: TickProblem) -> Iterator[tuple[str, TickProblem]]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from flowbatch._engine.refusals import check_one_duration
-from flowbatch._engine.routing import Resources, open_engine
+from flowbatch._engine.routing import RunOptions, open_engine
 from flowbatch._model.objective import ZERO, Objective
 from flowbatch._model.problem import Problem, tick_problem
 from flowbatch._model.schedule import Goal, Schedule
@@ -36,20 +36,20 @@ def fewest_batches(
     if max_mean_wait is not None:
         check_one_duration(ticks, "A target for the mean wait")
         wait = allowed_wait(ticks, max_mean_wait)
-    resources = Resources(backend, threads, progress)
+    options = RunOptions(backend, threads, progress)
     if wait is not None and ticks.due is not None:
-        solution = fewest_with_due_dates(ticks, wait, resources)
+        solution = fewest_with_due_dates(ticks, wait, options)
     else:
-        with open_engine(ticks, resources) as engine:
+        with open_engine(ticks, options) as engine:
             solution = engine.fewest(wait)
     return schedule_of(solution, Goal(ticks, solution.num_batches))
 
 
-def fewest_with_due_dates(problem: TickProblem, wait: Fraction, resources: Resources) -> Solution:
+def fewest_with_due_dates(problem: TickProblem, wait: Fraction, options: RunOptions) -> Solution:
     """The wait alone sets the number of batches. Tardiness then counts, if the wait allows that."""
-    with open_engine(with_objective(problem, Objective(late=ZERO)), resources) as engine:
+    with open_engine(with_objective(problem, Objective(late=ZERO)), options) as engine:
         by_wait = engine.fewest(wait).for_problem(problem)
-    with open_engine(problem, resources) as engine:
+    with open_engine(problem, options) as engine:
         best = engine.best(by_wait.num_batches)
     if best.weighted_wait <= wait:
         return replace(best, least_batches=by_wait.least_batches)

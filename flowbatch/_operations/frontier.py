@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from flowbatch._engine.routing import Resources, choose_method, open_engine
+from flowbatch._engine.routing import RunOptions, choose_method, open_engine
 from flowbatch._engine.trade_off import Point, spread
 from flowbatch._model.cost_arguments import read_objective, warn_of_idle_costs
 from flowbatch._model.frames import Columns, Tabular, pandas_frame
@@ -263,8 +263,8 @@ def frontier(
     each = 0 if choose_method(posed, method) == "shop" else posed.objective.flat_cost
     if each:
         posed = with_objective(posed, posed.objective.without_flat_costs())
-    resources = Resources(backend, threads, progress)
-    with open_engine(posed, resources, method, many_solves=True) as engine:
+    options = RunOptions(backend, threads, progress)
+    with open_engine(posed, options, method, many_solves=True) as engine:
         points, chosen = engine.curve(max_points), engine.runtime.backend
     if each:
         points = [point.with_batch_costs(Fraction(each * point.num_batches)) for point in points]

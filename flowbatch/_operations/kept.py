@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from flowbatch._model.earlier import Earlier, ticks_of
+from flowbatch._model.earlier import EarlierPlan, ticks_of
 from flowbatch._model.families import as_labels
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
@@ -76,7 +76,7 @@ def check_past(problem: TickProblem, found: Matched, now: Fraction) -> None:
 
 def kept_batches(
     problem: TickProblem,
-    earlier: Earlier,
+    earlier: EarlierPlan,
     now: Fraction,
     frozen_until: Fraction,
     back_at: Mapping[int, Fraction | None],
@@ -99,7 +99,7 @@ def kept_batches(
     return replace(kept, problem=with_closures(kept, back_at, now), num_frozen=frozen)
 
 
-def as_happened(problem: TickProblem, earlier: Earlier) -> Solution:
+def as_happened(problem: TickProblem, earlier: EarlierPlan) -> Solution:
     if earlier.end is not None:
         problem = problem.including(earlier.end.unit)
     try:
@@ -178,7 +178,7 @@ def cannot_stay(kept: Solution, now: int, is_stopped: Mask) -> Mask:
     return leaves
 
 
-def say_what_differs(kept: Solution, earlier: Earlier) -> None:
+def say_what_differs(kept: Solution, earlier: EarlierPlan) -> None:
     problem = kept.problem
     try:
         as_checked(problem, earlier, len(kept.served))

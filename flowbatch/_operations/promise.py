@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowbatch._engine.effort import Effort
-from flowbatch._engine.interface import Steering
-from flowbatch._engine.routing import Resources
+from flowbatch._engine.interface import SearchOptions
+from flowbatch._engine.routing import RunOptions
 from flowbatch._model.changes import Changes, changes_of
 from flowbatch._model.cost_arguments import read_objective
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.families import as_labels
 from flowbatch._model.loads import job_names
 from flowbatch._model.objective import WAITING, Costs
@@ -100,17 +100,17 @@ def promise(
     objective = read_objective(remainder.problem, batch_cost, costs)
     rest = with_objective(remainder.problem, objective)
     urgent = replace(objective, late=max(objective.late, WAITING.late), late_fee=Fraction(0))
-    effort, steering = Effort.of(time_limit, None, None), Steering(read_seed(seed))
+    effort, search_options = Effort.of(time_limit, None, None), SearchOptions(read_seed(seed))
     with in_whole_plan(remainder, None):
-        wish = stay_near(before, remainder, objective, None)
-        posed = with_objective(in_a_hurry(remainder, before, is_asked), urgent)
-        resources = Resources(backend, threads, progress, effort, steering=steering)
-        later = solved_near(posed, wish, None, resources)
+        stability = stay_near(before, remainder, objective, None)
+        posed = with_objective(with_jobs_due_at_once(remainder, before, is_asked), urgent)
+        options = RunOptions(backend, threads, progress, effort, search_options=search_options)
+        later = solved_near(posed, stability, None, options)
     later = replace(later.for_problem(rest), gap=None)
     return promise_of(schedule_of(remainder.joined(later, before)), before, is_asked, ids)
 
 
-def asked_about(names: list[str], jobs: Iterable[Hashable] | None, before: Earlier) -> Mask:
+def asked_about(names: list[str], jobs: Iterable[Hashable] | None, before: EarlierPlan) -> Mask:
     wanted = {names[job] for job in np.flatnonzero(before.start.missing)}
     if jobs is not None:
         wanted = {*map(str, as_labels(jobs))}
@@ -121,7 +121,7 @@ def asked_about(names: list[str], jobs: Iterable[Hashable] | None, before: Earli
     return np.array([name in wanted for name in names], np.bool_)
 
 
-def in_a_hurry(remainder: Remainder, before: Earlier, is_asked: Mask) -> TickProblem:
+def with_jobs_due_at_once(remainder: Remainder, before: EarlierPlan, is_asked: Mask) -> TickProblem:
     """The jobs asked about are due at once, and the others' due dates become deadlines."""
     problem, plan = remainder.problem.as_shop(), as_given(remainder.kept.problem, before)
     assert problem.shop is not None
@@ -141,7 +141,7 @@ def in_a_hurry(remainder: Remainder, before: Earlier, is_asked: Mask) -> TickPro
 
 
 def promise_of(
-    schedule: Schedule[SpanT], before: Earlier, is_asked: Mask, ids: list[Any] | None
+    schedule: Schedule[SpanT], before: EarlierPlan, is_asked: Mask, ids: list[Any] | None
 ) -> Promise[SpanT]:
     own = solution_of(schedule)
     names, base = job_names(own.problem, ids), own.problem.base

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.rules import BusyUntil, EarlierStarts, NotBefore, Rule
 from flowbatch._model.solution import Solution
 from flowbatch._model.ticks import TickProblem
@@ -30,7 +30,7 @@ class Remainder(NamedTuple):
         problem = replace(after_steps_kept(kept, now).subset(jobs), rules=rules)
         return cls(kept, with_last_families(problem, kept), jobs, now)
 
-    def joined(self, later: Solution, earlier: Earlier) -> Solution:
+    def joined(self, later: Solution, earlier: EarlierPlan) -> Solution:
         """A frozen batch may start after some of the later plan's."""
         problem = self.kept.problem.including(later.problem.base.unit)
         problem = replace(problem, objective=later.objective)

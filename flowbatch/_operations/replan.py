@@ -6,12 +6,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from flowbatch._engine.effort import Effort
-from flowbatch._engine.interface import Steering
-from flowbatch._engine.refusals import pace_rule
-from flowbatch._engine.routing import Resources, choose_method
+from flowbatch._engine.interface import SearchOptions
+from flowbatch._engine.refusals import spacing_rule
+from flowbatch._engine.routing import RunOptions, choose_method
 from flowbatch._model.changes import has_changed
 from flowbatch._model.cost_arguments import read_objective
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.money import amount
 from flowbatch._model.objective import ZERO, Costs, Objective
 from flowbatch._model.problem import Problem, tick_problem
@@ -102,8 +102,11 @@ def replan(
             f"{num_kept:,} batches have started already, but the budget for the whole plan is "
             f"{budget:,}. Raise it.",
         )
-    effort, steering = Effort.of(time_limit, tolerance, on_gap), Steering(read_seed(seed))
-    resources = Resources(backend, threads, progress, effort, steering=steering)
+    effort, search_options = (
+        Effort.of(time_limit, tolerance, on_gap),
+        SearchOptions(read_seed(seed)),
+    )
+    options = RunOptions(backend, threads, progress, effort, search_options=search_options)
 
     def whole(later: Solution) -> Schedule[SpanT]:
         return schedule_of(remainder.joined(later, before))
@@ -111,10 +114,10 @@ def replan(
     with in_whole_plan(remainder, budget):
         rest = remainder.problem
         rest = with_objective(rest, read_objective(rest, batch_cost, costs))
-        to_keep = stay_near(before, remainder, rest.objective, move_cost)
+        stability = stay_near(before, remainder, rest.objective, move_cost)
         show = None if on_plan is None else lambda later: on_plan(whole(later))
-        later = solved_near(rest, to_keep, budget and budget - num_kept, resources, show)
-    return whole(unless_little_is_saved(later, to_keep, budget and budget - num_kept))
+        later = solved_near(rest, stability, budget and budget - num_kept, options, show)
+    return whole(unless_little_is_saved(later, stability, budget and budget - num_kept))
 
 
 def read_state(
@@ -126,7 +129,7 @@ def read_state(
     freeze: Any,
     down: Any,
     requeue: bool,
-) -> tuple[Earlier, Remainder]:
+) -> tuple[EarlierPlan, Remainder]:
     """From the arguments of `replan`."""
     ticks = tick_problem(problem, may_drop=True)  # a job that has started need not have fitted
     if (moment := read_time(now, "now", ticks.base)) is None:
@@ -142,14 +145,16 @@ def read_state(
     return found.earlier, remainder
 
 
-class Wish(NamedTuple):
+class Stability(NamedTuple):
     """To stay near the earlier plan of the jobs that are left."""
 
-    earlier: Earlier
+    earlier: EarlierPlan
     is_by_default: bool
 
 
-def stay_near(before: Earlier, remainder: Remainder, objective: Objective, move_cost: Any) -> Wish:
+def stay_near(
+    before: EarlierPlan, remainder: Remainder, objective: Objective, move_cost: Any
+) -> Stability:
     """A job whose start has passed must move anyway, so it counts as new."""
     whole = remainder.kept.problem
     if move_cost is None:
@@ -163,14 +168,17 @@ def stay_near(before: Earlier, remainder: Remainder, objective: Objective, move_
     else:
         charge = whole.base.read_span(move_cost, "move_cost")
     earlier = before.without(is_before(before.start, remainder.now)).take(remainder.jobs)
-    return Wish(earlier._replace(move_cost=charge, end=None), move_cost is None)
+    return Stability(earlier._replace(move_cost=charge, end=None), move_cost is None)
 
 
-def unless_little_is_saved(later: Solution, wish: Wish, budget: int | None) -> Solution:
+def unless_little_is_saved(later: Solution, stability: Stability, budget: int | None) -> Solution:
     """By default a search leaves a plan that still works, rather than move many jobs for little."""
-    if not (wish.is_by_default and later.gap):
+    if not (stability.is_by_default and later.gap):
         return later
-    plan, moved = if_valid(later.problem, wish.earlier, budget), has_changed(later, wish.earlier)
+    plan, moved = (
+        if_valid(later.problem, stability.earlier, budget),
+        has_changed(later, stability.earlier),
+    )
     if plan is None or moved.mean() <= MOVE_SHARE or plan.cost > later.cost * (1 + MOVE_SHARE):
         return later
     plan = replace(plan, method=later.method, backend=later.backend)
@@ -179,27 +187,27 @@ def unless_little_is_saved(later: Solution, wish: Wish, budget: int | None) -> S
 
 def solved_near(
     problem: TickProblem,
-    wish: Wish,
+    stability: Stability,
     budget: int | None,
-    resources: Resources,
+    options: RunOptions,
     show: Callable[[Solution], object] | None = None,
 ) -> Solution:
     """Only the shop search knows a move's cost. By default it follows any that is not exact."""
 
-    def by(method: str, earlier: Earlier, share: Fraction = Fraction(1)) -> Solution:
-        steering = resources.steering._replace(earlier=earlier)
-        own = resources._replace(effort=resources.effort.part(share), steering=steering)
+    def by(method: str, earlier: EarlierPlan, share: Fraction = Fraction(1)) -> Solution:
+        search_options = options.search_options._replace(earlier=earlier)
+        own = options._replace(effort=options.effort.part(share), search_options=search_options)
         return solved(problem, budget, own, method, None, show if share == 1 else None)
 
-    earlier, method = wish.earlier, choose_method(problem)
+    earlier, method = stability.earlier, choose_method(problem)
     if method == "shop" or not earlier.move_cost or earlier.start.missing.all():
         return by("auto", earlier)
     free = earlier._replace(move_cost=ZERO)
-    may_follow = method == "guided" and not (problem.boards_in_order or pace_rule(problem))
-    if wish.is_by_default and not may_follow:
+    may_follow = method == "guided" and not (problem.boards_in_order or spacing_rule(problem))
+    if stability.is_by_default and not may_follow:
         return by("auto", free)
     first = by("auto", free, Fraction(1, 2))
-    if wish.is_by_default and not first.gap:
+    if stability.is_by_default and not first.gap:
         return first
     second = by("shop", earlier)
     return second if problem.boards_in_order else second.with_bound(max(first.bound, second.bound))

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from flowbatch._engine.effort import Effort
-from flowbatch._engine.interface import Steering
+from flowbatch._engine.interface import SearchOptions
 from flowbatch._engine.refusals import (
     Dropping,
     families_or_sizes,
     only_for_shop,
 )
-from flowbatch._engine.routing import Resources, can_share_budget, open_engine, solve_queues
+from flowbatch._engine.routing import RunOptions, can_share_budget, open_engine, solve_queues
 from flowbatch._engine.watch import PlanWatch
 from flowbatch._model.cost_arguments import read_minimize, read_objective, warn_of_idle_costs
 from flowbatch._model.objective import ZERO, Costs, Objective
@@ -149,10 +149,10 @@ def solve(
         if initial is None
         else matched(given, initial, initial_machine, name="initial").earlier
     )
-    steering = Steering(read_seed(seed), earlier)
-    resources = Resources(backend, threads, progress, effort, steering=steering)
+    search_options = SearchOptions(read_seed(seed), earlier)
+    options = RunOptions(backend, threads, progress, effort, search_options=search_options)
     show = None if on_plan is None else lambda solution: on_plan(schedule_of(solution, goal))
-    solution = solved(with_objective(given, objective), budget, resources, method, serve, show)
+    solution = solved(with_objective(given, objective), budget, options, method, serve, show)
     return schedule_of(solution, goal)
 
 
@@ -163,7 +163,7 @@ def read_seed(seed: int) -> int:
 def solved(
     problem: TickProblem,
     budget: int | None,
-    resources: Resources,
+    options: RunOptions,
     method: str = "auto",
     serve: int | None = None,
     show: Callable[[Solution], object] | None = None,
@@ -193,17 +193,21 @@ def solved(
         found = found if posed is problem else found.for_problem(problem)
         return found if fit is None else replace(found, served=fit[found.served])
 
-    seed, earlier, _ = resources.steering
+    seed, earlier, _ = options.search_options
     watch = show and PlanWatch(lambda found: show(as_asked(found)))
-    steering = Steering(seed, earlier if fit is None else earlier and earlier.take(fit), watch)
-    with open_engine(posed, resources._replace(steering=steering), method, dropping) as engine:
+    search_options = SearchOptions(
+        seed, earlier if fit is None else earlier and earlier.take(fit), watch
+    )
+    with open_engine(
+        posed, options._replace(search_options=search_options), method, dropping
+    ) as engine:
         found = engine.best(budget) if serve is None else engine.best_serving(budget, serve)
     if watch:
         watch.offer(found)
     found = as_asked(found)
     if earlier is not None and serve is None:
         found = no_dearer(found, earlier, budget)
-    warn_if_short(found, resources.effort)
+    warn_if_short(found, options.effort)
     warn_if_packing_helps(found)
     return found
 
@@ -286,7 +290,7 @@ def solve_many(
         with_objective(queue, read_objective(queue if len(queue) else busy[0], batch_cost, costs))
         for queue in queues
     ]
-    resources = Resources(backend, threads, progress, executor=executor)
+    options = RunOptions(backend, threads, progress, executor=executor)
     if (unpriced := next((one for one in queues if not can_share_budget(one)), None)) is not None:
         if budget is not None:
             feature = only_for_shop(unpriced) or families_or_sizes(unpriced) or "durations by size"
@@ -294,5 +298,5 @@ def solve_many(
                 f"With {feature}, queues cannot ",
                 ("share a budget. Give ", ArgumentRef("batch_cost"), " in its place."),
             )
-        return [schedule_of(solved(one, None, resources._replace(executor=None))) for one in queues]
-    return [*map(schedule_of, solve_queues(queues, budget, resources))]
+        return [schedule_of(solved(one, None, options._replace(executor=None))) for one in queues]
+    return [*map(schedule_of, solve_queues(queues, budget, options))]

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import get_args
 
 from flowbatch._engine.replay.play import Replay, Timeout
-from flowbatch._engine.replay.search import Search
+from flowbatch._engine.replay.search import DelaySearch
 from flowbatch._model.schedule import Schedule
 from flowbatch._operations.results import schedule_of
 from flowbatch._support.kernel import NEVER
@@ -119,7 +119,7 @@ def timeout_schedule(replay: Replay, timeout: Timeout) -> TimeoutSchedule:
     )
 
 
-def timeout_meeting(search: Search, rules: Iterable[Timeout]) -> Timeout:
+def timeout_meeting(search: DelaySearch, rules: Iterable[Timeout]) -> Timeout:
     """The best of these rules with the best delay found, or an error if none meets the target."""
     for rule in rules:
         search.try_delays(rule)

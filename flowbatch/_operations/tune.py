@@ -10,7 +10,7 @@ import numpy as np
 from flowbatch._engine.backend import choose_backend
 from flowbatch._engine.refusals import beyond_plain_batches
 from flowbatch._engine.replay.play import Replay, Timeout
-from flowbatch._engine.replay.search import PolicyTarget, Search, thresholds_for
+from flowbatch._engine.replay.search import DelaySearch, PolicyTarget, thresholds_for
 from flowbatch._engine.shop.policy import replay_of
 from flowbatch._engine.workers import WorkerPool
 from flowbatch._model.problem import Problem, tick_problem
@@ -200,25 +200,25 @@ def tune(
     target = read_target(ticks, budget, limits, percentile)
     shown = 95 if percentile is None and target.of_flow_time else percentile
     chosen = choose_backend(backend, 1000 * len(ticks))
-    rules = Rules(target, timer, only_when_full, delay_step, chosen, shown, workers)
+    fitter = PolicyFitter(target, timer, only_when_full, delay_step, chosen, shown, workers)
 
-    whole, best_found = rules.timeouts(ticks, ticks)
+    whole, best_found = fitter.timeouts(ticks, ticks)
     held_out = comparison = full_only = balanced = balanced_held_out = None
     with suppress(InfeasibleError):
         if whole.send_at is not None and server is None:
-            full_only, _ = rules._replace(only_when_full=True).timeouts(ticks, ticks)
+            full_only, _ = fitter._replace(only_when_full=True).timeouts(ticks, ticks)
     with suppress(InfeasibleError):
-        balanced = rules.balanced(ticks, ticks)
+        balanced = fitter.balanced(ticks, ticks)
     seen = np.sort(np.argsort(ticks.release, kind="stable")[: 3 * len(ticks) // 4])
     seen = seen if ticks.routes is None else ticks.routes.whole_jobs(seen)
     if len(ticks) - len(seen) >= LEAST_HELD_OUT:
         past, future = map(ticks.subset, (seen, np.delete(int_range(len(ticks)), seen)))
         share = budget and -(-budget * len(seen) // len(ticks))
-        rules = rules._replace(target=target._replace(budget=share))
+        fitter = fitter._replace(target=target._replace(budget=share))
         with suppress(InfeasibleError):
-            held_out, _ = rules.timeouts(past, future)
+            held_out, _ = fitter.timeouts(past, future)
         with suppress(InfeasibleError):
-            balanced_held_out = rules.balanced(past, future)
+            balanced_held_out = fitter.balanced(past, future)
     with suppress(InfeasibleError, InputError):  # the rule stands even where no optimum does
         comparison = compare(problem, whole, backend=chosen, threads=threads)
     return TunedSchedule(
@@ -233,7 +233,7 @@ def tune(
     )
 
 
-class Rules(NamedTuple):
+class PolicyFitter(NamedTuple):
     """Each is fitted to one log, and played through that or another."""
 
     target: PolicyTarget
@@ -244,12 +244,12 @@ class Rules(NamedTuple):
     percentile: float | None  # to show
     workers: WorkerPool
 
-    def search(self, problem: TickProblem) -> Search:
+    def search(self, problem: TickProblem) -> DelaySearch:
         base, replay = problem.base, replay_of(problem, self.backend)
         spans = ROUND_NUMBERS if base.kind == "number" else ROUND_SPANS
         round_steps = [base.ticks_in(span) for span in spans if span % self.delay_step == 0]
         step = base.ticks_in(self.delay_step)
-        return Search(replay, self.target, step, round_steps, self.workers)
+        return DelaySearch(replay, self.target, step, round_steps, self.workers)
 
     def timeouts(
         self, fitted: TickProblem, played: TickProblem

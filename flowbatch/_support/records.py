@@ -134,7 +134,7 @@ class PassGoal(NamedTuple):
     expected: Ints  # with a budget: the batches likely to be used for each number of jobs left
 
 
-class Found(NamedTuple):
+class BeamResult(NamedTuple):
     """What a pass returns. `cost` is NEVER if it found nothing cheaper than it was given."""
 
     cost: int

@@ -24,10 +24,10 @@ class Job(NamedTuple):
     late_fee: int
     drop_cost: int  # NEVER if it may not be dropped
     size: int
-    bulk: int  # its size as a share of its family's largest batch, and at least 1
+    size_share: int  # its size as a share of its family's largest batch, and at least 1
     family: int
-    least: int  # duration of its batch
-    most: int
+    min_duration: int  # duration of its batch
+    max_duration: int
     machines: int  # that may take it, as bits. The last bit stands for all further ones too
     previous: int  # step of its route, or -1
     following: int
@@ -94,7 +94,7 @@ class Shop:
         self.running, self.horizon, self.budget = data.running, data.horizon, data.budget
         self.usual_duration, self.penalty = data.usual_duration, data.penalty
         self.most_steps, self.most_holds = data.most_steps, data.most_holds
-        self.has_move_costs, self.is_timeless = data.has_move_costs, data.is_timeless
+        self.has_move_costs, self.ignores_time = data.has_move_costs, data.ignores_time
 
     def length_on(self, m: int, family: int, least: int) -> int:
         return max(least, self.machine_durations[m][family])
@@ -102,7 +102,7 @@ class Shop:
     def can_take(self, m: int, job: Job) -> bool:
         return (
             job.size <= self.capacity[m][job.family]
-            and self.length_on(m, job.family, job.least) <= job.most
+            and self.length_on(m, job.family, job.min_duration) <= job.max_duration
             and may_use(job.machines, m)
         )
 
@@ -157,7 +157,9 @@ class Shop:
         return job.wait * waited + job.lateness_cost(t + length)
 
     def cost_with_penalty(self, job: Job, t: int) -> int:
-        return self.job_cost(job, t, job.least) + self.penalty_for(job.overrun(t, job.least))
+        return self.job_cost(job, t, job.min_duration) + self.penalty_for(
+            job.overrun(t, job.min_duration)
+        )
 
     def by_claim(self, losses: dict[int, int]) -> list[int]:
         """These jobs, the greatest loss first, and then the earliest due date."""
@@ -178,7 +180,10 @@ class Batch:
         for j in self.jobs:
             job = s.jobs[j]
             self.ready, self.load = max(self.ready, job.release), self.load + job.size
-            self.length, self.longest = max(self.length, job.least), min(self.longest, job.most)
+            self.length, self.longest = (
+                max(self.length, job.min_duration),
+                min(self.longest, job.max_duration),
+            )
             self.weight, self.machines = self.weight + job.wait, self.machines & job.machines
             self.weighted_arrival += job.wait * job.arrival
             self.first_due = min(self.first_due, job.due)
@@ -196,10 +201,10 @@ class Batch:
 
     def has_room(self, s: Shop, j: int) -> bool:
         job = s.jobs[j]
-        length = s.length_on(self.machine, self.family, max(self.length, job.least))
+        length = s.length_on(self.machine, self.family, max(self.length, job.min_duration))
         return (
             self.load + job.size <= s.capacity[self.machine][self.family]
-            and length <= min(self.longest, job.most)
+            and length <= min(self.longest, job.max_duration)
             and s.duration_of(self.family, len(self.jobs) + 1) < NEVER
             and may_use(job.machines, self.machine)
         )
@@ -208,7 +213,10 @@ class Batch:
         job = s.jobs[j]
         self.jobs.append(j)
         self.load += job.size
-        self.length, self.longest = max(self.length, job.least), min(self.longest, job.most)
+        self.length, self.longest = (
+            max(self.length, job.min_duration),
+            min(self.longest, job.max_duration),
+        )
 
     def take_out(self, j: int) -> None:
         self.jobs[self.jobs.index(j)] = self.jobs[-1]

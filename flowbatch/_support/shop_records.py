@@ -68,7 +68,7 @@ class ShopData(NamedTuple):
     most_holds: int  # times in one move that a batch may hold back those before it
     neighbours: Neighbours
     has_move_costs: bool = False
-    is_timeless: bool = (
+    ignores_time: bool = (
         False  # whether to leave batches untimed, since no cost or rule goes by time
     )
     penalty: int = 0  # for breaking a rule, and as much again for each `usual_duration` by which
@@ -78,8 +78,8 @@ class Mode(NamedTuple):
     """The batches of one family, and of some range of durations, on one kind of machine."""
 
     family: int
-    least: int  # duration of such a batch
-    most: int
+    min_duration: int  # duration of such a batch
+    max_duration: int
     room: int
     span: int  # whole cells from its start to that of the machine's next batch; at least 1
     group: int  # its family, if set-ups are told apart; or else 0
@@ -118,7 +118,7 @@ class JobPrices(NamedTuple):
     earnings: Ints  # by kind and cell, with one cell more: the most a machine earns from then on
 
 
-class Cooling(NamedTuple):
+class AnnealingRun(NamedTuple):
     """One run of annealing."""
 
     temperatures: Ints
@@ -128,7 +128,7 @@ class Cooling(NamedTuple):
     movers: Ints  # the jobs from which a move may begin
 
 
-class Best(NamedTuple):
+class Incumbent(NamedTuple):
     """The best valid plan so far. A kernel changes it in place, so it survives an interruption."""
 
     plan: Ints

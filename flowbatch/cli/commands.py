@@ -12,7 +12,7 @@ import pyarrow
 import flowbatch as fb
 from flowbatch import io
 from flowbatch.cli import replanning, results, solving, values
-from flowbatch.cli.costs import charges
+from flowbatch.cli.costs import cost_arguments
 from flowbatch.cli.report import Panel, Report, check_targets, plain
 from flowbatch.cli.results import schedule_report
 from flowbatch.cli.terminal import progress_bar, warnings_as_notes
@@ -60,7 +60,7 @@ def run(options: Namespace) -> bool:
 
 
 def frontier(work: Workload) -> Report:
-    (problem,), costs = work.problems, charges(work.options, work.log)["costs"]
+    (problem,), costs = work.problems, cost_arguments(work.options, work.log)["costs"]
     points = work.options.max_points
     method: Method = work.options.method or "auto"
     with work.log.naming_rows():
@@ -101,7 +101,7 @@ def todays_schedule(work: Workload, queue: io.Queue, problem: fb.Problem) -> fb.
 
 def compare(work: Workload) -> Report:
     check_apart(work.options, ["by"], ["best_timeout"])
-    costs = charges(work.options, work.log)["costs"]
+    costs = cost_arguments(work.options, work.log)["costs"]
 
     found, tables, panels = [], [], []
     for queue, problem in zip(work.queues, work.problems, strict=True):
@@ -143,7 +143,7 @@ def tune(work: Workload) -> Report:
 def verify(work: Workload) -> Report:
     options = work.options
     check_apart(options, ["by"], ["serve", "proof"])
-    schedules, paid = [], charges(options, work.log)
+    schedules, paid = [], cost_arguments(options, work.log)
     proof = read_proof(options.proof) if options.proof else None
     for queue, problem in zip(work.queues, work.problems, strict=True):
         assert queue.start is not None

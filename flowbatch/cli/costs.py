@@ -16,24 +16,24 @@ MONEY = [*ON_TIME, "fee", "energy", "price", "currency"]
 MOST_DIGITS = 40  # more than any real amount has; an exact 1e999999 would take minutes
 
 
-class Charges(TypedDict):
+class CostArguments(TypedDict):
     """The library's arguments. At most one is not None."""
 
     batch_cost: BatchCost | None
     costs: Costs | None
 
 
-def charges(options: Namespace, log: io.Log) -> Charges:
+def cost_arguments(options: Namespace, log: io.Log) -> CostArguments:
     check_apart(options, MONEY, ["batch_cost", "tariff_worth"])
     check_apart(options, ["tariff"], ["batch_cost", "price"])
     file_options(options, "tariff")  # which refuses them if there is no file
     if any(getattr(options, name) is not None for name in ON_TIME):
-        return Charges(batch_cost=None, costs=costs(options, log))
+        return CostArguments(batch_cost=None, costs=costs(options, log))
     if given := [name for name in MONEY if getattr(options, name) is not None]:
         raise InputError(
             f"{flag(given[0])} needs --wait-cost, such as 30/h, to weigh waiting against money."
         )
-    return Charges(batch_cost=batch_cost(options, log), costs=None)
+    return CostArguments(batch_cost=batch_cost(options, log), costs=None)
 
 
 def amount(text: str, option: str) -> Decimal:

@@ -7,7 +7,7 @@ from typing import Any
 import flowbatch as fb
 from flowbatch import io
 from flowbatch.cli import values
-from flowbatch.cli.costs import Charges, amount, charges
+from flowbatch.cli.costs import CostArguments, amount, cost_arguments
 from flowbatch.cli.report import Report
 from flowbatch.cli.results import schedule_report
 from flowbatch.cli.workload import Workload
@@ -27,7 +27,7 @@ def state(work: Workload) -> dict[str, Any]:
     }
 
 
-def move_cost(work: Workload, paid: Charges) -> Decimal | io.Column | int | None:
+def move_cost(work: Workload, paid: CostArguments) -> Decimal | io.Column | int | None:
     text = work.options.move_cost
     if text is None or text == "0":
         return text and 0
@@ -48,7 +48,7 @@ def promise(work: Workload) -> Report:
         found = fb.promise(
             problem,
             **state(work),
-            **charges(options, work.log),
+            **cost_arguments(options, work.log),
             **work.running,
             ids=work.log.ids(queue),
             time_limit=values.seconds_or_span(options.time_limit),

@@ -9,7 +9,7 @@ from typing import Any
 import flowbatch as fb
 from flowbatch import io
 from flowbatch.cli import replanning, results, values
-from flowbatch.cli.costs import MONEY, Charges, charges
+from flowbatch.cli.costs import MONEY, CostArguments, cost_arguments
 from flowbatch.cli.report import Panel, Report, plain
 from flowbatch.cli.results import schedule_report
 from flowbatch.cli.values import check_apart
@@ -46,7 +46,7 @@ def check_options(options: Namespace) -> None:
 
 
 def solve(work: Workload) -> Report:
-    options, paid = work.options, charges(work.options, work.log)
+    options, paid = work.options, cost_arguments(work.options, work.log)
     if sizes := values.fleet_sizes(options.machines):
         return fleet_report(work, sizes, paid)
     so_far: deque[fb.Schedule] = deque(maxlen=1)
@@ -78,7 +78,7 @@ def wants_fewest(options: Namespace) -> bool:
 def best_schedules(
     work: Workload,
     problems: list[fb.Problem],
-    paid: Charges,
+    paid: CostArguments,
     on_plan: Callable[[fb.Schedule], object] | None = None,
 ) -> list[fb.Schedule]:
     options, log = work.options, work.log
@@ -107,7 +107,7 @@ def best_schedules(
         return [fb.solve(problem, drop_cost=log.span(options.drop_cost, "--drop-cost"), **goal)]
 
 
-def findings(work: Workload, schedule: fb.Schedule, paid: Charges) -> str:
+def findings(work: Workload, schedule: fb.Schedule, paid: CostArguments) -> str:
     """For --proof and --explain. The prices of a shop's certificate explain nothing."""
     options, (problem,), (queue,) = work.options, work.problems, work.queues
     words, is_shop = [], schedule.method == "shop" or options.earlier is not None
@@ -124,7 +124,7 @@ def findings(work: Workload, schedule: fb.Schedule, paid: Charges) -> str:
     return "\n\n".join(filter(None, words))
 
 
-def fleet_report(work: Workload, sizes: range, paid: Charges) -> Report:
+def fleet_report(work: Workload, sizes: range, paid: CostArguments) -> Report:
     """What each further machine buys."""
     found: dict[int, list[fb.Schedule] | None] = {}
     points: list[Figures] = []

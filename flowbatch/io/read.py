@@ -11,7 +11,7 @@ from flowbatch.io.formats.table import Table
 from flowbatch.io.log import File, Log
 from flowbatch.io.settings import Settings, as_several, notifier, option
 from flowbatch.io.tables.columns import ColumnFinder, NoReleasesError
-from flowbatch.io.tables.earlier import EarlierPlan, InitialPlan
+from flowbatch.io.tables.earlier import EarlierFile, InitialFile
 from flowbatch.io.tables.jobs import ParsedLog
 from flowbatch.io.tables.parts import in_parts
 from flowbatch.io.tables.routes import RouteTable
@@ -103,11 +103,11 @@ def read_log(
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not paths:
         raise InputError("path is empty; name a file.")
-    plan: EarlierPlan | InitialPlan | None = earlier_plan(earlier, settings.id, now, cancel_missing)
+    plan: EarlierFile | InitialFile | None = earlier_plan(earlier, settings.id, now, cancel_missing)
     if initial is not None:
         if plan is not None:
             raise InputError(option("initial"), " does not go with an earlier plan; leave it out.")
-        plan = InitialPlan(os.fspath(initial))
+        plan = InitialFile(os.fspath(initial))
     table = read_table([os.fspath(one) for one in paths], settings)
     table = in_parts(with_releases(table, settings, not_before), settings)
     if routes is None:
@@ -136,9 +136,9 @@ def with_releases(table: Table, settings: Settings, not_before: str | None) -> T
 
 def earlier_plan(
     earlier: File | None, id: str | None, now: str | None, cancel_missing: bool
-) -> EarlierPlan | None:
+) -> EarlierFile | None:
     if earlier is not None and id is not None and now is not None:
-        return EarlierPlan(os.fspath(earlier), id, now, cancel_missing)
+        return EarlierFile(os.fspath(earlier), id, now, cancel_missing)
     if earlier is not None:
         raise InputError(
             "An earlier plan needs the time, as in ",

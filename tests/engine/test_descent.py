@@ -14,7 +14,7 @@ from flowbatch._engine.backend import load_kernels, why_not_compiled
 from flowbatch._engine.descent import drafts, move, passes
 from flowbatch._engine.descent import windows as descent
 from flowbatch._engine.descent.tuning import TUNING
-from flowbatch._engine.passes import Plan
+from flowbatch._engine.passes import PassResult
 from flowbatch._model.problem import tick_problem
 from flowbatch._model.view import jobs_of
 
@@ -29,7 +29,7 @@ def by_descent(case, price, backend):
     price = min(price // jobs.step, jobs.top_price)
     if (starts := passes.any_schedule(jobs, kernels)) is None:
         return None
-    going = descent.Descent(jobs, price, Plan(starts, 0, price), runtime_of(backend))
+    going = descent.Descent(jobs, price, PassResult(starts, 0, price), runtime_of(backend))
     going.prove()
     assert passes.on_time(jobs, going.starts, kernels)
     assert not jobs.limits.broken_by(going.starts)
@@ -217,7 +217,7 @@ def test_jobs_deep_in_a_queue_share_nodes(monkeypatch, backend):
     monkeypatch.setattr(move, "build_network", measured)
     jobs = jobs_of(tick_problem(fb.Problem([0] * 40 + [1], capacity=4, duration=5, machines=2)))
     starts = 3 + 5 * (np.arange(11) // 2)
-    search = descent.Descent(jobs, 0, Plan(starts, 0, 0), runtime_of(backend))
+    search = descent.Descent(jobs, 0, PassResult(starts, 0, 0), runtime_of(backend))
     search.prove()
     assert search.starts.tolist() == (starts - 3).tolist()
     assert max(sizes) <= 20

@@ -29,7 +29,7 @@ from flowbatch._model.view import with_objective
 from flowbatch._support import kernel, maxima
 from flowbatch._support.records import WorkLimits
 from flowbatch._support.shop import Batch, Shop, run
-from flowbatch._support.shop_records import Best, Cooling, JobPrices
+from flowbatch._support.shop_records import AnnealingRun, Incumbent, JobPrices
 
 
 def arrivals(n):
@@ -109,8 +109,8 @@ def shop_calls(backend):
     earnings = np.zeros((1, release[-1] // 35 + 1), np.int64)
     prices = JobPrices(cells.ceilings // 99, release * 0, earnings)
     one_by_one = data._replace(jobs=data.jobs.repeat(10), capacity=data.capacity * 0 + 1)
-    best = Best(plan.copy(), np.full(2, kernel.NEVER))
-    cooling = Cooling(release[:9], 10**9, quantiles(), 0, np.arange(len(release)))
+    best = Incumbent(plan.copy(), np.full(2, kernel.NEVER))
+    cooling = AnnealingRun(release[:9], 10**9, quantiles(), 0, np.arange(len(release)))
     return {
         "dispatch": lambda: kernels.dispatch(one_by_one, 0, 1),
         "anneal": lambda: kernels.anneal(data, plan, cooling, best),
@@ -216,9 +216,12 @@ def test_windows_that_are_too_short_count_as_work():
     plans = []
     for kernels in map(load_kernels, ("compiled", "python")):
         plan = kernels.dispatch(data, 0, 1)[0]
-        best = Best(plan.copy(), np.full(2, kernel.NEVER))
+        best = Incumbent(plan.copy(), np.full(2, kernel.NEVER))
         kernels.anneal(
-            data, plan, Cooling(np.zeros(1, np.int64), 3000, quantiles(), 1, np.arange(30)), best
+            data,
+            plan,
+            AnnealingRun(np.zeros(1, np.int64), 3000, quantiles(), 1, np.arange(30)),
+            best,
         )
         plans.append(plan.tolist())
     assert plans[0] == plans[1]

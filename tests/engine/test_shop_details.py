@@ -12,7 +12,7 @@ from flowbatch._engine.shop import simple_bound
 from flowbatch._engine.shop.exhaustive import Exhaustive
 from flowbatch._engine.shop.horizon import far_enough
 from flowbatch._engine.shop.repair import Repair
-from flowbatch._engine.shop.view.amounts import MOST_ROOM, Amounts, CostUnit, highest_price
+from flowbatch._engine.shop.view.amounts import MOST_COST, Amounts, CostUnit, highest_price
 from flowbatch._engine.shop.view.view import shop_view
 from flowbatch._model.cost_arguments import read_objective
 from flowbatch._model.problem import tick_problem
@@ -89,8 +89,8 @@ def test_the_unit_of_cost_leaves_room_for_the_hungriest_machine():
     problem = tick_problem(fb.Problem([0, 1], machines=machines))
     costs = fb.Costs(1, 1, energy=1, price={0: 1, 5: 1000})
     problem = with_objective(problem, read_objective(problem, None, costs))
-    unit = Amounts.of(problem, 1).least_unit(problem, 1, 10, MOST_ROOM)
-    assert 999 * 10**9 / unit <= MOST_ROOM.one
+    unit = Amounts.of(problem, 1).least_unit(problem, 1, 10, MOST_COST)
+    assert 999 * 10**9 / unit <= MOST_COST.one
 
 
 def test_each_round_of_a_repair_uses_up_some_of_its_work(monkeypatch):

@@ -19,7 +19,7 @@ from flowbatch._proof.bound import lower_bound
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses rlimits, /proc and SIGINT")
 
 
-PHASES = ("warm", "hot", "hottest", "packing", "route", "worst", "near", "beam", "packing_beam")
+PHASES = ("warm", "hot", "hottest", "packing", "route", "minimax", "near", "beam", "packing_beam")
 
 
 def once(test):

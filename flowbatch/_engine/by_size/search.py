@@ -56,7 +56,7 @@ class PassCosts(NamedTuple):
         )
 
 
-class Bounded(NamedTuple):
+class PathWithGap(NamedTuple):
     path: LabelPath
     gap: int
 
@@ -133,7 +133,7 @@ class LabelSearch:
             )  # fmt: skip
         except Exhausted:
             raise self.too_large() from None
-        self.workers.step()
+        self.workers.advance()
         return None if sizes is None else self.path(sizes)
 
     def path(self, sizes: Ints) -> LabelPath:
@@ -182,11 +182,11 @@ class LabelSearch:
         self.known.append(path)
         return path
 
-    def best(self, objective: PassCosts, effort: Effort) -> Bounded | None:
+    def best(self, objective: PassCosts, effort: Effort) -> PathWithGap | None:
         """The least cost and, among equals, the fewest batches; None if nothing meets the goal."""
         counted = Counts(objective.budget is not None, bool(objective.drops))
         if not any(counted):
-            return (path := self.one_pass(objective)) and Bounded(path, 0)
+            return (path := self.one_pass(objective)) and PathWithGap(path, 0)
         least = self.fewest_batches(objective.drops)
         if least is None or (objective.budget is not None and least > objective.budget):
             return None
@@ -219,23 +219,23 @@ class LabelSearch:
             priced, slack, counted, reward, likely
         )
         if near and is_proven(near):
-            return Bounded(near, 0)
+            return PathWithGap(near, 0)
         least_cost = max(bound + slack, 0)
         while True:
             found += filter(None, [near])
             if in_hand := min(found, key=objective.cost, default=None):
                 cost = objective.cost(in_hand)
                 if effort.tolerance and effort.is_enough(Fraction(cost), Fraction(least_cost)):
-                    return Bounded(in_hand, cost - least_cost)
+                    return PathWithGap(in_hand, cost - least_cost)
                 slack = min(slack, cost - bound)  # which is sure to be enough
             try:
                 with until_deadline(effort.deadline if in_hand else None):
                     near = self.one_pass(priced, slack, counted, reward)
             except OutOfTime:
                 assert in_hand is not None
-                return Bounded(in_hand, objective.cost(in_hand) - least_cost)
+                return PathWithGap(in_hand, objective.cost(in_hand) - least_cost)
             if near and objective.cost(near) <= bound + slack:
-                return Bounded(near, 0)
+                return PathWithGap(near, 0)
             least_cost = max(least_cost, bound + slack)
             slack = min(
                 max(

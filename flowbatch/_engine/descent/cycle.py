@@ -141,7 +141,7 @@ class Cycle:
     ) -> Ints:
         while (move := self.best_move(x, runs, rows, kernels)) is not None:
             x = x + move
-            workers.step()
+            workers.advance()
         return places_of(x, runs)
 
     def best_move(self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels) -> Ints | None:

@@ -68,7 +68,7 @@ class LocalSearch:
                         return places
                     while self.gains(other := np.sort((places + move) % len(self.grid)), places):
                         places = other
-                self.workers.step()
+                self.workers.advance()
                 stride //= 2
         return places
 

@@ -23,7 +23,7 @@ from flowbatch._engine.descent.windows import (
 )
 from flowbatch._engine.feasible import any_schedule, earliest, is_late, on_time
 from flowbatch._engine.interface import Runtime
-from flowbatch._engine.passes import Accuracy, Plan, are_close
+from flowbatch._engine.passes import Accuracy, PassResult, are_close
 from flowbatch._engine.sweep.passes import swept_plan
 from flowbatch._model.jobs import Jobs
 from flowbatch._support import maxima
@@ -31,8 +31,8 @@ from flowbatch._support.kernel import NEVER, Exhausted, Ints
 
 
 def best_plan(
-    jobs: Jobs, price: int, near: Sequence[Plan], accuracy: Accuracy, runtime: Runtime
-) -> Plan | None:
+    jobs: Jobs, price: int, near: Sequence[PassResult], accuracy: Accuracy, runtime: Runtime
+) -> PassResult | None:
     """None if no number of batches meets the deadlines. `near` are plans for prices close by."""
     price = min(price, jobs.top_price)
     if (plan := first_plan(jobs, price, runtime, near)) is None:
@@ -49,7 +49,9 @@ def best_plan(
     return descent.plan()
 
 
-def first_plan(jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]) -> Plan | None:
+def first_plan(
+    jobs: Jobs, price: int, runtime: Runtime, near: Sequence[PassResult]
+) -> PassResult | None:
     """A feasible plan, by the first of these that serves. None if there is no schedule."""
     if len(jobs.due_too_soon):
         return None
@@ -60,7 +62,9 @@ def first_plan(jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]) -
     )
 
 
-def from_near_plans(jobs: Jobs, price: int, kernels: Kernels, near: Sequence[Plan]) -> Plan | None:
+def from_near_plans(
+    jobs: Jobs, price: int, kernels: Kernels, near: Sequence[PassResult]
+) -> PassResult | None:
     """One for this very price; or the better parts of two around it that have been cut.
 
     Where those differ by one batch, one of them is best at every price between. So only the other
@@ -82,8 +86,8 @@ def from_near_plans(jobs: Jobs, price: int, kernels: Kernels, near: Sequence[Pla
 
 
 def from_relaxed_problems(
-    jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]
-) -> Plan | None:
+    jobs: Jobs, price: int, runtime: Runtime, near: Sequence[PassResult]
+) -> PassResult | None:
     """An optimum under fewer rules, if it obeys them all or needs little repair."""
     kernels, starts = runtime.kernels, None
     if jobs.weight is None:
@@ -93,7 +97,7 @@ def from_relaxed_problems(
             starts, total = found
             obeys = is_one_machine(jobs) or not jobs.limits.broken_by(starts)
             if obeys and on_time(jobs, starts, kernels):
-                return Plan(starts, total - jobs.total_release, price, proven=True)
+                return PassResult(starts, total - jobs.total_release, price, proven=True)
     # Hints mean that the sweep has given up at a price close by.
     may_sweep = not is_one_machine(jobs) and not any(plan.hints for plan in near)
     if may_sweep and (swept := swept_plan(jobs, price, NEVER, runtime)):
@@ -116,7 +120,9 @@ def nearly_obeys(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
     return delayed is not None and are_few(changed_times(starts, delayed), starts, 2)
 
 
-def from_a_draft(jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan]) -> Plan | None:
+def from_a_draft(
+    jobs: Jobs, price: int, runtime: Runtime, near: Sequence[PassResult]
+) -> PassResult | None:
     kernels = runtime.kernels
     options = [plan for plan in near if are_close(price, plan.price)]
     rates = next((hints.rates for hints in map(hints_of, near) if hints.rates), ())
@@ -135,12 +141,12 @@ def from_a_draft(jobs: Jobs, price: int, runtime: Runtime, near: Sequence[Plan])
     if not options:
         if (dense := any_schedule(jobs, kernels)) is None:
             return None
-        options = [Plan(dense, jobs.wait(dense), price)]
+        options = [PassResult(dense, jobs.wait(dense), price)]
     best = nearest_to_optimum(jobs, options, price)
     return with_hints(best, rates=rates, unsettled=best.starts)
 
 
-def nearest_to_optimum(jobs: Jobs, options: list[Plan], price: int) -> Plan:
+def nearest_to_optimum(jobs: Jobs, options: list[PassResult], price: int) -> PassResult:
     """A cut adds or removes one batch at most, and a draft, which is the first option, has about
     the right number everywhere. So it is preferred, but for one that has been cut and is as close.
     """
@@ -156,13 +162,13 @@ def nearest_to_optimum(jobs: Jobs, options: list[Plan], price: int) -> Plan:
     return cheap[0]
 
 
-def evenly_spaced(jobs: Jobs, price: int, best_cost: int, kernels: Kernels) -> Plan | None:
+def evenly_spaced(jobs: Jobs, price: int, best_cost: int, kernels: Kernels) -> PassResult | None:
     """One machine stands in for the fleet, which beats a draft if many machines are never idle.
 
     The descent is slowest at adding batches, so the gap is the shortest that costs no more.
     """
 
-    def with_gap(gap: int) -> Plan | None:
+    def with_gap(gap: int) -> PassResult | None:
         with suppress(Exhausted):
             if found := in_release_order(jobs, gap, price, kernels):
                 return repair(jobs, found[0], price, kernels)
@@ -192,12 +198,12 @@ def worth_a_draft(jobs: Jobs) -> bool:
     return len(jobs) >= TUNING.draft_jobs and not is_one_machine(jobs)
 
 
-def made_feasible(jobs: Jobs, starts: Ints, price: int, kernels: Kernels) -> Plan | None:
+def made_feasible(jobs: Jobs, starts: Ints, price: int, kernels: Kernels) -> PassResult | None:
     is_short = jobs.served_by(starts)[-1] < len(jobs)
     if is_short or jobs.limits.broken_by(starts) or is_late(jobs, starts, kernels):
         return repair(jobs, starts, price, kernels)
     starts = jobs.without_empty(starts)
-    return Plan(starts, jobs.wait(starts), price)
+    return PassResult(starts, jobs.wait(starts), price)
 
 
 def easier_optimum(jobs: Jobs, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
@@ -229,13 +235,13 @@ def in_release_order(jobs: Jobs, gap: int, price: int, kernels: Kernels) -> tupl
     )
 
 
-def repair(jobs: Jobs, targets: Ints, price: int, kernels: Kernels) -> Plan | None:
+def repair(jobs: Jobs, targets: Ints, price: int, kernels: Kernels) -> PassResult | None:
     """A feasible plan close to these starts. There may be none though the jobs are feasible."""
     plans = []
     for spare in (4 * len(jobs), 0):
         with suppress(Exhausted):
             if (starts := earliest(jobs, targets, spare, 16 * len(jobs), kernels)) is not None:
-                plans.append(Plan(starts, jobs.wait(starts), price))
+                plans.append(PassResult(starts, jobs.wait(starts), price))
                 if len(starts) <= len(targets):
                     break
     return min(plans, key=lambda plan: plan.cost(price), default=None)

@@ -9,7 +9,7 @@ from flowbatch._engine.descent.deadline_rows import broken_deadline_rows
 from flowbatch._engine.descent.move import Cut, build_network, min_cut, starts_after
 from flowbatch._engine.descent.windows import Descent
 from flowbatch._engine.interface import Runtime
-from flowbatch._engine.passes import Plan
+from flowbatch._engine.passes import PassResult
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.rules import CLOSED
 from flowbatch._support.kernel import NEVER, Ints
@@ -28,7 +28,7 @@ def row_prices_at(
     jobs: Jobs, starts: Ints, price: int, runtime: Runtime, *, as_rates: bool
 ) -> list[RowPrice]:
     """The starts must be optimal at this price, so any move that gains makes a job late."""
-    descent = Descent(jobs, price, Plan(starts, 0, price), runtime)
+    descent = Descent(jobs, price, PassResult(starts, 0, price), runtime)
     kernels = runtime.kernels
     window = descent.window(0, len(starts), 0, len(jobs))
     while True:
@@ -38,7 +38,7 @@ def row_prices_at(
         broken = broken_deadline_rows(jobs, moved, kernels)
         assert broken is not None
         window.deadline_rows = window.deadline_rows.joined(broken)
-        runtime.workers.step()
+        runtime.workers.advance()
 
 
 def prices_in(cut: Cut, spans: Ints, names: tuple[str, ...], *, as_rates: bool) -> list[RowPrice]:

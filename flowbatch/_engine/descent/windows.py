@@ -21,7 +21,7 @@ from flowbatch._engine.descent.move import LimitFlows, Window, best_move
 from flowbatch._engine.descent.tuning import TUNING
 from flowbatch._engine.interface import Runtime
 from flowbatch._engine.lagrangian.prices import Rates
-from flowbatch._engine.passes import Plan
+from flowbatch._engine.passes import PassResult
 from flowbatch._model.jobs import Jobs, once_each
 from flowbatch._support.arrays import int_range
 from flowbatch._support.kernel import NEVER, Ints, OutOfTime, checkpoint, until_deadline
@@ -36,18 +36,18 @@ class Hints(NamedTuple):
     unsettled: Ints = int_range(0)  # the times around which it is likely not to be optimal
 
 
-def hints_of(plan: Plan) -> Hints:
+def hints_of(plan: PassResult) -> Hints:
     return plan.hints or Hints()
 
 
-def with_hints(plan: Plan, **changes: Any) -> Plan:
+def with_hints(plan: PassResult, **changes: Any) -> PassResult:
     return plan._replace(hints=hints_of(plan)._replace(**changes))
 
 
 class Descent:
     """A feasible schedule that only gets better, until it is proven or the time runs out."""
 
-    def __init__(self, jobs: Jobs, price: int, first: Plan, runtime: Runtime) -> None:
+    def __init__(self, jobs: Jobs, price: int, first: PassResult, runtime: Runtime) -> None:
         self.jobs, self.price, self.hints = jobs, price, hints_of(first)
         self.kernels, self.workers = runtime.kernels, runtime.workers
         self.deadline = runtime.effort.deadline
@@ -57,9 +57,9 @@ class Descent:
         self.limit_flows = self.hints.limit_flows or LimitFlows(*np.empty((3, 0), np.int64))
         self.margin = margin_of(jobs)
 
-    def plan(self) -> Plan:
+    def plan(self) -> PassResult:
         hints = Hints(self.added_rows, self.limit_flows, self.hints.rates)
-        return Plan(self.starts, self.jobs.wait(self.starts), self.price, self.proven, hints)
+        return PassResult(self.starts, self.jobs.wait(self.starts), self.price, self.proven, hints)
 
     def improve_first(self, unsettled: Ints) -> None:
         """Improve the schedule around these times: thoroughly, if they are few."""
@@ -137,10 +137,10 @@ class Descent:
                 else:
                     window.deadline_rows = window.deadline_rows.joined(unmet)
                     added_rows.append(unmet)
-                self.workers.step()
+                self.workers.advance()
         except OutOfTime:
             self.is_out_of_time = True
-        self.workers.step()
+        self.workers.advance()
         return ImprovedWindow(
             window.opens, window.closes, window.starts, window.limit_flows, added_rows
         )

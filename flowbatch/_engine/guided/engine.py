@@ -35,7 +35,7 @@ from flowbatch.errors import InfeasibleError, InputError, NotFoundError
 ANY_SCHEDULE = Fraction(2**1000)  # as a target
 
 
-class Fewest(NamedTuple):
+class BatchCount(NamedTuple):
     found: int
     least: int  # a lower bound
 
@@ -159,7 +159,7 @@ class GuidedEngine(Engine):
         least = None if best.num_batches <= fewest.least else fewest.least
         return replace(best, gap=best.avoidable_cost - bound, least_batches=least)
 
-    def count_batches(self, most_wait: Fraction | None) -> tuple[Fewest, GuidedSearch]:
+    def count_batches(self, most_wait: Fraction | None) -> tuple[BatchCount, GuidedSearch]:
         """Try budgets between one that failed and one that did not. Return the last of those."""
         target = ANY_SCHEDULE if most_wait is None else most_wait
         effort = self.runtime.effort._replace(target=target)
@@ -181,4 +181,4 @@ class GuidedEngine(Engine):
             margin = (found - failed) // 16 + 1  # so that the range always shrinks by a share
             budget = (failed + found) // 2 if likely is None or most_wait is None else likely
             budget = min(max(budget, failed + margin), found - margin)
-        return Fewest(found, least), met
+        return BatchCount(found, least), met

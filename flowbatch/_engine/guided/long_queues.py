@@ -15,7 +15,7 @@ from flowbatch._engine.lagrangian.layout import Layout
 from flowbatch._engine.lagrangian.prices import PricedPlans
 from flowbatch._engine.lagrangian.queues import FamilyJobs
 from flowbatch._support.kernel import NEVER, Ints
-from flowbatch._support.records import UNSERVED, Found, Records
+from flowbatch._support.records import UNSERVED, BeamResult, Records
 
 
 def split_by_weight(layout: Layout) -> Layout:
@@ -40,7 +40,9 @@ def with_mean_weights(layout: Layout) -> Layout:
     return replace(layout, families=families).with_share(0)
 
 
-def seated_again(layout: Layout, simpler: Layout, found: Found, kernels: Kernels) -> Found:
+def seated_again(
+    layout: Layout, simpler: Layout, found: BeamResult, kernels: Kernels
+) -> BeamResult:
     """A layout's schedule in this one, with heavier jobs first if none is then late."""
     batch, cost = simpler.batch_by_job(found), 0
     for family in layout.families:

@@ -12,10 +12,10 @@ import numpy as np
 
 from flowbatch._engine.lagrangian.layout import Layout
 from flowbatch._support.kernel import NEVER, Ints
-from flowbatch._support.records import Found
+from flowbatch._support.records import BeamResult
 
 
-def time_left(layout: Layout, schedule: Found, moments: Ints) -> Ints:
+def time_left(layout: Layout, schedule: BeamResult, moments: Ints) -> Ints:
     """How long in all the jobs released before each moment still wait or are served after it."""
     batch, total = layout.batch_by_job(schedule), np.zeros_like(moments)
     for family in layout.families:
@@ -29,7 +29,7 @@ def time_left(layout: Layout, schedule: Found, moments: Ints) -> Ints:
     return total
 
 
-def quiet_moments(layout: Layout, schedule: Found, size: int, gap_per_job: int) -> list[int]:
+def quiet_moments(layout: Layout, schedule: BeamResult, size: int, gap_per_job: int) -> list[int]:
     """Releases about `size` jobs apart, or further where a cut would lose more than the gap."""
     release = np.sort(np.concatenate([family.release for family in layout.families]))
     loss = time_left(layout, schedule, release) * (layout.total_weight // layout.num_jobs)

@@ -29,7 +29,7 @@ from flowbatch._support import maxima
 from flowbatch._support.arrays import int_range, tally
 from flowbatch._support.cached import cached
 from flowbatch._support.kernel import NEVER, Exhausted, OutOfTime, until_deadline
-from flowbatch._support.records import SHARES, Found
+from flowbatch._support.records import SHARES, BeamResult
 
 
 class TimePriceBound(NamedTuple):
@@ -56,7 +56,7 @@ class GuidedSearch(BoundedSearch):
         self.is_exhaustive = layout.is_exhaustive
         least = TUNING.proof_work if layout.num_jobs <= TUNING.proof_jobs else TUNING.least_work
         self.default_work = max(TUNING.work_per_job * layout.num_jobs, least)
-        self.best: Found | None = None
+        self.best: BeamResult | None = None
         self.priced = PricedPlans(
             layout, Rates.none(layout).edges, budget, self.kernels, self.workers
         )
@@ -86,7 +86,7 @@ class GuidedSearch(BoundedSearch):
     def sweep_first(self) -> None:
         with suppress(Exhausted, OutOfTime), self.effort.timed():
             for lower_bound, found in sweeps(self.layout, self.budget, self.kernels):
-                self.workers.step()
+                self.workers.advance()
                 if found is not None and found.cost < self.cost:
                     self.keep(found._replace(least_cut=self.lower_bound))
                 if lower_bound == NEVER:  # a pass says where the trouble begins
@@ -152,7 +152,7 @@ class GuidedSearch(BoundedSearch):
 
     # Passes.
 
-    def one_pass(self, width: int, *, within_budget: bool = True) -> Found:
+    def one_pass(self, width: int, *, within_budget: bool = True) -> BeamResult:
         """Look for a cheaper schedule. Or, with the budget's price in its place, for any."""
         layout, per_batch = self.layout, self.budget_price
         goal, best_cost = layout.goal, self.best.cost if self.best and within_budget else NEVER
@@ -165,10 +165,10 @@ class GuidedSearch(BoundedSearch):
             maxima.MEMORY // 32,
         )  # fmt: skip
         self.work, self.work_per_width = self.work + found.work, found.work // width + 1
-        self.workers.step()
+        self.workers.advance()
         return found
 
-    def keep(self, found: Found) -> None:
+    def keep(self, found: BeamResult) -> None:
         self.furthest = max(self.furthest, found.furthest)
         if found.cost < NEVER:
             if (
@@ -306,7 +306,7 @@ class GuidedSearch(BoundedSearch):
             if work:
                 piece.keep(piece.one_pass(8))
                 piece.widen(work)
-        self.workers.step()
+        self.workers.advance()
         return piece.lower_bound, piece.work + TUNING.piece_work_per_family * len(layout.families)
 
 

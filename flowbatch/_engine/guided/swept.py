@@ -12,17 +12,17 @@ import numpy as np
 
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.lagrangian.layout import Layout
-from flowbatch._engine.sweep.log import SweepJobs, Swept, log_of, sweep
+from flowbatch._engine.sweep.log import SweepJobs, SweepResult, log_of, sweep
 from flowbatch._engine.sweep.tuning import TUNING
 from flowbatch._model.jobs import increments
 from flowbatch._support.arrays import repeated
 from flowbatch._support.kernel import NEVER, Exhausted
-from flowbatch._support.records import Found
+from flowbatch._support.records import BeamResult
 
 
 class Outcome(NamedTuple):
     lower_bound: int  # NEVER if there is no schedule
-    found: Found | None  # within the budget
+    found: BeamResult | None  # within the budget
 
 
 def sweeps(layout: Layout, budget: int, kernels: Kernels) -> Iterator[Outcome]:
@@ -66,7 +66,7 @@ def sweeps(layout: Layout, budget: int, kernels: Kernels) -> Iterator[Outcome]:
             price = max(TUNING.price_growth * price, wait_of_a_batch, layout.granularity)
 
 
-def seated(layout: Layout, swept: Swept, kernels: Kernels) -> Found | None:
+def seated(layout: Layout, swept: SweepResult, kernels: Kernels) -> BeamResult | None:
     """None if a job is late when the heavier board first, which the sweep does not rule out."""
     batch = np.empty(layout.num_jobs, np.int64)
     for number, family in enumerate(layout.families):
@@ -78,4 +78,4 @@ def seated(layout: Layout, swept: Swept, kernels: Kernels) -> Found | None:
         if np.any(swept.starts[seats] > family.latest):
             return None
         batch[family.numbers] = seats
-    return Found(swept.total, 0, 0, 0, swept.starts, layout.batch_by_class(batch))
+    return BeamResult(swept.total, 0, 0, 0, swept.starts, layout.batch_by_class(batch))

@@ -22,7 +22,7 @@ from flowbatch._support import maxima
 from flowbatch._support.arrays import int_array
 from flowbatch._support.cached import cached
 from flowbatch._support.kernel import NEVER, Ints
-from flowbatch._support.records import SHARES, Found, Holds, PassGoal, Queues
+from flowbatch._support.records import SHARES, BeamResult, Holds, PassGoal, Queues
 from flowbatch._time.grid import affine
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import PiecewiseLinear
@@ -161,14 +161,14 @@ class Layout:
             expected=runs[:0],
         )
 
-    def batch_by_job(self, found: Found) -> Ints:
+    def batch_by_job(self, found: BeamResult) -> Ints:
         """By the problem's numbers; -1 for a job that is dropped."""
         batch, in_class = np.empty(self.num_jobs, np.int64), self.numbers >= 0
         batch[self.numbers[in_class]] = found.batch[in_class]
         return batch
 
     def batch_by_class(self, batch_by_job: Ints) -> Ints:
-        """The way back, to the form of `Found`."""
+        """The way back, to the form of `BeamResult`."""
         return np.where(self.numbers >= 0, batch_by_job[self.numbers], -1)
 
     def hold_spans(self, durations: Ints) -> list[Ints]:

@@ -106,7 +106,7 @@ class PricedPlans:
         )
         self.step_work += 4000  # for the calls
         self.work += self.step_work
-        self.workers.step()
+        self.workers.advance()
         batches = np.concatenate([batches for batches, _ in results])
         self.num_batches = int(batches[:, 2].sum()) // SHARES
         return batches
@@ -141,16 +141,20 @@ class PricedPlans:
         firsts = [int(steps.first * rate) for rate in likely.rates]
         # Chance alone puts a limit out by about the root of its count. More moves it no further.
         most_excess = [64 * 3 * math.isqrt(count + 2) for count in np.diff(holds.first).tolist()]
-        averaged, trust, cost = steps.number // 4, FULL_STEP, None
+        averaged, step_scale, cost = steps.number // 4, FULL_STEP, None
         for number, size in enumerate(shrinking(steps.number, steps.shrink)):
             batches = self.plan(rates, per_batch)
             before, cost = cost, self.cost(per_batch)
             if before is not None:
-                trust = (
-                    trust * 7 // 8 + 1 if cost < before else min(trust * 11 // 10, 2 * FULL_STEP)
+                step_scale = (
+                    step_scale * 7 // 8 + 1
+                    if cost < before
+                    else min(step_scale * 11 // 10, 2 * FULL_STEP)
                 )
             for k, first in enumerate(firsts):
-                step = min(first * size * trust // FULL_STEP**2, top_rate // most_excess[k]) or 1
+                step = (
+                    min(first * size * step_scale // FULL_STEP**2, top_rate // most_excess[k]) or 1
+                )
                 self.kernels.price_step(
                     batches, int(holds.spans[k]), prices.edges, prices.allowed[k, :-1], step,
                     most_excess[k], top_rate, velocity[k], rates[k],

@@ -134,7 +134,7 @@ class FamilyJobs(NamedTuple):
         return np.array(fewest)
 
 
-class Builder:
+class QueuesBuilder:
     """Puts runs of jobs one after another."""
 
     def __init__(self, until: int) -> None:
@@ -183,7 +183,7 @@ def queues_of(
     whoever boards. The rest of their weight is another, which is given room for all. The two share
     each price; if the first has no share, it has no weight either.
     """
-    builder, records, firsts = Builder(until), [], []
+    builder, records, firsts = QueuesBuilder(until), [], []
     classes: list[tuple[int, Ints]] = []  # each one's first job, and the problem's numbers
     for number, family in enumerate(families):
         first_class, first_stream = len(classes), len(builder.streams)

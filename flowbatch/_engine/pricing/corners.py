@@ -10,7 +10,7 @@ import numpy as np
 from flowbatch._engine.conflict import no_schedule
 from flowbatch._engine.effort import Effort
 from flowbatch._engine.interface import Runtime
-from flowbatch._engine.passes import Accuracy, Passes, Plan
+from flowbatch._engine.passes import Accuracy, Passes, PassResult
 from flowbatch._engine.pricing.tuning import TUNING
 from flowbatch._model.jobs import Jobs
 from flowbatch._model.ticks import TickProblem
@@ -26,7 +26,7 @@ class Corner(NamedTuple):
     price: int
     batches: int
     wait: int
-    plans: tuple[Plan, ...] = ()  # one for each stretch
+    plans: tuple[PassResult, ...] = ()  # one for each stretch
 
     @property
     def proven(self) -> bool:
@@ -76,7 +76,7 @@ class PricedProblem:
 
     def corner(self, price: int, *near: Corner, accuracy: Accuracy = Accuracy.PROOF) -> Corner:
         """Solve at a price, with the help of up to two corners near it, the dearer first."""
-        plans: dict[int, Plan] = {}
+        plans: dict[int, PassResult] = {}
         if len(near) == 2 and near[1].price <= price <= near[0].price:
             # A stretch that is the same at both prices is the same between them.
             for i, (one, other) in enumerate(zip(near[0].plans, near[1].plans, strict=True)):
@@ -94,7 +94,7 @@ class PricedProblem:
                 suspects, name = first + int_range(len(jobs)), queue if self.name_queues else None
                 raise no_schedule(self.problems[queue], self.runtime.backend, suspects, name)
             plans[i] = plan
-        self.runtime.workers.step()
+        self.runtime.workers.advance()
         ordered = tuple(plans[i] for i in range(len(plans)))
         wait = sum(plans[i].wait * stretch.scale for i, stretch in enumerate(self.stretches))
         batches = sum(len(plan.starts) for plan in ordered)

@@ -33,7 +33,7 @@ class PricedEngine(Engine):
         price = cost and min(cost // jobs.cost_unit, jobs.top_price)
         starts = self.passes.at_once(jobs, budget, int(price), self.runtime)
         if starts is not None and looking_past(self.problem, starts * jobs.step) is self.problem:
-            self.runtime.workers.step()
+            self.runtime.workers.advance()
             return with_exact_tariff(seat(self.problem, starts, "priced", self.runtime.backend))
 
         def solve(priced: PricedProblem) -> list[Solution]:

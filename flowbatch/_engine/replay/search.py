@@ -74,7 +74,7 @@ def scorer(replay: Replay, target: PolicyTarget) -> Callable[[Timeout], Score]:
     return score
 
 
-class Search:
+class DelaySearch:
     """Among the delays that are multiples of `step`. Those of `round_steps`, which descend, are the
     ones that a person would set.
     """
@@ -94,7 +94,7 @@ class Search:
     def rank(self, rule: Timeout, steps: int) -> Score:
         if (timeout := rule._replace(delay=steps * self.step)) not in self.tried:
             self.tried[timeout] = self.score(timeout)
-            self.workers.step()
+            self.workers.advance()
         return self.tried[timeout]
 
     def try_delays(self, rule: Timeout) -> None:

@@ -22,7 +22,7 @@ def suits_a_beam(view: ShopView) -> bool:
     has_more = problem.setups or problem.routes or problem.machine_durations is not None
     if has_more or problem.planners_rule or np.diff(data.durations).any() or view.may_drop:
         return False
-    return bool(data.jobs["least"].all()) and len(alike_machines(data)) == 1
+    return bool(data.jobs["min_duration"].all()) and len(alike_machines(data)) == 1
 
 
 def beam_plan(

@@ -18,7 +18,7 @@ from flowbatch._engine.shop.simple_bound import (
     most_jobs,
     start_times,
 )
-from flowbatch._engine.shop.view.amounts import MOST_ROOM
+from flowbatch._engine.shop.view.amounts import MOST_COST
 from flowbatch._support.arrays import int_array, int_range
 from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._support.shop_records import KIND, MODE, Cells, Mode, ShopData
@@ -38,9 +38,9 @@ def setups_after(data: ShopData) -> Ints:
     )
 
 
-def turns(data: ShopData) -> Ints:
+def cycle_times(data: ShopData) -> Ints:
     """For each job, the least time from the start of its batch to that of the machine's next."""
-    return np.asarray(data.jobs["least"] + setups_after(data)[data.jobs["family"]])
+    return np.asarray(data.jobs["min_duration"] + setups_after(data)[data.jobs["family"]])
 
 
 class Grid(NamedTuple):
@@ -55,13 +55,15 @@ class Grid(NamedTuple):
 
 def modes_on(data: ShopData, machine: int, grid: Grid) -> list[Mode]:
     """Each family's possible durations, in ranges."""
-    jobs = data.jobs[can_take(data, machine) & (turns(data) >= grid.width)]
+    jobs = data.jobs[can_take(data, machine) & (cycle_times(data) >= grid.width)]
     after, modes = setups_after(data).tolist(), []
     jobs = jobs[jobs["family"].argsort(kind="stable")]
     families, firsts = np.unique(jobs["family"], return_index=True)
     for family, own in zip(families.tolist(), np.split(jobs, firsts[1:]), strict=False):
         table = data.durations[family]
-        lengths = np.union1d(own["least"], table[(table > own["least"].min()) & (table < NEVER)])
+        lengths = np.union1d(
+            own["min_duration"], table[(table > own["min_duration"].min()) & (table < NEVER)]
+        )
         lengths = np.unique(lengths.clip(data.machine_durations[machine, family]))
         for some in np.array_split(lengths, min(grid.ranges, len(lengths))):
             least, most, room = int(some[0]), int(some[-1]), int(data.capacity[machine, family])
@@ -131,9 +133,9 @@ def cells_of(data: ShopData, grid: Grid) -> Cells:
     # Past the cells a job may go at once, and pays its share of a batch.
     # A cell may hold any number of batches that are shorter than it, so their jobs gain nothing.
     later = job_costs(data, jobs, int(edges[-1])) + batch_shares(data)
-    later = np.where(turns(data) < grid.width, job_costs(data, jobs, 0), later)
-    most = min(4 * MOST_ROOM.one, 2 * MOST_ROOM.total // len(jobs))
-    share = np.int64(2 * MOST_ROOM.total // (int(limits.sum()) + len(jobs)))
+    later = np.where(cycle_times(data) < grid.width, job_costs(data, jobs, 0), later)
+    most = min(4 * MOST_COST.one, 2 * MOST_COST.total // len(jobs))
+    share = np.int64(2 * MOST_COST.total // (int(limits.sum()) + len(jobs)))
     of_limits = np.where(limits < len(jobs), share, 0)
     return Cells(
         width=grid.width,

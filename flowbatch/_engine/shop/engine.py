@@ -15,15 +15,15 @@ from flowbatch._engine.conflict import (
     over_budget,
     wait_missed,
 )
-from flowbatch._engine.interface import Engine, Runtime, Steering
+from flowbatch._engine.interface import Engine, Runtime, SearchOptions
 from flowbatch._engine.seating import no_batches
 from flowbatch._engine.shop.failures import no_time_for, not_found, opens_too_late
 from flowbatch._engine.shop.horizon import far_enough
+from flowbatch._engine.shop.minimax import MinimaxSearch, as_tardiness, is_one_queue_at_once
 from flowbatch._engine.shop.plans import as_solution, plan_of
 from flowbatch._engine.shop.search import ShopSearch
 from flowbatch._engine.shop.tuning import TUNING
 from flowbatch._engine.shop.view.view import ShopView, shop_view
-from flowbatch._engine.shop.worst import WorstSearch, as_tardiness, is_one_queue_at_once
 from flowbatch._engine.trade_off import Point, budget_by_budget
 from flowbatch._model.objective import BATCHES, RUNNING, Objective
 from flowbatch._model.solution import Solution
@@ -45,7 +45,9 @@ class ShopEngine(Engine):
 
     def under(self, objective: Objective, share: Fraction) -> "ShopEngine":
         """For a side question, whose plans the caller is not shown."""
-        runtime = self.runtime._replace(steering=Steering(self.runtime.steering.seed))
+        runtime = self.runtime._replace(
+            search_options=SearchOptions(self.runtime.search_options.seed)
+        )
         return ShopEngine(replace(self.problem, objective=objective), runtime, share)
 
     def view(self, problem: TickProblem, budget: int | None) -> ShopView:
@@ -54,7 +56,7 @@ class ShopEngine(Engine):
                 view, self.runtime.for_side_search(), self.share
             ).could_gain_past_horizon()
 
-        view_of = partial(shop_view, budget=budget, earlier=self.runtime.steering.earlier)
+        view_of = partial(shop_view, budget=budget, earlier=self.runtime.search_options.earlier)
         return far_enough(problem, view_of, self.runtime.kernels, needs_later_dates)
 
     def search(self, budget: int | None) -> ShopSearch:
@@ -68,10 +70,10 @@ class ShopEngine(Engine):
         if not len(self.problem):
             return no_batches(self.problem, "shop", self.runtime.backend)
         minimize = self.problem.objective.minimize
-        search: ShopSearch | WorstSearch
+        search: ShopSearch | MinimaxSearch
         if minimize and not is_one_queue_at_once(self.problem):
             view = self.view(as_tardiness(self.problem), budget)
-            search = WorstSearch(view, self.runtime, self.share)
+            search = MinimaxSearch(view, self.runtime, self.share)
             first = search.first
         else:  # where any makespan is the running time
             posed = replace(self.problem, objective=RUNNING) if minimize else self.problem
@@ -83,8 +85,8 @@ class ShopEngine(Engine):
             raise self.why_none(first, budget)
         return self.solution(search)
 
-    def run(self, search: ShopSearch | WorstSearch) -> None:
-        if (watch := self.runtime.steering.watch) is None:
+    def run(self, search: ShopSearch | MinimaxSearch) -> None:
+        if (watch := self.runtime.search_options.watch) is None:
             return search.run()
         search.should_stop = partial(watch.look, partial(self.solution, search))
         try:
@@ -94,7 +96,7 @@ class ShopEngine(Engine):
                 watch.offer(self.solution(search))
             raise
 
-    def solution(self, search: ShopSearch | WorstSearch) -> Solution:
+    def solution(self, search: ShopSearch | MinimaxSearch) -> Solution:
         found = as_solution(search.view, search.plan, self.runtime.backend)
         if not self.problem.objective.minimize:
             return found.with_bound(search.exactly(search.lower_bound))

@@ -184,8 +184,10 @@ class Exhaustive:
         s, total = self.shop, 0
         for j in jobs:
             job, start = s.jobs[j], max(t, self.earliest[j])
-            is_late = job.overrun(start, job.least) > 0
-            total += min(NEVER if is_late else s.job_cost(job, start, job.least), job.drop_cost)
+            is_late = job.overrun(start, job.min_duration) > 0
+            total += min(
+                NEVER if is_late else s.job_cost(job, start, job.min_duration), job.drop_cost
+            )
         return total
 
     def least_by_prices(self, label: Label) -> int:

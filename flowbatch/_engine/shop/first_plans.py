@@ -24,7 +24,7 @@ class TimeoutPolicy(NamedTuple):
 def first_plan(view: ShopView, kernels: Kernels, cost_of: Callable[[Ints], int]) -> Ints:
     """The cheapest by any rule, from no delay to full batches; or by dropping every job."""
     data = view.data
-    if view.is_timeless:  # so nothing is lost by waiting for the last job
+    if view.ignores_time:  # so nothing is lost by waiting for the last job
         data = data._replace(jobs=data.jobs.copy())
         data.jobs["release"] = 0
 
@@ -54,10 +54,12 @@ def rankings(jobs: Records) -> list[Ints]:
     """
     tails, lasts = tails_and_lasts(jobs)
     due = np.minimum(jobs["due"], jobs["deadline"])[lasts] - tails
-    weight = (jobs["wait"] + jobs["late"])[lasts] // (jobs["bulk"] * jobs["least"].clip(1))
+    weight = (jobs["wait"] + jobs["late"])[lasts] // (
+        jobs["size_share"] * jobs["min_duration"].clip(1)
+    )
     keys: list[tuple[Ints, ...]] = [
-        (np.minimum(due, jobs["latest"] + jobs["least"]).clip(None, NEVER // 2),)
+        (np.minimum(due, jobs["latest"] + jobs["min_duration"]).clip(None, NEVER // 2),)
     ]
     keys += [(due, -weight)] * bool(weight.any())
-    orders = [*map(np.lexsort, keys), np.lexsort((-jobs["size"], -jobs["least"]))]
+    orders = [*map(np.lexsort, keys), np.lexsort((-jobs["size"], -jobs["min_duration"]))]
     return [order.argsort().astype(np.int64) for order in orders if (np.diff(order) < 0).any()]

@@ -47,7 +47,7 @@ def job_ends(data: ShopData, plan: Ints) -> Ints:
         data.jobs["family"], sizes[batch].clip(None, data.durations.shape[1] - 1)
     ]
     by_machine = data.machine_durations[plan[MACHINE], data.jobs["family"]]
-    np.maximum.at(lengths, batch, np.max([by_size, by_machine, data.jobs["least"]], axis=0))
+    np.maximum.at(lengths, batch, np.max([by_size, by_machine, data.jobs["min_duration"]], axis=0))
     return np.asarray(plan[START] + lengths[batch] * (plan[MACHINE] >= 0))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from flowbatch._engine.backend import Kernels
 from flowbatch._engine.interface import Runtime
-from flowbatch._engine.shop.cells import Grid, cells_of, turns
+from flowbatch._engine.shop.cells import Grid, cells_of, cycle_times
 from flowbatch._engine.shop.plans import batch_numbers, job_ends
 from flowbatch._engine.shop.scales import MOST_SCALE, Scales, falling, mean
 from flowbatch._engine.shop.simple_bound import alike_machines, batch_shares, job_costs
@@ -27,7 +27,7 @@ class JobPriceBound(NamedTuple):
     bound: int
 
 
-class Guess(NamedTuple):
+class PriceGuess(NamedTuple):
     """What a plan suggests of the prices."""
 
     prices: Ints
@@ -35,7 +35,7 @@ class Guess(NamedTuple):
     end: int  # of the cells
 
 
-def guess_from(view: ShopView, plan: Ints) -> Guess:
+def guess_from(view: ShopView, plan: Ints) -> PriceGuess:
     """What each job costs in a plan; and its share, by size, of its batch's cost and of the delay
     that its batch puts on the rest of its machine's busy period.
     """
@@ -44,17 +44,19 @@ def guess_from(view: ShopView, plan: Ints) -> Guess:
     lengths = ends - plan[START]
     rates = (jobs["wait"] + jobs["late"] * (ends > jobs["due"])) * is_served
     behind = rates_behind(data, plan, ends, rates)
-    premiums = behind.astype(object) * lengths * jobs["bulk"] // WHOLE + batch_shares(data)
+    premiums = behind.astype(object) * lengths * jobs["size_share"] // WHOLE + batch_shares(data)
     premiums = np.minimum(premiums, MOST_SCALE).astype(np.int64)
     served = job_costs(data, jobs, plan[START], lengths) + premiums
-    return Guess(np.where(is_served, served, jobs["drop_cost"]), premiums, cells_end(view, plan))
+    return PriceGuess(
+        np.where(is_served, served, jobs["drop_cost"]), premiums, cells_end(view, plan)
+    )
 
 
-def trusted(data: ShopData, guess: Guess, trust: Fraction) -> Guess:
+def discounted(data: ShopData, guess: PriceGuess, premium_share: Fraction) -> PriceGuess:
     """A poor plan overstates the prices. So keep only this share of what each is above the least
     that its job could cost.
     """
-    prices, (part, whole) = guess.prices.copy(), trust.as_integer_ratio()
+    prices, (part, whole) = guess.prices.copy(), premium_share.as_integer_ratio()
     own = prices[: len(data.jobs)]
     own -= (
         (own - job_costs(data, data.jobs, 0) - batch_shares(data)).clip(0) // whole * (whole - part)
@@ -79,12 +81,14 @@ def cells_end(view: ShopView, plan: Ints) -> int:
     jobs = view.relaxed.jobs
     last = max(plan[START][plan[MACHINE] >= 0].max(initial=0), jobs["release"][-1])
     waits = (plan[START] - jobs["release"])[plan[MACHINE] >= 0]
-    return int(min(last + waits.max(initial=0) // 2 + 2 * jobs["least"].max(), view.last_start))
+    return int(
+        min(last + waits.max(initial=0) // 2 + 2 * jobs["min_duration"].max(), view.last_start)
+    )
 
 
 def grids(data: ShopData, end: int, run: PriceRun) -> Iterator[Grid]:
     """The finest that is of use first, and then ever coarser."""
-    spans, block = turns(data), max(data.usual_duration // run.blocks, 1)
+    spans, block = cycle_times(data), max(data.usual_duration // run.blocks, 1)
     common = int(np.gcd.reduce(np.append(spans, data.setup_time)))
     while spans.any() and block <= 2 * data.usual_duration:
         width = max(block // TUNING.cells_in_block, 1)
@@ -102,7 +106,7 @@ def grids(data: ShopData, end: int, run: PriceRun) -> Iterator[Grid]:
 
 
 def improved(
-    data: ShopData, guess: Guess, run: PriceRun, work: int, runtime: Runtime
+    data: ShopData, guess: PriceGuess, run: PriceRun, work: int, runtime: Runtime
 ) -> JobPriceBound | None:
     """On the finest grid on which the work and the time allow enough steps; or on the coarsest, if
     they allow a few. None if there is none.
@@ -116,48 +120,48 @@ def improved(
         state, began = first_state(cells, guess), time.monotonic()
         _, step_work = job_prices(data, cells, state, state.prices, int_array([0]))
         by_work, in_time = work // step_work, runtime.effort.times_affordable(began)
-        shortfall = max(run.useful / max(by_work, 1), TUNING.hurried_steps / max(in_time, 1))
+        shortfall = max(run.useful / max(by_work, 1), TUNING.steps_in_time / max(in_time, 1))
         if left and shortfall > 1:
             # Each grid has at best half the blocks of the last, and half the modes.
             del left[: min(max(int(shortfall).bit_length() - 1, 0) // 2, len(left) - 1)]
         elif by_work >= TUNING.least_steps:
             steps = max(min(by_work, in_time, run.most), 1)
             return stepped(
-                data, cells, trusted(data, guess, run.trust), run, steps, runtime.kernels
+                data, cells, discounted(data, guess, run.premium_share), run, steps, runtime.kernels
             )
     return None
 
 
 def stepped(
-    data: ShopData, cells: Cells, guess: Guess, run: PriceRun, steps: int, kernels: Kernels
+    data: ShopData, cells: Cells, guess: PriceGuess, run: PriceRun, steps: int, kernels: Kernels
 ) -> JobPriceBound:
-    state, (scale, paces) = first_state(cells, guess), paces_of(data, guess, cells)
+    state, (scale, step_scales) = first_state(cells, guess), step_scales_of(data, guess, cells)
     last = max(run.last, run.first / (TUNING.fall_per_step * steps))
-    strides = falling(scale * run.first, scale * last)
-    strides = strides[int_range(steps) * len(strides) // steps]
-    kernels.job_prices(data, cells, state, paces, np.append(strides, 0))
+    step_sizes = falling(scale * run.first, scale * last)
+    step_sizes = step_sizes[int_range(steps) * len(step_sizes) // steps]
+    kernels.job_prices(data, cells, state, step_scales, np.append(step_sizes, 0))
     finer = max(int(steps * TUNING.bound_share), 1)
     cells = cells._replace(block=-(-cells.block // finer))
-    bound, _ = kernels.job_prices(data, cells, state, paces, int_range(0))
+    bound, _ = kernels.job_prices(data, cells, state, step_scales, int_range(0))
     return JobPriceBound(cells, state, bound)
 
 
-def first_state(cells: Cells, guess: Guess) -> JobPrices:
+def first_state(cells: Cells, guess: PriceGuess) -> JobPrices:
     prices = np.zeros_like(cells.ceilings)
     prices[: len(guess.prices)] = guess.prices[: len(prices)]
     earnings = np.zeros((len(cells.kinds), len(cells.cell_limits) + 1), np.int64)
     return JobPrices(prices, np.zeros_like(guess.premiums), earnings)
 
 
-def paces_of(data: ShopData, guess: Guess, cells: Cells) -> tuple[int, Ints]:
+def step_scales_of(data: ShopData, guess: PriceGuess, cells: Cells) -> tuple[int, Ints]:
     """The usual stride, and each price's share of it. A price has further to go if its job is large
     or its premium is, and so has that of a whole batch.
     """
-    bulk = data.jobs["bulk"]
+    size_share = data.jobs["size_share"]
     # A steep cost of lateness that few jobs pay says little of how far prices have to go.
     usual = min(Scales.of(data).largest, mean(guess.prices) + 1)
-    reach = guess.premiums + usual * bulk // mean(bulk)
+    reach = guess.premiums + usual * size_share // mean(size_share)
     scale = min(max(mean(reach), 1), MOST_SCALE)
     roots = int_array(math.isqrt(share * WHOLE**2 // 64) for share in range(64 * 64 + 1))
-    paces = roots[(reach * 64 // scale).clip(1, len(roots) - 1)]
-    return scale, np.append(paces, np.full(len(cells.limits), 4 * WHOLE))
+    step_scales = roots[(reach * 64 // scale).clip(1, len(roots) - 1)]
+    return scale, np.append(step_scales, np.full(len(cells.limits), 4 * WHOLE))

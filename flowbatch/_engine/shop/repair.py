@@ -14,11 +14,11 @@ from flowbatch._engine.backend import Kernels
 from flowbatch._engine.shop.plans import batch_numbers, job_ends, lags_of
 from flowbatch._engine.shop.scales import MOST_SCALE, Scales, most_penalty, quantiles
 from flowbatch._engine.shop.tuning import TUNING
-from flowbatch._engine.shop.view.amounts import JOB_COSTS, MOST_ROOM
+from flowbatch._engine.shop.view.amounts import JOB_COSTS, MOST_COST
 from flowbatch._engine.shop.view.view import ShopView
 from flowbatch._support.arrays import int_array, int_range
 from flowbatch._support.kernel import NEVER, Ints, Mask
-from flowbatch._support.shop_records import MACHINE, START, WHOLE, Best, Cooling, ShopData
+from flowbatch._support.shop_records import MACHINE, START, WHOLE, AnnealingRun, Incumbent, ShopData
 
 
 class Repair:
@@ -27,7 +27,7 @@ class Repair:
     def __init__(self, view: ShopView, plan: Ints, kernels: Kernels) -> None:
         self.data, self.plan, self.kernels = only_lateness(view), plan.copy(), kernels
         n, duration = len(view.order), view.data.usual_duration
-        room = min(MOST_ROOM.one, MOST_ROOM.total // n) // (3 * view.data.horizon + 1)
+        room = min(MOST_COST.one, MOST_COST.total // n) // (3 * view.data.horizon + 1)
         self.most_weight = min(room, MOST_SCALE // duration)
         self.usual_weight = min(max(self.most_weight // TUNING.weight_memory, 1), WHOLE)
         self.weights = np.full(n + 1, self.usual_weight, np.int64)  # the last is for the rules
@@ -51,8 +51,12 @@ class Repair:
         data = self.data._replace(penalty=max(penalty, duration))
         temperature = min(int(self.usual_weight * duration * TUNING.repair_temperature), MOST_SCALE)
         self.rounds += 1
-        best = Best(self.plan.copy(), int_array([1, 0]))  # which keeps only a plan that costs 0
-        cooling = Cooling(int_array([temperature]), work, quantiles(), self.rounds, self.movers)
+        best = Incumbent(
+            self.plan.copy(), int_array([1, 0])
+        )  # which keeps only a plan that costs 0
+        cooling = AnnealingRun(
+            int_array([temperature]), work, quantiles(), self.rounds, self.movers
+        )
         cost = self.kernels.anneal(data, self.plan, cooling, best)
         if best.score[0] == 0:
             return best.plan
@@ -98,7 +102,7 @@ def in_faults(data: ShopData, plan: Ints) -> Mask:
     return np.asarray(is_faulty & (plan[MACHINE] >= 0))
 
 
-def repair_nearby(data: ShopData, plan: Ints, best: Best, work: int, kernels: Kernels) -> None:
+def repair_nearby(data: ShopData, plan: Ints, best: Incumbent, work: int, kernels: Kernels) -> None:
     """Anneal near each fault. The costs still count, or a lag or a quota would be kept by holding
     back all that follows it.
     """
@@ -109,7 +113,7 @@ def repair_nearby(data: ShopData, plan: Ints, best: Best, work: int, kernels: Ke
         movers = near(data, plan, is_faulty, number)
         left -= (in_round := round_work(movers, len(data.jobs), work))
         kernels.anneal(
-            data, plan, Cooling(temperature, in_round, quantiles(), number, movers), best
+            data, plan, AnnealingRun(temperature, in_round, quantiles(), number, movers), best
         )
 
 
@@ -117,8 +121,8 @@ def only_lateness(view: ShopView) -> ShopData:
     """Where durations vary, a limit on the wait is no limit on the end, and so stays a rule."""
     data, jobs = view.data, view.data.jobs.copy()
     if not view.problem.has_durations_by_size:
-        jobs["deadline"] = np.minimum(jobs["latest"] + jobs["least"], NEVER)
-    jobs["latest"][jobs["latest"] + jobs["least"] >= jobs["deadline"]] = NEVER
+        jobs["deadline"] = np.minimum(jobs["latest"] + jobs["min_duration"], NEVER)
+    jobs["latest"][jobs["latest"] + jobs["min_duration"] >= jobs["deadline"]] = NEVER
     jobs["due"], jobs["deadline"] = jobs["deadline"], NEVER
     jobs[[*JOB_COSTS]] = 0
     return data._replace(

@@ -47,7 +47,7 @@ class Scales(NamedTuple):
         temperatures = falling(first, last)
         if self.largest > self.by_time:
             temperatures = temperatures.repeat(
-                np.where(temperatures * shares.linger > temperatures[0], shares.linger, 1)
+                np.where(temperatures * shares.early_work > temperatures[0], shares.early_work, 1)
             )
         return np.append(temperatures, 0)
 

@@ -14,7 +14,7 @@ import numpy as np
 from flowbatch._engine.bounded_search import BoundedSearch
 from flowbatch._engine.effort import Effort, Enough
 from flowbatch._engine.interface import Runtime
-from flowbatch._engine.refusals import pace_rule
+from flowbatch._engine.refusals import spacing_rule
 from flowbatch._engine.shop.beams import beam_plan, suits_a_beam
 from flowbatch._engine.shop.exhaustive import Exhaustive
 from flowbatch._engine.shop.first_plans import first_plan
@@ -25,10 +25,10 @@ from flowbatch._engine.shop.simple_bound import SimpleBound
 from flowbatch._engine.shop.tuning import TUNING, PriceRun, Temperatures, Work
 from flowbatch._engine.shop.view.routes import bottleneck_steps, charged_at, job_after_job
 from flowbatch._engine.shop.view.view import ShopView
-from flowbatch._engine.shop.wishes import as_batches, from_earlier
+from flowbatch._engine.shop.warm_start import as_batches, from_earlier
 from flowbatch._support.arrays import int_array, int_range
 from flowbatch._support.kernel import NEVER, Exhausted, Ints, OutOfTime, until_deadline
-from flowbatch._support.shop_records import MACHINE, PLACE, START, Best, Cooling, ShopData
+from flowbatch._support.shop_records import MACHINE, PLACE, START, AnnealingRun, Incumbent, ShopData
 
 
 class Chain(NamedTuple):
@@ -56,10 +56,10 @@ class ShopSearch(BoundedSearch):
         self.latest = self.best.plan  # from the last annealing. It may not be valid
         self.priced: JobPriceBound | None = None
         self.repair: Repair | None = None
-        self.runs, self.pace = 0, 0.0  # the latter is work for each second, once that is known
+        self.runs, self.work_rate = 0, 0.0  # the latter is work for each second, once that is known
 
-    def no_plan(self) -> Best:
-        return Best(np.zeros((3, self.num_jobs), np.int64), int_array([NEVER, NEVER]))
+    def no_plan(self) -> Incumbent:
+        return Incumbent(np.zeros((3, self.num_jobs), np.int64), int_array([NEVER, NEVER]))
 
     def with_penalty(self, delays: int) -> ShopData:
         """A fault then costs as much as delaying that many jobs."""
@@ -77,12 +77,12 @@ class ShopSearch(BoundedSearch):
 
     def begin(self) -> None:
         self.raise_bound()
-        if pace_rule(self.view.problem):  # which only the exhaustive search can keep
+        if spacing_rule(self.view.problem):  # which only the exhaustive search can keep
             with suppress(OutOfTime), self.effort.timed():
                 self.search_exhaustively()
             raise Enough
         by_rule = self.by_rule()
-        if self.runtime.steering.earlier is not None:
+        if self.runtime.search_options.earlier is not None:
             self.given.insert(0, self.with_new_jobs(from_earlier(self.data, by_rule)))
         self.is_good = self.begin_from([*self.given, by_rule])[0] is not by_rule
 
@@ -107,7 +107,7 @@ class ShopSearch(BoundedSearch):
     def find_first_plan(self) -> None:
         if self.cost == NEVER and self.view.has_max_lags:  # while the faults are few
             self.repair_nearby()
-        if not (self.is_good or self.view.is_timeless):
+        if not (self.is_good or self.view.ignores_time):
             work = int(self.work(TUNING.warm_work) * TUNING.first_share)
             self.anneal([Chain(self.plan, TUNING.hot)] * TUNING.chains, work, TUNING.first_share)
         self.find_valid_plan(self.work(TUNING.hot_work))
@@ -195,7 +195,7 @@ class ShopSearch(BoundedSearch):
 
     def hot_annealing(self) -> tuple[Temperatures, int]:
         """For a plan that may be poor."""
-        if self.view.is_timeless:
+        if self.view.ignores_time:
             return TUNING.packing, self.work(TUNING.packing_work)
         if self.data.most_steps > 1:
             return TUNING.hot, self.work(TUNING.route_work)
@@ -208,9 +208,11 @@ class ShopSearch(BoundedSearch):
 
     def affordable(self, work: int, share: Fraction) -> int:
         """No more than can be done in this share of the time that is left."""
-        if self.effort.deadline is None or not self.pace:
+        if self.effort.deadline is None or not self.work_rate:
             return work
-        return min(work, int(max(self.effort.deadline - time.monotonic(), 0) * self.pace * share))
+        return min(
+            work, int(max(self.effort.deadline - time.monotonic(), 0) * self.work_rate * share)
+        )
 
     def efforts_for(self, calls: int) -> list[Effort]:
         """For calls that share `step_share` of the time left, side by side or in turn."""
@@ -254,33 +256,39 @@ class ShopSearch(BoundedSearch):
         self, runs: list[Chain], work: int, time_share: Fraction = TUNING.last_share
     ) -> None:
         """Share the work among these runs. They go in slices, between which the caller may stop."""
-        if self.effort.deadline is not None and not self.pace:
-            self.pace = self.measured_pace(runs[0])
+        if self.effort.deadline is not None and not self.work_rate:
+            self.work_rate = self.measured_work_rate(runs[0])
         at_once, began = min(self.workers.threads, len(runs)), time.monotonic()
         work = self.affordable(work, at_once * time_share)
-        plans, ladders = [run.plan.copy() for run in runs], [self.ladder(run, work) for run in runs]
-        count = min(
-            work // len(runs) // TUNING.slice_work.of(self.num_jobs) + 1, *map(len, ladders)
+        plans, schedules = (
+            [run.plan.copy() for run in runs],
+            [self.cooling_schedule(run, work) for run in runs],
         )
-        for parts in zip(*(np.array_split(ladder, count) for ladder in ladders), strict=True):
+        count = min(
+            work // len(runs) // TUNING.slice_work.of(self.num_jobs) + 1, *map(len, schedules)
+        )
+        for parts in zip(
+            *(np.array_split(cooling_schedule, count) for cooling_schedule in schedules),
+            strict=True,
+        ):
             cost = self.anneal_slice(
-                plans, parts, [work // len(runs) // len(one) for one in ladders]
+                plans, parts, [work // len(runs) // len(one) for one in schedules]
             )
-        self.pace = work / at_once / max(time.monotonic() - began, 1e-6)
-        self.workers.step()
+        self.work_rate = work / at_once / max(time.monotonic() - began, 1e-6)
+        self.workers.advance()
         if cost < self.cost and (self.cost < NEVER or self.view.has_max_lags):
             self.repair_nearby()
 
-    def ladder(self, run: Chain, work: int) -> Ints:
+    def cooling_schedule(self, run: Chain, work: int) -> Ints:
         """With little work for each job, a run never makes up for what a high one undoes."""
         temperatures = self.scales.temperatures(run.temperatures)
         count = len(temperatures) * work // (TUNING.hot_work_per_job * self.num_jobs)
         return temperatures[-1 - count :]
 
-    def anneal_slice(self, plans: list[Ints], ladders: Sequence[Ints], works: list[int]) -> int:
+    def anneal_slice(self, plans: list[Ints], schedules: Sequence[Ints], works: list[int]) -> int:
         """Each plan in place. Return the least cost with penalties."""
-        calls, data = [], self.data._replace(is_timeless=self.view.is_timeless)
-        for plan, temperatures, work in zip(plans, ladders, works, strict=True):
+        calls, data = [], self.data._replace(ignores_time=self.view.ignores_time)
+        for plan, temperatures, work in zip(plans, schedules, works, strict=True):
             self.runs += 1
             calls.append((data, plan, self.cooling(temperatures, work + 1), self.no_plan()))
         try:
@@ -289,22 +297,22 @@ class ShopSearch(BoundedSearch):
         finally:  # the runs may have been stopped
             found = min((call[-1] for call in calls), key=lambda one: [*one.score])
             if [*found.score] < [*self.best.score]:
-                self.best = self.timed(found) if data.is_timeless else found
+                self.best = self.timed(found) if data.ignores_time else found
         self.raise_bound()
         return min(costs)
 
-    def timed(self, found: Best) -> Best:
+    def timed(self, found: Incumbent) -> Incumbent:
         """A plan from a run that left its batches untimed."""
         best = self.no_plan()
         with until_deadline(None):
             self.kernels.anneal(self.data, found.plan, self.cooling(int_range(0), 0), best)
         return best if best.score[0] < NEVER else self.best
 
-    def cooling(self, temperatures: Ints, work: int) -> Cooling:
-        seed = (self.runtime.steering.seed * 2**24 + self.runs) % 2**63
-        return Cooling(temperatures, work, quantiles(), seed, int_range(self.num_jobs))
+    def cooling(self, temperatures: Ints, work: int) -> AnnealingRun:
+        seed = (self.runtime.search_options.seed * 2**24 + self.runs) % 2**63
+        return AnnealingRun(temperatures, work, quantiles(), seed, int_range(self.num_jobs))
 
-    def measured_pace(self, run: Chain) -> float:
+    def measured_work_rate(self, run: Chain) -> float:
         work, began = int(self.work(TUNING.warm_work) * TUNING.trial_share) + 1, time.monotonic()
         cooling = self.cooling(self.scales.temperatures(run.temperatures)[:1], work)
         self.kernels.anneal(self.data, run.plan.copy(), cooling, self.best)
@@ -353,7 +361,7 @@ class ShopSearch(BoundedSearch):
 
     def set_prices(self, runs: Sequence[PriceRun]) -> list[JobPriceBound]:
         """Make each run from the best prices so far, or else from the plan's. Keep the best."""
-        if self.view.is_timeless and self.data.budget == NEVER:  # no job competes for time
+        if self.view.ignores_time and self.data.budget == NEVER:  # no job competes for time
             return []
         work, guess = self.work(TUNING.price_work), guess_from(self.priced_view, self.plan)
         if self.priced is not None:
@@ -363,7 +371,7 @@ class ShopSearch(BoundedSearch):
             for run, effort in zip(runs, self.efforts_for(len(runs)), strict=True)
         ]
         found = [*filter(None, self.workers.each(improved, calls))]
-        self.workers.step()
+        self.workers.advance()
         self.priced = max(
             filter(None, [self.priced, *found]), key=lambda one: one.bound, default=None
         )
@@ -383,7 +391,7 @@ class ShopSearch(BoundedSearch):
                 search.search()
         finally:
             if search.plan is not None and is_whole:
-                self.best = Best(
+                self.best = Incumbent(
                     search.plan, int_array([search.cost, search.plan[PLACE].max() + 1])
                 )
         if search.plan is not None and not is_whole:

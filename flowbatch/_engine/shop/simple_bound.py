@@ -19,7 +19,7 @@ from flowbatch._support.shop_records import ShopData
 
 def job_costs(data: ShopData, jobs: Records, start: Ints | int, length: Ints | int = 0) -> Ints:
     """In batches of at least that start and length; NEVER if a job then misses its deadline."""
-    start, length = np.maximum(jobs["release"], start), np.maximum(jobs["least"], length)
+    start, length = np.maximum(jobs["release"], start), np.maximum(jobs["min_duration"], length)
     waited = start - jobs["arrival"] + data.counts_flow_time * length
     late = np.maximum(start + length - jobs["due"], 0)
     costs = jobs["wait"] * waited + jobs["late"] * late + jobs["late_fee"] * (late > 0)
@@ -30,7 +30,7 @@ def can_take(data: ShopData, machine: int) -> Mask:
     jobs = data.jobs
     is_allowed = (jobs["machines"] >> min(machine, 63)) & 1 == 1
     has_room = jobs["size"] <= data.capacity[machine, jobs["family"]]
-    is_quick = data.machine_durations[machine, jobs["family"]] <= jobs["most"]
+    is_quick = data.machine_durations[machine, jobs["family"]] <= jobs["max_duration"]
     return np.asarray(is_allowed & has_room & is_quick)
 
 
@@ -89,7 +89,7 @@ def earliest_starts(data: ShopData) -> Ints:
         hours = data.hours if len(data.hours) else int_array([[0, NEVER]])
         first, last = np.append(hours, [[NEVER, NEVER]], axis=0).T
         setups = least_setups(data, data.setup_time, machines)[data.jobs["family"]]
-        start, lengths = data.jobs["release"][jobs], data.jobs["least"].clip(1)
+        start, lengths = data.jobs["release"][jobs], data.jobs["min_duration"].clip(1)
         while len(jobs):
             window = closes.searchsorted(start + lengths[jobs])
             later = np.maximum(start, np.minimum(opens[window] + setups[jobs], NEVER))
@@ -112,7 +112,7 @@ def batch_shares(data: ShopData) -> Ints:
     """For each job, a part of its batch's cost. The parts of no batch add up to more than that."""
     jobs, everywhere = data.jobs, [*range(len(data.machines))]
     fixed = least_fees(data) + least_setups(data, data.setup_cost, everywhere)
-    costs = fixed[jobs["family"]] + data.running * jobs["least"]
+    costs = fixed[jobs["family"]] + data.running * jobs["min_duration"]
     return np.asarray(costs // data.capacity.max(axis=0).clip(1)[jobs["family"]] * jobs["size"])
 
 
@@ -137,22 +137,24 @@ def by_bin_packing(jobs: Records, room: int) -> LeastBatches:
     it may count as filling its bin, while those below the limit count for nothing (Martello and
     Toth, 1990).
     """
-    jobs = jobs[(-jobs["least"]).argsort(kind="stable")]
+    jobs = jobs[(-jobs["min_duration"]).argsort(kind="stable")]
     size, bins = jobs["size"], (2 * jobs["size"] > room).cumsum()
     for limit in {-(-room * part // 64) for part in range(33)} if 0 < room < size.sum() else ():
         counted = np.where(size > room - limit, room, size * (size >= limit))
         bins = np.maximum(bins, -(-counted.cumsum() // room))
-    return LeastBatches(int(bins[-1]), int(np.diff(bins, prepend=0).astype(object) @ jobs["least"]))
+    return LeastBatches(
+        int(bins[-1]), int(np.diff(bins, prepend=0).astype(object) @ jobs["min_duration"])
+    )
 
 
 def split_freely(jobs: Records, room: int) -> LeastBatches:
     """If jobs could be split and came together, the longest would open a batch, and the longest
     of those that can stay so long would fill it. Any other filling can be swapped into that one.
     """
-    if np.ptp(jobs["least"]) == 0:
+    if np.ptp(jobs["min_duration"]) == 0:
         count = max(-(-int(jobs["size"].sum()) // max(room, 1)), 1)
-        return LeastBatches(count, count * int(jobs["least"][0]))
-    least, most, left = (jobs[name].tolist() for name in ("least", "most", "size"))
+        return LeastBatches(count, count * int(jobs["min_duration"][0]))
+    least, most, left = (jobs[name].tolist() for name in ("min_duration", "max_duration", "size"))
     by_most = deque(sorted(range(len(jobs)), key=lambda job: -most[job]))
     can_stay, count, duration = list[tuple[int, int]](), 0, 0
     for first in sorted(range(len(jobs)), key=lambda job: -least[job]):

@@ -14,20 +14,20 @@ class Temperatures(NamedTuple):
     first: Fraction
     last: Fraction
     queue: int = 1  # how many times waiting and lateness count, since a delay passes down a queue
-    linger: int = 1
-    """A fee is all or nothing, so it is settled early. If one is the largest cost, the
-    temperatures within the first factor of the highest get the second factor more work."""
+    early_work: int = 1
+    """A fee is all or nothing, so it is settled early. If one is the largest cost, temperatures
+    above `first / early_work` get `early_work` times as many moves."""
 
 
 class PriceRun(NamedTuple):
-    """A run of subgradient steps. Strides are shares of how far a price may have to go."""
+    """A run of subgradient steps. Step sizes are shares of how far a price may have to go."""
 
     useful: int  # the grid is made coarser until the work allows this many
     most: int
     first: Fraction
     last: Fraction
     blocks: int  # in a usual batch. More lose less of each job's cost, and take more work
-    trust: Fraction = Fraction(1)  # in the first prices that a plan suggests
+    premium_share: Fraction = Fraction(1)  # of each job's premium, in the first prices
 
 
 class Work(NamedTuple):
@@ -89,7 +89,7 @@ class Tuning:
     hot_work_per_job: int = 20_000
     """With less, a run skips its first temperatures in proportion."""
 
-    hot: Temperatures = Temperatures(Fraction(1, 4), Fraction(1, 10), queue=8, linger=6)
+    hot: Temperatures = Temperatures(Fraction(1, 4), Fraction(1, 10), queue=8, early_work=6)
     warm: Temperatures = Temperatures(Fraction(1, 7), Fraction(1, 40))
     """From a poor plan, and from a good one. A higher first temperature forgets more of it."""
 
@@ -116,7 +116,7 @@ class Tuning:
     """The most that the first temperature is above the last. Smaller costs are settled at zero."""
 
     cooling: Fraction = Fraction(15, 16)
-    """From each temperature, or stride, to the next."""
+    """From each temperature, or step size, to the next."""
 
     first_penalty: int = 8
     tight_penalty: int = 512
@@ -157,7 +157,7 @@ class Tuning:
     """For each run of prices. More raises the bound."""
 
     price_runs: tuple[PriceRun, ...] = (
-        PriceRun(60, 2000, Fraction(1, 2), Fraction(1, 2000), 12, trust=Fraction(1, 4)),
+        PriceRun(60, 2000, Fraction(1, 2), Fraction(1, 2000), 12, premium_share=Fraction(1, 4)),
         PriceRun(200, 2000, Fraction(1, 2), Fraction(1, 1000), 24),
     )
     """Side by side. An overloaded shop gains more from many steps, and another from a fine grid.
@@ -167,10 +167,10 @@ class Tuning:
     """For a time limit or a tolerance."""
 
     fall_per_step: int = 4
-    """The last stride is at least the first over this many times the steps. With more, few steps
+    """The last step size is at least the first over this many times the steps. With more, few steps
     raise the bound less; with fewer, the prices stay too rough for a beam."""
 
-    hurried_steps: int = 48
+    steps_in_time: int = 48
     least_steps: int = 8
     """The grid is made coarser until a time limit allows the first number of steps. If the work
     does not allow the second on any grid, there are no prices."""
@@ -205,8 +205,8 @@ class Tuning:
     packing_beam_work: Work = Work(24_000, 1_800_000, 100_000_000, 6000)
     """For a beam with skips, which gains far more from its width."""
 
-    worst_work: Work = Work(16_000, 600_000, 100_000_000, 4000)
-    worst: Temperatures = Temperatures(Fraction(3, 2), Fraction(1, 50))
+    minimax_work: Work = Work(16_000, 600_000, 100_000_000, 4000)
+    minimax: Temperatures = Temperatures(Fraction(3, 2), Fraction(1, 50))
     target_margin: Fraction = Fraction(1)
     """For a makespan or a largest lateness. The target lies below the best so far by the margin
     times the temperature. A wider one draws in more jobs, and so smooths the cost."""

@@ -29,7 +29,7 @@ class SweepJobs(NamedTuple):
     full: Ints | None = None  # with sizes, as in JOB; its jobs then board in order
 
 
-class Swept(NamedTuple):
+class SweepResult(NamedTuple):
     """An optimum. Its batches are in the order of their starts."""
 
     total: int  # of weight x start, and of the tariff
@@ -41,7 +41,7 @@ class Swept(NamedTuple):
 
 def sweep(
     log: SweepLog, holds: Holds, price: int, budget: int, work_per_job: int, kernels: Kernels
-) -> Swept | None:
+) -> SweepResult | None:
     """None if there is no schedule. It raises Exhausted if it gives up."""
     if len(log.layer_weight) + holds.first[-1] > TUNING.most_numbers:
         raise Exhausted
@@ -50,7 +50,7 @@ def sweep(
     if found is None:
         return None
     total, batches, work = found
-    return Swept(total, batches[0], batches[1], batches[2], work)
+    return SweepResult(total, batches[0], batches[1], batches[2], work)
 
 
 def log_of(queues: Sequence[SweepJobs], nearest: Ints = NOTHING) -> SweepLog:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowbatch._engine.feasible import on_time
 from flowbatch._engine.interface import Runtime
-from flowbatch._engine.passes import Plan
+from flowbatch._engine.passes import PassResult
 from flowbatch._engine.sweep.log import NOTHING, SweepJobs, log_of, sweep
 from flowbatch._engine.sweep.tuning import TUNING
 from flowbatch._model.jobs import Jobs
@@ -16,7 +16,7 @@ from flowbatch._support.kernel import NEVER, Exhausted, Ints, OutOfTime, until_d
 from flowbatch._support.records import Holds
 
 
-def swept_plan(jobs: Jobs, price: int, budget: int, runtime: Runtime) -> Plan | None:
+def swept_plan(jobs: Jobs, price: int, budget: int, runtime: Runtime) -> PassResult | None:
     """The least cost within the budget; or None if it gives up, or there is no schedule.
 
     Mixed deadlines are relaxed as in `stream_pass`. The plan is then optimal only if `on_time`.
@@ -35,7 +35,7 @@ def swept_plan(jobs: Jobs, price: int, budget: int, runtime: Runtime) -> Plan | 
         return None
     if found is None:
         return None
-    return Plan(found.starts, found.total - jobs.total_release, price, proven=True)
+    return PassResult(found.starts, found.total - jobs.total_release, price, proven=True)
 
 
 def small_optimum(jobs: Jobs, budget: int | None, price: int, runtime: Runtime) -> Ints | None:

@@ -64,7 +64,7 @@ class JobTable:
         return (start > self.latest) | (start + np.maximum(duration, self.least) > self.deadline)
 
 
-class Low(NamedTuple):
+class LowPrice(NamedTuple):
     """A price, as the tariff counts it, and the first start of a batch that could pay it."""
 
     start: int
@@ -88,7 +88,7 @@ class Charges:
         self.setup_unit = objective.per_money * (problem.setups.cost_unit if problem.setups else 0)
         self.energies = problem.energies(objective.usual_energy)
         self.most_energy = max(map(max, self.energies)) if objective.money else 0
-        self.lows = self.falling_prices()
+        self.low_prices = self.falling_prices()
 
     def jobs(self, unit: Fraction) -> JobTable:
         problem, never = self.problem, np.full(len(self.problem), NEVER)
@@ -133,11 +133,11 @@ class Charges:
             return np.zeros(len(self.problem.grouping.all), np.int64)
         return least_change(self.problem, self.problem.setups.cost, machines)
 
-    def falling_prices(self) -> list[Low]:
+    def falling_prices(self) -> list[LowPrice]:
         """The lowest price before the horizon, and then each that is lower than all before it."""
         problem, horizon = self.problem, self.calendar.horizon
         if (tariff := problem.tariff) is None:
-            return [Low(0, 0)]
+            return [LowPrice(0, 0)]
         changes, prices = tariff.steps(problem.base, horizon)
         first, end = changes.searchsorted([0, horizon], "right") - [1, 0]
         weekly = (
@@ -147,15 +147,15 @@ class Charges:
         later += zip(changes[end:].tolist(), prices[end:].tolist(), strict=True)
         # A metered batch pays some of a price if it runs for a step of it.
         lead = max(problem.longest_duration - self.step, 0) if isinstance(tariff, Meter) else 0
-        lows = [Low(0, int(prices[first:end].min()))]
+        low_prices = [LowPrice(0, int(prices[first:end].min()))]
         for time, price in later:
-            if price < lows[-1].price:
+            if price < low_prices[-1].price:
                 start = time - lead
-                lows.append(Low(start - start % self.step, price))
+                low_prices.append(LowPrice(start - start % self.step, price))
         # Several in a row can stand as one, with the first's start and the last's price.
-        size = len(lows) // MOST_LATER_PRICES + 1
-        runs = (lows[at : at + size] for at in range(1, len(lows), size))
-        return [lows[0], *(Low(run[0].start, run[-1].price) for run in runs)]
+        size = len(low_prices) // MOST_LATER_PRICES + 1
+        runs = (low_prices[at : at + size] for at in range(1, len(low_prices), size))
+        return [low_prices[0], *(LowPrice(run[0].start, run[-1].price) for run in runs)]
 
     def granularity(self, *, at_steady_prices: bool = False) -> Fraction:
         """Every plan on the steps costs a whole number of it."""

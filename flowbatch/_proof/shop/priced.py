@@ -69,7 +69,7 @@ def least_pause(problem: TickProblem) -> Ints:
     return np.asarray(problem.setups.duration[:families].min(axis=1))
 
 
-def turns(problem: TickProblem) -> Ints:
+def cycle_times(problem: TickProblem) -> Ints:
     """For each job, from the start of its batch to the start of the machine's next."""
     return np.asarray(problem.least_durations + least_pause(problem)[problem.grouping.number])
 
@@ -77,7 +77,7 @@ def turns(problem: TickProblem) -> Ints:
 def cells_of(problem: TickProblem, certificate: Certificate) -> Cells:
     assert certificate.job_prices is not None
     priced, number = len(certificate.job_prices.jobs), certificate.horizon
-    width = min(certificate.tick // problem.base.unit, int(turns(problem).max()))
+    width = min(certificate.tick // problem.base.unit, int(cycle_times(problem).max()))
     if not (priced and number and width):
         return Cells(0, 0)
     ranges = min(certificate.job_prices.ranges, len(problem.possible_durations))
@@ -109,7 +109,7 @@ class PricedBound:
             certificate.unit,
         )
         jobs = costs.jobs(self.unit)
-        self.is_short = turns(self.problem) < cells.width
+        self.is_short = cycle_times(self.problem) < cells.width
         most = np.where(self.is_short, jobs.cost(0), self.costs_after_cells(jobs))
         prices = np.minimum(np.array(self.given.jobs, object), most)
         self.prices = in_64_bits(prices, MOST_AMOUNT // len(prices))
@@ -168,7 +168,7 @@ class PricedBound:
             return np.where(jobs.misses_deadline(start), np.inf, jobs.cost(start))
 
         least = np.full(len(room), np.inf, object)
-        for start, price in costs.lows:
+        for start, price in costs.low_prices:
             whole = costs.least_batch_costs(price, self.unit)[jobs.family]
             part = np.minimum(whole * jobs.size // room, whole)
             least = np.minimum(least, cost_from(max(start, end)) + part)
@@ -251,7 +251,7 @@ class PricedBound:
         starts = np.unique(np.concatenate([edges, edges - costs.step, changes, changes - least]))
         starts = starts[(starts >= 0) & (starts < edges[-1])]
         totals = total_before(starts + least) - total_before(starts)
-        totals += (most - least) * costs.lows[0].price
+        totals += (most - least) * costs.low_prices[0].price
         return np.minimum.reduceat(totals, starts.searchsorted(edges[:-1])), most
 
     def load_gains(self, kind: Kind, mode: Mode) -> Ints:

@@ -46,7 +46,7 @@ def least_batch_costs(costs: Charges, jobs: JobTable, unit: Fraction) -> Amounts
     With that charge none costs less than 0, or `Costs` would have refused the prices.
     """
     earliest, least = costs.calendar.earliest, np.full(len(jobs.size), np.inf, object)
-    for start, price in costs.lows:
+    for start, price in costs.low_prices:
         delay = jobs.cost(np.maximum(earliest, start)) - jobs.cost(earliest)
         with_delay = costs.least_batch_costs(price, unit)[jobs.family] + delay
         np.minimum(least, with_delay, out=least, where=~jobs.misses_deadline(start))

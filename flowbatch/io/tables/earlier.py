@@ -51,7 +51,7 @@ class Merged(NamedTuple):
     ids: list[str]
 
 
-class EarlierPlan(NamedTuple):
+class EarlierFile(NamedTuple):
     """The arguments of `read_log` that describe it."""
 
     path: str
@@ -114,7 +114,7 @@ class EarlierPlan(NamedTuple):
         return Merged(with_starts(both.take(rows), plan, settings), both, rows, ids)
 
 
-class InitialPlan(NamedTuple):
+class InitialFile(NamedTuple):
     """One from which to begin. Only the log has jobs."""
 
     path: str

@@ -24,15 +24,15 @@ JOB_COSTS = ("wait", *(cost.name for cost in DUE_COSTS))
 """The fields of a job's record that say what it pays, if it is served."""
 
 
-class Room(NamedTuple):
+class CostLimit(NamedTuple):
     """The most that one job or batch may cost, and the most for a whole plan."""
 
     one: int
     total: int
 
 
-MOST_ROOM = Room(2**48, 2**58)
-USUAL_ROOM = Room(2**36, 2**52)
+MOST_COST = CostLimit(2**48, 2**58)
+USUAL_COST = CostLimit(2**36, 2**52)
 """A unit is split until costs fill this, so that prices are fine and penalties can be far
 higher."""
 
@@ -84,7 +84,7 @@ class Amounts(NamedTuple):
             *(energy / lengths for energy in {*chain(*self.energies)}),
         )
 
-    def least_unit(self, problem: TickProblem, step: int, steps: int, room: Room) -> Fraction:
+    def least_unit(self, problem: TickProblem, step: int, steps: int, limit: CostLimit) -> Fraction:
         """In which no plan that stays within `steps` steps overflows the room."""
         weights = [1] * len(problem) if problem.weight is None else problem.weight.values.tolist()
         longest = problem.longest_duration // step + 1
@@ -93,7 +93,7 @@ class Amounts(NamedTuple):
         batch = max(map(abs, chain(*self.fees))) + energy + self.running * longest
         batch += self.setup * (int(problem.setups.cost.max()) if problem.setups else 0)
         one, total = job * max(weights) + batch, job * sum(weights) + batch * len(weights)
-        return max(one / room.one, total / room.total, energy * longest / room.total)
+        return max(one / limit.one, total / limit.total, energy * longest / limit.total)
 
 
 def highest_price(problem: TickProblem) -> int:
@@ -107,8 +107,8 @@ class CostUnit(NamedTuple):
 
     @classmethod
     def of(cls, amounts: Amounts, problem: TickProblem, step: int, steps: int) -> "CostUnit":
-        least = amounts.least_unit(problem, step, steps, MOST_ROOM)
-        usual = amounts.least_unit(problem, step, steps, USUAL_ROOM) or 1
+        least = amounts.least_unit(problem, step, steps, MOST_COST)
+        usual = amounts.least_unit(problem, step, steps, USUAL_COST) or 1
         if (exact := amounts.exact_unit(problem, step)) >= least:
             granularity = max(exact // usual, 1)
             return cls(exact / granularity, granularity)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowbatch._engine.refusals import pace_rule
+from flowbatch._engine.refusals import spacing_rule
 from flowbatch._model.horizon import last_opening, repeat_span
 from flowbatch._model.rules import BusyUntil, EarlierStarts, Quota, RateLimit, Shifts
 from flowbatch._model.ticks import TickProblem
@@ -15,7 +15,7 @@ from flowbatch._support.kernel import NEVER, Ints
 from flowbatch._time.meter import Meter
 from flowbatch._time.steps import StepFunction
 
-SPARE_TURNS = 64
+SPARE_BATCHES = 64
 """Batches, beyond one for each job on an evenly shared fleet, for which the horizon has time."""
 
 FAR = 64
@@ -38,8 +38,8 @@ def shop_horizon(problem: TickProblem, reaching: int = 0) -> ShopHorizon:
     """
     n, routes = len(problem), problem.routes
     steps, lag = (0, 0) if routes is None else (routes.most_steps, int(routes.min_lag.max()))
-    turns = min(n, problem.lookahead * (SPARE_TURNS + steps + n // problem.machines))
-    work = (turns + 1) * (problem.longest_duration + problem.longest_setup + lag + 1)
+    batches = min(n, problem.lookahead * (SPARE_BATCHES + steps + n // problem.machines))
+    work = (batches + 1) * (problem.longest_duration + problem.longest_setup + lag + 1)
     for rule in problem.rules:
         if isinstance(rule, Quota | RateLimit):
             work += (n // rule.starts + 2) * rule.safe_rate(problem).span
@@ -54,7 +54,7 @@ def shop_horizon(problem: TickProblem, reaching: int = 0) -> ShopHorizon:
     problem.base.check_range(4 * (settled + work))
     is_settled = settled >= last_date
     may_pause = weeks or (routes and problem.quota)
-    return ShopHorizon(settled + work, is_settled, is_settled and turns == n and not may_pause)
+    return ShopHorizon(settled + work, is_settled, is_settled and batches == n and not may_pause)
 
 
 def counts_machines(problem: TickProblem) -> bool:
@@ -105,7 +105,7 @@ class Calendar(NamedTuple):
         for rule in problem.rules:
             if isinstance(rule, RateLimit):
                 times.append(int_array([rule.safe_rate(problem).span]))
-            elif isinstance(rule, EarlierStarts) and pace_rule(problem):
+            elif isinstance(rule, EarlierStarts) and spacing_rule(problem):
                 times.append(rule.starts(problem.base))
         if len(self.quota_edges) and isinstance(problem.tariff, Meter):  # a period's last start
             second = 1 / problem.base.unit

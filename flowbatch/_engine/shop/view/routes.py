@@ -25,7 +25,7 @@ def link_steps(jobs: Records, routes: Routes, step: int) -> None:
         jobs[name][is_earlier] = 0
     jobs["drop_cost"][is_earlier & (jobs["drop_cost"] < NEVER)] = 0
     heads, least, lag, previous = (
-        jobs[name].tolist() for name in ("release", "least", "min_lag", "previous")
+        jobs[name].tolist() for name in ("release", "min_duration", "min_lag", "previous")
     )
     for row in routes.order[~is_first[routes.order]].tolist():
         heads[row] = max(heads[row], heads[previous[row]] + least[previous[row]] + lag[row])
@@ -42,7 +42,7 @@ def in_order(jobs: Records, order: Ints) -> Records:
 def tails_and_lasts(jobs: Records) -> tuple[Ints, Ints]:
     """For each step, its tail and its job's last step. The later steps stand later."""
     tails, lasts = [0] * len(jobs), [*range(len(jobs))]
-    takes, following = (jobs["min_lag"] + jobs["least"]).tolist(), jobs["following"].tolist()
+    takes, following = (jobs["min_lag"] + jobs["min_duration"]).tolist(), jobs["following"].tolist()
     for j in np.flatnonzero(jobs["following"] >= 0)[::-1].tolist():
         tails[j], lasts[j] = takes[following[j]] + tails[following[j]], lasts[following[j]]
     return int_array(tails), int_array(lasts)
@@ -54,7 +54,7 @@ def bottleneck_steps(data: ShopData) -> Ints:
     """
     jobs, runs = data.jobs, data.capacity >= 0
     work = np.zeros(runs.shape[1], object)
-    np.add.at(work, jobs["family"], jobs["bulk"].astype(object) * jobs["least"])
+    np.add.at(work, jobs["family"], jobs["size_share"].astype(object) * jobs["min_duration"])
     fleets = runs.sum(axis=0).clip(1)
     of_machines = (runs * (work // fleets)).sum(axis=1)
     of_families = (runs.T * of_machines).sum(axis=1) // fleets

@@ -9,7 +9,7 @@ import numpy as np
 from flowbatch._engine.shop.tuning import TUNING
 from flowbatch._engine.shop.view.amounts import (
     JOB_COSTS,
-    MOST_ROOM,
+    MOST_COST,
     Amounts,
     CostUnit,
     highest_price,
@@ -18,7 +18,7 @@ from flowbatch._engine.shop.view.amounts import (
 from flowbatch._engine.shop.view.calendar import Calendar, ShopHorizon, shop_horizon
 from flowbatch._engine.shop.view.routes import in_order, link_steps
 from flowbatch._model.batch_costs import check_no_gain
-from flowbatch._model.earlier import Earlier
+from flowbatch._model.earlier import EarlierPlan
 from flowbatch._model.families import TickFamily
 from flowbatch._model.ticks import TickProblem
 from flowbatch._model.windows import Windows
@@ -56,10 +56,10 @@ class ShopView:
     def mixes_durations(self) -> bool:
         """Whether the jobs of some family differ in them."""
         jobs = self.data.jobs
-        return len(np.unique(jobs[["family", "least"]])) > len(np.unique(jobs["family"]))
+        return len(np.unique(jobs[["family", "min_duration"]])) > len(np.unique(jobs["family"]))
 
     @property
-    def is_timeless(self) -> bool:
+    def ignores_time(self) -> bool:
         """Whether a plan's cost, and its validity, go only by its batches and their order."""
         data, jobs = self.data, self.data.jobs
         has_costs = any(jobs[name].any() for name in (*JOB_COSTS, "move_cost"))
@@ -90,7 +90,7 @@ def shop_view(
     *,
     reaching: int = 0,
     step: int = 0,
-    earlier: Earlier | None = None,
+    earlier: EarlierPlan | None = None,
 ) -> ShopView:
     """Of a problem with some jobs. Its horizon leaves time for them all after the tick `reaching`.
 
@@ -108,7 +108,7 @@ def shop_view(
     # A start past the horizon counts as at most twice as late, and a due date may be in the past.
     overdue = 0 if problem.due is None else -int(problem.due.min(initial=0)) // step
     steps = 3 * last_step + overdue
-    if max(highest_price(problem) * steps >> 12, int(problem.sizes.max())) > MOST_ROOM.one:
+    if max(highest_price(problem) * steps >> 12, int(problem.sizes.max())) > MOST_COST.one:
         raise too_many_digits()
     check_no_gain(problem, horizon.until)
     amounts = Amounts.of(problem, step)
@@ -148,7 +148,7 @@ def shop_view(
         counts_flow_time=problem.counts_flow_time,
         running=amounts.running // unit.unit,
         horizon=last_step,
-        usual_duration=int(jobs["least"].sum(dtype=object) // len(jobs)) or usual_gap(jobs),
+        usual_duration=int(jobs["min_duration"].sum(dtype=object) // len(jobs)) or usual_gap(jobs),
         budget=NEVER if budget is None or budget >= len(problem) else budget,
         most_steps=1 if problem.routes is None else problem.routes.most_steps,
         most_holds=TUNING.most_holds,
@@ -163,14 +163,14 @@ def shop_view(
 
 
 def note_earlier(
-    jobs: Records, earlier: Earlier, base: Timebase, step: int, unit: CostUnit, machines: int
+    jobs: Records, earlier: EarlierPlan, base: Timebase, step: int, unit: CostUnit, machines: int
 ) -> None:
     """A job that it does not have is not charged for a move."""
     was = earlier.ticks(base)
     jobs["was_start"] = whole_steps(was, step)
     if earlier.machine is not None:
         jobs["was_machine"] = np.where(earlier.machine < machines, earlier.machine, -1)
-    most = min(MOST_ROOM.one, MOST_ROOM.total // len(jobs))
+    most = min(MOST_COST.one, MOST_COST.total // len(jobs))
     jobs["move_cost"] = (was < NEVER) * min(math.ceil(earlier.move_cost / unit.unit), most)
 
 
@@ -181,7 +181,7 @@ def neighbours(jobs: Records, families: int) -> Neighbours:
     """
     by_family = jobs["family"].argsort(kind="stable")
     is_pair = np.diff(jobs["family"][by_family]) == 0
-    keys = [jobs[name] for name in ("release", "due", "least")]
+    keys = [jobs[name] for name in ("release", "due", "min_duration")]
     keys = [key for key in keys if np.diff(key[by_family])[is_pair].any()] or keys[:1]
     orders = int_array([np.lexsort((key, jobs["family"])) for key in keys])
     edges = jobs["family"][by_family].searchsorted(int_range(families + 1))
@@ -213,9 +213,9 @@ def job_records(
     jobs["drop_cost"] = unit.counted(amounts.drop_cost, weight) if may_drop else NEVER
     jobs["size"], jobs["family"] = problem.sizes, problem.grouping.number
     largest = capacity.max(axis=0)[jobs["family"]].clip(1, jobs["size"].sum() + 1)
-    jobs["bulk"] = np.maximum(jobs["size"] * WHOLE // largest, 1)
-    jobs["least"] = problem.least_durations // step
-    jobs["most"] = np.minimum(in_steps(shop.max_duration), NEVER - 1)
+    jobs["size_share"] = np.maximum(jobs["size"] * WHOLE // largest, 1)
+    jobs["min_duration"] = problem.least_durations // step
+    jobs["max_duration"] = np.minimum(in_steps(shop.max_duration), NEVER - 1)
     jobs["machines"] = -1 if shop.allowed is None else shop.allowed
     jobs["arrival"], jobs["max_lag"] = jobs["release"], NEVER
     jobs["previous"] = jobs["following"] = -1

@@ -12,7 +12,7 @@ import numpy as np
 
 from flowbatch._engine.bounded_search import BoundedSearch
 from flowbatch._engine.effort import Enough
-from flowbatch._engine.interface import Runtime, Steering
+from flowbatch._engine.interface import Runtime, SearchOptions
 from flowbatch._engine.shop.plans import job_ends
 from flowbatch._engine.shop.search import Chain, ShopSearch
 from flowbatch._engine.shop.simple_bound import by_bin_packing, can_take, earliest_starts
@@ -45,7 +45,7 @@ def as_tardiness(problem: TickProblem) -> TickProblem:
     return replace(problem, weight=None, shop=replace(problem.shop, due=due), objective=TARDINESS)
 
 
-class WorstSearch(BoundedSearch):
+class MinimaxSearch(BoundedSearch):
     """The view's only cost is tardiness. A cost here is the worst plus the latest due date, in
     steps: for a makespan, the plan's length.
     """
@@ -55,19 +55,21 @@ class WorstSearch(BoundedSearch):
         self.view, self.share, self.usual_share = view, share, share
         due = view.data.jobs["due"]
         self.last_due, self.least, self.plan = int(due[due < NEVER].max()), NEVER, np.empty(0, int)
-        self.lower_bound = least_worst(view) + self.last_due
-        self.first = self.search_for(self.lower_bound, runtime.steering)
+        self.lower_bound = minimax_bound(view) + self.last_due
+        self.first = self.search_for(self.lower_bound, runtime.search_options)
 
     @property
     def cost(self) -> int:
         return self.least
 
-    def search_for(self, target: int, steering: Steering) -> ShopSearch:
+    def search_for(self, target: int, search_options: SearchOptions) -> ShopSearch:
         own = (self.view.data, self.view.relaxed)
         data, relaxed = (with_dues(one, self.view, target - self.last_due) for one in own)
         view = replace(self.view, data=data, relaxed=relaxed)
         effort = self.effort._replace(tolerance=None, on_gap=None)
-        return ShopSearch(view, self.runtime._replace(effort=effort, steering=steering), self.share)
+        return ShopSearch(
+            view, self.runtime._replace(effort=effort, search_options=search_options), self.share
+        )
 
     def keep(self, search: ShopSearch) -> None:
         if search.cost < NEVER:
@@ -107,25 +109,25 @@ class WorstSearch(BoundedSearch):
         """The target moves at each temperature."""
         search, plans = self.first, [self.plan.copy() for _ in range(TUNING.chains)]
         work = search.affordable(
-            int(TUNING.worst_work.of(search.num_jobs) * self.share), TUNING.last_share
+            int(TUNING.minimax_work.of(search.num_jobs) * self.share), TUNING.last_share
         )
-        ladder = search.ladder(Chain(self.plan, TUNING.worst), work)
-        for temperature in ladder.tolist():
+        cooling_schedule = search.cooling_schedule(Chain(self.plan, TUNING.minimax), work)
+        for temperature in cooling_schedule.tolist():
             margin = int(temperature * TUNING.target_margin // self.view.data.jobs["late"].max())
             search.data = with_dues(search.data, self.view, self.least - 1 - margin - self.last_due)
             search.best, search.lower_bound = search.no_plan(), 0
             try:
                 with suppress(Enough):
-                    each = [work // len(plans) // len(ladder)] * len(plans)
+                    each = [work // len(plans) // len(cooling_schedule)] * len(plans)
                     search.anneal_slice(plans, [np.array([temperature])] * len(plans), each)
             finally:
                 self.keep(search)
             self.raise_bound()
-        self.workers.step()
+        self.workers.advance()
 
     def search_exhaustively(self) -> bool:
         """Return whether that finds a better plan."""
-        search, before = self.search_for(self.least - 1, Steering()), self.least
+        search, before = self.search_for(self.least - 1, SearchOptions()), self.least
         with suppress(Enough):
             search.begin_from([self.plan.copy()])
             search.search_exhaustively()
@@ -140,7 +142,7 @@ def with_dues(data: ShopData, view: ShopView, later_by: int) -> ShopData:
     return data._replace(jobs=jobs)
 
 
-def least_worst(view: ShopView) -> int:
+def minimax_bound(view: ShopView) -> int:
     """Each job ends no sooner than it would alone. And the jobs that only some machines can take,
     that come after some time or are due before another, need their least running time there.
     """
@@ -150,7 +152,7 @@ def least_worst(view: ShopView) -> int:
     jobs["due"] = jobs["due"][lasts] - tails
     takes = np.array([can_take(data, m) for m in range(len(data.machines))]).T[has_due]
     jobs = jobs[has_due]
-    bound = int((jobs["release"] + jobs["least"] - jobs["due"]).max())
+    bound = int((jobs["release"] + jobs["min_duration"] - jobs["due"]).max())
     sets, counts = np.unique(takes, axis=0, return_counts=True)
     for fleet in (takes.any(axis=0), *sets[(-counts).argsort(kind="stable")[:MOST_FLEETS]]):
         own, rooms = jobs[~takes[:, ~fleet].any(axis=1)], data.capacity[fleet].max(axis=0).tolist()
