@@ -79,7 +79,7 @@ NAMES = {cls: name for name, cls in CLASSES.items()}
 
 
 def stored(one: Any) -> tuple[Any, ...]:
-    """It leaves out whatever is derived and cached."""
+    """Reduce an object to its version, class name and fields. Cached values are left out."""
     if isinstance(one, tuple):
         state = dict(zip(one._fields, one, strict=True))  # type: ignore[attr-defined]
     elif isinstance(one, Problem):

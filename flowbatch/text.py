@@ -24,7 +24,7 @@ def amount_in_words(amount: Fraction | float) -> str:
 
 
 def money_in_words(money: Fraction | float, currency: str = "") -> str:
-    """To two decimals, or to three figures if that is finer. A symbol goes before the number."""
+    """Write money to two decimals, or three figures if that is finer. A symbol goes in front."""
     sign, size = "-" * (money < 0), abs(Fraction(money))
     decimals = max(2 - math.floor(math.log10(size)), 2) if 0 < size < Fraction(1, 10) else 2
     whole, part = divmod(math.floor(size * 10**decimals + Fraction(1, 2)), 10**decimals)

@@ -89,7 +89,7 @@ cdef class Annealer:
         return b
 
     cdef inline Batch* in_place_of(self, Batch* old) noexcept nogil:
-        """An empty batch."""
+        """Make an empty batch to take the place of this one."""
         cdef Batch* b = self.new_batch(old.family, old.now.machine, old.now.start)
         b.held_until, self.stale[self.num_stale] = old.held_until, old
         self.num_stale += 1
@@ -117,7 +117,7 @@ cdef class Annealer:
         return j
 
     cdef inline int64_t machine_for(self, int64_t family, int64_t machines) noexcept nogil:
-        """One that runs the family; and one of these bits, unless a few draws all miss."""
+        """Draw a machine that runs the family, and is among these bits unless a few draws miss."""
         cdef int64_t m = 0, _
         for _ in range(TRIES):
             m = self.fleets[family * self.shop.M + self.draw(self.fleet_sizes[family])]
@@ -160,7 +160,7 @@ cdef class Annealer:
         return NULL
 
     cdef inline Batch* relative_for(self, int64_t j, Batch* a) noexcept nogil:
-        """One whose machine and duration suit this job, unless a few draws all miss."""
+        """Draw a relative whose machine and duration suit this job, unless a few draws all miss."""
         cdef const Job* job = &self.shop.jobs[j]
         cdef Batch* b = NULL
         cdef int64_t _
@@ -173,7 +173,7 @@ cdef class Annealer:
         return b
 
     cdef inline int64_t loss_of(self, int64_t j, int64_t soon, int64_t later) noexcept nogil:
-        """For its size, by starting later. The rest of its route is taken to keep pace."""
+        """What a job loses, for its size, by starting later. Its later steps are delayed alike."""
         cdef const Job* jobs = self.shop.jobs
         cdef int64_t last = j, rest = 0, loss
         while jobs[last].following >= 0:
@@ -207,7 +207,7 @@ cdef class Annealer:
     # The moves. Each returns whether it could be drawn.
 
     cdef int move_job(self, int64_t j, Batch* a) except -1 nogil:
-        """To a relative, or in exchange for one of its jobs. Its other steps may go along."""
+        """Move a job to a relative, or swap it for one there. Its other steps may go along."""
         cdef Batch* b = self.relative_for(j, a)
         if b == NULL:
             return False
@@ -261,7 +261,7 @@ cdef class Annealer:
         return True
 
     cdef Batch* third_batch(self, int64_t j, Batch* a, Batch* b) except? NULL nogil:
-        """For a job of b: a relative that has room; or else, now and then, a new batch."""
+        """Find a job of b a relative that has room; or else, now and then, a new batch."""
         cdef Batch* other
         cdef Batch* z = NULL
         cdef int64_t m, _
@@ -481,7 +481,7 @@ cdef class Annealer:
         return x.held_until != a.held_until
 
     cdef int put_back(self, int64_t j, Batch* a) except -1 nogil:
-        """To where the earlier plan had it, alone or with its batch. If it is there, let it go."""
+        """Move a job, or its batch, to its earlier place. If it is there, let it start sooner."""
         cdef const Job* job = &self.shop.jobs[j]
         cdef int64_t m = a.now.machine if job.was_machine < 0 else job.was_machine
         cdef int64_t at = place_at(&self.plan.lines[m], job.was_start)
@@ -513,7 +513,7 @@ cdef class Annealer:
         return True
 
     cdef int drop(self, int64_t j) except -1 nogil:
-        """With all the steps of its route."""
+        """Drop a job, with all the steps of its route."""
         cdef Batch* x
         j = self.first_step(j)
         while j >= 0:
@@ -592,7 +592,7 @@ cdef class Annealer:
     cdef inline void seat_jobs(
         self, Batch** old, int64_t num_old, Batch** new, int64_t num_new
     ) noexcept nogil:
-        """Any that is in no new batch is then dropped."""
+        """Note the new batch of each job of the old ones. A job that is in none is dropped."""
         cdef int64_t i, k
         for i in range(num_old):
             for k in range(old[i].count):

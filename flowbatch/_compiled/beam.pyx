@@ -84,7 +84,7 @@ cdef inline bint is_worse(const Child* a, const Child* b) noexcept nogil:
 
 
 cdef inline void sink(Bucket* bucket, Child child) noexcept nogil:
-    # In the place of the worst.
+    # Put a child in the place of the bucket's worst.
     cdef int64_t at = 0, below = 1
     while below < bucket.size:
         below += below + 1 < bucket.size and is_worse(&bucket.at[below + 1], &bucket.at[below])
@@ -168,7 +168,7 @@ cdef class Beam:
         return t
 
     cdef inline int64_t cost_of(self, Label* label, Outline batch) noexcept nogil:
-        """With the jobs that are `picked`, and the prices of the budget and the quota."""
+        """A batch's cost, with the `picked` jobs and the prices of the budget and the quota."""
         cdef int64_t cost = batch_cost(&self.shop, 0, 0, batch.family, batch.start, batch.length), i
         for i in range(self.num_picked):
             cost += self.cost_in(self.picked[i], batch)
@@ -223,7 +223,7 @@ cdef class Beam:
         return smallest > room
 
     cdef inline int64_t next_length(self, int64_t f, int64_t t, int64_t shorter) noexcept nogil:
-        """Of the listed jobs that have come by t. NEVER if none takes longer."""
+        """The next longer duration among the listed jobs that have come by t, or NEVER."""
         cdef int64_t j = self.by_family[0, f], length = NEVER
         while j >= 0 and self.shop.jobs[j].release <= t:
             if shorter < self.shop.jobs[j].min_duration < length:
@@ -241,7 +241,7 @@ cdef class Beam:
         return needs_length and has_come_since
 
     cdef inline int64_t all_owed(self, Label* label, int64_t t) noexcept nogil:
-        """By the unserved jobs. The last answer is kept, for other batches at that time."""
+        """What the unserved jobs owe at t. The last answer is kept, for other batches then."""
         cdef int64_t k
         if t != self.owing_at:
             self.owing_at, self.owing = t, self.unseen[label.seen]

@@ -77,7 +77,7 @@ cdef class Dispatcher:
         return self.behind[self.shop.n + f]
 
     cdef void join_queue(self, int64_t j, int64_t t) noexcept nogil:
-        """Its place is sought from that of the last to join, which is seldom far off."""
+        """Queue a job. Its place is sought from that of the last to join, seldom far off."""
         cdef int64_t f = self.shop.jobs[j].family, at = self.newest[f], n = self.shop.n
         self.ready[j], self.newest[f] = t, j
         while at < n and self.is_older(j, at):

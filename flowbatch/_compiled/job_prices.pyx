@@ -219,7 +219,7 @@ cdef class Relaxation:
                 self.margins[offer.job] = offer.gain
 
     cdef inline int64_t cheapest_period(self, int64_t k) noexcept nogil:
-        """Of those that a cell touches, as a place among the prices; or -1 with no quota."""
+        """The cheapest period that a cell touches, as a place in the prices; -1 with no quota."""
         cdef int64_t n = self.shop.n, cheapest = -1, at
         for at in range(n + self.cell_limits[k, 0], n + self.cell_limits[k, 1]):
             if cheapest < 0 or self.prices[at] < self.prices[cheapest]:
@@ -254,7 +254,7 @@ cdef class Relaxation:
         return 0
 
     cdef int plan_cell(self, int64_t k) except -1 nogil:
-        """From the cells after it. Return the group that a machine with no past would go on to."""
+        """Plan a cell from the later ones. Return the group that a fresh machine would run next."""
         cdef int64_t b = k // self.block, period = self.cheapest_period(k), first = 0
         cdef int64_t i, g, h, value
         cdef int64_t charge = self.prices[self.shop.n] + (self.prices[period] if period >= 0 else 0)
@@ -327,7 +327,7 @@ cdef class Relaxation:
         return total
 
     cdef inline int64_t shortfall(self, int64_t j) noexcept nogil:
-        """In shares: how far a job is short of being served once, or a limit is overdrawn."""
+        """How far, in shares, a job is short of being served once, or a limit is overdrawn."""
         if j < self.shop.n:
             return WHOLE - min(self.uses[j], MOST_USES * WHOLE)
         cdef int64_t allowed = self.limits[j - self.shop.n]

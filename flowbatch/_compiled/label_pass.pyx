@@ -68,7 +68,7 @@ cdef class Labels:
         free(self.offers)
 
     cdef inline bint is_dominated(self, const Label* label) noexcept nogil:
-        """By one of the last few offers. `keep` would find as much, but only after sorting."""
+        """Whether one of the last few offers dominates it. `keep` finds that only after sorting."""
         cdef int64_t at
         for at in range(self.offered - 1, max(self.offered - 12, -1), -1):
             if (

@@ -245,7 +245,7 @@ cdef class Flow:
         return 0
 
     cdef int drain_all(self, int64_t width) except -1 nogil:
-        """In regions of this width, and ever wider."""
+        """Drain regions of this width, and then ever wider ones."""
         while 2 * width < self.net.T:
             self.drain_regions(width, width)
             self.drain_regions(width // 2, width)

@@ -176,7 +176,7 @@ cdef inline int64_t prices_before(const Shop* s, int64_t t) noexcept nogil:
 cdef inline int64_t batch_cost(
     const Shop* s, int64_t m, int64_t last, int64_t family, int64_t t, int64_t length
 ) noexcept nogil:
-    # All but what its jobs pay.
+    # A batch's fee, running, set-up and energy: all but what its jobs pay.
     cdef int64_t cost = s.fee[m * s.F + family] + s.running * length, paid
     if s.setup_cost != NULL:
         cost += s.setup_cost[last * s.F + family]
@@ -209,14 +209,14 @@ cdef inline bint is_as_before(const Job* job, int64_t m, int64_t t) noexcept nog
 cdef inline int64_t job_cost(
     const Shop* s, const Job* job, int64_t t, int64_t length
 ) noexcept nogil:
-    # In a batch that starts at t, or at its release if that is later.
+    # A job's cost in a batch that starts at t, or at its release if that is later.
     t = max(t, job.release)
     cdef int64_t waited = t - job.arrival + s.counts_flow_time * length
     return job.wait * waited + lateness_cost(job, t + length)
 
 
 cdef inline int64_t cost_with_penalty(const Shop* s, const Job* job, int64_t t) noexcept nogil:
-    # In its quickest batch.
+    # A job's cost in its quickest batch, with the penalty for missing any deadline.
     cdef int64_t length = job.min_duration
     return job_cost(s, job, t, length) + penalty_for(s, overrun_of(job, t, length))
 

@@ -55,7 +55,7 @@ cdef inline void keep_waiting(const TimedPlan* p, Batch* b) noexcept nogil:
 cdef inline int read_plan(
     TimedPlan* p, Batch* batches, const int64_t[:, ::1] plan, const int64_t[::1] order
 ) except -1 nogil:
-    # Into the first of these batches, and time it. `order` has the jobs by machine and place.
+    # Read a plan into these batches, and time it. `order` has the jobs by machine and place.
     cdef const Shop* s = &p.shop
     cdef Batch* b = NULL
     cdef int64_t i, j, m, place = 0

@@ -47,7 +47,7 @@ ctypedef struct Run:
 
 
 cdef inline void clear(Batch* b, int64_t family, int64_t m, int64_t start) noexcept nogil:
-    # It keeps its memory for jobs.
+    # Empty a batch, but keep its memory for jobs.
     memset(&b.now, 0, sizeof(Timing))
     b.now.machine, b.now.start, b.now.period = m, start, -1
     b.family, b.count, b.held_until = family, 0, 0
@@ -101,7 +101,7 @@ cdef inline bint has_room(const Shop* s, const Batch* b, int64_t j) noexcept nog
 
 
 cdef inline int add_job(const Shop* s, Batch* b, int64_t j) except -1 nogil:
-    # It keeps up just what `has_room` needs.
+    # This updates only what `has_room` needs. `sum_up` does the rest.
     b.jobs = <int64_t*> grown(b.jobs, &b.room, b.count + 1, sizeof(int64_t))
     b.jobs[b.count] = j
     b.count, b.load = b.count + 1, b.load + s.jobs[j].size

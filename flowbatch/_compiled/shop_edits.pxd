@@ -94,7 +94,7 @@ cdef inline void relink(TimedPlan* p, const Edit* edits, int64_t count) noexcept
 
 
 cdef inline bint find_key(TimedPlan* p, Batch* b) noexcept nogil:
-    # One above all that it waits for, and below all that wait for it, shows that it makes no cycle.
+    # A key above all that the batch waits for, and below all that wait for it, rules out a cycle.
     # A batch with no key yet checks their order in its own turn.
     cdef int64_t low = -KEYS_PER_STEP if b.now.before == NULL else b.now.before.now.key, high, i
     cdef const Job* job

@@ -53,7 +53,7 @@ cdef inline int64_t key_of(int64_t start) noexcept nogil:
 
 
 cdef inline int64_t place_at(const Line* line, int64_t t) noexcept nogil:
-    # Of the first batch that starts at t or later.
+    # The place of the first batch that starts at t or later.
     cdef int64_t low = 0, size = line.size, half
     while size > 1:  # with no branch to mispredict
         half = size >> 1
@@ -223,7 +223,7 @@ cdef inline void keep_lags(TimedPlan* p, Batch* b, bint could_gain) noexcept nog
 
 
 cdef inline void enqueue_next_steps(TimedPlan* p, const Batch* b, bint may_gain) noexcept nogil:
-    # Only those whose start or penalty the batch's new end can change.
+    # Queue the next steps whose start or penalty the batch's new end can change.
     cdef const Job* job
     cdef Batch* later
     cdef int64_t i, j, lag
@@ -239,7 +239,7 @@ cdef inline void enqueue_next_steps(TimedPlan* p, const Batch* b, bint may_gain)
 
 
 cdef inline void time_batch(TimedPlan* p, Batch* b) noexcept nogil:
-    # One that a move has placed has no end yet, and so counts as ending sooner.
+    # A batch that a move has placed has no end yet, and so counts as ending sooner.
     cdef const Shop* s = &p.shop
     cdef Timing* now = &b.now
     cdef Clock clock = clock_after(p, now.machine, now.before)

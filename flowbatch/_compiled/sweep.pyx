@@ -285,8 +285,8 @@ cdef class Sweep:
         return self.is_urgent
 
     cdef int send_family(self, int64_t f, int64_t first, bint is_general) except -1 nogil:
-        """From the idle labels from `first` on, which are in order. A *general* event concerns
-        them all. Others concern those that have just woken, or that have news.
+        """Send batches from the idle labels from `first` on. A *general* event concerns
+        them all. Others concern those that have just woken, or that gain a job.
         """
         cdef const Family* family = &self.families[f]
         cdef bint has_come = self.offers[f].came_at == self.now and self.is_release

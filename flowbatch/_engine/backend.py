@@ -18,7 +18,7 @@ SLOW_WORK = 50_000  # jobs or table cells: about a second of Python
 
 
 class Kernels(NamedTuple):
-    """Each field is a function, in the module of the same name."""
+    """The kernels of one backend. Each is a function in the module of the same name."""
 
     seating: Callable[..., tuple[Ints, bool]]
     unit_pass: Callable[..., tuple[Ints, int] | None]
@@ -53,7 +53,7 @@ def load_kernels(backend: str) -> Kernels:
 
 
 def unless_stopped(kernel: Callable[..., Any], *arguments: Any) -> Any:
-    """A brief call never reaches a checkpoint of its own, and a thread may make thousands."""
+    """Check for Ctrl-C before each call, since a brief kernel never reaches a check of its own."""
     checkpoint()
     return kernel(*arguments)
 
@@ -73,7 +73,7 @@ def get_backend() -> Backend:
 
 
 def choose_backend(asked: str | None, steps: int = 0) -> Backend:
-    """Settle the backend for work of about this many steps."""
+    """Return the backend to use. `steps` is the work ahead, to warn of if it will be slow."""
     source = "backend"
     if asked is None:
         source, asked = "FLOWBATCH_BACKEND", os.environ.get("FLOWBATCH_BACKEND") or None

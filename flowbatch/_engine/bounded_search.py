@@ -11,8 +11,9 @@ from flowbatch._support.kernel import NEVER, Exhausted, OutOfTime
 
 
 class BoundedSearch(ABC):
-    """Costs are whole numbers of `unit`, after `offset`, and every plan's is a multiple of
-    `granularity`. None is below `lower_bound`, which is NEVER once there is known to be no plan.
+    """A search that improves a plan and a `lower_bound` until the effort is spent. Costs are whole
+    numbers of `unit` above `offset`, and multiples of `granularity`. A bound of NEVER means no plan
+    exists.
     """
 
     def __init__(self, runtime: Runtime, unit: Fraction, granularity: int, offset: int = 0) -> None:
@@ -25,7 +26,7 @@ class BoundedSearch(ABC):
     @property
     @abstractmethod
     def cost(self) -> int:
-        """Of the best plan so far; or NEVER."""
+        """The cost of the best plan so far, or NEVER if there is none."""
 
     @abstractmethod
     def begin(self) -> None:
@@ -37,11 +38,11 @@ class BoundedSearch(ABC):
 
     @abstractmethod
     def go_further(self, times: int) -> None:
-        """Make that many times the default effort."""
+        """Make `times` times the default effort."""
 
     @abstractmethod
     def finish(self) -> None:
-        """Whatever the time, do a little more if there is no plan yet."""
+        """If there is no plan yet, search a little more, even past the time limit."""
 
     def run(self) -> None:
         with suppress(Enough, Exhausted):
@@ -52,11 +53,11 @@ class BoundedSearch(ABC):
             self.finish()
 
     def exactly(self, cost: int) -> Fraction:
-        """In the objective's own measure."""
+        """Turn a cost in whole numbers back into the objective's own measure."""
         return (cost - self.offset) * self.unit
 
     def raise_bound(self, bound: int = 0) -> None:
-        """Raise Enough if that, or a new plan, leaves nothing to search for."""
+        """Take a new bound or plan into account, and raise Enough if the search can stop."""
         rounded = -(-max(self.lower_bound, bound) // self.granularity) * self.granularity
         self.lower_bound = min(rounded, NEVER)
         if self.cost < NEVER:

@@ -17,7 +17,7 @@ from flowbatch._support.kernel import Ints, Mask
 
 
 class Choices(NamedTuple):
-    """Between a schedule with `few` batches and one with `many`."""
+    """The choices between a schedule with `few` batches and one with `many`."""
 
     few: Ints
     many: Ints
@@ -55,12 +55,12 @@ class Choices(NamedTuple):
 
 
 def holding(jobs: Jobs, starts: Ints) -> Ints:
-    """After each batch, how many still hold a limit: at least itself."""
+    """For each batch, how many batches still hold a limit as it starts, counting itself."""
     first = starts.searchsorted(starts - jobs.limits.reach, "right")
     return np.asarray(np.maximum(int_range(1, len(starts) + 1) - first, 1))
 
 
 def costs(jobs: Jobs, starts: Ints, weight_served: Ints) -> Ints:
-    """After each batch, the weighted starts and the tariff so far."""
+    """The running total, batch by batch, of weight x start and of the tariff."""
     own = increments(weight_served) * starts
     return np.cumsum(own if jobs.tariff is None else own + jobs.tariff.at(starts))

@@ -41,7 +41,7 @@ def more_time(effort: Effort) -> Message:
 def over_budget(
     problem: TickProblem, budget: int, least: int, enough: int | None = None
 ) -> InfeasibleError:
-    """`enough` is the least budget known to work, if `least` is only a bound."""
+    """The error for too small a budget. If `least` is only a bound, `enough` is known to work."""
     known = "" if enough in (None, least) else f", and {enough} are enough"
     return InfeasibleError(
         f"A budget of {budget} batch{'' if budget == 1 else 'es'} is too small"
@@ -52,7 +52,7 @@ def over_budget(
 
 
 def offer_due_dates(error: InfeasibleError | NotFoundError, problem: TickProblem) -> None:
-    """If it is deadlines that could not be met."""
+    """If an error is about deadlines, add the advice to give them as due dates."""
     if "deadline" in str(error) and problem.has_deadlines and not spacing_rule(problem):
         due = ArgumentRef("due", flag="--due COLUMN")
         reword(error, (error.parts, " For the least late plan, give the dates as ", due, "."))
@@ -129,7 +129,7 @@ def no_schedule(
 def conflict_in_words(
     problem: TickProblem, conflict: Ints, backend: str, numbers: Ints | None = None
 ) -> Message:
-    """`numbers` are the caller's for the problem's jobs, if it has only some of them."""
+    """Say why these jobs have no schedule. For a subset, `numbers` are the caller's own."""
     named = (conflict if numbers is None else numbers[conflict]).tolist()
     base, rules = problem.base, clashing_rules(problem.subset(conflict), backend)
     first, last = int(problem.release[conflict].min()), int(problem.latest[conflict].max())
@@ -157,6 +157,7 @@ def conflict_in_words(
 
 
 def most_on_time(problem: TickProblem, backend: str) -> int | None:
+    """The most jobs that can meet their deadlines, or None if that is too slow to work out."""
     jobs = jobs_of(problem)
     plain = jobs.machines == 1 and not problem.rules and problem.weight is None
     if not plain or mixed_deadlines(problem) or jobs.sizes_in_time > COUNT_STEPS:
@@ -233,7 +234,7 @@ def budget_missed(budget: int, fewest_found: int, effort: Effort) -> NotFoundErr
 def wait_missed(
     problem: TickProblem, asked: Fraction, bound: Fraction, found: Fraction
 ) -> InfeasibleError | NotFoundError:
-    """For a target on the total wait that a search did not reach."""
+    """The error for a target on the total wait that a search did not reach."""
     target, least, best = (
         problem.base.words(one / problem.total_weight) for one in (asked, bound, found)
     )

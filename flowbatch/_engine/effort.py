@@ -20,6 +20,8 @@ class Enough(Exception):
 
 
 class Effort(NamedTuple):
+    """When a search may stop. With no field set, it does a fixed amount of work."""
+
     deadline: float | None = None  # by time.monotonic
     tolerance: Fraction | None = None
     target: Fraction | None = None  # all that is asked is whether the objective can be this low
@@ -29,7 +31,7 @@ class Effort(NamedTuple):
     def of(
         cls, time_limit: Any, tolerance: Any, on_gap: Callable[[float], object] | None
     ) -> "Effort":
-        """The time counts from this call."""
+        """Read the caller's arguments. The time limit counts from this call."""
         deadline = None if time_limit is None else time.monotonic() + read_seconds(time_limit)
         return cls(deadline, None if tolerance is None else read_share(tolerance), None, on_gap)
 
@@ -51,7 +53,7 @@ class Effort(NamedTuple):
         return self.deadline is not None and time.monotonic() > self.deadline
 
     def part(self, share: Fraction) -> "Effort":
-        """With this share of the time that is left."""
+        """The same effort, with only this share of the time that is left."""
         if self.deadline is None:
             return self
         now = time.monotonic()

@@ -20,7 +20,7 @@ def earliest(jobs: Jobs, targets: Ints, spare: int, effort: int, kernels: Kernel
 
 
 def any_schedule(jobs: Jobs, kernels: Kernels, effort: int = NEVER) -> Ints | None:
-    """None proves that there is no schedule, since batch i never starts before release i."""
+    """Return any schedule. None proves that there is none: batch i never precedes release i."""
     return None if jobs.overloaded else earliest(jobs, jobs.release, 0, effort, kernels)
 
 

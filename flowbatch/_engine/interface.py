@@ -15,7 +15,7 @@ from flowbatch._model.ticks import TickProblem
 
 
 class SearchOptions(NamedTuple):
-    """What the caller may ask of the shop search. No other engine is random, or takes a plan."""
+    """The caller's options for the shop search. No other engine is random, or takes a plan."""
 
     seed: int = 0
     earlier: EarlierPlan | None = None
@@ -35,7 +35,7 @@ class Runtime(NamedTuple):
         return load_kernels(self.backend)
 
     def for_side_search(self) -> "Runtime":
-        """For a side search: on this thread, unreported, and at the default effort."""
+        """A runtime for a search within a search: one thread, no reports, the default effort."""
         return Runtime(self.backend, WorkerPool())
 
 
@@ -68,7 +68,7 @@ class Engine(ABC):
         raise NotImplementedError
 
     def curve(self, max_points: int | None) -> list[Point]:
-        """The least cost for each useful number of batches. Any engine can go one by one."""
+        """The least cost for each useful number of batches. By default each is a solve."""
         return budget_by_budget(self.best, self.fewest(None), max_points, self.work_per_point)
 
     @property

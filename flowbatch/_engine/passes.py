@@ -12,7 +12,7 @@ from flowbatch._support.kernel import Ints
 
 
 def are_close(price: int, other: int) -> bool:
-    """Within about 3%, so that a plan for the other serves as a draft for this one."""
+    """Whether two prices are within about 3%, so that a plan for one is a draft for the other."""
     return 32 * abs(price - other) <= price
 
 
@@ -25,7 +25,7 @@ class Accuracy(IntEnum):
 
 
 class PassResult(NamedTuple):
-    """Feasible starts, which are optimal at `price` if `proven`."""
+    """Feasible starts for one price. They are optimal at that price if `proven`."""
 
     starts: Ints
     wait: int  # with the tariff
@@ -38,6 +38,8 @@ class PassResult(NamedTuple):
 
 
 class Passes(NamedTuple):
+    """The methods that the router hands to the price search."""
+
     best_plan: Callable[[Jobs, int, Sequence[PassResult], Accuracy, Runtime], PassResult | None]
     """The least wait + price x batches, in the fewest batches, given plans for prices close by.
     None if no number of batches meets the deadlines."""

@@ -19,7 +19,7 @@ USE_AUTO = ("Use ", ArgumentRef("method", "auto"), ".")
 
 
 def families_or_sizes(problem: TickProblem) -> str:
-    """Which of them it has, or nothing."""
+    """Name the one that the problem has, or return ""."""
     return "families" if problem.has_families else "sizes" if problem.has_sizes else ""
 
 
@@ -67,7 +67,7 @@ def beyond_guided(problem: TickProblem, dropping: Dropping | None) -> Message:
 
 
 def beyond_plain_batches(problem: TickProblem) -> str:
-    """What makes a batch depend on more than its family and its number of jobs; or nothing."""
+    """Name what makes a batch depend on more than its family and its count, or return ""."""
     if (shop := problem.shop) is None:
         return ""
     if shop.routes is not None:
@@ -83,7 +83,7 @@ def beyond_plain_batches(problem: TickProblem) -> str:
 
 
 def only_for_shop(problem: TickProblem) -> str:
-    """What no other engine knows of; or nothing."""
+    """Name a feature that only the shop search takes, or return ""."""
     if problem.objective.minimize:
         return f"the {problem.objective.minimize}"
     if problem.shop is None:
@@ -95,7 +95,7 @@ def only_for_shop(problem: TickProblem) -> str:
 
 
 def spacing_rule(problem: TickProblem) -> str:
-    """Annealing times each machine by itself, so it cannot keep their starts apart."""
+    """Name any headway or rate limit. Annealing times each machine alone, so cannot keep those."""
     return next((rule.name for rule in problem.rules if isinstance(rule, RateLimit)), "")
 
 
@@ -153,7 +153,7 @@ def beyond_one_plain_machine(problem: TickProblem, *, agreeable: bool = True) ->
 
 
 def mixed_deadlines(problem: TickProblem) -> Message:
-    """Within any one family."""
+    """Name two jobs of one family whose deadlines are not agreeable, or return ""."""
     if not problem.has_deadlines:
         return ""
     for jobs in boarding_order(problem):

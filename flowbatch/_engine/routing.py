@@ -60,7 +60,7 @@ CURVE_WORK = 100  # the least for each job, when many questions are asked
 
 
 class RunOptions(NamedTuple):
-    """The caller's options on how to run."""
+    """The caller's options on how to run an engine."""
 
     backend: str | None = None
     threads: int | None = None
@@ -73,7 +73,8 @@ class RunOptions(NamedTuple):
 def choose_method(
     problem: TickProblem, method: str = "auto", dropping: Dropping | None = None
 ) -> str:
-    """The price search takes any rules, if it serves every job in batches of one duration.
+    """Name the engine for a problem, or raise an InputError that says why the one asked for cannot
+    take it. The price search takes any rules, if it serves every job in batches of one duration.
 
     Labels take durations by size and dropping, on one plain machine. The paper's tables take less
     than either. The guided search takes most of the rest, and the shop search nearly anything; but
@@ -107,7 +108,7 @@ def guided_or_shop(problem: TickProblem, method: str, dropping: Dropping | None)
 
 
 def make_engine(problem: TickProblem, runtime: Runtime, chosen: str, *, is_forced: bool) -> Engine:
-    """An engine imports no other. One that needs another's help is handed it here."""
+    """Build the chosen engine, and hand it any other whose help it needs."""
     keeps_rules = not spacing_rule(problem) or len(problem) <= SHOP.exhaustive_jobs
     may_follow = keeps_rules and not (is_forced or problem.has_sizes)
     if chosen == "priced":
@@ -135,7 +136,7 @@ def make_engine(problem: TickProblem, runtime: Runtime, chosen: str, *, is_force
 
 @contextmanager
 def open_runtime(options: RunOptions, num_jobs: int, work: int) -> Iterator[Runtime]:
-    """For about `work` steps. Its threads last until it is closed."""
+    """Choose a backend for about `work` steps, and keep its threads until the block ends."""
     backend = choose_backend(options.backend, work)
     executor, threads, progress = options.executor, options.threads, options.progress
     with worker_pool(executor, threads, progress, num_jobs, backend) as workers:
@@ -168,12 +169,12 @@ def open_engine(
 def search_for_time_prices(
     problem: TickProblem, budget: int | None, runtime: Runtime
 ) -> GuidedSearch:
-    """For a certificate with families, sizes or weights. It has yet to run."""
+    """A search, not yet run, for a certificate's prices with families, sizes or weights."""
     return GuidedSearch(lay_out(problem), binding(budget, problem), runtime)
 
 
 def search_for_job_prices(problem: TickProblem, budget: int | None, runtime: Runtime) -> ShopSearch:
-    """The same for a certificate of any problem."""
+    """A search, not yet run, for a certificate's prices on jobs. It takes any problem."""
     return ShopEngine(problem, runtime).search(budget)
 
 
@@ -186,7 +187,7 @@ def prices_on_rows(
 
 
 def can_share_budget(problem: TickProblem) -> bool:
-    """Only a price on batches lets queues share them."""
+    """Whether the price search takes it, since queues share a budget through one price."""
     return choose_method(problem) == "priced"
 
 

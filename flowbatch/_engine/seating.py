@@ -49,7 +49,7 @@ def as_solution(
     backend: str,
     served: Ints | None = None,
 ) -> Solution:
-    """An optimum, from the engine's steps and its order of jobs to the problem's own."""
+    """Turn an optimum in the engine's steps and order of jobs into the problem's own."""
     jobs = jobs_of(problem)
     if served is not None:
         numbers = jobs.numbers(served)

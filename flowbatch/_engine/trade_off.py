@@ -16,7 +16,7 @@ from flowbatch.errors import ArgumentRef, NotFoundError, TooLargeError
 
 
 class Point(NamedTuple):
-    """Totals are weighted, and in seconds or plain numbers."""
+    """One point of the trade-off. Totals are weighted, and in seconds or plain numbers."""
 
     num_batches: int
     total_wait: Fraction

@@ -12,14 +12,14 @@ PAUSE = 0.25
 
 
 class PlanWatch:
-    """`show` returns something true to stop the search."""
+    """Passes better plans to `show`, which returns something true to stop the search."""
 
     def __init__(self, show: Callable[[Solution], object]) -> None:
         self.show, self.has_stopped = show, False
         self.last_time, self.last_cost = -math.inf, Fraction(2**1000)
 
     def look(self, best: Callable[[], Solution]) -> bool:
-        """Return whether to stop."""
+        """Show the best plan if it is time to. Return whether to stop the search."""
         if time.monotonic() >= self.last_time + PAUSE:
             self.offer(best())
         return self.has_stopped

@@ -136,6 +136,7 @@ def worker_pool(
 def stoppable(
     stop: threading.Event, deadline: float | None, function: Callable[..., T], *arguments: Any
 ) -> T:
+    """Run a call on a worker thread, under the caller's stop signal and deadline."""
     worker.stop, worker.deadline = stop, deadline
     try:
         return function(*arguments)

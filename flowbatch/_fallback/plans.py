@@ -145,7 +145,7 @@ class Plans:
     def remaining(
         self, stream: Stream, j: int, weight_before: int, t: int, come: int
     ) -> StreamPlan:
-        """Its `end` is `come`."""
+        """A bound on the plans from job j on that start nothing before t. Its `end` is `come`."""
         if come == j:
             return StreamPlan(*self.plans[j][:2], come)
         if stream.by_size or self.may_drop:

@@ -133,7 +133,7 @@ class Sweep:
         return self.released == self.n and self.done_of(label) == self.sizes
 
     def cost_of(self, f: int) -> int:
-        """Of a batch that starts now, by the tariff."""
+        """The tariff's cost for a batch of this family that starts now."""
         last = self.families[f].end_piece - 1
         while self.piece[f] < last and self.pieces[self.piece[f] + 1][0] <= self.now:
             self.piece[f] += 1

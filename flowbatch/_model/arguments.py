@@ -50,7 +50,7 @@ PLAIN_LIMIT = 2**52  # far below where any time would be out of range
 
 
 def read_amounts(source: Any, name: str, num_jobs: int, *, least: int) -> Column | None:
-    """A plain number for each job, as whole multiples of one unit, of which `least` is 0 or 1."""
+    """Read a plain number for each job, as whole multiples of one unit. `least` is 0 or 1."""
     if source is None:
         return None
     column = read_column(source, name)
@@ -134,7 +134,7 @@ def read_durations(duration: Any, per_job: Any, base: Timebase, label: Hashable)
 
 
 def read_capacity(source: Any, durations: Durations, label: Hashable) -> int | None:
-    """A table of durations gives a capacity, if there is none."""
+    """Read a family's capacity in jobs. By default it is the largest size in its table, if any."""
     capacity = optional_number(source, f"capacity{of_family(label)}", 1)
     if not durations.sizes:
         return capacity
@@ -196,6 +196,7 @@ def loosest(families: list[TickFamily]) -> TickFamily:
 
 
 def some_duration(given: Mapping[str, Any]) -> Any:
+    """Any one of the durations that were given, or None."""
     listed = given["families"].values() if isinstance(given["families"], Mapping) else ()
     durations = (given["duration"], *(getattr(family, "duration", None) for family in listed))
     return next((duration for duration in durations if duration is not None), None)
@@ -204,7 +205,7 @@ def some_duration(given: Mapping[str, Any]) -> Any:
 def read_settings(
     given: Mapping[str, Any], base: Timebase, num_jobs: int
 ) -> tuple[dict[Hashable, Family], Ints]:
-    """Each label's family, and the number of each job's."""
+    """Return each label's settings, and the number of each job's family."""
     labels, number = read_families(given["family"], num_jobs)
     duration, any_duration = given["duration"], some_duration(given)
     by_machine = any(one.durations is not None for one in listed_machines(given["machines"]))
@@ -217,7 +218,7 @@ def read_settings(
 
 
 def read_jobs(given: Mapping[str, Any]) -> TickProblem:
-    """The jobs and their batches, on one machine with no rules."""
+    """Read the jobs and their batches, as a problem on one machine with no rules."""
     release, base = read_release(given["release"], some_duration(given), given["zone"])
     num_jobs = len(release.values)
     settings, number = read_settings(given, base, num_jobs)
@@ -283,7 +284,7 @@ def read_jobs(given: Mapping[str, Any]) -> TickProblem:
 
 
 def count_machines(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> int:
-    """With shifts, the most at any time."""
+    """How many machines there are: with shifts, the most at any time."""
     machines = next((rule.most for rule in rules if isinstance(rule, Shifts)), 0)
     machines = machines or len(listed_machines(given["machines"]))
     machines = machines or whole_number(given["machines"], "machines", 1)
@@ -297,15 +298,15 @@ def count_machines(given: Mapping[str, Any], rules: tuple[Rule, ...]) -> int:
 
 
 def read_problem(given: dict[str, Any]) -> TickProblem:
-    """Take every argument of `Problem`, by its name."""
+    """Read the arguments of `Problem`, which are all given by name."""
     problem = already_in_ticks(given) or read_in_full(given)
     jobs_of(problem)  # so that any fault is raised at once
     return problem
 
 
 def already_in_ticks(given: Mapping[str, Any]) -> TickProblem | None:
-    """An array of integers with plain settings. Reading it in full takes longer than solving a
-    small one. Anything else, and so every fault, is left to `read_in_full`.
+    """Take a short cut for an array of integers with plain settings, since reading it in full takes
+    longer than a small solve. Return None for anything else, and so for every fault.
     """
     release = given["release"]
     if type(release) is not np.ndarray or release.dtype != np.int64 or release.ndim != 1:

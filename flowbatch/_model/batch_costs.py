@@ -19,7 +19,7 @@ SPARE_ROOM, FINE_ENOUGH = 1024, 4096  # in rounding: for drafts; and parts of a 
 
 
 def exact_unit(problem: TickProblem, step: int) -> Fraction:
-    """Every schedule on these steps costs a whole number of it."""
+    """The largest unit of which every schedule on these steps costs a whole number."""
     unit = step_cost(problem, step)
     if problem.tariff is None:
         return unit
@@ -49,9 +49,9 @@ def cost_unit(problem: TickProblem, step: int, steps: int, room: int) -> Fractio
 def batch_costs(
     problem: TickProblem, duration: int, until: int, step: int, unit: Fraction
 ) -> PiecewiseLinear:
-    """By the step at which a batch starts. None that may start by `until` costs less than 0.
+    """A batch's cost, by the step at which it starts. None that may start by `until` is below 0.
 
-    Nor does a later one, if it is charged for one job's delay from then, or from the last release.
+    Nor is a later one, if it is charged for one job's delay from then, or from the last release.
     """
     tariff = problem.tariff
     assert tariff is not None
@@ -67,7 +67,7 @@ def batch_costs(
 
 
 def check_no_gain(problem: TickProblem, until: int) -> None:
-    """As `batch_costs` does, for batches of every duration."""
+    """Refuse prices under which a batch of any duration could cost less than 0."""
     if problem.tariff is not None and problem.tariff.lowest < 0:
         for duration in problem.possible_durations:
             batch_costs(problem, duration, until, 1, problem.tariff.exact_unit([duration]))
@@ -101,7 +101,7 @@ def check_later_starts(problem: TickProblem, duration: int, until: int) -> None:
 def negative_starts(
     problem: TickProblem, duration: int, costs: PiecewiseLinear, kinks: list[int], step: int
 ) -> Ints:
-    """Usable steps that cost less than 0: among these kinks, and those of the costs between."""
+    """The usable steps that cost less than 0, among the given kinks and those between them."""
     first, last = kinks[0], kinks[-1]
     usable = replace(problem, duration=duration).usable((last + 1) * step).coarser(step)
     changes = np.concatenate([costs.changes, usable.changes])
@@ -121,7 +121,7 @@ def less_than_nothing(problem: TickProblem, start: int) -> InputError:
 def highest_where_no_job_waits(
     costs: PiecewiseLinear, problem: TickProblem, step: int
 ) -> PiecewiseLinear:
-    """Between one job's latest start and the next release, only an empty batch could start."""
+    """Put the highest cost on the times at which only an empty batch could start."""
     is_waiting = covering([(problem.release, problem.latest + 1)]).coarser(step)
     changes = np.union1d(costs.changes, is_waiting.changes[is_waiting.changes < NEVER // step])
     is_real, slopes = is_waiting.at(changes.clip(0)), costs.slopes[costs.piece_at(changes)]

@@ -56,7 +56,7 @@ class Changes(Displayed, Tabular):
 
     @property
     def new(self) -> list[str]:
-        """Their names, once each. So too for `gone` and `moved`."""
+        """The names of the new jobs, once each. `gone` and `moved` are alike."""
         return self._jobs("new")
 
     @property
@@ -85,7 +85,7 @@ class Changes(Displayed, Tabular):
         return self._base.tzinfo
 
     def _blocks(self) -> list[Block]:
-        """Jobs that change alike share a line."""
+        """A table in which jobs that change alike share a line."""
         lines = defaultdict[tuple[Place | None, Place | None], list[str]](list)
         for row in self._rows:
             lines[row.before, row.after].append(row.job)
@@ -119,7 +119,7 @@ def places_of(problem: TickProblem, plan: EarlierPlan) -> Iterator[Place | None]
 
 
 def has_changed(later: Solution, earlier: EarlierPlan) -> Mask:
-    """For each job served. One that is new has."""
+    """For each job served, whether it is new or has another start or machine."""
     differs = earlier.ticks(later.problem.base)[later.served] != later.starts[later.batch]
     if earlier.machine is not None:
         differs |= earlier.machine[later.served] != later.machines()[later.batch]
@@ -127,7 +127,7 @@ def has_changed(later: Solution, earlier: EarlierPlan) -> Mask:
 
 
 def changes_of(later: Solution, earlier: EarlierPlan, names: Sequence[str]) -> list[Change]:
-    """In the order of their new starts, and then any that are dropped."""
+    """The jobs that changed, in the order of their new starts, and then any that are dropped."""
     problem, machines = later.problem, later.machine_labels().tolist()
     before, changed = [*places_of(problem, earlier)], np.flatnonzero(has_changed(later, earlier))
     changed = changed[later.batch[changed].argsort(kind="stable")]
@@ -140,7 +140,7 @@ def changes_of(later: Solution, earlier: EarlierPlan, names: Sequence[str]) -> l
 
 
 def change_counts(solution: Solution) -> dict[str, int]:
-    """Of jobs, for a plan that was made again."""
+    """How many jobs moved and how many are new, if the plan replaces an earlier one."""
     if (earlier := solution.earlier) is None:
         return {}
     is_new, among = earlier.start.missing[solution.served], solution.problem.jobs_among

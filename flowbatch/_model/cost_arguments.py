@@ -62,7 +62,7 @@ def read_objective(problem: TickProblem, batch_cost: Any, costs: Costs | None) -
 
 
 def read_minimize(problem: TickProblem, minimize: Any, others: Mapping[str, Any]) -> Objective:
-    """`others` are the arguments that would set another objective."""
+    """Read `minimize`, and refuse any of the `others`, which would set another objective."""
     if minimize not in (names := get_args(Minimize)):
         raise InputError(f"minimize is {minimize!r}; use {' or '.join(map(repr, names))}.")
     asked = ArgumentRef("minimize", minimize)
@@ -83,7 +83,7 @@ def read_price(source: Any, base: Timebase) -> Tariff:
 
 
 def warn_of_idle_costs(problem: TickProblem) -> None:
-    """Say what a solver will pay no heed to, although it was given."""
+    """Warn of costs, due dates or weights that were given but will not shape the plan."""
     objective = problem.objective
     if objective.money and (problem.due is None) == any(map(objective.rate_of, DUE_COSTS)):
         warn(

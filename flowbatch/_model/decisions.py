@@ -29,7 +29,7 @@ def read_start_at(source: Any, base: Timebase) -> Column | None:
 
 
 def read_groups(source: Any, num_jobs: int, name: str) -> Ints | None:
-    """A number for each label, and -1 for none."""
+    """Number the labels of a column. A job with none gets -1."""
     if source is None:
         return None
     labels = one_for_each_job(source, num_jobs, name, "a label")
@@ -40,7 +40,7 @@ def read_groups(source: Any, num_jobs: int, name: str) -> Ints | None:
 
 
 def groups_of(numbers: Ints | None) -> Iterator[Ints]:
-    """The jobs of each."""
+    """Yield the jobs of each group."""
     if numbers is not None and len(jobs := np.flatnonzero(numbers >= 0)):
         jobs = jobs[numbers[jobs].argsort(kind="stable")].astype(np.int64)
         yield from np.split(jobs, np.flatnonzero(np.diff(numbers[jobs])) + 1)
@@ -74,7 +74,7 @@ def check_decisions(problem: TickProblem) -> None:
 
 
 def check_starts(problem: TickProblem, takes: Any) -> None:
-    """`takes` says which machine can take which job."""
+    """Refuse fixed starts that cannot be kept. `takes` says which machine can take which job."""
     if problem.shop is None or (starts := problem.shop.start_at) is None:
         return
     when, pinned = problem.base.day_words, np.flatnonzero(starts < NEVER)
@@ -102,7 +102,7 @@ def check_starts(problem: TickProblem, takes: Any) -> None:
 
 
 def why_apart(problem: TickProblem, jobs: Ints, machines: Any) -> str:
-    """Why they cannot make one batch; or nothing. `machines` are those that can take each alone."""
+    """Say why these jobs cannot share a batch, or return "". `machines` can take each alone."""
     shop, family = problem.shop, problem.grouping.number[jobs]
     assert shop is not None
     starts = np.full_like(jobs, NEVER) if shop.start_at is None else shop.start_at[jobs]
@@ -120,7 +120,7 @@ def why_apart(problem: TickProblem, jobs: Ints, machines: Any) -> str:
 
 
 def check_no_cycle(problem: TickProblem) -> None:
-    """Two groups cannot each come before the other along routes."""
+    """Refuse groups of which each would have to come before another, along their routes."""
     if problem.shop is None or (group := problem.shop.together) is None or problem.routes is None:
         return
     rows = problem.routes.order[group[problem.routes.order] >= 0].tolist()
@@ -143,6 +143,7 @@ def check_no_cycle(problem: TickProblem) -> None:
 
 
 def check_parts(problem: TickProblem, rows: Ints) -> None:
+    """Refuse an order whose parts differ in release, due date, weight or family."""
     routes = problem.routes
     firsts, lasts = (
         (rows, rows) if routes is None else (routes.first[rows], rows[routes.is_last[rows]])

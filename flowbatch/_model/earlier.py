@@ -13,7 +13,7 @@ from flowbatch._time.timebase import Timebase
 
 
 class EarlierPlan(NamedTuple):
-    """For each job of the problem in hand. It need not be valid, nor have a start for every job."""
+    """A start and a machine for each job of the problem in hand. It may be invalid, or partial."""
 
     start: Column
     machine: Ints | None  # -1 where that is not known
@@ -27,13 +27,13 @@ class EarlierPlan(NamedTuple):
         )
 
     def without(self, jobs: Ints | Mask) -> "EarlierPlan":
-        """With no start for these."""
+        """The same plan, with no start for these jobs."""
         missing = self.start.missing.copy()
         missing[jobs] = True
         return self._replace(start=replace(self.start, missing=missing))
 
     def ticks(self, base: Timebase) -> Ints:
-        """Rounded down. NEVER where there is no start."""
+        """The starts in ticks, rounded down. A job with none has NEVER."""
         return ticks_of(self.start, base)
 
 

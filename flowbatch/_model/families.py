@@ -38,7 +38,7 @@ class TickFamily(NamedTuple):
     energy: Fraction | None = None
 
     def at_least(self, duration: int) -> "TickFamily":
-        """The same, if no batch can be quicker than this."""
+        """The same family, with no batch quicker than this."""
         by_size = None if self.duration_by_size is None else self.duration_by_size.clip(duration)
         return self._replace(duration=max(self.duration, duration), duration_by_size=by_size)
 
@@ -75,7 +75,7 @@ class Families:
 
     @property
     def labels(self) -> NDArray[Any]:
-        """Numbers if all are integers, and otherwise objects."""
+        """The families' labels: as numbers if all are integers, and otherwise as objects."""
         labels = np.fromiter((family.label for family in self.all), object, len(self.all))
         fits = all(type(label) is int and abs(label) < 2**63 for label in labels)
         return labels.astype(np.int64) if fits else labels
@@ -91,7 +91,7 @@ class Families:
         return np.split(order[own.argsort(kind="stable")], ends)[:-1]
 
     def room(self, family: TickFamily) -> int | None:
-        """In the unit of the sizes. None if it cannot run out."""
+        """A family's capacity in the unit of the sizes, or None if it cannot run out."""
         if self.size is None or family.room is None:
             return None
         return min(family.room // self.size.unit, maxima.TOTAL)
@@ -105,7 +105,7 @@ class Families:
         return np.asarray(load.searchsorted(load - self.size.values[jobs] + room, "right"))
 
     def filled_by(self, family: TickFamily, jobs: Ints) -> Ints:
-        """Likewise, the position of the job that fills the batch or does not fit; or the end."""
+        """For a batch from each job on, the position of the job that fills it or does not fit."""
         if self.size is None or (room := self.room(family)) is None:
             most = min(family.capacity or NEVER, len(jobs) + 1)
             return np.minimum(int_range(len(jobs)) + most - 1, len(jobs))
@@ -123,7 +123,7 @@ def is_missing(label: Any) -> bool:
 
 
 def as_labels(source: Any) -> list[Hashable]:
-    """One label, or several."""
+    """Make a list of one label, or of several."""
     is_several = isinstance(source, Iterable) and not isinstance(source, str | bytes)
     return [*source] if is_several else [source]
 
@@ -213,7 +213,7 @@ def settings_of(labels: list[Hashable], given: Any, default: Family) -> list[Fam
 
 
 def check_listed(labels: list[Hashable], given: Mapping[Any, Family], default: Family) -> None:
-    """A label that is spelt in two ways would take the defaults in silence."""
+    """Warn of a label that seems misspelt, since its jobs would take the defaults in silence."""
     if default.duration is None and any(own.duration is not None for own in given.values()):
         for label in labels:
             if given.get(label, default).duration is None:
@@ -233,7 +233,7 @@ def check_listed(labels: list[Hashable], given: Mapping[Any, Family], default: F
 
 
 def read_room(source: Any, name: str) -> Fraction | None:
-    """A capacity for sizes, which need not be whole."""
+    """Read a capacity for sizes, which need not be whole."""
     if source is None:
         return None
     column = read_column(source, name)

@@ -40,7 +40,7 @@ class Tabular:
         return arrow.table(arrays)
 
     def to_polars(self) -> pl.DataFrame:
-        """Likewise. polars has no fixed offsets, so times with one are in UTC."""
+        """The rows of `to_arrow`. polars has no fixed offsets, so times with one are in UTC."""
         polars, series = require("polars", "polars"), []
         for name, values in self._columns().items():
             own = polars.Series(name, plain_column(values))
@@ -52,7 +52,7 @@ class Tabular:
 
 
 def plain_column(values: NDArray[Any]) -> NDArray[Any] | list[Any]:
-    """In a form that both libraries take: a fine unit of time, and labels all of one type."""
+    """Convert a column for Arrow and polars: to a fine unit of time, or to labels of one type."""
     if values.dtype.kind in "mM":
         return values.astype(np.promote_types(values.dtype, f"{values.dtype.kind}8[us]"))
     if values.dtype != object:

@@ -25,7 +25,9 @@ class Horizon(NamedTuple):
 
 
 def horizon_of(problem: TickProblem) -> Horizon:
-    """After the last release all batches but one are full and, but for a tariff, go at once."""
+    """Bound the last optimal start. After the last release all batches but one are full, and only a
+    tariff can delay them.
+    """
     batches = -(-len(problem) // (problem.capacity or NEVER)) + 1
     last_release, trusted_until = int(problem.release.max()), NEVER
     until, stays_open = time_to_send(problem, batches, last_release)
@@ -40,7 +42,7 @@ def horizon_of(problem: TickProblem) -> Horizon:
 
 
 def longest_useful_delay(problem: TickProblem, tariff: Tariff) -> int:
-    """No batch waits for a lower price longer than that could save, or than prices change.
+    """The longest that a batch would wait for a lower price: while prices change, and it may pay.
 
     `batch_costs` refuses a cost below 0 that would repay a longer wait.
     """
@@ -72,7 +74,7 @@ def last_opening(problem: TickProblem) -> int:
 
 
 def repeat_span(problem: TickProblem) -> int:
-    """Long enough to see all that weekly periods do, across a change of the clocks; or 0."""
+    """Ticks enough to see all that weekly periods do, across a change of the clocks; 0 if none."""
     tariff = problem.tariff
     periods = (*problem.periods, *problem.machine_periods, *(tariff.periods if tariff else ()))
     return int(3 * WEEK / problem.base.unit) if any(one.weekly for one in periods) else 0
@@ -112,7 +114,7 @@ def time_to_send(problem: TickProblem, batches: int, since: int) -> SendingTime:
 def times_to_send(
     problem: TickProblem, durations: Iterable[int], batches: int, since: int
 ) -> dict[int, SendingTime]:
-    """The same for batches of each of these durations."""
+    """`time_to_send` for batches of each of these durations."""
     return {
         duration: time_to_send(replace(problem, duration=duration), batches, since)
         for duration in durations

@@ -19,7 +19,7 @@ STRETCH_JOBS = 4096  # shorter stretches are joined, since each costs a call in 
 
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """Times count in steps, and costs in `cost_unit`. With agreeable deadlines `latest` ascends."""
+    """The engines' view of a problem. Times count in steps, and costs in `cost_unit`."""
 
     release: Ints  # moved on, if need be, to when a batch may start
     latest: Ints  # start
@@ -115,7 +115,7 @@ class Jobs:
 
     @property
     def durations(self) -> Ints:
-        """Of a batch of each size, from 0 to the capacity."""
+        """How long a batch of each size takes, from 0 to the capacity."""
         if self.duration_by_size is None:
             return np.full(self.capacity + 1, self.duration, np.int64)
         return self.duration_by_size[: self.capacity + 1]
@@ -176,7 +176,7 @@ class Jobs:
 
     @cached
     def total_release(self) -> int:
-        """Each times its job's weight."""
+        """The sum of each release times its job's weight."""
         return int(self.release.sum() if self.weight is None else self.weight @ self.release)
 
     @property
@@ -199,7 +199,7 @@ class Jobs:
         return self.total_weight * self.horizon + len(self) * dearest
 
     def stretches(self) -> list["Jobs"]:
-        """Cut where every earlier job must be finished before the next is released."""
+        """Split the jobs wherever all earlier ones must be finished before the next is released."""
         if len(self) <= STRETCH_JOBS:
             return [self] if self else []
         farthest = self.latest if self.agreeable else np.maximum.accumulate(self.latest)
@@ -227,14 +227,14 @@ def shifted_releases(release: Ints, seats: int, duration: int) -> Ints:
 
 
 def increments(values: Ints) -> Ints:
-    """Like np.diff with a 0 in front, at a fraction of its overhead."""
+    """np.diff with a 0 in front, at a fraction of its overhead."""
     result = values.copy()
     result[1:] -= values[:-1]
     return result
 
 
 def once_each(ascending: Ints) -> Ints:
-    """Like np.unique, which would hash them all and then sort them again."""
+    """np.unique for values that ascend already, which it would hash and sort again."""
     fresh = np.ones(len(ascending), np.bool_)
     fresh[1:] = ascending[1:] > ascending[:-1]
     return ascending[fresh]

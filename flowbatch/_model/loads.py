@@ -22,7 +22,7 @@ class Load(NamedTuple):
 
 
 def job_names(problem: TickProblem, ids: Iterable[Any] | None) -> list[str]:
-    """By default their labels, the index of a pandas Series of releases, or their numbers."""
+    """Name each row by `ids`; or else by its job's label, its pandas index, or its number."""
     if ids is None and problem.routes is not None:
         ids = problem.routes.job_labels
     if ids is None:
@@ -33,12 +33,12 @@ def job_names(problem: TickProblem, ids: Iterable[Any] | None) -> list[str]:
 
 
 def counted(names: Iterable[str]) -> list[str]:
-    """A name that stands for several jobs appears once, with their number."""
+    """List each name once, with its count if it stands for several jobs."""
     return [name if count == 1 else f"{name} x{count}" for name, count in Counter(names).items()]
 
 
 def dropped_names(solution: Solution, names: Sequence[str]) -> list[str]:
-    """Of the jobs, and not of each of their steps."""
+    """Name the jobs that are dropped, once each however many steps they have."""
     rows, routes = solution.dropped, solution.problem.routes
     return counted(names[row] for row in (rows[routes.is_first[rows]] if routes else rows).tolist())
 

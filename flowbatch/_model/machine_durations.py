@@ -15,13 +15,13 @@ from flowbatch.errors import ArgumentRef, InputError
 
 
 def labels_run(machine: Machine) -> list[Hashable] | None:
-    """Of the families that it can run. None is all."""
+    """The labels of the families that a machine can run, or None for all."""
     listed = machine.durations if machine.families is None else machine.families
     return None if listed is None else as_labels(listed)
 
 
 class MachineDurations(NamedTuple):
-    """Before they are on the grid."""
+    """The machines' own durations as they were given, before they are put on the grid."""
 
     machines: list[Machine]
     spans: dict[tuple[int, int], Column]  # by the numbers of a machine and of a family
@@ -43,7 +43,9 @@ class MachineDurations(NamedTuple):
         return cls(machines, spans)
 
     def table(self, families: list[TickFamily], is_by_size: list[bool], grid: TickGrid) -> Ints:
-        """By machine and family: its own, or else the family's. 0 where it cannot run one."""
+        """Durations by machine and family: the machine's own, or the family's; 0 if it cannot run
+        it.
+        """
         table = np.tile([family.duration for family in families], (len(self.machines), 1))
         for (machine, family), span in self.spans.items():
             if is_by_size[family]:
@@ -66,8 +68,8 @@ class MachineDurations(NamedTuple):
     def at_quickest(
         self, families: list[TickFamily], table: Ints, has_own: bool
     ) -> list[TickFamily]:
-        """Each family with its least duration on any machine. If jobs have none of their own, each
-        machine needs one.
+        """Give each family its least duration on any machine. Unless jobs have durations of their
+        own, refuse a machine that lacks one.
         """
         runs = self.runs(families)
         if not has_own and np.any(lacking := runs & (table == 0)):

@@ -154,7 +154,7 @@ def by_cause(bill: Bill) -> dict[str, Fraction]:
 
 @dataclass(frozen=True)
 class Objective:
-    """A cost is a span of waiting, in seconds or plain numbers; or money, if waiting is free."""
+    """Costs as spans of waiting, in seconds or plain numbers; or as money, if waiting is free."""
 
     batch_cost: Fraction | Tariff = ZERO  # of a batch that uses the most energy
     drop_cost: Fraction | None = None  # as flow time. None if every job must be served
@@ -185,7 +185,7 @@ class Objective:
 
     @property
     def per_money(self) -> Fraction:
-        """What a unit of money costs. Without `Costs`, set-ups count only by their time."""
+        """What a unit of money counts as. It is 0 without `Costs`, when set-ups only take time."""
         return 1 / self.money.rate if self.money else ZERO
 
     @property
@@ -201,7 +201,7 @@ class Objective:
         return Fraction(getattr(self, cost.name))
 
     def energy_share(self, energy: Fraction) -> Fraction:
-        """Of what the batch that uses most would pay for energy."""
+        """A batch's energy, as a share of that of the batch that uses most."""
         return energy / self.money.energy if self.money and self.money.energy else Fraction(1)
 
     def parts(self, usage: Usage, base: Timebase) -> Parts:
@@ -252,18 +252,18 @@ class Objective:
         return rows | {"energy used": amount_in_words(bill["energy"])} if money.energy else rows
 
     def reported(self, cost: Fraction) -> Fraction:
-        """In the caller's units."""
+        """A cost in the caller's units: money if there is any, or else a span."""
         return cost * self.money.rate if self.money else cost
 
     def words(self, cost: Fraction, base: Timebase) -> str:
         return self.money.words(self.reported(cost)) if self.money else base.words(cost)
 
     def without_flat_costs(self) -> "Objective":
-        """For a question about the number of batches that serve every job."""
+        """The objective for counting the batches that serve every job: no drops, no flat cost."""
         return replace(self, batch_cost=self.tariff or ZERO, drop_cost=None)
 
     def is_same(self, other: "Objective") -> bool:
-        """Whether it was surely read from the same arguments."""
+        """Whether the two were surely read from the same arguments."""
         if self.tariff is not None and self.tariff.is_same(other.batch_cost):
             return self == replace(other, batch_cost=self.tariff)
         return self == other

@@ -24,7 +24,7 @@ all comes at once is no overload."""
 
 
 class Overload(NamedTuple):
-    """Times are in ticks."""
+    """Some machines' `work` in a period, and by how much their time falls `short`. All in ticks."""
 
     short: int
     work: int
@@ -34,7 +34,7 @@ class Overload(NamedTuple):
 
 
 def overload_rows(solution: Solution) -> dict[str, str]:
-    """Of a solver's plan for a shop, if it is short by more than a batch."""
+    """A summary's row for a solver's plan, if the shop is short of time by more than a batch."""
     problem = solution.problem
     if problem.shop is None or solution.gap is None or not 0 < len(problem) == len(solution.served):
         return {}
@@ -64,7 +64,7 @@ def worst_overload(problem: TickProblem) -> Overload | None:
 
 
 def due_times(problem: TickProblem) -> Ints | None:
-    """Each step has its job's. If there are none, all are due just after the last release."""
+    """For each step, its job's due date. With none, all are due just after the last release."""
     if problem.due is None or problem.due.min() == NEVER:
         last, longest = int(problem.release.max()), problem.longest_duration
         is_long = last > LEAST_BATCHES * longest
@@ -98,13 +98,13 @@ def overload_of(problem: TickProblem, due: Ints, fleet: Mask, is_own: Mask) -> O
 
 
 def some_of(times: Ints) -> Ints:
-    """With the first and the last."""
+    """Up to MOST_TIMES of these times, spread evenly from the first to the last."""
     times = np.unique(times)
     return np.unique(times[int_range(MOST_TIMES) * (len(times) - 1) // (MOST_TIMES - 1)])
 
 
 def open_windows(problem: TickProblem, machine: int, until: int) -> Windows:
-    """A batch that starts within the hours may run on past them."""
+    """When a machine can work, since a batch which starts within the hours may outlast them."""
     opens, closes = Windows.where(problem.usable(until))
     running = Windows.of(opens, np.minimum(closes, until) + problem.longest_duration)
     return windows_of(problem, machine, until, 0).within(running)

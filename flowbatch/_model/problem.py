@@ -279,7 +279,7 @@ def public_problem(ticks: TickProblem) -> Problem:
 
 
 def tick_problem(problem: object, name: str = "problem", *, may_drop: bool = False) -> TickProblem:
-    """Unless the caller `may_drop` jobs, refuse one that no machine can take."""
+    """Open a `Problem`. Unless the caller `may_drop` jobs, refuse any that no machine can take."""
     if not isinstance(problem, Problem):
         raise InputError(f"{name} is a {type(problem).__name__}; build a flowbatch.Problem first.")
     if not may_drop:

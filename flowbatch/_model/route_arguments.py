@@ -19,7 +19,7 @@ ROUTE_ARGUMENTS = ("job", "step", "min_lag", "max_lag")
 
 
 def read_routes(given: Mapping[str, Any], num_rows: int) -> Routes | None:
-    """As yet with no limits on their lags."""
+    """Read which rows are steps of which job. `with_lags` adds the lags later."""
     if given["job"] is None:
         for name in ROUTE_ARGUMENTS:
             if given[name] is not None:
@@ -45,7 +45,7 @@ def row_ref(row: int) -> Message:
 
 
 def read_step_numbers(source: Any, num_rows: int) -> Ints:
-    """As ranks. By default, the steps are in the order of the rows."""
+    """Rank the rows by `step`, or by default in their own order."""
     if source is None:
         return int_range(num_rows)
     column = for_each_row(read_column(source, "step"), num_rows)
@@ -61,7 +61,7 @@ def for_each_row(column: Column, num_rows: int) -> Column:
 
 
 def of_whole_job(column: Column, routes: Routes, base: Timebase, rows: Mask | bool) -> Column:
-    """Each job's one value on these rows, and none on the others. Any of its rows may give it."""
+    """Put each job's one value on the chosen `rows` alone. Any of its rows may have given it."""
     column = for_each_row(column, len(routes.job))
     given = np.flatnonzero(~column.missing)
     givers = np.full(len(routes.labels), -1)

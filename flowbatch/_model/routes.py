@@ -19,7 +19,7 @@ from flowbatch._time.grid import affine, saturate
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """Arrays have an entry for each row. Lags are in ticks, and mean nothing for a first step."""
+    """The links between rows. Lags are in ticks, and mean nothing for a first step."""
 
     labels: tuple[Hashable, ...]  # of the jobs
     job: Ints  # its place among the labels
@@ -78,7 +78,7 @@ class Routes:
         return f"step {self.position[row] + 1} of job {self.labels[self.job[row]]!r}"
 
     def take(self, rows: Ints) -> "Routes":
-        """They must leave no hole in a route."""
+        """The routes of these rows, which must leave no hole in any."""
         own = (self.job, self.position, self.min_lag, self.max_lag)
         return Routes(self.labels, *(column[rows] for column in own))
 

@@ -112,7 +112,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
 
     @property
     def unweighted_wait(self) -> SpanT:
-        """`total_wait`, by the name that means the same on a `Frontier`. So too for the others."""
+        """`total_wait`, by the name that means the same on a `Frontier`. The next two are alike."""
         return self.total_wait
 
     @property
@@ -147,12 +147,12 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
 
     @property
     def fee_cost(self) -> float | None:
-        """The batches' fees."""
+        """What the batches cost in fees."""
         return self._billed("fee_cost")
 
     @property
     def energy_cost(self) -> float | None:
-        """What their energy costs."""
+        """What the batches' energy costs."""
         return self._billed("energy_cost")
 
     @property
@@ -172,7 +172,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
 
     @property
     def energy(self) -> float | None:
-        """The energy that they use."""
+        """The energy that the batches use."""
         return self._billed("energy")
 
     @property
@@ -225,7 +225,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
 
     @property
     def total_lateness(self) -> SpanT:
-        """Over the jobs served. Each counts once, whatever its weight."""
+        """The sum of `lateness`. Each job counts once, whatever its weight."""
         return cast(SpanT, self._base.total(exact_sum(self._solution.tardiness)))
 
     def wait_percentile(self, q: float) -> SpanT:
@@ -233,7 +233,7 @@ class Schedule(Displayed, Tabular, Generic[SpanT]):
         return self._span(self._solution.wait_percentile(read_percent(q, "q")))
 
     def flow_time_percentile(self, q: float) -> SpanT:
-        """The same, of flow time."""
+        """The least flow time that `q` percent of the jobs served do not exceed."""
         return self._span(self._solution.flow_time_percentile(read_percent(q, "q")))
 
     def with_percentile(self, percentile: float | None) -> Self:
@@ -441,14 +441,14 @@ def quality(problem: TickProblem, relative_gap: Fraction) -> str:
 
 
 def cost_amount(solution: Solution, cost: Fraction) -> ResultSpan:
-    """As the caller gets it: a span, or money."""
+    """A cost as the caller gets it: a span, or money."""
     if solution.objective.money:
         return float(solution.objective.reported(cost))
     return solution.problem.base.amount(cost)
 
 
 def percent_up(share: Fraction) -> str:
-    """Rounded up, so that it is still a bound."""
+    """A share as a percentage, rounded up so that a bound stays a bound."""
     scale = 1000 if share >= Fraction(1, 100) else 10_000
     return f"{math.ceil(share * scale) * 100 / scale:g}%"
 

@@ -19,25 +19,25 @@ from flowbatch.errors import ArgumentRef, InputError, listed, warn
 
 
 class Factorized(NamedTuple):
-    """A value for each entry. A table may have millions, so each distinct one is read just once."""
+    """A column as its distinct values and a code for each entry, so that each is read only once."""
 
     distinct: list[Any]
     codes: Ints
 
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Factorized":
-        """By their types too, or True would pass for 1."""
+        """Values of different types count as distinct, or True would pass for 1."""
         numbers: dict[tuple[type, Any], int] = {}
         codes = (numbers.setdefault((type(value), value), len(numbers)) for value in values)
         own = np.fromiter(codes, np.int64)
         return cls([value for _, value in numbers], own)
 
     def first_entries(self) -> Iterable[tuple[int, Any]]:
-        """Each distinct value, after the first entry that has it."""
+        """Pair each distinct value with the first entry that has it."""
         return zip(np.unique(self.codes, return_index=True)[1].tolist(), self.distinct, strict=True)
 
     def looked_up(self, numbers: Mapping[Hashable, int]) -> Ints:
-        """-1 where a value is not among these."""
+        """Each entry's number in this mapping, or -1 if it has none."""
         return int_array(numbers.get(value, -1) for value in self.distinct)[self.codes]
 
 
@@ -50,7 +50,7 @@ class GivenSetups(NamedTuple):
 def read_setups(
     given: Mapping[str, Any], labels: list[Hashable], base: Timebase
 ) -> GivenSetups | None:
-    """From the arguments of `Problem`, whose jobs have these labels."""
+    """Read `setups` from the arguments of a `Problem` whose jobs have these labels."""
     if (source := given["setups"]) is None:
         return None
     setup, pairs = source if isinstance(source, Setup) else Setup(source), None
@@ -108,7 +108,7 @@ def is_matrix(source: Any) -> bool:
 def entries_of_matrix(
     setup: Setup, labels: list[Hashable], families: Any
 ) -> tuple[tuple[Factorized, Factorized], Factorized, Factorized]:
-    """From each row's family to each column's. A gap, such as NaN, leaves that pair out."""
+    """Read set-ups from each row's family to each column's. A gap, such as NaN, gives none."""
     source: Any = setup.duration
     durations = as_matrix(source, "setups")
     costs = as_matrix(setup.cost, "the cost in setups") if is_matrix(setup.cost) else None
@@ -151,7 +151,7 @@ def as_matrix(source: Any, name: str) -> Any:
 
 
 def matrix_labels(shape: tuple[int, ...], labels: list[Hashable], families: Any) -> list[Hashable]:
-    """Whole numbers are their own places. Other labels go in the order of `families`, or sorted."""
+    """Label a bare matrix. Whole numbers are their own places, and others go as in `families`."""
     size, listed_families = shape[0], [*families] if isinstance(families, Mapping) else []
     if shape[1] == size:
         if all(type(label) is int and 0 <= label < size for label in labels):
@@ -212,5 +212,5 @@ def setup_tables(
 
 
 def table_of(distinct: list[int], values: Factorized, entry: Ints) -> Ints:
-    """It is 0 in a cell with no entry."""
+    """Look up each cell's value by its `entry`. A cell with no entry has 0."""
     return np.append(int_array(min(own, NEVER) for own in distinct)[values.codes], 0)[entry]

@@ -115,7 +115,7 @@ class Setups(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TickShop:
-    """Times are in ticks. With nothing in it, it says only that jobs may board in any order."""
+    """A shop's features, in ticks. An empty one says only that jobs may board in any order."""
 
     due: Ints | None = None  # NEVER for a job with none
     min_duration: Ints | None = None  # at least its family's

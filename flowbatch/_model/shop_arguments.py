@@ -87,7 +87,7 @@ class ShopTimes(NamedTuple):
 
 
 def listed_machines(source: Any) -> list[Machine]:
-    """Empty if the argument `machines` gives only their number."""
+    """The argument `machines` as a list, which is empty if it gives only their number."""
     if isinstance(source, Machine):
         return [source]
     if not isinstance(source, list | tuple):
@@ -153,7 +153,7 @@ def read_shop(
     grid: TickGrid,
     base: Timebase,
 ) -> TickShop | None:
-    """None if every argument is one that the other engines know."""
+    """Gather the shop's features. Return None if every argument is one that other engines know."""
     machines, in_order = listed_machines(given["machines"]), given["in_order"]
     if not isinstance(in_order, bool | np.bool_ | None):
         raise InputError(f"in_order is {in_order!r}; give True, False or None.")
@@ -196,7 +196,7 @@ def read_shop(
 
 
 def read_machine(machine: Machine, families: Families, known: Any, base: Timebase) -> TickMachine:
-    """`known` is the argument `families`, which may list some that have no jobs."""
+    """Read one `Machine`. `known` is the argument `families`, which may list some with no jobs."""
     own = f" of machine {machine.name!r}"
     capacity: Any = machine.capacity
     if families.size is None:

@@ -41,7 +41,7 @@ def by_machine(solution: Solution) -> list[Figures]:
 
 
 def share_in_use(solution: Solution, machine: int) -> float:
-    """For batches and set-ups, of its open time from the plan's first set-up to its last end."""
+    """The share of a machine's open time, while the plan lasts, spent on batches and set-ups."""
     if not np.any(own := solution.machine == machine):
         return 0.0
     setups = solution.setup_durations

@@ -39,7 +39,7 @@ class FamilyTotals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Arrays are in ticks, and totals in seconds or plain numbers."""
+    """A plan for a problem. Arrays are in ticks, and totals in seconds or plain numbers."""
 
     problem: TickProblem  # with the objective that it is costed by
     starts: Ints  # of the batches, ascending
@@ -73,7 +73,7 @@ class Solution:
 
     @cached
     def sizes(self) -> Ints:
-        """Of the batches, in jobs."""
+        """How many jobs each batch has."""
         return tally(self.batch, len(self.starts))
 
     @property
@@ -95,7 +95,9 @@ class Solution:
 
     @property
     def waits(self) -> Ints:
-        """A later step waits from when it is released and its least lag has passed."""
+        """Each job's wait. A later step waits from when it is released and its least lag has
+        passed.
+        """
         waits = self.starts[self.batch] - self.problem.release[self.served]
         if (routes := self.problem.routes) is None:
             return waits
@@ -103,7 +105,7 @@ class Solution:
 
     @cached
     def lags(self) -> Ints:
-        """For each step served, from the end of the step before. NEVER for a first step."""
+        """For each step served, the time since the step before ended. A first step has NEVER."""
         assert self.problem.routes is not None
         previous = self.problem.routes.previous[self.served]
         ends = np.zeros_like(self.problem.release)
@@ -118,7 +120,7 @@ class Solution:
 
     @property
     def ends(self) -> Ints:
-        """For each job served."""
+        """When each job served ends."""
         return np.asarray((self.starts + self.durations)[self.batch])
 
     @property
@@ -128,7 +130,7 @@ class Solution:
 
     @property
     def flow_times(self) -> Ints:
-        """For each job that is finished, from its first release to its last end."""
+        """For each job that is finished, the time from its first release to its last end."""
         routes = self.problem.routes
         first = self.served if routes is None else routes.first[self.served]
         return np.asarray((self.ends - self.problem.release[first])[self.ends_job])
@@ -244,7 +246,7 @@ class Solution:
 
     @cached
     def is_charged(self) -> Mask:
-        """For each row served: all but those of an order's parts that are not the last to end."""
+        """For each row served, whether it pays. Of an order's parts, only the last to end does."""
         is_charged, routes = np.ones(len(self.served), np.bool_), self.problem.routes
         if self.problem.part_of is not None:
             order = self.problem.part_of[self.served]
@@ -310,8 +312,8 @@ class Solution:
 
     @property
     def relative_gap(self) -> Fraction:
-        """A makespan or a lateness depends on where time counts from, so the plan's length
-        stands for it.
+        """The gap as a share of the cost. For `minimize` it is a share of the plan's length, since
+        a makespan or a lateness depends on where time counts from.
         """
         if self.gap and self.objective.minimize:
             return self.gap / (int(self.ends.max()) * self.problem.base.unit)
@@ -319,7 +321,7 @@ class Solution:
 
     @property
     def avoidable_cost(self) -> Fraction:
-        """Without any time in batches that no plan can change. A target is for this."""
+        """The cost less any time in batches that no plan can change. Targets are set on this."""
         return self.cost - self.problem.fixed_service
 
     @property
@@ -338,7 +340,7 @@ class Solution:
         return self.objective.words(cost, self.problem.base)
 
     def check_prices(self) -> None:
-        """A tariff must cover every batch."""
+        """Refuse a plan with a batch that the tariff does not cover."""
         if (tariff := self.problem.tariff) is not None:
             tariff.check_plan(self.starts, self.durations, self.problem.base)
 
@@ -393,8 +395,8 @@ class Solution:
         return self.problem.machine_labels(self.machines())
 
     def machines(self) -> Ints:
-        """Batches take turns. Unless machines and batches are all alike, each takes the lowest
-        machine that is free.
+        """Each batch's machine. Batches take turns if all machines and batches are alike, and
+        otherwise each takes the lowest that is free.
         """
         if self.machine is not None:
             return self.machine.copy()

@@ -42,7 +42,7 @@ class StartLimits(NamedTuple):
 
     @property
     def even_gap(self) -> int:
-        """Between starts, if the limits are used up evenly."""
+        """The time between starts, if the tightest limit is used up evenly."""
         return int((self.spans // self.most).max(initial=0))
 
     @property
@@ -51,7 +51,7 @@ class StartLimits(NamedTuple):
         return np.asarray(self.counts.max(axis=0, initial=1, where=self.counts < NEVER))
 
     def between(self, first: int, last: int) -> StartLimits:
-        """The same from `first` to `last`, with no changes outside."""
+        """The limits from `first` to `last`, with no changes outside that time."""
         if len(self.counts) == 1:
             return self
         low, high = self.changes.searchsorted([first, min(last, NEVER - 1)], "right")
@@ -59,7 +59,7 @@ class StartLimits(NamedTuple):
         return StartLimits(self.spans, changes, self.counts[low - 1 : high])
 
     def mirrored(self) -> StartLimits:
-        """The same for the negatives of the starts."""
+        """The limits with time reversed, for the negatives of the starts."""
         if len(self.counts) == 1:
             return self
         flipped = -self.changes[-2:0:-1]

@@ -55,7 +55,7 @@ class TickGrid(NamedTuple):
         return int(count(self.snapped(span, up=True), self.unit)[0])
 
     def lengths(self, spans: Column) -> Ints:
-        """Each span in ticks, or 0 where it is missing."""
+        """Each span in ticks, rounded up; or 0 where it is missing."""
         if spans.missing.all():
             return np.zeros(len(spans.values), np.int64)
         return saturate(count(self.snapped(spans, up=True), self.unit))

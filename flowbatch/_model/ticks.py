@@ -32,7 +32,7 @@ from flowbatch.errors import InputError, Message, listed
 
 @dataclass(frozen=True, eq=False)
 class TickProblem:
-    """Jobs are in the caller's order, and nothing is lost but what `resolution` rounded.
+    """A problem in ticks, with its jobs in the caller's order. Only `resolution` has rounded it.
 
     With several families, `duration` and `capacity` are the loosest of theirs. So the engines'
     view, which knows no families or sizes, is then an easier problem.
@@ -102,17 +102,17 @@ class TickProblem:
 
     @property
     def has_families(self) -> bool:
-        """More than one."""
+        """Whether it has more than one family."""
         return self.families is not None and len(self.families.all) > 1
 
     @property
     def has_durations_by_size(self) -> bool:
-        """Or by job, machine or route: whether a plan can change a job's time in service."""
+        """Whether a plan can change a job's time in service: by size, job, machine or route."""
         return self.deadline is not None
 
     @property
     def counts_flow_time(self) -> bool:
-        """In the objective, in place of wait."""
+        """Whether the objective charges for flow time in place of wait."""
         return self.sized_durations or self.has_durations_by_size or self.objective.may_drop
 
     @property
@@ -139,7 +139,7 @@ class TickProblem:
 
     @property
     def all_durations(self) -> list[int]:
-        """That the families and the machines give their batches, once each."""
+        """The distinct durations that the families and the machines give their batches."""
         tables = [
             [family.duration]
             if family.duration_by_size is None
@@ -152,12 +152,12 @@ class TickProblem:
 
     @property
     def possible_durations(self) -> set[int]:
-        """The same, with the jobs' own: every duration that a batch can have."""
+        """Every duration that a batch can have, with those of the jobs themselves."""
         return {*self.all_durations, *np.unique(self.least_durations).tolist()}
 
     @property
     def least_durations(self) -> Ints:
-        """For each job, its own or else that of its family."""
+        """Each job's own duration, or else that of its family."""
         if self.min_duration is not None:
             return self.min_duration
         return int_array([family.duration for family in self.grouping.all])[self.grouping.number]
@@ -174,9 +174,7 @@ class TickProblem:
         return durations
 
     def batch_durations(self, jobs: Ints, batch: Ints, sizes: Ints, machine: Ints | None) -> Ints:
-        """The same from each of some jobs' batch and each batch's machine, with their own durations
-        too.
-        """
+        """How long batches take, given the `batch` of each of some jobs, and their machines."""
         family = np.zeros_like(sizes)
         if self.has_families:
             family[batch] = self.grouping.number[jobs]
@@ -188,7 +186,7 @@ class TickProblem:
         return durations
 
     def is_late(self, jobs: Ints, start: Ints, finish: Ints) -> Mask:
-        """Past a deadline, or a due date."""
+        """Whether each of these jobs misses its deadline or its due date."""
         late = start > self.latest[jobs]
         for limit in (self.deadline, self.due):
             if limit is not None:
@@ -232,7 +230,7 @@ class TickProblem:
 
     @property
     def planners_rule(self) -> str:
-        """The name of one that only a search can keep; or nothing."""
+        """Name one of the planner's decisions that only a search can keep, or return ""."""
         shop = self.shop or TickShop()
         given = {
             "start_at": shop.start_at is not None and (shop.start_at < NEVER).any(),
@@ -296,7 +294,7 @@ class TickProblem:
         return f"machine {named[machine].name!r}" if named else f"machine {machine}"
 
     def machine_numbers(self, names: Iterable[Any], argument: Message) -> Ints:
-        """For machines given by name or, where that is not one, by their place in the list."""
+        """Number machines that are given by name, or else by their place in the list."""
         numbers: dict[Any, int] = {}
         for number, machine in enumerate(self.named_machines):
             numbers[machine.name] = numbers[str(machine.name)] = number
@@ -314,7 +312,7 @@ class TickProblem:
         return int_array(map(number_of, names))
 
     def rooms(self, machine: int) -> Ints:
-        """By family, what a batch holds there: in the unit of the sizes, or else in jobs.
+        """What a batch of each family holds on a machine: in the sizes' unit, or else in jobs.
 
         It is -1 where the machine does not run the family.
         """
@@ -332,19 +330,19 @@ class TickProblem:
         )
 
     def min_load(self, machine: int) -> int:
-        """In the unit of `rooms`."""
+        """The least that a batch on this machine holds, in the unit of `rooms`."""
         least = self.named_machines[machine].min_load if self.named_machines else 0
         unit = 1 if self.grouping.size is None else self.grouping.size.unit
         return int(min(-(-least // unit), self.sizes.sum() + 1))
 
     @property
     def sizes(self) -> Ints:
-        """In the unit of `rooms`."""
+        """Each job's size, in the unit of `rooms`."""
         size = self.grouping.size
         return np.ones_like(self.release) if size is None else size.values
 
     def can_take(self, machine: int) -> Mask:
-        """Whether it could run each job alone."""
+        """Whether the machine could run each job alone."""
         fits: Mask = self.sizes <= self.rooms(machine)[self.grouping.number]
         shop = self.shop or TickShop()
         if shop.machine_durations is not None and shop.max_duration is not None:
@@ -361,7 +359,7 @@ class TickProblem:
 
     @property
     def all_rules(self) -> tuple[Rule, ...]:
-        """With the rule for a fixed number of machines, unless there are shifts."""
+        """The rules, with the one for a fixed number of machines unless there are shifts."""
         if any(isinstance(rule, Machines) for rule in self.rules):
             return self.rules
         return (Machines(), *self.rules)
@@ -401,7 +399,7 @@ class TickProblem:
     # Related problems.
 
     def including(self, *amounts: Fraction) -> "TickProblem":
-        """The same, on a grid fine enough to count these amounts too."""
+        """The same problem, on a grid fine enough to count these amounts too."""
         factor = int(self.base.unit / common_unit(self.base.unit, *amounts))
         if factor == 1:
             return self
@@ -419,7 +417,7 @@ class TickProblem:
         return replace(self, base=base, duration=self.duration * factor, **finer)
 
     def subset(self, jobs: Ints) -> "TickProblem":
-        """The same machines and grid, with only these jobs and no costs."""
+        """The problem with only these jobs, on the same machines and grid, and with no costs."""
         index = np.asarray(self.index) if isinstance(self.index, range) else self.index
         return replace(
             self,
@@ -434,12 +432,12 @@ class TickProblem:
         )
 
     def as_shop(self) -> "TickProblem":
-        """The same, with jobs free to board in any order."""
+        """The same problem, with jobs free to board in any order."""
         return self if self.shop is not None else replace(self, shop=TickShop())
 
     def with_parts_as_jobs(self) -> "TickProblem":
-        """Each with an equal share of its order's weight. The last part costs the most, so no plan
-        costs more there.
+        """Relax orders to their parts, each with an equal share of the weight. An order pays for
+        its last part, which costs the most, so no plan costs more in the relaxation.
         """
         if self.shop is None or (part_of := self.shop.part_of) is None:
             return self

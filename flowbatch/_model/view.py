@@ -23,7 +23,7 @@ from flowbatch.errors import ArgumentRef, InputError
 
 
 def jobs_of(problem: TickProblem) -> Jobs:
-    """The view, which is kept with the problem. It raises if totals could overflow, or if the
+    """The engines' view, made once for each problem. It raises if totals could overflow, or if the
     tariff has a gap.
     """
     jobs: Jobs | None = vars(problem).get("jobs")
@@ -33,7 +33,7 @@ def jobs_of(problem: TickProblem) -> Jobs:
 
 
 def with_objective(problem: TickProblem, objective: Objective) -> TickProblem:
-    """On a grid that holds any tariff. Other costs do not change the view, so that is kept."""
+    """Give a problem an objective. Only a tariff needs a finer grid and a new view."""
     if objective is problem.objective:
         return problem
     if (tariff := objective.tariff) is not None:
@@ -47,7 +47,7 @@ def with_objective(problem: TickProblem, objective: Objective) -> TickProblem:
 
 
 def looking_past(problem: TickProblem, starts: Ints) -> TickProblem:
-    """The same, with an engine looking far enough ahead to trust these starts."""
+    """The problem with a horizon far enough for an optimum with these starts to be trusted."""
     if problem.tariff is None:
         return problem
     last = starts.max(initial=0)
@@ -122,7 +122,7 @@ def with_calendar(problem: TickProblem) -> Jobs:
 
 
 def check_tariff(problem: TickProblem, tariff: Tariff, opens: Ints, closes: Ints) -> None:
-    """It must cover the usable time from the first release to the last."""
+    """Refuse a tariff that does not cover the usable time from the first release to the last."""
     last_release = problem.release.max()
     relevant = (closes >= 0) & (opens <= last_release)
     tariff.check_covers(
@@ -154,7 +154,7 @@ def common_step(problem: TickProblem, limits: list[Limit], tariff: StepFunction 
 
 
 def last_chances(problem: TickProblem, limits: list[Limit]) -> list[Ints]:
-    """While a metered cost falls, a batch may go as late as a deadline or a limit lets it.
+    """The latest starts that deadlines and limits allow, for which a falling cost may wait.
 
     A period of a quota has no last moment. The last start in it is taken to be a tick before the
     next period or, for clock times and spans, a second if that is longer.

@@ -55,7 +55,7 @@ class Restriction(NamedTuple):
 
 
 def restrictions(problem: TickProblem, machine: int, until: int, since: int) -> list[Restriction]:
-    """With shifts, the machines that are on are those with the lowest numbers."""
+    """What limits a machine's time. With shifts, those that are on have the lowest numbers."""
     base, found = problem.base, []
     for rule in problem.rules:
         if isinstance(rule, Closed):
@@ -80,7 +80,7 @@ def restrictions(problem: TickProblem, machine: int, until: int, since: int) -> 
 
 
 def on_shift(problem: TickProblem, machine: int, until: int, since: int) -> Windows:
-    """A machine with a higher number that is still busy takes one of the shift's places."""
+    """When a machine is on shift. One with a higher number that is still busy takes a place."""
     busy = (rule.free_from(problem.base) for rule in problem.rules if isinstance(rule, BusyUntil))
     ends = int_array(next(busy, [])[machine + 1 :])
     staffed = Limit(Machines.name, 1, problem.staffed(until, since))
@@ -91,7 +91,7 @@ def on_shift(problem: TickProblem, machine: int, until: int, since: int) -> Wind
 def windows_of(
     problem: TickProblem, machine: int, until: int, since: int, *, on_any_shift: bool = False
 ) -> Windows:
-    """With `on_any_shift`, the machine counts as on whenever any is."""
+    """When a machine can work. With `on_any_shift`, it counts as on whenever any machine is."""
     windows = Windows.between(since, until)
     for rule, _, own in restrictions(problem, machine, until, since):
         if on_any_shift and rule == Shifts.name:

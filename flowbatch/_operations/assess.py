@@ -200,7 +200,7 @@ def warnings_for(slots: Slots, runs: int, busy_periods: int) -> list[str]:
 
 
 def evenly(slots: Slots, runs: int) -> Ints:
-    """Runs at equal steps through the open hours, at the phase that best suits the log."""
+    """Space the runs equally through the open hours, at the phase that best suits the log."""
     places, rows = len(slots.offsets), CycleRows.joined(slots.limit_rows().values())
     counts = (
         feasible_counts((int_range(1, places + 1) * runs + phase) // places, runs, rows)

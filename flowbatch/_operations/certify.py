@@ -97,7 +97,7 @@ def certify(
 def was_solved_for(
     schedule: Schedule, problem: TickProblem, objective: Objective, budget: int | None
 ) -> bool:
-    """Or for a larger budget, so that its bound holds for this one too."""
+    """Whether the schedule's bound holds here: same problem and costs, and no smaller a budget."""
     goal = goal_of(schedule)
     if goal is None or goal.problem is not problem:
         return False
@@ -115,7 +115,7 @@ def needs_job_prices(problem: TickProblem) -> bool:
 def certificate_of(
     prices: ProofForms, given: Solution, found: Solution, *, is_optimum: bool = False
 ) -> Certificate:
-    """Any prices give a bound, so keep the first form that reaches the optimum's; or the best.
+    """Keep the first form of the prices that reaches the optimum, or else the one that proves most.
 
     `given` is the schedule as `verify` sees it. A solver may have proven more of `found`.
     """

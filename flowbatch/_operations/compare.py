@@ -206,7 +206,7 @@ class Comparison(Displayed):
 
 
 def question_of(comparison: Comparison) -> tuple[Problem, Costs | None]:
-    """One from an earlier version has only its schedule's problem."""
+    """The problem and costs compared. A pickle from an earlier version has only its schedule's."""
     problem = comparison._problem or public_problem(solution_of(comparison.schedule).problem)
     return problem, comparison._costs
 

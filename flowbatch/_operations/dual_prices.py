@@ -40,7 +40,7 @@ def certificate_for(
 
 
 def horizons_from(horizon: int) -> Iterator[int]:
-    """Times past the horizon count as open and cheap, so it may have to move further out."""
+    """Ever later horizons. Time past one counts as open and cheap, which weakens the bound."""
     while True:
         yield horizon
         if horizon >= NEVER // FURTHER:
@@ -49,7 +49,7 @@ def horizons_from(horizon: int) -> Iterator[int]:
 
 
 def prices_by_search(problem: TickProblem, budget: int | None, runtime: Runtime) -> ProofForms:
-    """For families, sizes and weights."""
+    """Prices on time from the guided search, for families, sizes and weights."""
     proof = certificate_for(problem, budget, jobs_of(problem).unit, Fraction(1), rates=())
     if not len(problem):
         return ProofForms(problem, [proof])
@@ -74,7 +74,7 @@ def prices_by_search(problem: TickProblem, budget: int | None, runtime: Runtime)
 
 
 def prices_on_jobs(problem: TickProblem, budget: int | None, runtime: Runtime) -> ProofForms:
-    """From the shop search. They bound even a problem with a headway, by leaving that out."""
+    """Prices on jobs from the shop search. They leave out any headway, and are still a bound."""
     proof = certificate_for(
         problem, budget, problem.base.unit, Fraction(1), job_prices=JobPriceList((), (), 1)
     )
@@ -105,7 +105,7 @@ def prices_by_cut(
     with_one_more: Solution,
     runtime: Runtime,
 ) -> ProofForms:
-    """From the best schedule for the budget, and the best for one batch more.
+    """Prices from the descent's cut, given the optima for the budget and for one batch more.
 
     The least cost is convex in the budget. So the optimum is also the best with no budget at all,
     if each batch pays what one more would save.
@@ -119,6 +119,7 @@ def prices_by_cut(
 def as_rows(
     problem: TickProblem, budget: int | None, starts: Ints, saving: Fraction, runtime: Runtime
 ) -> Iterable[Certificate]:
+    """Prices on rows, at ever later horizons."""
     jobs = jobs_of(problem)
     price = (saving + problem.objective.flat_cost) / jobs.cost_unit
     parts = math.lcm(price.denominator, (saving / jobs.cost_unit).denominator)
@@ -134,8 +135,8 @@ def as_rows(
 def as_rates(
     problem: TickProblem, budget: int | None, starts: Ints, saving: Fraction, runtime: Runtime
 ) -> Iterable[Certificate]:
-    """For metered energy. Even rates suit a cost that slopes between candidates, and one tick's
-    suit one that jumps. The bound keeps jobs to their deadlines itself, so those need no price.
+    """Prices as rates, for metered energy. Even rates suit a cost that slopes between candidates,
+    and one tick's suit one that jumps. The bound keeps to deadlines itself, so those need no price.
     """
     jobs, even = jobs_of(problem), []
     price = max(saving // jobs.cost_unit, 0)
@@ -160,7 +161,7 @@ def as_rates(
 def blended_rows(
     problem: TickProblem, starts: Ints, price: Fraction, parts: int, runtime: Runtime
 ) -> tuple[Row, ...]:
-    """The network takes whole prices. Between two, blend their rows, in `parts` parts."""
+    """Blend the rows at the whole prices either side of `price`, as the network takes no other."""
     if price > maxima.TOTAL:
         raise InputError("batch_cost is too large for a proof; give max_batches in its place.")
     above = int(price % 1 * parts)

@@ -31,7 +31,7 @@ class Matched(NamedTuple):
 def matched(
     problem: TickProblem, earlier: Any, machine: Any = None, end: Any = None, name: str = "earlier"
 ) -> Matched:
-    """By the index of a pandas Series of releases, or else by position."""
+    """Match a plan to a problem's jobs: by the index of a pandas Series, or else by position."""
     if isinstance(earlier, Schedule):
         given, index = from_schedule(problem, earlier), solution_of(earlier).problem.index
     else:
@@ -61,7 +61,7 @@ def matched(
 
 
 def padded(earlier: EarlierPlan) -> EarlierPlan:
-    """With one more job, which has no start."""
+    """The plan with one more job, which has no start, for new jobs to take theirs from."""
     start, end = (
         own and replace(own, values=np.append(own.values, 0), missing=np.append(own.missing, True))
         for own in (earlier.start, earlier.end)
@@ -72,7 +72,7 @@ def padded(earlier: EarlierPlan) -> EarlierPlan:
 
 
 def from_schedule(problem: TickProblem, earlier: Schedule) -> EarlierPlan:
-    """Machines go by their names, if they have any. One that is gone is -1."""
+    """A schedule as an earlier plan. Machines go by any names, and one that is gone is -1."""
     before, numbers = solution_of(earlier), earlier.batch_machine
     if problem.named_machines and (names := earlier.batch_machine_name) is not None:
         known = {own.name: number for number, own in enumerate(problem.named_machines)}
@@ -89,7 +89,7 @@ def from_solution(solution: Solution, machines: Ints) -> EarlierPlan:
 
 
 def times_by_job(solution: Solution, ticks: Ints) -> Column:
-    """From one for each batch."""
+    """Spread a time for each batch over its jobs."""
     base, n = solution.problem.base, len(solution.problem)
     values, missing = np.zeros(n, np.int64), np.ones(n, np.bool_)
     values[solution.served], missing[solution.served] = ticks[solution.batch], False
@@ -129,7 +129,7 @@ def positions_by_label(old: Any, new: Any) -> Ints:
 
 
 def as_checked(problem: TickProblem, earlier: EarlierPlan, serve: int | None) -> Solution:
-    """It raises if a rule is broken."""
+    """The earlier plan as a solution. Raise InvalidScheduleError if it breaks a rule."""
     machine = earlier.machine
     labels = machine if problem.duration else None  # or one machine may start several
     names = None
@@ -143,7 +143,7 @@ def as_checked(problem: TickProblem, earlier: EarlierPlan, serve: int | None) ->
 
 
 def as_given(problem: TickProblem, earlier: EarlierPlan) -> Solution:
-    """Whatever the rules. The jobs of one start, machine and family make a batch."""
+    """The earlier plan as a solution, unchecked. Jobs of one start, machine and family share."""
     problem = problem.including(earlier.start.unit)
     served = np.flatnonzero(~earlier.start.missing).astype(np.int64)
     machine = problem.release * 0 if earlier.machine is None else earlier.machine
@@ -155,7 +155,7 @@ def as_given(problem: TickProblem, earlier: EarlierPlan) -> Solution:
 
 
 def if_valid(problem: TickProblem, earlier: EarlierPlan, budget: int | None) -> Solution | None:
-    """It as a plan for the whole problem; or None if it breaks a rule."""
+    """The earlier plan as a solution for the whole problem, or None if it breaks a rule."""
     has_start, machine = ~earlier.start.missing, earlier.machine
     if machine is None and problem.tells_machines_apart and problem.machines > 1:
         return None
@@ -172,7 +172,7 @@ def if_valid(problem: TickProblem, earlier: EarlierPlan, budget: int | None) -> 
 
 
 def no_dearer(found: Solution, earlier: EarlierPlan, budget: int | None) -> Solution:
-    """The earlier plan, with the bound of the other, if it is valid and as cheap."""
+    """Return the earlier plan, with the bound of the one found, if it is valid and as cheap."""
     plan = if_valid(found.problem, earlier, budget)
     if plan is None or plan.cost > found.cost:
         return found

@@ -153,7 +153,7 @@ def one_of_each_kind(problem: TickProblem) -> list[int]:
 
 
 def with_twin(problem: TickProblem, machine: int) -> TickProblem:
-    """One that has not broken down."""
+    """Add a machine like this one, but for any breakdown."""
     shop, number = problem.shop, problem.machines
     assert shop is not None
     own, allowed, durations = shop.machines[machine], shop.allowed, shop.machine_durations
@@ -168,13 +168,13 @@ def with_twin(problem: TickProblem, machine: int) -> TickProblem:
 
 
 def overtime(problem: TickProblem) -> Fraction:
-    """Two hours; or with plain numbers, the longest batch."""
+    """How much longer to make each shift: two hours, or with plain numbers the longest batch."""
     is_plain = problem.base.kind == "number"
     return problem.longest_duration * problem.base.unit if is_plain else Fraction(2 * HOUR)
 
 
 def with_longer_shifts(problem: TickProblem) -> TickProblem | None:
-    """The hours, the shifts and the machines' own periods. None if it has none of those."""
+    """Lengthen the hours, the shifts and the machines' own periods. None if there are none."""
     more, shop = overtime(problem), problem.shop
 
     def longer(periods: Iterable[Period]) -> tuple[Period, ...]:

@@ -46,7 +46,7 @@ def fewest_batches(
 
 
 def fewest_with_due_dates(problem: TickProblem, wait: Fraction, options: RunOptions) -> Solution:
-    """The wait alone sets the number of batches. Tardiness then counts, if the wait allows that."""
+    """Find the number of batches by the wait alone, and then the least tardiness that it allows."""
     with open_engine(with_objective(problem, Objective(late=ZERO)), options) as engine:
         by_wait = engine.fewest(wait).for_problem(problem)
     with open_engine(problem, options) as engine:

@@ -82,7 +82,7 @@ def kept_batches(
     back_at: Mapping[int, Fraction | None],
     requeue: bool,
 ) -> Solution:
-    """In the problem on a grid that holds all these times, and with its machines that are down."""
+    """The batches that stay, in the problem with its machines down and a grid for these times."""
     problem = problem.including(now, frozen_until, *filter(None, back_at.values()))
     earlier = earlier.without(~is_before(earlier.start, frozen_until))
     kept = as_happened(problem, earlier)
@@ -100,6 +100,7 @@ def kept_batches(
 
 
 def as_happened(problem: TickProblem, earlier: EarlierPlan) -> Solution:
+    """The plan as a solution, with any true ends, whether or not it kept the rules."""
     if earlier.end is not None:
         problem = problem.including(earlier.end.unit)
     try:
@@ -156,7 +157,7 @@ def behind_long_batches(kept: Solution, now: int) -> Mask:
 
 
 def cannot_stay(kept: Solution, now: int, is_stopped: Mask) -> Mask:
-    """Those batches, and each from `now` on whose machine or jobs are no longer ready."""
+    """The stopped batches, and each from `now` on whose machine or jobs are no longer ready."""
     problem, leaves, routes = kept.problem, is_stopped.copy(), kept.problem.routes
     if not np.any(kept.starts >= now):
         return leaves
@@ -200,7 +201,7 @@ def say_what_differs(kept: Solution, earlier: EarlierPlan) -> None:
 def with_closures(
     kept: Solution, back_at: Mapping[int, Fraction | None], now: Fraction
 ) -> TickProblem:
-    """Each machine that is down is closed once its batches that are kept have ended."""
+    """Close each machine that is down, from when the batches that it keeps have ended."""
     problem, machines = kept.problem, [*kept.problem.named_machines]
     for number, time in back_at.items():
         ends = (kept.starts + kept.durations)[kept.machines() == number]

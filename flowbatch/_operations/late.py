@@ -99,7 +99,7 @@ def machine_name(problem: TickProblem, machine: int) -> str:
 
 
 def late_jobs(solution: Solution, names: Sequence[str]) -> list[LateJob]:
-    """Those past their due dates, the latest first."""
+    """Explain the jobs that end after their due dates, the latest first."""
     late = np.flatnonzero(solution.tardiness)
     if not len(late):
         return []

@@ -122,7 +122,7 @@ def asked_about(names: list[str], jobs: Iterable[Hashable] | None, before: Earli
 
 
 def with_jobs_due_at_once(remainder: Remainder, before: EarlierPlan, is_asked: Mask) -> TickProblem:
-    """The jobs asked about are due at once, and the others' due dates become deadlines."""
+    """Make the jobs asked about due at once, and turn the others' due dates into deadlines."""
     problem, plan = remainder.problem.as_shop(), as_given(remainder.kept.problem, before)
     assert problem.shop is not None
     is_asked, ends = is_asked[remainder.jobs], np.full(len(is_asked), NEVER)

@@ -31,7 +31,9 @@ class Remainder(NamedTuple):
         return cls(kept, with_last_families(problem, kept), jobs, now)
 
     def joined(self, later: Solution, earlier: EarlierPlan) -> Solution:
-        """A frozen batch may start after some of the later plan's."""
+        """Merge the kept batches with the later plan's. A frozen batch may start after some of
+        those.
+        """
         problem = self.kept.problem.including(later.problem.base.unit)
         problem = replace(problem, objective=later.objective)
         kept, later = self.kept.for_problem(problem), replace(later, machine=later.machines())

@@ -130,7 +130,7 @@ def read_state(
     down: Any,
     requeue: bool,
 ) -> tuple[EarlierPlan, Remainder]:
-    """From the arguments of `replan`."""
+    """Read the earlier plan and what has happened since, from the arguments of `replan`."""
     ticks = tick_problem(problem, may_drop=True)  # a job that has started need not have fitted
     if (moment := read_time(now, "now", ticks.base)) is None:
         raise InputError(f"now is {now!r}; give a time.")
@@ -146,7 +146,7 @@ def read_state(
 
 
 class Stability(NamedTuple):
-    """To stay near the earlier plan of the jobs that are left."""
+    """The earlier plan of the jobs that are left, with the cost of moving one."""
 
     earlier: EarlierPlan
     is_by_default: bool
@@ -155,7 +155,7 @@ class Stability(NamedTuple):
 def stay_near(
     before: EarlierPlan, remainder: Remainder, objective: Objective, move_cost: Any
 ) -> Stability:
-    """A job whose start has passed must move anyway, so it counts as new."""
+    """Set the cost of a move. A job whose start has passed must move anyway, so counts as new."""
     whole = remainder.kept.problem
     if move_cost is None:
         plan = as_given(whole, before)
@@ -172,7 +172,7 @@ def stay_near(
 
 
 def unless_little_is_saved(later: Solution, stability: Stability, budget: int | None) -> Solution:
-    """By default a search leaves a plan that still works, rather than move many jobs for little."""
+    """By default, keep an earlier plan that still works rather than move many jobs for little."""
     if not (stability.is_by_default and later.gap):
         return later
     plan, moved = (
@@ -192,7 +192,9 @@ def solved_near(
     options: RunOptions,
     show: Callable[[Solution], object] | None = None,
 ) -> Solution:
-    """Only the shop search knows a move's cost. By default it follows any that is not exact."""
+    """Solve with the cost of moves, which only the shop search knows. By default an exact method
+    plans freely, and any other is followed by the shop search.
+    """
 
     def by(method: str, earlier: EarlierPlan, share: Fraction = Fraction(1)) -> Solution:
         search_options = options.search_options._replace(earlier=earlier)

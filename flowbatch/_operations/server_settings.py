@@ -18,7 +18,7 @@ QUEUE_SIZE = 1_000_000  # so large that no request is turned away
 
 
 class Setting(NamedTuple):
-    """Spans are in seconds."""
+    """A timeout as a server takes it. Spans are in seconds."""
 
     capacity: int
     workers: int
@@ -29,12 +29,12 @@ class Setting(NamedTuple):
 
     @property
     def delay_ms(self) -> int:
-        """TorchServe and mosec take 0 to mean their defaults."""
+        """The delay, and at least 1, since TorchServe and mosec take 0 to mean their defaults."""
         return max(math.ceil(self.delay * 1000), 1)
 
     @property
     def request_timeout(self) -> int:
-        """With room for traffic that is worse than the log's."""
+        """Seconds after which a request fails, with room for traffic worse than the log's."""
         return max(math.ceil(2 * self.longest_flow_time), 3)
 
 

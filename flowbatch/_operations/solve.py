@@ -168,7 +168,7 @@ def solved(
     serve: int | None = None,
     show: Callable[[Solution], object] | None = None,
 ) -> Solution:
-    """The same in ticks, under the problem's own objective."""
+    """`solve` in ticks, under the problem's own objective."""
     warn_of_idle_costs(problem)
     objective = running_as_fee(problem)
     dropping: Dropping | None = "drop_cost" if objective.may_drop else None
@@ -213,7 +213,7 @@ def solved(
 
 
 def running_as_fee(problem: TickProblem) -> Objective:
-    """If all batches take as long, running is one more cost of each, which any engine can take."""
+    """If all batches take as long, charge for running as a fee, which any engine can take."""
     objective = problem.objective
     if not (objective.running and objective.wait) or problem.shop or problem.tariff:
         return objective
@@ -244,7 +244,7 @@ def warn_if_packing_helps(solution: Solution) -> None:
 
 
 def jobs_that_would_fit(solution: Solution) -> int:
-    """In the room that the batch of their family before their own has left."""
+    """Count the jobs that would fit in the room left by the last batch of their family."""
     problem, count = solution.problem, len(solution.starts)
     sizes, order = problem.sizes[solution.served], solution.family.argsort(kind="stable")
     room = problem.rooms(0)[solution.family]

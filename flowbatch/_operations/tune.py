@@ -234,7 +234,7 @@ def tune(
 
 
 class PolicyFitter(NamedTuple):
-    """Each is fitted to one log, and played through that or another."""
+    """Fits a policy to one log, and plays it through that log or another."""
 
     target: PolicyTarget
     timer: Timer
@@ -254,7 +254,7 @@ class PolicyFitter(NamedTuple):
     def timeouts(
         self, fitted: TickProblem, played: TickProblem
     ) -> tuple[TimeoutSchedule, TimeoutSchedule | None]:
-        """The roundest of the nearly best; and the best, if that is another."""
+        """Return the roundest of the nearly best timeouts, and the best if that is another."""
         search = self.search(fitted)
         capacity = search.replay.capacity
         sizes = [capacity] if self.only_when_full else thresholds_for(capacity)

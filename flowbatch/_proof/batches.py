@@ -24,7 +24,7 @@ def step_fault(rule: str, routes: Routes, row: int, text: str) -> InvalidSchedul
 
 
 class Batches(NamedTuple):
-    """In time order."""
+    """A plan's batches, in time order."""
 
     starts: Ints
     sizes: Ints
@@ -43,8 +43,8 @@ class Batches(NamedTuple):
 def batches_from(
     problem: TickProblem, jobs: Ints, times: Ints, firsts: Ints, on: Ints | None = None
 ) -> Batches:
-    """From jobs in the order served, and the position of each batch's first. `on` has the machine
-    of each of the problem's jobs.
+    """Make batches from jobs in the order served, and the position of each batch's first. `on` has
+    the machine of each of the problem's jobs.
     """
     starts, sizes = times[firsts], np.diff(firsts, append=len(times))
     check_counts(problem, Batches(starts, sizes, starts, jobs))
@@ -55,7 +55,7 @@ def batches_from(
 
 
 def check_counts(problem: TickProblem, batches: Batches) -> None:
-    """Beside sizes, a table of durations limits the number of jobs."""
+    """Refuse a batch with more jobs than its table of durations has, which sizes would allow."""
     if not problem.has_sizes:
         return
     most = int_array(min(family.capacity or NEVER, NEVER) for family in problem.grouping.all)
@@ -71,7 +71,7 @@ def group_firsts(times: Ints, keys: Ints) -> Ints:
 
 
 def filled_in_order(problem: TickProblem, served: Ints, times: Ints) -> Batches:
-    """A new batch opens at each new time or family, and whenever the next job does not fit."""
+    """Make batches by opening one at each new time or family, or when the next job does not fit."""
     families = problem.grouping
     if problem.families is None:
         order = np.argsort(times, kind="stable")
@@ -115,7 +115,7 @@ def labels_of(
 def as_labelled(
     problem: TickProblem, served: Ints, times: Ints, keys: Ints, on: Ints | None
 ) -> Batches:
-    """Jobs with the same start and key make a batch."""
+    """Make a batch of the jobs with each start and key, and refuse any mixed or too full."""
     order = np.lexsort((keys, times))
     jobs, times = served[order], times[order]
     firsts = group_firsts(times, keys[order])

@@ -34,7 +34,7 @@ from flowbatch.errors import InvalidScheduleError
 
 
 def lower_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
-    """No schedule within the certificate's budget has a lower objective."""
+    """Return a cost that no schedule within the certificate's budget is below."""
     if not len(problem):
         return Fraction(0)
     if certificate.job_prices is not None:
@@ -120,7 +120,7 @@ def row_counts(problem: TickProblem, rows: tuple[Row, ...]) -> list[int]:
 
 
 def on_grid(certificate: Certificate, tick: Fraction) -> Certificate:
-    """The same, with times in this tick."""
+    """The same certificate, with its times counted in this tick."""
 
     def moved(time: int) -> int:
         return NEVER if time >= NEVER else min(math.ceil(time * certificate.tick / tick), NEVER)

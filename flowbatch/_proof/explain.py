@@ -35,7 +35,7 @@ class Finding(NamedTuple):
 def explanation(
     problem: TickProblem, certificate: Certificate, solution: Solution, gap: Fraction
 ) -> str:
-    """The schedule costs `gap` more than the certificate's bound, which every figure includes."""
+    """Say which rules cost most. Every figure includes the `gap` from the schedule to the bound."""
     words, cost = solution.cost_words, solution.cost
     if certificate.job_prices is not None:
         return "Its prices are on jobs, so they do not say which rules cost the most."
@@ -64,7 +64,7 @@ def explanation(
 
 
 def in_force(problem: TickProblem, certificate: Certificate) -> Certificate:
-    """Without the rows of a lifted rule, and those whose count is 0, as in closed time."""
+    """Drop the rows for a lifted rule, and those whose count is 0, as in closed time."""
     names = {"deadline", *(rule.name for rule in problem.all_rules)}
     if certificate.rates is not None:
         step, rates = int(certificate.tick / problem.base.unit), certificate.rates
@@ -77,7 +77,9 @@ def in_force(problem: TickProblem, certificate: Certificate) -> Certificate:
 
 
 def priced_rows(problem: TickProblem, certificate: Certificate) -> Iterator[Row]:
-    """A rate is a price on the row that ends at each of its ticks."""
+    """Yield the certificate's rows. A rate counts as a price on the row ending at each of its
+    ticks.
+    """
     yield from certificate.rows
     step = int(certificate.tick / problem.base.unit)
     quota = next((rule for rule in problem.rules if isinstance(rule, Quota)), None)
@@ -90,7 +92,7 @@ def priced_rows(problem: TickProblem, certificate: Certificate) -> Iterator[Row]
 
 
 def tight_periods(problem: TickProblem, certificate: Certificate) -> Iterator[Finding]:
-    """Loosening some rows by one lowers the bound by their prices, and by no more."""
+    """The periods with the highest prices. One more start in each saves at most that price."""
     rules = {rule.name: rule for rule in problem.all_rules}
     periods: list[Row] = []
     for row in sorted(row for row in priced_rows(problem, certificate) if row.rule in rules):

@@ -36,7 +36,7 @@ Exact = NDArray[Any]  # of Python integers
 
 
 class PricedLimit(NamedTuple):
-    """Times are in the problem's steps, on which some optimum starts every batch."""
+    """A limit's rates. Times are in the steps, on which some optimum starts every batch."""
 
     limit: Limit
     times: Ints  # at which its rate or its count changes

@@ -61,7 +61,7 @@ def check_decisions(problem: TickProblem, batches: Batches) -> None:
 
 
 def check_each_machine(problem: TickProblem, batches: Batches, machines: Ints) -> None:
-    """`machines` has each batch's."""
+    """Check the batches of each machine, given the machine of each batch."""
     family = problem.grouping.number[batches.jobs[batches.sizes.cumsum() - 1]]
     setups = np.zeros_like(family)
     if problem.setups is not None:
@@ -96,7 +96,7 @@ def check_allowed(problem: TickProblem, machine: int, jobs: Ints) -> None:
 def check_times(
     problem: TickProblem, batches: Batches, machine: int, own: Ints, setups: Ints
 ) -> None:
-    """Of one machine's batches, which take these set-ups."""
+    """Check that one machine's batches and their set-ups keep apart, and within its windows."""
     starts, ends, when = batches.starts[own], batches.ends[own], problem.base.day_words
     begins, name = starts - setups, problem.machine_words(machine)
 

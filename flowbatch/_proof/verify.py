@@ -66,7 +66,7 @@ def checked(
 
 
 def machines_given(problem: TickProblem, served: Ints, source: Any) -> Ints | None:
-    """For each job."""
+    """The number of each job's machine, or None if none was given and it does not matter."""
     on = np.zeros(len(problem), np.int64)
     if source is not None:
         names, codes = labels_of(problem, served, source, "machine")
@@ -137,14 +137,14 @@ def check_budget(solution: Solution, budget: int | None) -> None:
 
 
 def check_whole_jobs(solution: Solution) -> None:
-    """A job is served or dropped whole."""
+    """Refuse a job of which only some steps are served."""
     if (routes := solution.problem.routes) is not None:
         for row in np.setdiff1d(routes.whole_jobs(solution.served), solution.served)[:1].tolist():
             raise step_fault("served", routes, row, " has no start, but the step before has one.")
 
 
 def check_order(solution: Solution) -> None:
-    """With sizes, a bound is only for schedules in which no job passes another of its family."""
+    """With sizes, refuse a plan in which a job passes another of its family: no bound covers it."""
     for jobs in boarding_order(solution.problem) if solution.problem.has_sizes else ():
         if np.any(passes := np.diff(solution.batch[jobs]) < 0):
             at = int(np.argmax(passes))

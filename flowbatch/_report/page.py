@@ -57,7 +57,7 @@ def write_report(
 
 
 def as_png(draw: Callable[..., object]) -> str:
-    """In base 64. Unlike SVG, its size does not grow with the log."""
+    """Draw a picture as a PNG in base 64. Unlike an SVG, its size does not grow with the log."""
     figure = require("matplotlib.figure", "report").Figure(PICTURE_INCHES, layout="constrained")
     draw(ax=figure.subplots())
     figure.savefig(picture := BytesIO(), format="png", dpi=PICTURE_DPI, metadata={"Software": None})

@@ -80,7 +80,7 @@ def problem_table(problem: TickProblem) -> TableBlock:
 
 
 def outcome(schedule: Schedule) -> str:
-    """As in "12 batches, with a mean wait of 5 min and 2 late"."""
+    """Sum a schedule up, as in "12 batches, with a mean wait of 5 min and 2 late"."""
     solution = solution_of(schedule)
     jobs_among = solution.problem.jobs_among
     parts = [f"a mean wait of {solution.problem.base.words(solution.mean_wait)}"]

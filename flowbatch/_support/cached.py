@@ -7,8 +7,8 @@ T = TypeVar("T")
 
 
 class cached(Generic[T]):
-    """Like functools.cached_property, which before Python 3.12 takes a lock that all instances
-    share. That makes threads wait for each other, and is much of the time of a small solve.
+    """functools.cached_property without the lock that, before Python 3.12, all instances share.
+    That lock makes threads wait for each other, and is much of the time of a small solve.
     """
 
     def __init__(self, method: Callable[[Any], T]) -> None:

@@ -45,7 +45,7 @@ def percentile_name(percent: Fraction | int) -> str:
 
 
 def read_share(tolerance: object) -> Fraction:
-    """A number below 1, or a percentage as text."""
+    """Read a tolerance: a number below 1, or a percentage as text."""
     text = str(tolerance).strip()
     with suppress(ValueError, ZeroDivisionError):
         if 0 <= (share := Fraction(text.removesuffix("%")) / (100 if "%" in text else 1)) < 1:
@@ -56,7 +56,7 @@ def read_share(tolerance: object) -> Fraction:
 
 
 def check_json_depth(text: bytes) -> None:
-    """Parsers recurse once for each level."""
+    """Refuse JSON that is nested too deep, since parsers recurse once for each level."""
 
     def depth(text: bytes) -> int:
         brackets = np.frombuffer(text.translate(None, NOT_BRACKETS), np.uint8)

@@ -192,7 +192,7 @@ class SweepLog(NamedTuple):
     due: Ints  # by place: the latest starts, ascending; empty if there are none
     nearest: Ints  # as on Jobs, and then NEVER; empty if deadlines are agreeable
     full: Ints  # by place, as in JOB; empty unless jobs have sizes
-    weight_before: Ints  # likewise
+    weight_before: Ints  # by place; empty unless jobs have sizes
     pieces: Ints  # rows of PIECE
     falls: Ints  # as in PassGoal
     least_cost: int

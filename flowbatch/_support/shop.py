@@ -14,13 +14,15 @@ TRIES_PER_WORK, JOBS_PER_WORK = 8, 64
 
 
 class Job(NamedTuple):
+    """A job as the shop's kernels take it. Times are in steps, and costs are whole."""
+
     release: int
     arrival: int  # from when its waiting counts
     latest: int  # start
     deadline: int
     due: int
-    wait: int  # the cost of a step
-    late: int  # likewise
+    wait: int  # the cost of a step of waiting
+    late: int  # the cost of a step of tardiness
     late_fee: int
     drop_cost: int  # NEVER if it may not be dropped
     size: int
@@ -162,7 +164,7 @@ class Shop:
         )
 
     def by_claim(self, losses: dict[int, int]) -> list[int]:
-        """These jobs, the greatest loss first, and then the earliest due date."""
+        """Sort these jobs for a seat: the greatest loss first, and then the earliest due date."""
         return sorted(losses, key=lambda j: (-losses[j], self.jobs[j].due))
 
 

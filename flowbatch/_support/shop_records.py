@@ -51,7 +51,7 @@ class ShopData(NamedTuple):
     machine_durations: Ints  # by use: the least that a batch takes there
     setup_time: Ints  # by last family and next; empty if there are no set-ups
     setup_cost: Ints
-    forbidden: Ints  # likewise, 1 for a change that may not be made; empty if none is
+    forbidden: Ints  # as `setup_time`: 1 for a change that may not be made; empty if none is
     fee: Ints  # by use: what a batch costs at a price of 0
     energy: Ints  # by use: what each unit of the price adds to that, in `energy_parts`
     energy_parts: int
@@ -111,7 +111,7 @@ class Cells(NamedTuple):
 
 
 class JobPrices(NamedTuple):
-    """A kernel changes these in place."""
+    """The state of the prices, which a kernel changes in place."""
 
     prices: Ints  # for each job, and then for a start within each limit
     seats: Ints  # what each job's price exceeds its cost by, where it is served
@@ -119,7 +119,7 @@ class JobPrices(NamedTuple):
 
 
 class AnnealingRun(NamedTuple):
-    """One run of annealing."""
+    """The kernel's settings for one run of annealing."""
 
     temperatures: Ints
     work: int  # at each

@@ -12,7 +12,7 @@ TIME_OF_WEEK = re.compile(rf"(?:(?P<day>[a-z]{{2,}})\s+)?(?P<time>{TIME_OF_DAY})
 
 
 def in_seconds(hours: Any, minutes: Any, seconds: Any = 0) -> Any:
-    """For numbers, or arrays of them."""
+    """Add up a time of day. The parts may be numbers, or arrays of them."""
     return 3600 * hours + 60 * minutes + seconds
 
 

@@ -17,7 +17,7 @@ PART_OF_A_DAY = re.compile(rf"({ISO_DATE.pattern})[ T]+{RANGE.pattern}")
 
 
 def read_closures(value: Any, base: Timebase) -> tuple[Period, ...]:
-    """One closure or several. Two dates in a list are two days, and in a tuple a range."""
+    """Read one closure or several. Two dates in a list are two days, and in a tuple a range."""
     value = as_python(value)
     if isinstance(value, list) and is_pair(value) and all(map(midnight_date, value)):
         if not all(map(whole_date, value)):
@@ -54,7 +54,7 @@ def read_closure(source: Any, base: Timebase) -> Period:
 
 
 def part_of_a_day(date: str, opens: str, closes: str) -> tuple[str, str] | None:
-    """As in "2026-12-24 12:00-18:00". It may run on past midnight."""
+    """The ends of a closure such as "2026-12-24 12:00-18:00", which may run on past midnight."""
     try:
         midnight = dt.datetime.fromisoformat(date)
         first, last = parse_time_of_day(opens), parse_time_of_day(closes)

@@ -43,7 +43,7 @@ def count(column: Column, unit: Fraction, origin: int = 0) -> NDArray[Any]:
 
 
 def saturate(values: NDArray[Any]) -> Ints:
-    """No batch starts NEVER ticks from the first release, so further is the same."""
+    """Clip to NEVER either way. No batch starts that far off, so any further is the same."""
     return np.asarray(np.clip(values, -NEVER, NEVER), np.int64)
 
 

@@ -24,7 +24,7 @@ class Meter(Tariff):
 
     @classmethod
     def of(cls, price: Tariff, factor: Fraction, plus: Fraction) -> "Meter":
-        """With each value price x factor + plus."""
+        """A meter whose values are each price x factor + plus."""
         own: dict[str, Any] = {field.name: getattr(price, field.name) for field in fields(price)}
         return replace(cls(**own), unit=price.unit * factor, lowest=price.lowest * factor + plus)
 
@@ -34,7 +34,7 @@ class Meter(Tariff):
     def by_start(
         self, base: Timebase, until: int, duration: int, step: int, unit: Fraction
     ) -> PiecewiseLinear:
-        """If the unit is not exact, the cost of each step that it runs is rounded down."""
+        """A batch's cost by its start. In an inexact unit, each step's cost is rounded down."""
         steps, last = duration // step or 1, (until + duration) // step
         changes, costs = self.steps(base, until + duration).coarser(step)
         ratio, fixed = self.unit / steps / unit, self.lowest // unit

@@ -44,12 +44,12 @@ class Period:
 
     @classmethod
     def between(cls, first: int, last: int, base: Timebase) -> "Period":
-        """From one tick to another. NEVER is no end."""
+        """The period from one tick to another. NEVER is no end."""
         begins, ends = (None if abs(t) >= NEVER else base.time_of(t) for t in (first, last))
         return cls("", once=(begins, ends))
 
     def longer(self, span: Fraction) -> "Period":
-        """With each end that much later. Weekly ones count whole seconds."""
+        """The period with each end that much later. A weekly one counts whole seconds."""
         if self.once is None:
             return Period(
                 self.name, tuple((since, until + int(span)) for since, until in self.weekly)
@@ -101,7 +101,7 @@ class Period:
 def intervals_of(
     periods: Iterable[Period], base: Timebase, until: int, since: int
 ) -> tuple[Ints, Ints]:
-    """As `Period.ticks`, for many. Those of a weekly period are joined where they touch."""
+    """The intervals of several periods, in ticks. A weekly period's are joined where they touch."""
     periods = [*periods]
     parts = [int_array(one.bounds(base) for one in periods if one.once).reshape(-1, 2).T]
     for period in (one for one in periods if not one.once):
@@ -149,7 +149,7 @@ def by_wall_clock(time: dt.datetime, name: str, base: Timebase) -> Fraction:
 
 
 def read_time(source: Any, name: str, base: Timebase) -> Fraction | None:
-    """One time of the releases' kind, or None for None or an infinity.
+    """Read one time of the releases' kind. None or an infinity gives None.
 
     ISO text with no offset goes by the releases' wall clock.
     """
@@ -229,7 +229,7 @@ def read_period(source: Any, name: str, base: Timebase) -> Period:
 
 
 def read_periods(source: Any, name: str, base: Timebase) -> tuple[Period, ...]:
-    """One period, or several."""
+    """Read one period, or several."""
     if isinstance(source, np.ndarray):
         source = source.tolist()
     is_one = is_pair(source) or not isinstance(source, list | tuple)
@@ -274,7 +274,7 @@ def lay_out(
 
 
 def beginnings_of(periods: Iterable[Period]) -> list[Fraction]:
-    """Of those that have a date."""
+    """When these periods begin, for those that begin on a date."""
     return [one.once[0] for one in periods if one.once and one.once[0] is not None]
 
 

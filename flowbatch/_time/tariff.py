@@ -65,7 +65,7 @@ class Tariff:
         return StepFunction(np.append(-NEVER, changes), np.append(NO_COST, self.costs)).merged()
 
     def steps(self, base: Timebase, until: int) -> StepFunction:
-        """As `given`, but where there is no cost the one before holds, as at a period's end.
+        """The costs over time. Unlike in `given`, a time with no cost keeps the one before.
 
         An unknown cost counts as 0. So a plan that avoids it is the best whatever it may be.
         """
@@ -75,7 +75,7 @@ class Tariff:
 
     @property
     def cheapest(self) -> Fraction:
-        """No batch costs less."""
+        """A cost that no batch is below."""
         return max(self.lowest + int(self.costs.clip(0).min()) * self.unit, Fraction(0))
 
     @property
@@ -138,7 +138,7 @@ def is_by_time(source: Any) -> bool:
 
 
 def read_cost(source: Any, base: Timebase) -> Fraction | Tariff:
-    """One span for every batch, or a tariff."""
+    """Read `batch_cost`: one span for every batch, or a tariff."""
     if isinstance(source, Tariff) and source.name == PRICE:
         raise InputError("batch_cost holds prices, not spans; give them as the price of a Costs.")
     if source is None or isinstance(source, Tariff):

@@ -39,7 +39,7 @@ KIND_EXAMPLES = {"number": "a number", "clock": "a datetime", "span": "a timedel
 
 
 def local_time(zone: dt.tzinfo, second: int) -> dt.datetime:
-    """Not by `fromtimestamp`, which on some systems takes no time before 1970."""
+    """A second since 1970 on a zone's clock. `fromtimestamp` may take no earlier time."""
     since = dt.timedelta(seconds=min(max(second, -(2**35)), 2**37))
     return (dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + since).astimezone(zone)
 
@@ -151,7 +151,7 @@ class Timebase:
         return as_written(column.values[0]) * column.unit
 
     def read_one_span(self, source: Any, name: str) -> Column:
-        """For all batches, to be put on the grid with the problem's other times."""
+        """Read a span that all batches share, to go on the grid with the problem's other times."""
         span = self.read_spans(source, name)
         if not span.scalar or span.missing[0]:
             raise InputError(f"{name} is {source!r}; give one finite value for all batches.")
@@ -236,7 +236,7 @@ class Timebase:
         return f"{float(span):,.2f}" if abs(span) >= 1000 else f"{float(span):.6g}"
 
     def exact_words(self, span: Fraction) -> str:
-        """Unrounded, for a span that is to be set somewhere."""
+        """A span in words and unrounded, for one that is to be set somewhere."""
         if self.kind == "number":
             return f"{float(span):,.15g}"
         if parse_span(words := span_in_words(span)) == span:

@@ -72,7 +72,7 @@ def in_nanoseconds(span: dt.timedelta) -> int:
 
 
 def span_text(nanoseconds: int) -> str:
-    """Unrounded, as in "26:05:00.25"."""
+    """A span as unrounded text, such as "26:05:00.25"."""
     seconds, rest = divmod(abs(nanoseconds), 10**9)
     decimals = f".{rest:09}".rstrip("0") if rest else ""
     sign = "-" if nanoseconds < 0 else ""
@@ -80,7 +80,7 @@ def span_text(nanoseconds: int) -> str:
 
 
 def span_in_words(seconds: Fraction) -> str:
-    """For people, to about three figures: "350 ms", "2.5 s", "1 h 05 min"."""
+    """A span for people, to about three figures: "350 ms", "2.5 s", "1 h 05 min"."""
     if seconds < 0:
         return f"-{span_in_words(-seconds)}"
     if seconds == 0:

@@ -109,7 +109,7 @@ def read_offsets(source: Any, name: str, period: Fraction, base: Timebase) -> li
 
 
 def read_offset(source: Any, name: str, period: Fraction, base: Timebase) -> list[Fraction]:
-    """In a week, a time of day with no day stands for seven offsets."""
+    """Read a time within a period. In a week, a time of day with no day stands for seven."""
     text = source.isoformat() if isinstance(source, dt.time) else source
     found = TIME_OF_WEEK.fullmatch(text.strip()) if isinstance(text, str) else None
     if found is None or base.kind == "number":

@@ -120,8 +120,8 @@ def make_parser() -> Parser:
 
 
 def read_options(words: Sequence[str]) -> argparse.Namespace:
-    """With the problem file's, too. `settings` then has all as text, and `problem_file` is what
-    --save-config writes.
+    """Read the command line and its problem file. In the result, `settings` has all the options as
+    text, and `problem_file` is what --save-config writes.
     """
     parser = make_parser()
     if not words or (command := parser.commands.get(name := words[0])) is None:

@@ -86,7 +86,7 @@ class Config(NamedTuple):
             raise InputError(f"{name}: {error}") from None
 
     def updated(self, command: str, parser: Parser, typed: Settings) -> "Config":
-        """With what was typed in place of the same options, and of their rivals."""
+        """The file with what was typed in place of the same options, and of their rivals."""
         groups = [*RIVALS, *parser.exclusive_options]
         beaten = {key for group in groups if typed.keys() & group for key in group} - {*typed}
         shared, own = (
@@ -98,7 +98,7 @@ class Config(NamedTuple):
         return Config(shared, self.only | {command: own})
 
     def settings(self, command: str, parser: Parser, typed: Collection[str]) -> Settings:
-        """Those that this command takes."""
+        """The file's settings that this command takes."""
         both, needs = self.shared | self.only.get(command, {}), DESCRIBES.get(command, {})
         if "job" in parser.options:  # a timetable has a step too
             needs = needs | {"step": "job"}
@@ -175,7 +175,9 @@ def stored_value(key: str, value: str | bool | list[str], folder: str) -> Any:
 
 
 def path_from(folder: str, path: str) -> str:
-    """It keeps any link that it can, since one such as latest.csv is meant to change."""
+    """A path as seen from a folder. It keeps links, since one such as latest.csv is meant to
+    change.
+    """
     for whole in (os.path.abspath, os.path.realpath):
         for start in (os.path.abspath(folder), os.path.realpath(folder)):
             with suppress(ValueError):  # on Windows, for another drive

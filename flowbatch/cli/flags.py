@@ -70,7 +70,7 @@ TIMER_HELP = "count the delay from arrival (default), from pickup, or for each i
 
 
 def is_file(text: str, folder: str = "") -> bool:
-    """Or is meant to be one. A number is a number, whatever files there are."""
+    """Whether the text names a file, or is meant to. A number never does, whatever files exist."""
     exists = os.path.isfile(os.path.join(folder, text))
     return text.lower().endswith(FILE_ENDINGS) or (exists and not text.isdecimal())
 

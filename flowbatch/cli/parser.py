@@ -16,7 +16,7 @@ FLAG = re.compile(r"--[\w-]+")
 
 
 class Parser(argparse.ArgumentParser):
-    """It suggests what a mistyped command or flag was meant to be."""
+    """An argument parser that suggests what a mistyped command or flag was meant to be."""
 
     commands: Mapping[str, "Parser"] = MappingProxyType({})
 

@@ -159,7 +159,7 @@ def schedule_report(
 
 
 def comparison_figures(work: Workload, found: list[fb.Comparison]) -> Figures:
-    """With --by, each queue is set beside its own optima, and the totals add those up."""
+    """A comparison's JSON. With --by each queue has its own optima, and the totals add those up."""
     backend = {"backend": work.options.backend or fb.get_backend()}  # of the optimum
     queues = [one.schedule.figures() | one.figures() | backend for one in found]
     return with_groups(work, queues) | (

@@ -108,7 +108,7 @@ def best_schedules(
 
 
 def findings(work: Workload, schedule: fb.Schedule, paid: CostArguments) -> str:
-    """For --proof and --explain. The prices of a shop's certificate explain nothing."""
+    """The text for --proof and --explain. The prices of a shop's certificate explain nothing."""
     options, (problem,), (queue,) = work.options, work.problems, work.queues
     words, is_shop = [], schedule.method == "shop" or options.earlier is not None
     with work.log.naming_rows():

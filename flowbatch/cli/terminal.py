@@ -41,7 +41,7 @@ def warnings_as_notes(worded: Callable[[FlowbatchWarning], str] = str) -> Iterat
 
 @contextmanager
 def tidy_on_sigterm() -> Iterator[None]:
-    """By default it ends the process at once, and would leave a file half written."""
+    """Unwind on SIGTERM, which would otherwise end the process and leave a file half written."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

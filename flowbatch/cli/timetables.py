@@ -61,7 +61,7 @@ def keep_timetable(work: Workload, queue: io.Queue, problem: fb.Problem) -> fb.S
 def assessments(
     work: Workload, queue: io.Queue, problem: fb.Problem, counts: range
 ) -> list[fb.Assessment]:
-    """One for each number of runs."""
+    """Fit and assess a timetable for each number of runs."""
     options, log = work.options, work.log
     keep = [time for text in options.keep for time in listed_times(text)]
     own = io.StoredTimetable([]) if options.timetable is None else given_timetable(work, queue)

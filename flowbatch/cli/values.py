@@ -79,14 +79,14 @@ def file_options(options: Namespace, prefix: str) -> dict[str, Any]:
 
 
 def files_named(options: Namespace, prefix: str) -> list[str]:
-    """Only a tariff and routes are always files."""
+    """The files that an option names. Only a tariff and routes are always files."""
     given = vars(options).get(prefix) or []
     texts = [given] if isinstance(given, str) else given
     return [text for text in texts if prefix in ("tariff", "routes") or is_file(text)]
 
 
 def duration(options: Namespace, log: io.Log) -> Any:
-    """One span, SIZE=SPAN,..., or a file with a column of each."""
+    """Read --duration: one span, SIZE=SPAN,..., or a file with a column of each."""
     text, reading = options.duration, file_options(options, "duration")
     if text is not None and is_file(text):
         return io.read_durations(text, log, **reading)

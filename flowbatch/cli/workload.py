@@ -50,7 +50,7 @@ class Workload:
         return queue.machine_name if self.has_names or queue.machine is None else queue.machine
 
     def batch_labels(self, queue: io.Queue) -> dict[str, Any]:
-        """For `verify`. Start times alone may not say which jobs go together, or where."""
+        """The arguments that tell `verify` which jobs go together, and where, if starts do not."""
         options, by_size = self.options, isinstance(self.arguments["duration"], dict)
         if self.has_names or options.setups or options.machine:
             return {"machine": self.machines_of(queue)}

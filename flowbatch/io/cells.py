@@ -43,7 +43,7 @@ def to_arrow(values: NDArray[Any]) -> Array:
 
 
 def to_ints(array: Array) -> Ints:
-    """Nulls hold anything."""
+    """An array's values as int64. Where it has a null, the value means nothing."""
     array = array.cast(pa.int64())
     return np.frombuffer(array.buffers()[1] or b"", np.int64, len(array), 8 * array.offset)
 
@@ -133,12 +133,12 @@ def as_texts(cells: Cells, write: Callable[[Any], str] = as_text) -> Array:
 
 
 def as_labels(cells: Cells) -> Array:
-    """The same in every file. A leading apostrophe is a spreadsheet's mark for text."""
+    """Cells as trimmed text, without the leading apostrophe by which a spreadsheet marks text."""
     return pc.utf8_ltrim(pc.utf8_trim_whitespace(as_texts(cells)), "'")
 
 
 def unmarked(cell: Any) -> str:
-    """As text, but a typed number as 15e-1, which reads the same under either decimal mark."""
+    """A cell as text. A typed number is written as 15e-1, which reads alike under either mark."""
     if isinstance(cell, float | Decimal) and math.isfinite(cell):
         sign, digits, exponent = Decimal(str(cell)).as_tuple()
         return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"

@@ -27,12 +27,12 @@ def words(name: str) -> list[str]:
 
 
 def unit_ending(name: str) -> Fraction | None:
-    """That of a heading such as "due_hours" or "Ready (min)"."""
+    """The unit at the end of a heading such as "due_hours" or "Ready (min)"."""
     return unit_named("".join(words(name)[-1:]))
 
 
 def zone_in(name: str) -> str | None:
-    """That of a heading such as "ready_utc" or "Time (GMT+2)"."""
+    """The zone in a heading such as "ready_utc" or "Time (GMT+2)"."""
     if found := re.search(r"(?i)(?:utc|gmt)\s*([-+])\s*(\d\d?):?(\d\d)?", name):
         return f"{found[1]}{int(found[2]):02}:{found[3] or '00'}"
     is_utc = {"utc", "gmt", "zulu"} & {*words(name)} or plain(name).endswith(("utc", "gmt"))
@@ -40,7 +40,7 @@ def zone_in(name: str) -> str | None:
 
 
 def fits(name: str, pattern: str) -> bool:
-    """The pattern is tried on the heading in lower case, on its letters, and on its words."""
+    """Whether the pattern is in the heading: in lower case, as bare letters, or as words."""
     forms = (name.lower(), plain(name), " ".join(words(name)))
     return any(re.search(pattern, form) for form in forms)
 
@@ -50,13 +50,13 @@ def same(one: str, other: str) -> bool:
 
 
 def names_in(cell: str) -> tuple[str, ...]:
-    """Several labels in one cell."""
+    """Split a cell that holds several labels."""
     parts = items_in(cell, "[,;|]")
     return tuple(filter(None, (part.lstrip("'") for part in parts)))
 
 
 def items_in(cell: str, separator: str) -> list[str]:
-    """Between the separators; or those of a list, as JSON and pandas write one."""
+    """Split a cell at its separators, or read it as a list such as JSON and pandas write."""
     if cell.startswith("["):
         with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             if isinstance(items := literal_eval(cell), list):
@@ -73,12 +73,12 @@ def added_columns(header: list[str], wanted: Sequence[str] = ADDED) -> list[str]
 
 
 def end_column(header: list[str], batch: str) -> str:
-    """The last that -o adds. Its prefix is at least that of the column `batch`."""
+    """Name the column of ends that -o adds, with at least the prefix of the column `batch`."""
     return added_columns(header, [batch.removesuffix(ADDED[0]) + END])[0]
 
 
 def written_end(header: list[str]) -> str | None:
-    """That one, if it stands beside the last of the others: a log may have its own elsewhere."""
+    """Find the column of ends that -o wrote. It stands beside the others, unlike a log's own."""
     if not (written := written_columns(header)):
         return None
     last = header.index(written[-1])
@@ -91,7 +91,7 @@ def all_written(header: list[str]) -> list[str]:
 
 
 def written_columns(header: list[str]) -> list[str]:
-    """Those that `added_columns` gave, in order. Any of the user's own have a shorter prefix."""
+    """Find the columns that -o wrote, in order. Any of the user's own have a shorter prefix."""
     by_name, found = {plain(name): name for name in header}, list[str]()
     depths = {len(name) - len(name.replace("flowbatch", "")) for name in by_name} | {0}
     for prefix in ("flowbatch" * (depth // len("flowbatch")) for depth in sorted(depths)):

@@ -77,7 +77,7 @@ class Log:
 
     @property
     def machine_names(self) -> list[str]:
-        """Those that the files of routes and families name."""
+        """The machines that the files of routes and families name."""
         return [*self._parsed.run_times.by_machine]
 
     def problem(self, queue: Queue | None = None, **options: Any) -> Problem:
@@ -121,7 +121,7 @@ class Log:
         return job_ids(self._parsed, queue)
 
     def events_during(self, schedule: Schedule) -> list[str]:
-        """Those of its calendars that closed time between the first release and the last end."""
+        """The calendars' events that closed time between the first release and the last end."""
         solution, found = solution_of(schedule), list[str]()
         base, ends = solution.problem.base, solution.starts + solution.durations
         first, last = base.time_of(0), base.time_of(int(ends.max(initial=0)))
@@ -155,7 +155,7 @@ class Log:
             raise
 
     def in_rows(self, warning: FlowbatchWarning) -> str:
-        """Its text, with rows in place of jobs if there is one queue."""
+        """A warning's text, with rows in place of jobs if there is one queue."""
         if len(self.queues) != 1 or not warning.parts:
             return str(warning)
         return "".join(as_flag(self._in_rows(part, self.queues[0])) for part in warning.parts)
@@ -177,7 +177,7 @@ class Log:
         return None if text is None else self._parsed.notation.time_option(text, name)
 
     def moment(self, text: str, name: Message = "time") -> Time:
-        """As `time`; or ISO text, or a time of day if all the releases are on one date."""
+        """Read a time as `time` does; or ISO text, or a time of day if the log has one date."""
         return read_moment(self._parsed, text, name)
 
     def closure(self, text: str, name: Message = "closure") -> Closure:
@@ -224,16 +224,16 @@ class Log:
         write_table(os.fspath(path), columns, self._parsed, pages_by=("queue", "machine"))
 
     def changes(self, schedule: Schedule) -> Changes:
-        """From the earlier plan of the log's one queue, with any jobs that were left out of it."""
+        """How a plan differs from the log's earlier one, with any jobs that were left out of it."""
         return changes_in(self._parsed, schedule)
 
     def write_changes(self, path: File, schedule: Schedule) -> None:
-        """Write a row for each of those."""
+        """Write a row for each of the `changes`."""
         self._write(path, change_columns(self._parsed, self.changes(schedule), schedule))
 
     def parts_needed(self, **options: Any) -> dict[str, int]:
-        """For `read_log`: by id, the fewest parts that fit of each job that is too large. `options`
-        are as in `problem`.
+        """For each job that is too large, by id, the fewest parts that fit. Give that to `read_log`
+        as `parts`. `options` are as in `problem`.
         """
         needed: dict[str, int] = {}
         for queue in self.queues:
@@ -277,7 +277,7 @@ class Log:
 
 
 def seconds_at(time: dt.date, base: Timebase) -> Fraction:
-    """From 1970. A date, or a time with no zone, goes by the releases' clock."""
+    """A time in seconds since 1970. One with no zone, or a date, goes by the releases' clock."""
     moment = time if isinstance(time, dt.datetime) else dt.datetime.combine(time, dt.time())
     return Fraction(int(moment.replace(tzinfo=moment.tzinfo or base.tzinfo or dt.UTC).timestamp()))
 

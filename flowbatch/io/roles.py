@@ -15,7 +15,7 @@ from flowbatch.io.values.notation import FORM_NAMES, TIMED, Form
 
 
 class Clue(NamedTuple):
-    """The defaults fit any column."""
+    """A sign that a column has some role. The defaults fit any column."""
 
     heading: str = ""
     forms: Collection[Form] = ()  # of its cells
@@ -38,7 +38,7 @@ class Role(NamedTuple):
     def columns(
         self, header: Sequence[str], forms: Sequence[Form | None], among: Collection[int]
     ) -> list[int]:
-        """Those that fit the first clue that any fits."""
+        """The columns that fit the surest clue that any column fits."""
         for clue in self.clues:
             if found := [at for at in sorted(among) if clue.fits(header[at], forms[at])]:
                 return found[:1] if clue.takes_first else found
@@ -189,7 +189,7 @@ HARMLESS = (  # of what only describes a closure
 
 
 def closure_roles(forms: Collection[Form] = (*TIMED, "date")) -> dict[str, Role]:
-    """A time of day is surer than a date, since it brings its date with it."""
+    """The roles for closures. A time of day is surer than a date, which it brings along."""
     by_sureness: list[Collection[Form]] = [["time"], forms]
     begins = [Clue(name, own, LAST) for name in (FIRST, "") for own in by_sureness]
     return {

@@ -161,7 +161,7 @@ class Batcher(Generic[Item, Answer]):
 
     def _start(self, calls: list[Call]) -> None:
         def finish(task: asyncio.Task[None] | None) -> None:
-            """It is called even for a task that was cancelled before it began."""
+            """Clean up after a task, even one that was cancelled before it began."""
             self._running.discard(task)
             if not all(call.answer.done() for call in calls):
                 fail(calls, FlowbatchError("The batch was stopped before it had its answers."))

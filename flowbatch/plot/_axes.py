@@ -30,7 +30,7 @@ def axes_for(ax: Axes | None) -> Axes:
 
 
 def legend_beside(handles: Sequence[Artist], labels: Sequence[str], ax: Axes) -> None:
-    """Some versions of matplotlib leave out a label that begins with an underscore."""
+    """Add a legend. Some matplotlib versions leave out a label that begins with an underscore."""
     blanks = [" "] * len(labels)
     legend = ax.legend(handles, blanks, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text, label in zip(legend.get_texts(), labels, strict=True):

@@ -140,7 +140,7 @@ def over_time(own: Solution, ax: Axes) -> None:
 
 
 def slice_width(base: Timebase, least: float) -> int:
-    """In ticks: a round span, that shows the rhythm of a day, or else evens it out."""
+    """Choose a round span, in ticks, that shows the rhythm of a day or else evens it out."""
     tens = [factor * Fraction(10) ** power for power in range(-9, 19) for factor in (1, 2, 5)]
     if base.kind != "number":
         clock = (30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400, 7 * 86_400)

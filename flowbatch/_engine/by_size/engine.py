@@ -23,7 +23,7 @@ from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, TooLargeE
 
 
 class LabelEngine(Engine):
-    """`if_too_large` is an engine that may still fit, if few jobs are dropped."""
+    """If the labels would not fit in memory, it hands a fixed number served to `if_too_large`."""
 
     work_per_job = 100
 
@@ -77,6 +77,7 @@ class LabelEngine(Engine):
     def in_whole_numbers(
         self, search: LabelSearch, batch_cost: Fraction, drop_cost: Fraction
     ) -> PassCosts:
+        """Scale the costs so that the kernel can count them, and prices on top, as integers."""
         top, num_jobs, unit = search.top_flow, len(self.problem), jobs_of(self.problem).unit
         # A cost above all flow time, and all of the other cost, decides alone however large it is.
         per_batch = min(batch_cost / unit, Fraction(math.ceil(top + num_jobs * drop_cost / unit)))

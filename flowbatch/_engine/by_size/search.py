@@ -23,7 +23,7 @@ from flowbatch.errors import ArgumentRef, TooLargeError
 
 
 class LabelPath(NamedTuple):
-    """A schedule, as the size of each step, in which 0 drops a job."""
+    """A schedule as a sequence of decisions: the size of the next batch, or 0 to drop a job."""
 
     sizes: Ints
     starts: Ints
@@ -32,14 +32,14 @@ class LabelPath(NamedTuple):
     drops: int
 
     def counts(self, n: int) -> Ints:
-        """The batches and the drops so far, after each number of jobs."""
+        """Return the batches sent and the jobs dropped, after each number of jobs."""
         done = np.maximum(self.sizes, 1).cumsum().searchsorted(int_range(n + 1), "right")
         totals = np.cumsum([self.sizes > 0, self.sizes == 0], axis=1)
         return np.pad(totals, ((0, 0), (1, 0)))[:, done]
 
 
 class PassCosts(NamedTuple):
-    """Minimise scale x flow time + the prices. `drops` is exact, or None for any number."""
+    """What a pass minimises: scale x flow time + the prices. `drops` is None if any will do."""
 
     scale: int = 1
     per_batch: int = 0
@@ -80,7 +80,7 @@ class Relaxation(NamedTuple):
 
 
 class LabelSearch:
-    """It keeps the schedules that prices have given, since they help with the next objective."""
+    """Passes for one problem. The schedules that they find help to price the next objective."""
 
     def __init__(self, jobs: Jobs, kernels: Kernels, workers: WorkerPool) -> None:
         self.jobs, self.kernels, self.workers, self.n = jobs, kernels, workers, len(jobs)
@@ -112,7 +112,9 @@ class LabelSearch:
         reward: int = 0,
         band: Ints | None = None,
     ) -> LabelPath | None:
-        """One pass. `reward` comes off each batch at the end, and the counts stay near `band`."""
+        """Keep the labels within `slack` of the best, with counts near `band` if there is one.
+        `reward` comes off each batch at the end.
+        """
         limits = np.zeros((4, self.n + 1), np.int64)
         least, most = limits[::2], limits[1::2]  # batches, and then drops
         most[0], most[1] = self.n, self.n * (objective.drops != 0)
@@ -147,7 +149,7 @@ class LabelSearch:
         return LabelPath(sizes, starts, flow, len(starts), len(sizes) - len(starts))
 
     def fewest_batches(self, drops: int | None) -> int | None:
-        """With exactly `drops` jobs dropped; None if the deadlines cannot be met."""
+        """The fewest that serve all but `drops` jobs, or None if the deadlines cannot be met."""
         if drops is None or self.jobs.latest[0] == self.deadline[0] == NEVER:
             return 0 if drops is None else -(-(self.n - drops) // self.jobs.capacity)
         path = self.one_pass(

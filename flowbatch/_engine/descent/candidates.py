@@ -64,6 +64,7 @@ class Candidates(NamedTuple):
         return [tariff.changes[low:high], last_chances[last_chances >= self.opens]]
 
     def handed_on(self, times: Ints) -> tuple[Ints, Ints]:
+        """Add the times that these hand on, with more memory each time the kernel runs out."""
         room = 4 * len(times)
         while True:
             try:
@@ -76,7 +77,7 @@ class Candidates(NamedTuple):
                     raise too_large(self.jobs) from None
 
     def handed_back(self, times: Ints) -> Ints:
-        """In the same way, with time reversed. Its first time hands nothing on."""
+        """Add the times that these hand back, by handing on with time reversed."""
         mirror = self._replace(
             starts=-self.starts[::-1], limits=self.limits.mirrored(), closes=1 - self.opens
         )

@@ -29,7 +29,7 @@ class CycleRows(NamedTuple):
 
     @classmethod
     def between(cls, first: Ints, last: Ints, most: Ints, places: int) -> "CycleRows":
-        """Up to `most` runs after each first slot, up to the last. Rows alike are merged."""
+        """Rows that allow `most` runs after slot `first` up to `last`. Equal rows are merged."""
         ends, which = on_the_ring(first, last, places)
         tightest = np.full(len(ends[0]), most.max(initial=0))
         np.minimum.at(tightest, which, most)
@@ -40,7 +40,7 @@ class CycleRows(NamedTuple):
         return cls(*np.concatenate([np.empty((4, 0), np.int64), *groups], axis=1))
 
     def only(self, kept: Ints) -> "CycleRows":
-        """The same rows, if runs may go only at these places."""
+        """Restate the rows for a grid that has only the `kept` places."""
         first, last = (kept.searchsorted(ends, "right") - 1 for ends in (self.first, self.last))
         laps = self.laps + last // len(kept) - first // len(kept)
         return CycleRows(first % len(kept), last % len(kept), laps, self.most)
@@ -53,7 +53,9 @@ class CycleRows(NamedTuple):
 
 
 def on_the_ring(first: Ints, last: Ints, places: int) -> tuple[tuple[Ints, Ints, Ints], Ints]:
-    """The different intervals of slots as first place, last place and laps; and which each is."""
+    """Turn intervals of slots into distinct (first place, last place, laps), with the index of
+    each.
+    """
     shapes, which = distinct_pairs(first % places, last - first)
     first, last = first[shapes], last[shapes]
     return (first % places, last % places, last // places - first // places), which
@@ -80,7 +82,8 @@ def places_of(x: Ints, runs: int) -> Ints:
 
 
 class Cycle:
-    """`jobs` are released at slots, none in the first period. `times` are the slots' own.
+    """The descent for a timetable. `jobs` are released at slots, whose times are `times`. The first
+    period has no releases.
 
     Each of the `windows` costs its `most` if it holds no run. That is convex in a difference of two
     counts, so the descent stays exact.
@@ -145,7 +148,7 @@ class Cycle:
         return places_of(x, runs)
 
     def best_move(self, x: Ints, runs: int, rows: CycleRows, kernels: Kernels) -> Ints | None:
-        """What the best move adds to each count, or None if no move gains."""
+        """Return what the best move adds to each count, or None if no move gains."""
         places = places_of(x, runs)
         network = RingNetwork(self.places)
         tight = rows.runs_within(x, runs) == rows.most
@@ -170,7 +173,7 @@ class Cycle:
         network.tie(both, last[held == 1])
 
     def add_layer(self, network: RingNetwork, jobs: Jobs, weight: int, starts: Ints) -> None:
-        """The supply and ramps of some jobs, as in `move_network` but added up by place."""
+        """Add one layer's supply and ramps, as `move_network` does, but summed by place."""
         seats, slots = jobs.capacity, len(self.times)
         batch = repeated(int_range(len(starts)), jobs.sizes(starts))
         before, leave, end = starts[batch - 1], starts[batch], starts[batch + 1]
@@ -213,7 +216,7 @@ class Cycle:
         return node[follows]
 
     def in_pieces(self, tail: Ints, first: Ints, end: Ints, weight: int) -> Ints:
-        """Ramps between slots as ramps between places: tail, first, end and weight."""
+        """Turn ramps between slots into ramps between places: tail, first, end and weight."""
         count = (self.piece[end - 1] + 1 - self.piece[first]) * (first < end)
         ramp = repeated(int_range(len(first)), count)
         piece = (self.piece[first] - count.cumsum() + count)[ramp] + int_range(len(ramp))

@@ -45,7 +45,7 @@ NO_DEADLINE_ROWS = DeadlineRows(*np.empty((3, 0), np.int64))
 
 
 def first_deadline_rows(jobs: Jobs) -> DeadlineRows:
-    """One start for each job that no later one undercuts. Agreeable deadlines need none."""
+    """A row for each job due before all released after it. Agreeable deadlines need none."""
     if jobs.agreeable:
         return NO_DEADLINE_ROWS
     urgent = np.flatnonzero((jobs.latest == jobs.nearest) & (jobs.latest < NEVER))
@@ -53,7 +53,9 @@ def first_deadline_rows(jobs: Jobs) -> DeadlineRows:
 
 
 def broken_deadline_rows(jobs: Jobs, starts: Ints, kernels: Kernels) -> DeadlineRows | None:
-    """An interval for each late job, given starts that would do if jobs could swap deadlines."""
+    """Return a broken row for each job that these starts make late, or None if none is. The starts
+    must be feasible if jobs could swap deadlines.
+    """
     if jobs.agreeable:
         return None
     batch, any_late = kernels.seating(jobs.release, jobs.latest, starts, jobs.capacity)

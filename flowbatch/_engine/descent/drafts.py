@@ -33,7 +33,7 @@ class Draft(NamedTuple):
 
 
 def draft(jobs: Jobs, price: int, rates: tuple[Rates, ...], runtime: Runtime) -> Draft | None:
-    """Starts that need not seat every job on time, nor obey the limits where two parts meet."""
+    """Return rough starts, which may make jobs late or break a limit where two parts meet."""
     parts = [jobs.take(slice(*ends)) for ends in pairwise(part_bounds(jobs))]
     calls = [
         (part, price, rates[at] if rates else None, runtime.kernels)
@@ -93,7 +93,7 @@ def group_size(jobs: Jobs, price: int) -> int:
 
 
 def layout_of(jobs: Jobs, size: int) -> Layout | None:
-    """With jobs in groups of this size. None if its totals could overflow."""
+    """Lay out the jobs in groups of `size`. Return None if the totals could overflow."""
     most_cost = 2 * size * (jobs.top_price + jobs.total_weight * jobs.limits.reach) + 1
     if not (scale := cost_scale(most_cost)):
         return None

@@ -34,7 +34,7 @@ class LateAndWait(NamedTuple):
 
 
 class LocalSearch:
-    """`scores` has every timetable that has been played through the log."""
+    """Shifts runs to leave fewer jobs late. `scores` has every timetable tried so far."""
 
     def __init__(self, slots: Slots, rows: CycleRows, backend: str, workers: WorkerPool) -> None:
         self.slots, self.rows, self.workers = slots, rows, workers
@@ -58,7 +58,7 @@ class LocalSearch:
         return bool(np.all(held <= self.rows.most))
 
     def improved(self, places: Ints, tries: int) -> Ints:
-        """By ever shorter moves, and then again, until none gains."""
+        """Shift runs by ever shorter distances, and repeat until no shift gains."""
         until, before = len(self.scores) + tries, None
         while before is not places:
             before, stride = places, max(len(self.grid) // (2 * len(places)), 1)
@@ -77,7 +77,7 @@ class LocalSearch:
 
 
 def moves(runs: int, stride: int) -> Iterator[Ints]:
-    """Some runs in a row, or all, go earlier or later."""
+    """Yield the shifts of a few runs in a row, or of all, by `stride` places either way."""
     for length in sorted({*range(1, min(TUNING.longest_shift, runs) + 1), runs}):
         for first in range(runs if length < runs else 1):
             move = np.roll(stride * (int_range(runs) < length), first)
@@ -87,7 +87,7 @@ def moves(runs: int, stride: int) -> Iterator[Ints]:
 def with_fewest_late(
     slots: Slots, counts: Ints, runs: int, rows: CycleRows, backend: str, workers: WorkerPool
 ) -> BestPlaces:
-    """From feasible counts."""
+    """Descend from feasible `counts`, and search on if full runs still leave jobs late."""
     kernels, search = load_kernels(backend), LocalSearch(slots, rows, backend, workers)
     places = slots.cycle(windows_first=True).best_places(counts, runs, rows, kernels, workers)
     windows, x = slots.windows(), places.searchsorted(search.grid, "right")

@@ -56,7 +56,7 @@ class LimitTies(NamedTuple):
 
 
 class Network(NamedTuple):
-    """The first nodes are `times`. The first ties are `limit_ties`, and then `tight_rows`."""
+    """One cut's graph. Nodes begin with `times`, and ties with `limit_ties` and `tight_rows`."""
 
     candidates: Ints  # `times`, and then some past the window, for which the last time stands
     times: Ints
@@ -86,7 +86,9 @@ def best_move(window: Window, price: int, depth: int, kernels: Kernels) -> Ints 
 
 
 def build_network(window: Window, doubled_price: int, depth: int, kernels: Kernels) -> Network:
-    """A move changes the number of batches by one at most, so an odd price only breaks ties."""
+    """Build the graph for a move. An odd `doubled_price` breaks ties for fewer batches, and changes
+    nothing else, since a move adds or removes one batch at most.
+    """
     jobs, room = window.jobs, maxima.MEMORY // maxima.NODE_BYTES
     bounds = np.concatenate([[window.opens - 1], window.starts, [window.closes]])
     weight = jobs.release[:0] if jobs.weight is None else jobs.weight

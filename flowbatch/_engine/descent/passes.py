@@ -33,7 +33,7 @@ from flowbatch._support.kernel import NEVER, Exhausted, Ints
 def best_plan(
     jobs: Jobs, price: int, near: Sequence[PassResult], accuracy: Accuracy, runtime: Runtime
 ) -> PassResult | None:
-    """None if no number of batches meets the deadlines. `near` are plans for prices close by."""
+    """Solve at one price, helped by plans for prices `near` it. None if no schedule exists."""
     price = min(price, jobs.top_price)
     if (plan := first_plan(jobs, price, runtime, near)) is None:
         return None
@@ -52,7 +52,7 @@ def best_plan(
 def first_plan(
     jobs: Jobs, price: int, runtime: Runtime, near: Sequence[PassResult]
 ) -> PassResult | None:
-    """A feasible plan, by the first of these that serves. None if there is no schedule."""
+    """Return a feasible plan from the first source that gives one, or None if none exists."""
     if len(jobs.due_too_soon):
         return None
     return (
@@ -65,7 +65,7 @@ def first_plan(
 def from_near_plans(
     jobs: Jobs, price: int, kernels: Kernels, near: Sequence[PassResult]
 ) -> PassResult | None:
-    """One for this very price; or the better parts of two around it that have been cut.
+    """Reuse a plan for this very price, or combine two that were cut at prices either side.
 
     Where those differ by one batch, one of them is best at every price between. So only the other
     places need more cuts.
@@ -88,7 +88,7 @@ def from_near_plans(
 def from_relaxed_problems(
     jobs: Jobs, price: int, runtime: Runtime, near: Sequence[PassResult]
 ) -> PassResult | None:
-    """An optimum under fewer rules, if it obeys them all or needs little repair."""
+    """Solve under fewer rules. Return that plan if it obeys them all or is easily repaired."""
     kernels, starts = runtime.kernels, None
     if jobs.weight is None:
         with suppress(Exhausted):
@@ -115,7 +115,7 @@ def from_relaxed_problems(
 
 
 def nearly_obeys(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
-    """Whether the limits delay few of these starts. If not, meeting deadlines too is slow."""
+    """Whether the limits delay few of these starts. Otherwise repairing them is slow."""
     delayed = earliest(jobs.without_deadlines(), starts, 0, NEVER, kernels)
     return delayed is not None and are_few(changed_times(starts, delayed), starts, 2)
 
@@ -123,6 +123,7 @@ def nearly_obeys(jobs: Jobs, starts: Ints, kernels: Kernels) -> bool:
 def from_a_draft(
     jobs: Jobs, price: int, runtime: Runtime, near: Sequence[PassResult]
 ) -> PassResult | None:
+    """Choose a plan to descend from: a new draft, a plan for a near price, or full batches."""
     kernels = runtime.kernels
     options = [plan for plan in near if are_close(price, plan.price)]
     rates = next((hints.rates for hints in map(hints_of, near) if hints.rates), ())
@@ -147,8 +148,8 @@ def from_a_draft(
 
 
 def nearest_to_optimum(jobs: Jobs, options: list[PassResult], price: int) -> PassResult:
-    """A cut adds or removes one batch at most, and a draft, which is the first option, has about
-    the right number everywhere. So it is preferred, but for one that has been cut and is as close.
+    """Choose the option that needs fewest cuts. A cut adds or removes one batch at most, so that is
+    the draft, which comes first, unless a plan that was cut has about as many batches.
     """
     least = min(plan.cost(price) for plan in options)
     cheap = [plan for plan in options if plan.cost(price) <= least + least // TUNING.draft_leeway]
@@ -163,7 +164,7 @@ def nearest_to_optimum(jobs: Jobs, options: list[PassResult], price: int) -> Pas
 
 
 def evenly_spaced(jobs: Jobs, price: int, best_cost: int, kernels: Kernels) -> PassResult | None:
-    """One machine stands in for the fleet, which beats a draft if many machines are never idle.
+    """Plan as for one machine with a gap between starts, which suits a fleet that is never idle.
 
     The descent is slowest at adding batches, so the gap is the shortest that costs no more.
     """
@@ -189,12 +190,12 @@ def evenly_spaced(jobs: Jobs, price: int, best_cost: int, kernels: Kernels) -> P
 
 
 def is_one_machine(jobs: Jobs) -> bool:
-    """With no rules or weights, so that only the deadlines are relaxed."""
+    """Whether it has no rules or weights either, so that only the deadlines are relaxed."""
     return jobs.machines == 1 and jobs.rules is None and jobs.weight is None
 
 
 def worth_a_draft(jobs: Jobs) -> bool:
-    """On one plain machine, the relaxation is as good as any."""
+    """A few jobs need no draft, and on one plain machine the relaxation is as good as any."""
     return len(jobs) >= TUNING.draft_jobs and not is_one_machine(jobs)
 
 
@@ -207,7 +208,7 @@ def made_feasible(jobs: Jobs, starts: Ints, price: int, kernels: Kernels) -> Pas
 
 
 def easier_optimum(jobs: Jobs, price: int, kernels: Kernels) -> tuple[Ints, int] | None:
-    """Of the limits, keep only a gap. One machine with agreeable deadlines is exact."""
+    """Solve with the limits relaxed to a gap. That is exact on one machine, if agreeable."""
     if (
         jobs.rules is None
         and jobs.weight is None
@@ -219,7 +220,7 @@ def easier_optimum(jobs: Jobs, price: int, kernels: Kernels) -> tuple[Ints, int]
 
 
 def least_gap(jobs: Jobs) -> int:
-    """What the limits put between any two starts."""
+    """The time that the limits force between any two starts."""
     if is_one_machine(jobs):
         return jobs.duration
     return int(jobs.limits.spans[jobs.limits.most == 1].max(initial=0))
@@ -236,7 +237,7 @@ def in_release_order(jobs: Jobs, gap: int, price: int, kernels: Kernels) -> tupl
 
 
 def repair(jobs: Jobs, targets: Ints, price: int, kernels: Kernels) -> PassResult | None:
-    """A feasible plan close to these starts. There may be none though the jobs are feasible."""
+    """Return a feasible plan close to these starts. It may find none although one exists."""
     plans = []
     for spare in (4 * len(jobs), 0):
         with suppress(Exhausted):

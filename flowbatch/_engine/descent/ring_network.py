@@ -8,7 +8,7 @@ from flowbatch._support.kernel import Ints, Mask
 
 
 class RingNetwork:
-    """The first nodes are the places in a period. The next only closes the last gap.
+    """A graph whose first nodes are the places in a period, and one more to close the last gap.
 
     Ramps are arrays of four rows: tail, first place, end and weight.
     """
@@ -50,7 +50,7 @@ class RingNetwork:
         return ramps
 
     def min_cut(self, times: Ints, linked: Mask, kernels: Kernels) -> Ints | None:
-        """1 for each place in the best cut, and else 0; or None if no cut gains."""
+        """Return 1 for each place in the best cut and 0 for the others, or None if no cut gains."""
         ramps = self.one_ramp_each()
         # The kernel's ramps cannot begin at its first time, so every node moves up by one.
         ramps[:2] += 1

@@ -27,7 +27,7 @@ class RowPrice(NamedTuple):
 def row_prices_at(
     jobs: Jobs, starts: Ints, price: int, runtime: Runtime, *, as_rates: bool
 ) -> list[RowPrice]:
-    """The starts must be optimal at this price, so any move that gains makes a job late."""
+    """Cut until no move gains. The starts must be optimal, so only a deadline stops a move."""
     descent = Descent(jobs, price, PassResult(starts, 0, price), runtime)
     kernels = runtime.kernels
     window = descent.window(0, len(starts), 0, len(jobs))

@@ -19,7 +19,8 @@ from flowbatch.errors import ArgumentRef, InfeasibleError, InputError, Message, 
 
 
 class Slots:
-    """`offsets` are the usable places in a period, and `wall` and `times` those in each open one.
+    """`offsets` are the usable places in a period. `wall` and `times` have them for every open
+    period, by the wall clock and in ticks.
 
     The first period of `times` stands for all before the log. Enough follow it to serve everyone.
     """
@@ -96,7 +97,7 @@ class Slots:
         return max(int(self.open_periods.searchsorted(self.last_period, "right")), 1)
 
     def periods_needed(self, runs: int) -> int:
-        """Enough for any timetable to serve everyone, and for one run more."""
+        """How many periods any timetable needs to serve everyone, with one run to spare."""
         period = self.times.searchsorted(self.problem.release) // len(self.offsets)
         seats = min(runs * self.capacity, len(self.problem))
         # A job may miss every run of its own period, but has a chance at all in the next.
@@ -104,7 +105,7 @@ class Slots:
         return int((int_range(len(later)) - (-later // seats)).max()) + 2
 
     def windows(self) -> CycleRows:
-        """Those in which jobs need a run so as not to be late, with how many jobs have each."""
+        """The intervals in which jobs need a run to be on time, with how many jobs have each."""
         problem, places = self.problem, len(self.offsets)
         first = self.times.searchsorted(problem.release).astype(np.int64) - 1
         last = self.times.searchsorted(problem.last_on_time, "right") - 1
@@ -113,7 +114,7 @@ class Slots:
         return CycleRows(*ends, tally(which, len(ends[0])))
 
     def cycle(self, *, windows_first: bool = False) -> Cycle:
-        """With `windows_first`, a job with no run in its window costs more than any wait."""
+        """Pose the descent. With `windows_first`, a window with no run costs more than any wait."""
         problem, order = self.problem, np.argsort(self.problem.release, kind="stable")
         weight = None if problem.weight is None else problem.weight.values[order]
         release = self.times.searchsorted(problem.release[order]).astype(np.int64)
@@ -135,7 +136,7 @@ class Slots:
         return Cycle(jobs, times, len(self.offsets), windows._replace(most=costs))
 
     def limit_rows(self) -> dict[str, CycleRows]:
-        """By their real times, so that the runs fit on the night that the clocks change too."""
+        """The rows of each limit. They go by real times, so they hold when the clocks change."""
         problem, places, times = self.problem, len(self.offsets), self.times[len(self.offsets) :]
         since, until, rows = int(times[0]), int(times[-1]), dict[str, CycleRows]()
 
@@ -170,7 +171,7 @@ class Slots:
         return CycleRows.between(places, places - 1, -counts, len(self.offsets))
 
     def gap_rows(self, longest: int) -> CycleRows:
-        """A run in every `longest` that passes without closing, by the wall clock."""
+        """Rows that ask for a run in every open span of `longest`, by the wall clock."""
         wall = self.wall
         if longest < self.step:
             raise InputError(

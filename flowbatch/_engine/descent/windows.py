@@ -172,7 +172,7 @@ class Descent:
 
 
 def margin_of(jobs: Jobs) -> int:
-    """How many batches away a change is usually felt."""
+    """How many batches on either side a change usually affects."""
     most = jobs.limits.most
     return int(most[most < len(jobs)].max(initial=1)) + TUNING.margin
 

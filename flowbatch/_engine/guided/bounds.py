@@ -22,7 +22,7 @@ from flowbatch.errors import InputError
 
 
 def quick_bound(problem: TickProblem, budget: int, runtime: Runtime, seconds: float) -> Fraction:
-    """On the objective, within about `seconds`. Mixed deadlines are left out.
+    """Return a lower bound on the objective within about `seconds`. It leaves out mixed deadlines.
 
     The weighted wait is a sum over the layers of weight, each of which waits no less than if it had
     the machines and the budget to itself. So with weights that sum is a bound, if the layers share
@@ -42,9 +42,7 @@ def quick_bound(problem: TickProblem, budget: int, runtime: Runtime, seconds: fl
 
 
 def with_earlier_releases(problem: TickProblem) -> tuple[TickProblem, Fraction]:
-    """Large batches are priced far sooner if releases are rounded down, which rules no plan out.
-    Return too how much that adds to the weighted wait of every plan.
-    """
+    """Round the releases down, which rules no plan out and makes large batches quick to price."""
     grid = problem.duration // (problem.machines * TUNING.bound_grid)
     grid -= grid % jobs_of(problem).step
     if grid * len(problem) < TUNING.bound_jobs_per_cell * int(problem.release.max()) or not grid:
@@ -54,9 +52,7 @@ def with_earlier_releases(problem: TickProblem) -> tuple[TickProblem, Fraction]:
 
 
 def layers_of(problem: TickProblem) -> list[TickProblem]:
-    """Each with its excess of weight, and its share of the cost of a batch. With many weights, they
-    are first rounded down to a few.
-    """
+    """Split the problem into a few layers of weight, which share the cost of a batch."""
     if (weight := problem.weight) is None or weight.values.min() == weight.values.max():
         return []
     levels = np.unique(weight.values)
@@ -78,6 +74,7 @@ def layers_of(problem: TickProblem) -> list[TickProblem]:
 
 
 def bound_by_prices(problem: TickProblem, budget: int, runtime: Runtime, work: int) -> Fraction:
+    """The bound that prices on time prove with this much work, or 0 if totals would overflow."""
     try:
         layout = lay_out(problem)
     except InputError:  # its totals could overflow

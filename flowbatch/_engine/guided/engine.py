@@ -46,7 +46,7 @@ class GuidedEngine(Engine):
     def __init__(
         self, problem: TickProblem, runtime: Runtime, widest_gap: Fraction | None = None
     ) -> None:
-        """If `widest_gap` is given, a wider gap or no schedule gets only the usual effort."""
+        """A search whose gap is above `widest_gap`, or that has no plan, makes no extra effort."""
         super().__init__(problem, runtime)
         self.widest_gap = widest_gap
 
@@ -81,7 +81,7 @@ class GuidedEngine(Engine):
         return self.solution(search)
 
     def by_timeout(self, budget: int) -> Solution | None:
-        """A first plan, in near-linear time; if that makes no job late."""
+        """Return a timeout policy's plan, which is quick to make; or None if a job is then late."""
         try:
             replay, delay = Replay(self.problem, self.runtime.backend), jobs_of(self.problem).step
             departures = replay.play(AT_ONCE)
@@ -160,7 +160,7 @@ class GuidedEngine(Engine):
         return replace(best, gap=best.avoidable_cost - bound, least_batches=least)
 
     def count_batches(self, most_wait: Fraction | None) -> tuple[BatchCount, GuidedSearch]:
-        """Try budgets between one that failed and one that did not. Return the last of those."""
+        """Find the fewest batches by trying budgets. Return the search that found them too."""
         target = ANY_SCHEDULE if most_wait is None else most_wait
         effort = self.runtime.effort._replace(target=target)
         met = self.search(None, effort)

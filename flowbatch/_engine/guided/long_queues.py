@@ -43,7 +43,7 @@ def with_mean_weights(layout: Layout) -> Layout:
 def seated_again(
     layout: Layout, simpler: Layout, found: BeamResult, kernels: Kernels
 ) -> BeamResult:
-    """A layout's schedule in this one, with heavier jobs first if none is then late."""
+    """Move a schedule of the `simpler` layout into `layout`, heavier jobs first if none is late."""
     batch, cost = simpler.batch_by_job(found), 0
     for family in layout.families:
         if not family.boards_in_order:
@@ -60,7 +60,7 @@ def seated_again(
 
 
 def seat_bound(layout: Layout, priced: PricedPlans, per_batch: int) -> int:
-    """Each job goes alone, when it likes, and pays for one seat of a full batch.
+    """A lower bound in which each job goes alone, when it likes, and pays for one seat of a batch.
 
     No price is negative, so the jobs of a batch pay no more than the batch would. `priced` has one
     stream for each family, which bears the whole price.
@@ -75,7 +75,7 @@ def seat_bound(layout: Layout, priced: PricedPlans, per_batch: int) -> int:
 
 
 def cheapest_seats(jobs: FamilyJobs, seats: int, kinks: Records) -> Ints:
-    """The price is linear between kinks, so a job goes at its release or at a later kink."""
+    """Each job's least cost. Prices are linear between kinks, so only kinks and releases count."""
     least, release = int(jobs.weight.min()), jobs.release
 
     def cost(time: Ints, price: Ints) -> Ints:

@@ -30,7 +30,7 @@ def time_left(layout: Layout, schedule: BeamResult, moments: Ints) -> Ints:
 
 
 def quiet_moments(layout: Layout, schedule: BeamResult, size: int, gap_per_job: int) -> list[int]:
-    """Releases about `size` jobs apart, or further where a cut would lose more than the gap."""
+    """Choose releases at which to cut, about `size` jobs apart, if that loses less than the gap."""
     release = np.sort(np.concatenate([family.release for family in layout.families]))
     loss = time_left(layout, schedule, release) * (layout.total_weight // layout.num_jobs)
     loss[release == np.append(0, release[:-1])] = NEVER
@@ -46,7 +46,7 @@ def quiet_moments(layout: Layout, schedule: BeamResult, size: int, gap_per_job: 
 
 
 def piece_of(layout: Layout, since: int, until: int, per_batch: int) -> Layout:
-    """Each batch pays `per_batch` more, in place of a budget. Time past the horizon is allowed."""
+    """The jobs of one interval, with a price `per_batch` for the budget, and no horizon."""
     families = [family.released(since, until) for family in layout.families]
     tariff = layout.tariff.each(lambda own: own.times(1, plus=per_batch))
     return replace(

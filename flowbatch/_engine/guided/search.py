@@ -42,7 +42,7 @@ class PastHorizon(Exception):
 
 
 class GuidedSearch(BoundedSearch):
-    """`best` is the cheapest schedule found."""
+    """One run of the guided search for one budget. `best` is the cheapest schedule found."""
 
     widest_gap: Fraction | None = None
     """If it is given, a wider gap or no schedule gets only the default effort."""
@@ -94,7 +94,7 @@ class GuidedSearch(BoundedSearch):
                 self.raise_bound(lower_bound)
 
     def best_prices(self, *, thorough: bool) -> Bound:
-        """With no passes, and all the work spent on prices."""
+        """Spend all the work on prices, with no passes, and return the best bound."""
         allowed = self.default_work
         with suppress(Enough):
             self.set_coarse_prices(int(allowed * TUNING.coarse_share))
@@ -143,7 +143,7 @@ class GuidedSearch(BoundedSearch):
         return needed
 
     def batches_likely(self, target: Fraction) -> int | None:
-        """About how many would just reach the target, by the price of the budget."""
+        """Estimate, from the budget's price, how many batches would just reach the target."""
         per_batch = self.budget_price * self.layout.unit
         if not per_batch:
             return None
@@ -153,7 +153,7 @@ class GuidedSearch(BoundedSearch):
     # Passes.
 
     def one_pass(self, width: int, *, within_budget: bool = True) -> BeamResult:
-        """Look for a cheaper schedule. Or, with the budget's price in its place, for any."""
+        """Run a pass for a cheaper schedule; or, without `within_budget`, for any at its price."""
         layout, per_batch = self.layout, self.budget_price
         goal, best_cost = layout.goal, self.best.cost if self.best and within_budget else NEVER
         if within_budget:
@@ -180,7 +180,7 @@ class GuidedSearch(BoundedSearch):
         self.raise_bound(min(found.least_cut, self.cost) if self.is_exhaustive else self.offset)
 
     def widen(self, until_work: int, widest: int = NEVER) -> None:
-        """Pass again, four times as wide, until one last pass takes the work that is left."""
+        """Run passes, each four times as wide as the last, until one takes the work left."""
         while True:
             most = min((until_work - self.work) // self.work_per_width, widest)
             if self.width and most < 2 * self.width:
@@ -205,7 +205,7 @@ class GuidedSearch(BoundedSearch):
     # Prices.
 
     def tried_prices(self, layout: Layout, start: Rates, steps: Steps, work: int) -> TimePriceBound:
-        """Take as many of the steps as the work allows."""
+        """Improve the prices from `start`, with as many of the steps as the work allows."""
         priced = PricedPlans(layout, start.edges, self.budget, self.kernels, self.workers)
         first = bound = priced.bound(start)
         self.best_bound = max(self.best_bound, first, key=lambda one: one.cost)
@@ -227,7 +227,7 @@ class GuidedSearch(BoundedSearch):
         self.expect_batches()
 
     def set_coarse_prices(self, work: int) -> None:
-        """Try each way to share a price. The price of a budget takes longer to settle."""
+        """Find first prices, for each way to share them among streams, and keep the best."""
         start = self.fluid.rates(
             self.fluid.edges(TUNING.coarse_cells, work // TUNING.coarse_work_per_kink), self.budget
         )
@@ -269,7 +269,7 @@ class GuidedSearch(BoundedSearch):
     # Pieces.
 
     def bound_by_pieces(self, size: int, until_work: int) -> None:
-        """Search one piece after another. Those that the work does not reach count as one."""
+        """Add up bounds on the pieces. Those that the work does not reach are priced as one."""
         if self.best is None or not self.is_exhaustive or not self.layout.smaller_is_no_worse:
             return
         per_job = (self.best.cost - self.bound.cost) // self.layout.num_jobs

@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
 
 def sweeps(layout: Layout, budget: int, kernels: Kernels) -> Iterator[Outcome]:
-    """What each pass shows. It raises Exhausted once their work is spent."""
+    """Yield each pass's bound and schedule. Raise Exhausted once their work is spent."""
     if any(family.pays_for_service for family in layout.families):
         raise Exhausted
     queues = [
@@ -67,7 +67,7 @@ def sweeps(layout: Layout, budget: int, kernels: Kernels) -> Iterator[Outcome]:
 
 
 def seated(layout: Layout, swept: SweepResult, kernels: Kernels) -> BeamResult | None:
-    """None if a job is late when the heavier board first, which the sweep does not rule out."""
+    """Put the jobs on the sweep's batches, the heavier first. Return None if one is then late."""
     batch = np.empty(layout.num_jobs, np.int64)
     for number, family in enumerate(layout.families):
         own = np.flatnonzero(swept.family == number)

@@ -36,14 +36,14 @@ class Supply(NamedTuple):
 
 
 def between(x: NDArray[np.number], xs: Floats, ys: Floats) -> Floats:
-    """Like np.interp, which rounds differently on different processors."""
+    """Interpolate as np.interp does, but with the same rounding on every processor."""
     at = xs.searchsorted(x).clip(1, len(xs) - 1)
     share = ((x - xs[at - 1]) / np.maximum(xs[at] - xs[at - 1], 1)).clip(0, 1)
     return np.asarray(ys[at - 1] + share * (ys[at] - ys[at - 1]))
 
 
 class Fluid:
-    """On the tightest limit, the work with the most weight for its length goes first."""
+    """The fluid model of the tightest limit, on which the most weight for its time goes first."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, families = layout, layout.families
@@ -71,7 +71,9 @@ class Fluid:
         return np.asarray(held[0] / seats)
 
     def supply_of(self) -> Supply:
-        """A batch that starts as the doors shut still runs to its end."""
+        """The limit's capacity over time. A batch that starts at closing time still runs to its
+        end.
+        """
         holds = self.layout.holds
         opens, closes = open_times(self.layout, self.span).intervals()
         usable = covering([(opens, np.minimum(closes, holds.until) + self.span)])
@@ -90,9 +92,7 @@ class Fluid:
         return release[np.roll(is_last, 1)], self.supply.when(done[is_last])
 
     def edges(self, cells: int, most_kinks: int) -> Ints:
-        """`cells` cells in the time for which a batch holds the limit, wherever batches are likely.
-        Each stretch between those places is one cell.
-        """
+        """Cut time into cells: `cells` in each batch's hold where batches are likely."""
         layout = self.layout
         if not self.counts:
             return int_array([0, NEVER])
@@ -111,7 +111,7 @@ class Fluid:
         return np.unique(np.concatenate([[0, NEVER], edges * width, changes]))
 
     def cell_width(self, wanted: int, length: int, most_cells: int) -> int:
-        """A table has a kink at each edge and one hold before it, unless the two are the same."""
+        """Prefer a width that divides the holds, as a table then needs one kink for each edge."""
         durations = int_array([batch.duration for batch in self.layout.batches])
         common = int(np.gcd.reduce(np.concatenate(self.layout.hold_spans(durations))))
         least = max(wanted - wanted // 4, length // most_cells + 1)
@@ -120,7 +120,7 @@ class Fluid:
         return dividing or max(wanted, length * (1 + len(self.counts)) // most_cells + 1)
 
     def rates(self, edges: Ints, budget: int) -> Rates:
-        """Losing a step of the limit delays each level of priority until its work runs out."""
+        """First prices: what losing a step of the limit delays, at each level of priority."""
         rates = np.zeros((len(self.counts), len(edges) - 1), np.int64)
         if self.counts and not self.layout.queues.may_drop:
             priority, middles = self.weight / self.work / SHARES, (edges[:-2] + edges[1:-1]) // 2
@@ -140,8 +140,8 @@ class Fluid:
         return Rates(edges, rates, self.budget_price(budget))
 
     def likely_rates(self, budget: int, num_batches: int) -> LikelyRates:
-        """A limit's rate is about a batch's weight, shared among its holds. `num_batches` is how
-        many would go if there were no limits.
+        """Guess each limit's rate, as a batch's weight shared among its holds. `num_batches` is how
+        many batches would go if there were no limits.
         """
         if self.counts:
             most = self.supply.by(self.release[-1:] + self.span) - self.supply.by(self.release[:1])
@@ -153,7 +153,7 @@ class Fluid:
         return LikelyRates(rates, self.budget_price(budget))
 
     def row_spacing(self, limit: int) -> int:
-        """A quota has a row at only one step of each span, which bears the price of them all."""
+        """The steps from one of a limit's rows to the next: 1, or a whole period for a quota."""
         holds = self.layout.holds
         has_gaps = np.any(holds.counts[:, limit] > self.counts[limit])
         return int(holds.spans[limit]) if has_gaps else 1

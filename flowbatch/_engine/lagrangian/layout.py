@@ -34,8 +34,8 @@ TOP_COST = maxima.TOTAL // 4
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Past the `horizon`, all time counts as open and at its cheapest, which can only lower the
-    bound. A schedule that uses such time is not valid.
+    """The kernels' input. Past the `horizon` all time counts as open and at its cheapest, which can
+    only lower the bound. A schedule that uses such time is not valid.
     """
 
     families: list[FamilyJobs]
@@ -91,7 +91,7 @@ class Layout:
 
     @property
     def offset(self) -> int:
-        """A kernel's cost less this is the objective."""
+        """What to take from a kernel's cost to get the objective."""
         total = 0
         for family in self.families:
             total += int(family.weight @ family.release)
@@ -107,8 +107,8 @@ class Layout:
 
     @property
     def fall_stride(self) -> int:
-        """While a metered cost falls, any step may be the best. Only a few are tried in each
-        batch's duration if that would be too much work, and no pass is then a proof.
+        """The steps between the starts that a pass tries while a metered cost falls. Any step may
+        be the best, so with a stride above 1 no pass is a proof.
         """
         if not self.tariff.is_metered:
             return 1
@@ -118,7 +118,7 @@ class Layout:
         return -(-min(batch.duration for batch in self.batches) // TUNING.falls_tried)
 
     def shares_to_try(self) -> list[int]:
-        """None of a price, all of it, or a share in proportion to the streams' weights."""
+        """The shares of a price to put on the seated stream: none, all, or as its weight."""
         split = [family for family in self.families if not family.boards_in_order]
         if all(family.most == len(family.weight) for family in split):
             return [0]
@@ -138,7 +138,7 @@ class Layout:
 
     @cached
     def goal(self) -> PassGoal:
-        """With no budget."""
+        """What a pass minimises when it has no budget."""
         pieces, runs = self.tariff.pieces([batch.duration for batch in self.batches])
         lightest = min(int(family.weight.min()) for family in self.families)
         # A bucket is one batch's worth of the first limit, at the pace of the tightest.
@@ -162,13 +162,13 @@ class Layout:
         )
 
     def batch_by_job(self, found: BeamResult) -> Ints:
-        """By the problem's numbers; -1 for a job that is dropped."""
+        """Each job's batch, in the problem's order. It is -1 for a job that is dropped."""
         batch, in_class = np.empty(self.num_jobs, np.int64), self.numbers >= 0
         batch[self.numbers[in_class]] = found.batch[in_class]
         return batch
 
     def batch_by_class(self, batch_by_job: Ints) -> Ints:
-        """The way back, to the form of `BeamResult`."""
+        """The inverse of `batch_by_job`."""
         return np.where(self.numbers >= 0, batch_by_job[self.numbers], -1)
 
     def hold_spans(self, durations: Ints) -> list[Ints]:
@@ -227,7 +227,9 @@ def lay_out(problem: TickProblem) -> Layout:
 
 
 def most_batches(problem: TickProblem, family: TickFamily, jobs: Ints) -> int:
-    """That an optimum sends after the last release: with one duration, all but one are full."""
+    """The most that an optimum sends after the last release. With one duration, all but one are
+    full.
+    """
     if family.duration_by_size is not None:
         return len(jobs)
     families = problem.grouping
@@ -253,7 +255,7 @@ def calendar_end(
 
 
 def open_ended_limits(problem: TickProblem, horizon: int) -> list[Limit]:
-    """Each limit is at its loosest past the horizon."""
+    """The problem's limits, each at its loosest past the horizon."""
     step = jobs_of(problem).step
     limits = limits_and_closures(problem, 0 if horizon == NEVER else horizon + step)
     for at, limit in enumerate(limits if horizon < NEVER else ()):

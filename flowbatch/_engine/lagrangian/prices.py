@@ -24,7 +24,7 @@ FULL_STEP = 2**20
 
 
 class Rates(NamedTuple):
-    """Prices, in a unit of SHARES of the kernels' own, so that shares are whole."""
+    """Prices on time. Their unit is SHARES of the kernels' own, so that every share is whole."""
 
     edges: Ints
     rates: Ints  # for each limit and cell, of a step that a batch holds it
@@ -35,13 +35,13 @@ class Rates(NamedTuple):
         return cls(int_array([0, NEVER]), np.zeros((len(layout.limit_names), 1), np.int64))
 
     def on(self, edges: Ints) -> "Rates":
-        """About the same on other cells."""
+        """Carry the rates over to cells with other edges."""
         rates = self.rates.take(self.edges.searchsorted(edges[:-1], "right") - 1, axis=1)
         rates[:, -1] = 0
         return Rates(edges, rates, self.per_batch)
 
     def between(self, since: int, until: int) -> "Rates":
-        """The same between these times, and none outside them or for a budget."""
+        """Keep the rates between these times, and drop the others and the budget's price."""
         first, end = self.edges.searchsorted([since, until])
         edges = np.unique(np.concatenate([[0, since, until, NEVER], self.edges[first:end]]))
         rates = self.on(edges).rates
@@ -112,7 +112,7 @@ class PricedPlans:
         return batches
 
     def bound(self, rates: Rates) -> Bound:
-        """Leave `prices` ready for a pass."""
+        """Work out the bound at these rates, and leave `prices` ready for a pass."""
         prices = self.prices
         rates = rates._replace(
             rates=np.minimum(rates.rates, self.top_rate()),
@@ -132,8 +132,8 @@ class PricedPlans:
         return SHARES * (int(np.vdot(self.prices.rates, self.supply)) + per_batch * self.budget)
 
     def improved(self, start: Rates, steps: Steps, likely: LikelyRates) -> Rates:
-        """The mean of the last quarter of some subgradient steps. They shrink as they go, and
-        faster whenever the bound falls.
+        """Take subgradient steps, and return the mean rates of the last quarter. The steps shrink
+        as they go, and faster whenever the bound falls.
         """
         holds, prices, top_rate = self.layout.holds, self.prices, self.top_rate()
         rates, per_batch = start.rates.copy(), start.per_batch
@@ -167,14 +167,14 @@ class PricedPlans:
         return Rates(start.edges, total // averaged, total_per_batch // averaged)
 
     def next_budget_price(self, price: int, likely: int, size: int) -> int:
-        """It moves by about the share by which the plans miss the budget."""
+        """Move the budget's price by about the share by which the plans miss the budget."""
         budget = max(self.budget, 1)
         step = max(price, likely // 8, 8) * max(size, FULL_STEP // 4)
         price += step * min(self.num_batches - self.budget, budget) // (budget * FULL_STEP)
         return min(max(price, 0), self.top_budget_price)
 
     def top_rate(self) -> int:
-        """With rates no higher, no total overflows."""
+        """The highest rate at which no total can overflow."""
         layout = self.layout
         longest = int_array([layout.longest_duration])
         held = layout.num_jobs * sum(int(span[0]) for span in layout.hold_spans(longest))
@@ -183,7 +183,7 @@ class PricedPlans:
 
 
 def shrinking(count: int, times: int) -> list[int]:
-    """From FULL_STEP down to FULL_STEP / times, by about the same ratio each time."""
+    """Step sizes that fall about geometrically, from FULL_STEP to FULL_STEP / times."""
     halvings = times.bit_length() - 1
     parts = (divmod(number * halvings, count) for number in range(count))
     return [FULL_STEP * (2 * count - part) // (2 * count) >> whole for whole, part in parts]
@@ -229,6 +229,7 @@ def open_times(layout: Layout, duration: int) -> StepFunction:
 
 
 def release_kinks(layout: Layout, tables: Records, kinks: Records) -> Ints:
+    """For each job, the last kink of its stream's table that is no later than its release."""
     queues = layout.queues
     found = np.zeros(len(queues.jobs), np.int64)
     times = [kinks["time"][first:end].copy() for first, end in tables[["first", "end"]].tolist()]

@@ -25,7 +25,7 @@ class BatchKind(NamedTuple):
 
 
 class FamilyJobs(NamedTuple):
-    """In release order. Times are in steps, and costs are whole."""
+    """One family's jobs, in release order. Times are in steps, and costs are whole."""
 
     numbers: Ints  # the problem's
     release: Ints
@@ -75,7 +75,7 @@ class FamilyJobs(NamedTuple):
         return self.subset(slice(first, end), np.minimum(self.full[first:end], end) - first)
 
     def only(self, members: Ints) -> "FamilyJobs":
-        """These jobs, in batches of as many as the family's largest."""
+        """These members alone, in batches with as many jobs as the family's largest."""
         return self.subset(members, np.minimum(int_range(len(members)) + self.most, len(members)))
 
     def subset(self, chosen: Ints | slice, full: Ints) -> "FamilyJobs":
@@ -85,7 +85,7 @@ class FamilyJobs(NamedTuple):
 
     @property
     def most(self) -> int:
-        """Jobs in a batch."""
+        """The most jobs in one batch."""
         return int((self.full - int_range(len(self.full))).max())
 
     @property
@@ -102,7 +102,7 @@ class FamilyJobs(NamedTuple):
         return self.boards_in_order or len(np.unique(self.weight)) <= TUNING.most_classes
 
     def classes(self) -> list[Ints]:
-        """Positions, by descending weight."""
+        """The positions of the jobs of each class of weight, the heaviest first."""
         distinct, rank = np.unique(-self.weight, return_inverse=True)
         count = min(len(distinct), TUNING.most_classes)
         return [np.flatnonzero(rank * count // len(distinct) == one) for one in range(count)]
@@ -113,14 +113,14 @@ class FamilyJobs(NamedTuple):
         return kernels.seating(self.release, rank, starts, self.most)[0]
 
     def batches(self, share: int) -> list[BatchKind]:
-        """Its one kind of batch, or one for each size from 0."""
+        """The family's kinds of batch: one, or with durations by size one for each size from 0."""
         durations = [self.duration]
         if self.duration_by_size is not None:
             durations = self.duration_by_size[[1, *range(1, self.most + 1)]].tolist()
         return [BatchKind(span, span if self.pays_for_service else 0, share) for span in durations]
 
     def fewest_batches(self) -> Ints:
-        """From each job on, if machines were always free."""
+        """For each job, the batches that it and all after it need if machines are always free."""
         if self.drop_cost is not None:
             return np.zeros(len(self.full) + 1, np.int64)
         if not self.has_sizes and self.latest[0] == NEVER:
@@ -159,7 +159,7 @@ class QueuesBuilder:
     def add_stream(
         self, number: int, family: FamilyJobs, weight: Ints, share: int, less_weight: int = -1
     ) -> int:
-        """A stream of the weights above `less_weight` has no capacity."""
+        """Add a stream and return its first job. One with a `less_weight` has no capacity."""
         full = family.full if less_weight < 0 else np.full_like(family.full, len(weight))
         first = self.add_run(family, slice(None), weight, full)
         by_size, is_even = family.duration_by_size is not None, not family.has_sizes

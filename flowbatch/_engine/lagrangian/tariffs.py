@@ -34,12 +34,14 @@ class Tariffs(NamedTuple):
 
     @property
     def changes(self) -> Ints:
-        """Of one of them. The others change at about the same times."""
+        """The times at which one duration's cost changes. The others' are about the same."""
         return next(iter(self.by_duration.values())).changes
 
     @property
     def least(self) -> int:
-        """It is below 0 only at times when no batch may start."""
+        """The lowest cost of a batch. A cost is below 0 only when no batch may start, so counts as
+        0.
+        """
         return max(min(int(own.values.min()) for own in self.by_duration.values()), 0)
 
     @property
@@ -53,7 +55,9 @@ class Tariffs(NamedTuple):
         return sum(int(own.sum()) for own in totals)
 
     def falls(self, lightest: int, stride: int) -> Ints:
-        """A cost that falls more slowly than the lightest job's wait is not worth waiting for."""
+        """The times worth waiting for: where a cost falls faster than the lightest job's wait
+        grows.
+        """
         falls = (own.falls(lightest, stride) for own in self.by_duration.values())
         return np.unique(np.concatenate([*falls, [NEVER]]))
 

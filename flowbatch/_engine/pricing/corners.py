@@ -30,7 +30,7 @@ class Corner(NamedTuple):
 
     @property
     def proven(self) -> bool:
-        """If not, this is a draft: feasible, but perhaps above the curve."""
+        """Whether it is optimal. A draft is feasible, but may lie above the curve."""
         return all(plan.proven for plan in self.plans)
 
 
@@ -109,7 +109,7 @@ class PricedProblem:
         return watched
 
     def watched_corner(self, price: int) -> Corner:
-        """The optimum at a price. Anyone who watches is shown the rougher plans on the way."""
+        """Solve at a price. If anyone watches, go by way of rougher plans that they can stop at."""
         corner = self.corner(price, accuracy=Accuracy.DRAFT if self.watch else Accuracy.PROOF)
         for accuracy in (Accuracy.IMPROVED, Accuracy.PROOF):
             if not corner.proven:
@@ -117,7 +117,7 @@ class PricedProblem:
         return corner
 
     def sample(self) -> "PricedProblem | None":
-        """Runs of jobs from all over a long log; or None if it is short.
+        """A smaller problem of runs of jobs from all over a long log, or None if the log is short.
 
         Unit jobs get none either: their passes are so quick that a sample saves nothing.
         """
@@ -138,7 +138,7 @@ class PricedProblem:
         return sample
 
     def scaled_up(self, corner: Corner, sample: "PricedProblem") -> Corner:
-        """What a corner of a sample suggests for the whole. Each run ends half a batch early."""
+        """Estimate the whole log's corner from a sample's. Each run ends half a batch early."""
         whole, part = (sum(len(one.jobs) for one in own.stretches) for own in (self, sample))
         batches = (2 * corner.batches - len(sample.stretches)) * whole // (2 * part)
         wait = corner.wait * whole // part + self.forced_wait
@@ -160,7 +160,7 @@ class PricedProblem:
 
 
 def most_by_limits(jobs: Jobs) -> int:
-    """About the most that the limits allow while jobs are waiting."""
+    """About the most batches that the limits allow while jobs are waiting."""
     span = int(jobs.release[-1] - jobs.release[0])
     by_limits = span // gap + 1 if (gap := jobs.limits.even_gap) else len(jobs)
     return min(max(by_limits, jobs.fewest_by_capacity) + jobs.machines, len(jobs))

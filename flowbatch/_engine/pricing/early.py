@@ -18,7 +18,7 @@ from flowbatch.errors import ArgumentRef, NotFoundError
 
 
 def leaving_time_for_a_bound(effort: Effort, num_jobs: int) -> Effort:
-    """The bound comes last, so that a solve which ends in time never pays for one."""
+    """Keep the end of a time limit for a bound. A solve that ends before then needs none."""
     if effort.deadline is None:
         return effort
     share = TUNING.limit_share * max(effort.deadline - time.monotonic(), 0)
@@ -61,7 +61,7 @@ class EarlyStop:
         return solution.with_bound(solution.bound - (objective - self.lower_bound))
 
     def watch(self, corner: Corner) -> None:
-        """Once the time is up a corner may be unproven, so the search must not go on with it."""
+        """Note a corner, and raise Enough if it will do. Once time is up, it may be unproven."""
         self.note(corner)
         if self.effort.is_overdue:
             raise Enough
@@ -101,7 +101,7 @@ class EarlyStop:
                 self.keep(self.within, self.over, self.budget)
 
     def add_bound_at_price(self, least: int) -> None:
-        """No schedule has less wait + price x batches than this, at the last price."""
+        """Raise the bound, given the `least` wait + price x batches at the last price."""
         unit, most = self.priced.unit, min(self.budget, len(self.problem))
         overpaid = most * max(self.price * unit - self.cost, Fraction(0))
         self.lower_bound = max(self.lower_bound, least * unit - overpaid)
@@ -123,7 +123,7 @@ class EarlyStop:
         self.add_price_bound(max(time_left, TUNING.bound_seconds))
 
     def add_pieces_bound(self) -> None:
-        """In whatever is left of a time limit."""
+        """Raise the bound by solving pieces of the log, in whatever is left of a time limit."""
         assert self.best is not None
         priced, jobs = self.priced, jobs_of(self.problem)
         if jobs.tariff is None and self.effort.is_overdue:

@@ -47,7 +47,9 @@ class PricedEngine(Engine):
         return looking_far_enough(self.priced, lambda priced: [fewest_within(priced, target)])[0]
 
     def curve(self, max_points: int | None) -> list[Point]:
-        """Under a tariff a corner does not tell its wait from its costs, so each is a solve."""
+        """Take the curve from corners. Under a tariff those mix waits with costs, so solve for
+        each.
+        """
         problem, unit = self.problem, self.priced.unit
         if problem.tariff is not None:
             return super().curve(max_points)
@@ -86,6 +88,7 @@ def looking_far_enough(
 
 
 def with_exact_tariff(solution: Solution) -> Solution:
+    """Widen the gap by any rounding of the tariff in the search."""
     jobs = jobs_of(solution.problem)
     if jobs.tariff is None:
         return solution

@@ -21,14 +21,14 @@ from flowbatch._time.steps import PiecewiseLinear
 
 
 def bound_by_pieces(jobs: Jobs, starts: Ints, price: int, passes: Passes, runtime: Runtime) -> int:
-    """On wait + price x batches, for jobs with no tariff. `starts` show where to cut."""
+    """A lower bound on wait + price x batches, with no tariff. `starts` show where to cut."""
     ends = pairwise([0, *quiet_cuts(jobs, starts), len(jobs)])
     calls = [(piece_of(jobs, first, end, price), passes, runtime) for first, end in ends]
     return sum(runtime.workers.each(proven_cost, calls))
 
 
 def proven_cost(piece: Jobs, passes: Passes, runtime: Runtime) -> int:
-    """Nothing, for a piece that is not solved in time."""
+    """A piece's optimum, or 0 if it is not proven in time."""
     if runtime.effort.is_overdue or piece.top_price > maxima.TOTAL:
         return 0
     plan = passes.best_plan(piece, 0, [], Accuracy.PROOF, runtime)
@@ -36,7 +36,7 @@ def proven_cost(piece: Jobs, passes: Passes, runtime: Runtime) -> int:
 
 
 def quiet_cuts(jobs: Jobs, starts: Ints) -> list[int]:
-    """Jobs about evenly apart, at whose release the fewest are still waiting or being served."""
+    """Choose jobs about evenly apart, at whose release the fewest jobs are unfinished."""
     n, count = len(jobs), min(TUNING.pieces, len(jobs) // 4)
     served = np.append(0, jobs.served_by(starts))
     unfinished = int_range(n) - served[starts.searchsorted(jobs.release - jobs.duration)]
@@ -45,8 +45,8 @@ def quiet_cuts(jobs: Jobs, starts: Ints) -> list[int]:
 
 
 def piece_of(jobs: Jobs, first: int, end: int, price: int) -> Jobs:
-    """With the price as a tariff. It keeps the horizon of the whole, within which an optimum of
-    the whole lies.
+    """Some jobs, with the price as a tariff that ends with them. They keep the whole log's horizon,
+    within which an optimum of the whole lies.
     """
     piece = jobs.take(slice(first, end))
     if not price:

@@ -105,7 +105,7 @@ def search(problem: PricedProblem, target: Target, price: int, proven: Bracket) 
 
 
 def disproof(problem: PricedProblem, bracket: Bracket) -> Corner | None:
-    """An optimum that shows a corner of this closed bracket not to be one; or None if all are."""
+    """Prove the corners of a closed bracket. Return None if that works, or else a better corner."""
     few, many = bracket
     if all(corner.proven for corner in bracket.known):
         return None
@@ -144,6 +144,7 @@ class PriceSearch:
         return problem.runtime.workers.each(draft, [(side,) for side in sorted(sides)])
 
     def price_if_off_by(self, estimates: list[Corner], share: float) -> int:
+        """The next price to try, if the sample's estimates are wrong by this share."""
         shifted = (
             Corner(price, batches + int(share * batches), wait - int(share * wait))
             for price, batches, wait, _ in estimates
@@ -199,12 +200,14 @@ class PriceSearch:
         return bracket
 
     def away_from_zero(self, price: int, misses: list[Miss]) -> int:
-        """Misses at a price of 0 alone say nothing of how much higher it must be."""
+        """Use the likely price if all misses were at 0, since those give no scale to step by."""
         has_scale = any(miss.price for miss in (*misses, *self.drafts))
         return price if has_scale or misses[-1].distance <= 0 else self.target.likely_price
 
     def beyond(self, best: Corner, proven: Bracket) -> Bracket:
-        """With a corner on the far side of the target from this one, if one has been found."""
+        """Add to the proven bracket the last corner found on the far side of the target from
+        `best`.
+        """
         few, many = self.passed
         if self.target.is_passed_by(best):
             return proven._replace(few=few) if few and few.price > best.price else proven
@@ -212,8 +215,8 @@ class PriceSearch:
 
 
 def price_between(problem: PricedProblem, target: Target, few: Corner, many: Corner) -> int:
-    """The chord is sure to make progress, though often only by half. Over a smooth part of the
-    curve a line does better, and over a few choices so does a forecast.
+    """Choose the next price in a bracket. The chord always makes progress, often only by half.
+    Interpolation does better where the curve is smooth, and a forecast where it has a few choices.
     """
     is_close = TUNING.smooth_prices * (few.price - many.price) < few.price
     if is_close and many.batches - few.batches > TUNING.smooth_batches:

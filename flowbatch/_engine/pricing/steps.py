@@ -9,6 +9,8 @@ from flowbatch._engine.pricing.tuning import TUNING
 
 
 class Miss(NamedTuple):
+    """A price that was tried, and its `Target.distance`."""
+
     price: int
     distance: float
 
@@ -17,13 +19,14 @@ class Miss(NamedTuple):
 
     @property
     def squared_size(self) -> float:
-        """Of its batches, as a share of that of the target. It grows in line with the price."""
+        """The square of its mean batch size over the target's. It is about linear in the price."""
         return math.exp(-2 * max(min(self.distance, 9), -9))
 
 
 def price_past(misses: list[Miss], drafts: Sequence[Miss]) -> int:
-    """For a descent. Until the target is bracketed each price has to cut everywhere, so aim past
-    it. The first step goes by the drafts, moved by as much as the descent differs from them.
+    """Choose a price a little past the target, since a descent cuts everywhere until that is
+    bracketed. The first step goes by the drafts, shifted by as much as the descent differs from
+    them.
     """
     last = misses[-1]
     if len(misses) == 1 and len(drafts) > 1:
@@ -34,7 +37,7 @@ def price_past(misses: list[Miss], drafts: Sequence[Miss]) -> int:
 
 
 def next_price(misses: list[Miss]) -> int:
-    """Suppose that the square of a batch's size grows in line with the price.
+    """Extrapolate from the misses, taking the square of a batch's size to be linear in the price.
 
     A tariff or a shortage of machines adds to the price, so that line need not pass through 0.
     """

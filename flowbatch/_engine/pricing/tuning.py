@@ -51,7 +51,7 @@ class Tuning:
 
     bound_seconds_per_job: float = 1e-4
     limit_share: float = 0.5
-    """The end of a time limit is kept for a bound: so long for each job, and at most this share.
+    """The end of a time limit is kept for a bound: the seconds for each job, up to the share.
     The rest is left to improve the schedule."""
 
     pieces: int = 8

@@ -51,7 +51,7 @@ class RecurrenceEngine(Engine):
         return seat(problem, found.starts, found.method, backend, served)
 
     def by_table(self, method: str, budget: int | None, price: int, serve: int) -> TablePlan | None:
-        """For the jobs that have time to run."""
+        """Run a recurrence over the jobs that have time to run."""
         jobs = jobs_of(self.problem)
         jobs = jobs.take(jobs.latest >= jobs.release)
         latest = np.minimum(jobs.latest, jobs.horizon)
@@ -60,7 +60,7 @@ class RecurrenceEngine(Engine):
         return by_table(instance, method, budget, price, serve, self.runtime.kernels)
 
     def batches_needed(self, serve: int) -> int:
-        """It raises if no budget would do."""
+        """The fewest batches that serve that many jobs. Raise InfeasibleError if no budget does."""
         jobs = jobs_of(self.problem)
         if serve == len(jobs):
             return self.counter.fewest(None).num_batches

@@ -80,7 +80,7 @@ def log_of(problem: TickProblem) -> tuple[PolicyJobs, Ints]:
 
 
 class Replay:
-    """A problem's jobs, served in order of arrival; but with no sizes, the heavier first."""
+    """Plays policies through a log. Jobs board by arrival or, if they have no sizes, by weight."""
 
     def __init__(self, problem: TickProblem, backend: str) -> None:
         self.problem, self.backend = problem, backend
@@ -97,7 +97,9 @@ class Replay:
         )
 
     def log_and_delay(self, timeout: Timeout) -> tuple[PolicyJobs, int]:
-        """For the kernel, which counts weights in their own unit."""
+        """The kernel's jobs and delay. For the balanced rule, those count in the unit of the
+        weights.
+        """
         if not timeout.adds_up:
             return self.log, timeout.delay
         weight = self.problem.weight
@@ -124,7 +126,7 @@ class Replay:
     def play(
         self, timeout: Timeout, run_times: Callable[[int], RunStarts] = lambda _: ANY_TIME
     ) -> Departures:
-        """`run_times` gives a timetable's times, up to some tick at least."""
+        """Return the policy's batches. `run_times` gives a timetable's times up to some tick."""
         problem, sent_before = self.problem, -1
         if timeout.timer == "worker" and problem.machines > 1:
             return self.play_by_worker(timeout)

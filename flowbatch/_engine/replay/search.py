@@ -17,7 +17,7 @@ NEARLY_BEST = Fraction(101, 100)  # a rounder setting may be this much worse
 
 
 class PolicyTarget(NamedTuple):
-    """One of a budget of batches and the `longest` that a percentile may be, in ticks."""
+    """What a policy must keep to: a `budget` of batches, or the `longest` percentile in ticks."""
 
     budget: int | None
     longest: int | None = None
@@ -30,7 +30,7 @@ class PolicyTarget(NamedTuple):
 
 
 class Score(NamedTuple):
-    """Less is better, and earlier fields count first."""
+    """How good a setting is. Less is better, and earlier fields count first."""
 
     miss: int  # how far the target is missed
     late: int
@@ -41,7 +41,7 @@ class Score(NamedTuple):
 
     @property
     def merit(self) -> tuple[int, int, int, int]:
-        """Without what only breaks ties."""
+        """The score without the fields that only break ties."""
         return self.miss, self.late, self.batches, self.waiting
 
 
@@ -75,8 +75,8 @@ def scorer(replay: Replay, target: PolicyTarget) -> Callable[[Timeout], Score]:
 
 
 class DelaySearch:
-    """Among the delays that are multiples of `step`. Those of `round_steps`, which descend, are the
-    ones that a person would set.
+    """Tries delays that are multiples of `step`. `round_steps`, which descend, give the delays that
+    a person would set.
     """
 
     def __init__(
@@ -117,7 +117,7 @@ class DelaySearch:
                     rank(multiple * stride)
 
     def bracket(self, rule: Timeout) -> tuple[int, int]:
-        """In steps, a delay that meets the target if any does, and one that misses it."""
+        """Return, in steps, a delay that meets the target if any does, and one that misses it."""
         problem, target = self.replay.problem, self.target
         longest = int(problem.release.max(initial=0)) // self.step + (self.step > 1)
         if rule.adds_up:  # the most that could matter would hold the last jobs for an age
@@ -134,7 +134,7 @@ class DelaySearch:
         return min(self.tried.items(), key=lambda pair: pair[1])
 
     def roundest(self) -> Timeout:
-        """Of those tried that are nearly as good as the best."""
+        """The roundest of the settings tried that are nearly as good as the best."""
         _, best = self.best()
         near = [
             timeout
@@ -146,7 +146,9 @@ class DelaySearch:
         return min(near, key=lambda timeout: (self.oddness(timeout), self.tried[timeout]))
 
     def oddness(self, timeout: Timeout) -> int:
-        """Each round step that does not divide the delay counts, and so does an odd size."""
+        """How far a setting is from round: one for each round step missed, and more for an odd
+        size.
+        """
         steps = [*self.round_steps, 1]
         of_delay = next(at for at, step in enumerate(steps) if timeout.delay % step == 0)
         if timeout.send_at >= self.replay.capacity:

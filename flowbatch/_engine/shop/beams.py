@@ -17,7 +17,7 @@ from flowbatch._support.shop_records import ShopData
 
 
 def suits_a_beam(view: ShopView) -> bool:
-    """A beam knows only machines that are alike, and durations that go by the jobs alone."""
+    """Whether the machines are alike and durations go by the jobs alone, as the beam needs."""
     data, problem = view.data, view.problem
     has_more = problem.setups or problem.routes or problem.machine_durations is not None
     if has_more or problem.planners_rule or np.diff(data.durations).any() or view.may_drop:
@@ -28,8 +28,8 @@ def suits_a_beam(view: ShopView) -> bool:
 def beam_plan(
     data: ShopData, priced: JobPriceBound, most_skips: int, share: Fraction, runtime: Runtime
 ) -> Ints | None:
-    """With this share of the usual work. Narrow beams go first, with more and more skips, to tell
-    how wide a one can follow.
+    """Run the widest beam that this `share` of the work allows. Narrow beams go first, with more
+    and more skips, to measure the work for each unit of width.
     """
     beam = partial(runtime.kernels.beam, data, priced.state, priced.cells.width)
     for skips in range(most_skips + 1):

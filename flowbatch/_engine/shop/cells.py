@@ -54,7 +54,7 @@ class Grid(NamedTuple):
 
 
 def modes_on(data: ShopData, machine: int, grid: Grid) -> list[Mode]:
-    """Each family's possible durations, in ranges."""
+    """The modes of a machine: each family's possible durations, in ranges."""
     jobs = data.jobs[can_take(data, machine) & (cycle_times(data) >= grid.width)]
     after, modes = setups_after(data).tolist(), []
     jobs = jobs[jobs["family"].argsort(kind="stable")]
@@ -79,7 +79,8 @@ def prices_before(data: ShopData, times: Ints) -> Ints:
 
 
 def energy_costs(data: ShopData, energy: int, least: int, most: int, edges: Ints) -> Ints:
-    """The least, for a start in each cell. It is linear between the times that are tried.
+    """For each cell, the least energy cost of a batch that starts in it. The cost is linear between
+    the times that are tried.
 
     Past its least duration, a batch is taken to pay the lowest price of all.
     """
@@ -94,7 +95,7 @@ def energy_costs(data: ShopData, energy: int, least: int, most: int, edges: Ints
 
 
 def batch_costs(data: ShopData, machines: list[int], modes: list[Mode], edges: Ints) -> Ints:
-    """By mode and cell."""
+    """The least cost of a batch, by mode and cell; NEVER where it may not start."""
     times, fees = (least_setups(data, own, machines) for own in (data.setup_time, data.setup_cost))
     table = np.empty((len(modes), len(edges) - 1), np.int64)
     for costs, (family, least, most, *_) in zip(table, modes, strict=True):

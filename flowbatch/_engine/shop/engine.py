@@ -39,12 +39,12 @@ class ShopEngine(Engine):
     def __init__(
         self, problem: TickProblem, runtime: Runtime, share: Fraction = Fraction(1)
     ) -> None:
-        """It makes this share of the usual effort."""
+        """Each search makes this `share` of the usual effort."""
         super().__init__(problem.as_shop(), runtime)
         self.share = share
 
     def under(self, objective: Objective, share: Fraction) -> "ShopEngine":
-        """For a side question, whose plans the caller is not shown."""
+        """An engine for another objective, whose plans the caller is not shown."""
         runtime = self.runtime._replace(
             search_options=SearchOptions(self.runtime.search_options.seed)
         )
@@ -60,13 +60,13 @@ class ShopEngine(Engine):
         return far_enough(problem, view_of, self.runtime.kernels, needs_later_dates)
 
     def search(self, budget: int | None) -> ShopSearch:
-        """One that has yet to run."""
+        """A search for this budget that has yet to run."""
         return ShopSearch(self.view(self.problem, budget), self.runtime, self.share)
 
     def best(
         self, budget: int | None, given: Sequence[Solution] = (), bound: Fraction = Fraction(0)
     ) -> Solution:
-        """`given` are good plans from which to begin, and `bound` is known to be one."""
+        """Search from any `given` plans, with `bound` as a lower bound that is already known."""
         if not len(self.problem):
             return no_batches(self.problem, "shop", self.runtime.backend)
         minimize = self.problem.objective.minimize
@@ -132,7 +132,7 @@ class ShopEngine(Engine):
         return replace(best, least_batches=None if best.num_batches <= least else least)
 
     def fewest_found(self) -> tuple[Solution, int]:
-        """By a search in which only batches cost anything. Return a lower bound too."""
+        """Search with a cost on batches alone. Return the plan, and a bound on their number."""
         solution = self.under(BATCHES, TUNING.count_share).best(None)
         return solution, math.ceil(solution.bound)
 

@@ -46,7 +46,7 @@ class Label(NamedTuple):
 
 
 class Exhaustive:
-    """`plan` is None until one is found that costs less than the `cost` given."""
+    """A depth-first search. `plan` is None until it finds one below the `cost` given."""
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class Exhaustive:
         return all(own <= max(theirs, other.now) for own, theirs in pairs)
 
     def children(self, label: Label) -> Iterator[tuple[int, Label]]:
-        """With a lower bound for each."""
+        """Yield each label that has one more batch, after a lower bound on its cost."""
         can_go = {j for j in label.left if self.shop.jobs[j].previous not in label.left}
         for machines, batches in zip(self.kinds, self.batches, strict=True):
             for machine in self.worth_trying(label, machines):
@@ -131,7 +131,9 @@ class Exhaustive:
                         yield from self.with_batch(label, machine, batch)
 
     def worth_trying(self, label: Label, machines: list[int]) -> list[int]:
-        """Of machines that are alike. Without set-ups, the one that is free first will do."""
+        """Choose among machines that are alike. Without set-ups, the one that is free first will
+        do.
+        """
         if self.shop.setup_times:
             return [*{label.clocks[machine]: machine for machine in machines[::-1]}.values()]
         return [min(machines, key=lambda machine: label.clocks[machine].free)]
@@ -181,6 +183,7 @@ class Exhaustive:
         return max(changes[following] - reach, t + 1) if following < len(changes) else NEVER
 
     def least_alone(self, jobs: frozenset[int], t: int) -> int:
+        """A lower bound for these jobs, if each had a machine to itself from t on."""
         s, total = self.shop, 0
         for j in jobs:
             job, start = s.jobs[j], max(t, self.earliest[j])

@@ -46,7 +46,7 @@ def not_found(search: ShopSearch) -> NotFoundError:
 
 
 def steps_past_lags(view: ShopView, plan: Ints) -> Ints:
-    """The problem's rows. Once the step before has started, a max_lag is a latest start."""
+    """The rows that break a max_lag. After a step that has started, it is a latest start."""
     jobs, routes = view.data.jobs, view.problem.routes
     assert routes is not None
     if (plan[MACHINE] < 0).any():
@@ -67,6 +67,7 @@ def opens_too_late(view: ShopView) -> InputError:
 
 
 def no_time_for(problem: TickProblem, search: ShopSearch, position: int) -> InfeasibleError:
+    """The error for a job that could not be served even if it were alone."""
     job, base = int(search.view.order[position]), problem.base
     start, takes = int(search.simple.earliest[position]), int(problem.least_durations[job])
     released = (job_ref(job), f" is released at {base.day_words(problem.release[job])}")
@@ -93,7 +94,7 @@ def no_time_for(problem: TickProblem, search: ShopSearch, position: int) -> Infe
 
 
 def lag_has_passed(problem: TickProblem, row: int, earliest: int) -> InfeasibleError:
-    """For a job that is part of the way along its route."""
+    """The error for a job that is part of the way along its route, and cannot keep its max_lag."""
     routes, base = problem.routes, problem.base
     assert routes is not None
     message: Message = (

@@ -15,14 +15,14 @@ from flowbatch._support.records import Records
 
 
 class TimeoutPolicy(NamedTuple):
-    """A timeout policy."""
+    """A dispatching rule: how long jobs may wait, and their priorities unless by release."""
 
     delay: int
     ranks: Ints | None
 
 
 def first_plan(view: ShopView, kernels: Kernels, cost_of: Callable[[Ints], int]) -> Ints:
-    """The cheapest by any rule, from no delay to full batches; or by dropping every job."""
+    """The cheapest plan of any dispatching rule; or none served, if dropping all is cheaper."""
     data = view.data
     if view.ignores_time:  # so nothing is lost by waiting for the last job
         data = data._replace(jobs=data.jobs.copy())
@@ -49,8 +49,8 @@ def rules(view: ShopView) -> Iterator[TimeoutPolicy]:
 
 
 def rankings(jobs: Records) -> list[Ints]:
-    """The earliest due date first, the most weight for its room and time, and the longest; each
-    unless it is the order of release.
+    """Priorities by earliest due date, by weight for room and time, and by longest duration. Any
+    that is the order of release is left out.
     """
     tails, lasts = tails_and_lasts(jobs)
     due = np.minimum(jobs["due"], jobs["deadline"])[lasts] - tails

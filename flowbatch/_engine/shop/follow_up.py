@@ -11,7 +11,7 @@ from flowbatch.errors import InputError, NotFoundError
 
 
 class WithShopSearch(Engine):
-    """The shop search is used on a relative gap above `widest_gap`."""
+    """Runs `first`, and then the shop search if the relative gap is above `widest_gap`."""
 
     def __init__(self, first: Engine, runtime: Runtime, widest_gap: Fraction) -> None:
         super().__init__(first.problem, runtime)
@@ -47,7 +47,7 @@ class WithShopSearch(Engine):
         return best if target is None or best.avoidable_cost <= target else self.shop.fewest(target)
 
     def curve(self, max_points: int | None) -> list[Point]:
-        """A second search for each point would take too long."""
+        """Use the first engine alone if it can, as a second search for each point is too slow."""
         try:
             return self.first.curve(max_points)
         except NotFoundError:

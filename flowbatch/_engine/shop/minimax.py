@@ -37,7 +37,7 @@ def is_one_queue_at_once(problem: TickProblem) -> bool:
 
 
 def as_tardiness(problem: TickProblem) -> TickProblem:
-    """For a makespan, each job is due at the first release."""
+    """Pose the problem as one of total tardiness. For a makespan, each job is due at time 0."""
     assert problem.shop is not None
     due = problem.due
     if problem.objective.minimize == "makespan":
@@ -46,8 +46,8 @@ def as_tardiness(problem: TickProblem) -> TickProblem:
 
 
 class MinimaxSearch(BoundedSearch):
-    """The view's only cost is tardiness. A cost here is the worst plus the latest due date, in
-    steps: for a makespan, the plan's length.
+    """A search whose cost is the largest lateness plus the latest due date, in steps. For a
+    makespan that is the plan's length. Its view charges only for tardiness.
     """
 
     def __init__(self, view: ShopView, runtime: Runtime, share: Fraction) -> None:
@@ -106,7 +106,7 @@ class MinimaxSearch(BoundedSearch):
         self.anneal()
 
     def anneal(self) -> None:
-        """The target moves at each temperature."""
+        """Anneal the tardiness past a target, and lower the target at each temperature."""
         search, plans = self.first, [self.plan.copy() for _ in range(TUNING.chains)]
         work = search.affordable(
             int(TUNING.minimax_work.of(search.num_jobs) * self.share), TUNING.last_share
@@ -126,7 +126,7 @@ class MinimaxSearch(BoundedSearch):
         self.workers.advance()
 
     def search_exhaustively(self) -> bool:
-        """Return whether that finds a better plan."""
+        """Search all plans for one that beats the best. Return whether there is one."""
         search, before = self.search_for(self.least - 1, SearchOptions()), self.least
         with suppress(Enough):
             search.begin_from([self.plan.copy()])
@@ -143,8 +143,8 @@ def with_dues(data: ShopData, view: ShopView, later_by: int) -> ShopData:
 
 
 def minimax_bound(view: ShopView) -> int:
-    """Each job ends no sooner than it would alone. And the jobs that only some machines can take,
-    that come after some time or are due before another, need their least running time there.
+    """A lower bound on the largest lateness. No job ends sooner than it would alone. And jobs that
+    only some machines can take, within some period, need their least running time there.
     """
     data, (tails, lasts) = view.relaxed, tails_and_lasts(view.relaxed.jobs)
     jobs, has_due = data.jobs.copy(), data.jobs["due"][lasts] < NEVER
@@ -166,7 +166,7 @@ def minimax_bound(view: ShopView) -> int:
 
 
 def periods_of(jobs: Records) -> list[Mask]:
-    """Those due by each of some times, and those that come from each on."""
+    """Sets of jobs to bound: those due by each of some times, and those released from each on."""
     most = max(PERIOD_WORK // len(jobs) // 2, 1)
     dues, releases = np.unique(jobs["due"])[::-1], np.unique(jobs["release"])
     by_due = [jobs["due"] <= time for time in dues[:: len(dues) // min(most, 64) + 1]]

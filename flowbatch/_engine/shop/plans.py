@@ -12,7 +12,7 @@ from flowbatch._support.shop_records import MACHINE, PLACE, START, ShopData
 
 
 class Batches(NamedTuple):
-    """In time order."""
+    """A plan's batches, in time order."""
 
     starts: Ints  # in ticks
     machines: Ints | None  # if it matters which
@@ -34,13 +34,13 @@ def batches_of(view: ShopView, plan: Ints) -> Batches:
 
 
 def batch_numbers(plan: Ints) -> Ints:
-    """For each job, counting machine by machine. Any that are dropped count as one batch."""
+    """Number each job's batch, machine by machine. The jobs that are dropped count as one batch."""
     keys = plan[MACHINE] * (plan[PLACE].max() + 1) + plan[PLACE] * (plan[MACHINE] >= 0)
     return np.asarray(np.unique(keys, return_inverse=True)[1], np.int64)
 
 
 def job_ends(data: ShopData, plan: Ints) -> Ints:
-    """In steps. That of a dropped job means nothing."""
+    """When each job ends, in steps. The value for a dropped job means nothing."""
     sizes = np.bincount(batch := batch_numbers(plan))
     lengths = np.zeros(len(sizes), np.int64)
     by_size = data.durations[
@@ -52,7 +52,7 @@ def job_ends(data: ShopData, plan: Ints) -> Ints:
 
 
 def lags_of(data: ShopData, plan: Ints) -> Ints:
-    """Likewise, from the end of each step before. They mean nothing for a first step."""
+    """Each step's time since the step before ended. The value for a first step means nothing."""
     return np.asarray(plan[START] - job_ends(data, plan)[data.jobs["previous"]])
 
 
@@ -64,7 +64,7 @@ def as_solution(view: ShopView, plan: Ints, backend: str) -> Solution:
 
 
 def plan_of(view: ShopView, solution: Solution) -> Ints:
-    """From a solution for the same jobs. The kernels time it afresh."""
+    """Turn a solution for the same jobs into a plan, which the kernels will time afresh."""
     plan = np.full((3, len(view.order)), -1, np.int64)
     machine = solution.machines() % len(view.data.machines)
     by_batch = np.array([solution.starts // view.step, machine, int_range(len(machine))])

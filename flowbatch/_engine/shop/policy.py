@@ -24,12 +24,12 @@ from flowbatch.errors import ArgumentRef, InputError
 
 
 def in_ticks(problem: TickProblem, last_due: int = 0) -> ShopView:
-    """With no costs, and with time for batches that fall due as late as this."""
+    """A view in single ticks and with no costs, whose horizon lies past `last_due`."""
     return shop_view(replace(problem, objective=BATCHES), reaching=last_due, step=1)
 
 
 class ShopReplay(Replay):
-    """`_compiled/dispatch.pyx` describes the policy."""
+    """Plays the timeout policy of `_compiled/dispatch.pyx`."""
 
     def __init__(self, problem: TickProblem, backend: str) -> None:
         if rule := problem.planners_rule:

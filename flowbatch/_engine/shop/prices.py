@@ -36,8 +36,8 @@ class PriceGuess(NamedTuple):
 
 
 def guess_from(view: ShopView, plan: Ints) -> PriceGuess:
-    """What each job costs in a plan; and its share, by size, of its batch's cost and of the delay
-    that its batch puts on the rest of its machine's busy period.
+    """Guess each job's price: its cost in the plan, plus a *premium*. That is its share, by size,
+    of its batch's cost and of the delay to the rest of its machine's busy period.
     """
     data, is_served = view.relaxed, plan[MACHINE] >= 0
     jobs, ends = data.jobs, job_ends(data, plan)
@@ -53,8 +53,8 @@ def guess_from(view: ShopView, plan: Ints) -> PriceGuess:
 
 
 def discounted(data: ShopData, guess: PriceGuess, premium_share: Fraction) -> PriceGuess:
-    """A poor plan overstates the prices. So keep only this share of what each is above the least
-    that its job could cost.
+    """Keep only this share of what each price is above its job's least cost, since a poor plan
+    overstates the prices.
     """
     prices, (part, whole) = guess.prices.copy(), premium_share.as_integer_ratio()
     own = prices[: len(data.jobs)]
@@ -77,7 +77,7 @@ def rates_behind(data: ShopData, plan: Ints, ends: Ints, rates: Ints) -> Ints:
 
 
 def cells_end(view: ShopView, plan: Ints) -> int:
-    """A job's price is at most what it would cost then, so that is a while after a plan ends."""
+    """Where the cells end: a while after the plan, as no price may exceed its job's cost then."""
     jobs = view.relaxed.jobs
     last = max(plan[START][plan[MACHINE] >= 0].max(initial=0), jobs["release"][-1])
     waits = (plan[START] - jobs["release"])[plan[MACHINE] >= 0]
@@ -87,7 +87,7 @@ def cells_end(view: ShopView, plan: Ints) -> int:
 
 
 def grids(data: ShopData, end: int, run: PriceRun) -> Iterator[Grid]:
-    """The finest that is of use first, and then ever coarser."""
+    """Yield the finest grid that is of use, and then ever coarser ones."""
     spans, block = cycle_times(data), max(data.usual_duration // run.blocks, 1)
     common = int(np.gcd.reduce(np.append(spans, data.setup_time)))
     while spans.any() and block <= 2 * data.usual_duration:
@@ -108,8 +108,8 @@ def grids(data: ShopData, end: int, run: PriceRun) -> Iterator[Grid]:
 def improved(
     data: ShopData, guess: PriceGuess, run: PriceRun, work: int, runtime: Runtime
 ) -> JobPriceBound | None:
-    """On the finest grid on which the work and the time allow enough steps; or on the coarsest, if
-    they allow a few. None if there is none.
+    """Improve the prices on the finest grid that allows enough steps in the work and the time; or
+    on the coarsest, if it allows a few. Return None if none does.
     """
     job_prices = runtime.kernels.job_prices
     least_modes = int((data.capacity[[kind[0] for kind in alike_machines(data)]] >= 0).sum())
@@ -135,6 +135,7 @@ def improved(
 def stepped(
     data: ShopData, cells: Cells, guess: PriceGuess, run: PriceRun, steps: int, kernels: Kernels
 ) -> JobPriceBound:
+    """Take the subgradient steps, and then work out the bound on finer blocks."""
     state, (scale, step_scales) = first_state(cells, guess), step_scales_of(data, guess, cells)
     last = max(run.last, run.first / (TUNING.fall_per_step * steps))
     step_sizes = falling(scale * run.first, scale * last)
@@ -154,8 +155,8 @@ def first_state(cells: Cells, guess: PriceGuess) -> JobPrices:
 
 
 def step_scales_of(data: ShopData, guess: PriceGuess, cells: Cells) -> tuple[int, Ints]:
-    """The usual stride, and each price's share of it. A price has further to go if its job is large
-    or its premium is, and so has that of a whole batch.
+    """Return the usual step size, and each price's multiple of it. A large job or premium has
+    further to go, and so has the price of a whole batch.
     """
     size_share = data.jobs["size_share"]
     # A steep cost of lateness that few jobs pay says little of how far prices have to go.

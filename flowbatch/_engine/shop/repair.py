@@ -22,7 +22,7 @@ from flowbatch._support.shop_records import MACHINE, START, WHOLE, AnnealingRun,
 
 
 class Repair:
-    """Weights are what a step of lateness costs. `plan` is the latest, which need not be valid."""
+    """A repair in progress. A weight is what a step of lateness costs. `plan` need not be valid."""
 
     def __init__(self, view: ShopView, plan: Ints, kernels: Kernels) -> None:
         self.data, self.plan, self.kernels = only_lateness(view), plan.copy(), kernels
@@ -73,7 +73,7 @@ class Repair:
 
 
 def near(data: ShopData, plan: Ints, is_faulty: Mask, round_number: int) -> Ints:
-    """The jobs that start shortly before one of these, or just after."""
+    """The jobs that start shortly before a faulty one, or just after it."""
     reaches = TUNING.repair_reaches
     reach = reaches[round_number % len(reaches)] * data.usual_duration
     starts, own = np.append(np.sort(plan[START, is_faulty]), NEVER), plan[START]
@@ -118,7 +118,9 @@ def repair_nearby(data: ShopData, plan: Ints, best: Incumbent, work: int, kernel
 
 
 def only_lateness(view: ShopView) -> ShopData:
-    """Where durations vary, a limit on the wait is no limit on the end, and so stays a rule."""
+    """The shop with its deadlines as due dates, and no other cost. Where durations vary, a limit on
+    the wait does not limit the end, and so stays a rule.
+    """
     data, jobs = view.data, view.data.jobs.copy()
     if not view.problem.has_durations_by_size:
         jobs["deadline"] = np.minimum(jobs["latest"] + jobs["min_duration"], NEVER)

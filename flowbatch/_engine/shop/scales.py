@@ -17,7 +17,7 @@ MOST_SCALE = 2**44
 
 
 class Scales(NamedTuple):
-    """Of what it costs to delay a job by one batch, or to send one more batch."""
+    """Typical costs of delaying a job by one batch, or of sending one more batch."""
 
     largest: int
     smallest: int
@@ -41,7 +41,7 @@ class Scales(NamedTuple):
         return cls(max(costs), min(costs), by_time)
 
     def temperatures(self, shares: Temperatures) -> Ints:
-        """They end with none at all."""
+        """The cooling schedule for these shares of the costs. It ends at 0."""
         first = max(self.largest, self.by_time * shares.queue) * shares.first
         last = max(self.smallest * shares.last, first / TUNING.widest_cooling)
         temperatures = falling(first, last)
@@ -57,7 +57,7 @@ def mean(values: Ints) -> int:
 
 
 def falling(first: Fraction, last: Fraction) -> Ints:
-    """Geometrically, and in whole numbers, so that every platform gets the same."""
+    """A geometric series in whole numbers, so that every platform gets the same."""
     values = [max(int(first), 1)]
     while values[-1] > max(int(last), 1):
         values.append(int(values[-1] * TUNING.cooling))
@@ -65,11 +65,13 @@ def falling(first: Fraction, last: Fraction) -> Ints:
 
 
 def most_penalty(data: ShopData) -> int:
-    """Each job and each batch may pay the most at once."""
+    """The highest penalty at which totals cannot overflow, even if every job and batch pays it."""
     return min(MOST_SCALE, 2**60 // (3 * MOST_OVERRUN * len(data.jobs)))
 
 
 @cache
 def quantiles() -> Ints:
-    """Of an exponential distribution: a move is accepted with chance exp(-cost / temperature)."""
+    """Quantiles of the exponential distribution. A move is accepted if it costs no more than a
+    random one times the temperature, and so with chance exp(-cost / temperature).
+    """
     return int_array(round(-WHOLE * math.log((at + 0.5) / WHOLE)) for at in range(WHOLE))

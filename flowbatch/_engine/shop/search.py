@@ -32,14 +32,14 @@ from flowbatch._support.shop_records import MACHINE, PLACE, START, AnnealingRun,
 
 
 class Chain(NamedTuple):
-    """One run of annealing."""
+    """A plan from which to anneal, and the temperatures to use."""
 
     plan: Ints
     temperatures: Temperatures
 
 
 class ShopSearch(BoundedSearch):
-    """`best` is the cheapest valid plan found. It makes this `share` of the default effort."""
+    """One search, with this `share` of the default effort. `best` is its cheapest valid plan."""
 
     def __init__(self, view: ShopView, runtime: Runtime, share: Fraction) -> None:
         super().__init__(runtime, view.unit, view.granularity)
@@ -62,7 +62,7 @@ class ShopSearch(BoundedSearch):
         return Incumbent(np.zeros((3, self.num_jobs), np.int64), int_array([NEVER, NEVER]))
 
     def with_penalty(self, delays: int) -> ShopData:
-        """A fault then costs as much as delaying that many jobs."""
+        """The shop, with a penalty for each fault that is as large as delaying that many jobs."""
         data, penalty = self.view.data, delays * self.scales.largest
         return data._replace(penalty=min(max(penalty, data.usual_duration), most_penalty(data)))
 
@@ -72,7 +72,7 @@ class ShopSearch(BoundedSearch):
 
     @property
     def plan(self) -> Ints:
-        """The one to go on from."""
+        """The plan to go on from: the best valid one, or else the latest."""
         return self.best.plan if self.cost < NEVER else self.latest
 
     def begin(self) -> None:
@@ -97,7 +97,9 @@ class ShopSearch(BoundedSearch):
         return self.simple.cost_past_horizon < self.cost
 
     def best_prices(self) -> JobPriceBound | None:
-        """Those that `run` finds at the default effort, with no more search than they need."""
+        """Find the prices that `run` would at the default effort, with no more search than they
+        need.
+        """
         with suppress(Enough):
             self.begin_from([self.by_rule()])
             self.find_first_plan()
@@ -128,7 +130,7 @@ class ShopSearch(BoundedSearch):
         return True
 
     def go_further(self, times: int) -> None:
-        """Until there is a valid plan, all the effort goes into finding one."""
+        """Anneal further; but until there is a valid plan, put all the effort into finding one."""
         if self.cost < NEVER:
             self.share = self.usual_share * self.growth(times)
             self.anneal_further(times)
@@ -158,7 +160,9 @@ class ShopSearch(BoundedSearch):
             self.anneal(runs, self.work(TUNING.warm_work))
 
     def anneal_near(self, plan: Ints) -> None:
-        """Not so hot that the earlier plan is forgotten. Its faults must go at once."""
+        """Anneal coolly, so as to stay near the earlier plan, and with a high penalty on its
+        faults.
+        """
         self.data = self.with_penalty(TUNING.tight_penalty)
         move, self.is_good = int(self.data.jobs["move_cost"].max()), True
         last = min(TUNING.near_last * move / self.scales.smallest, TUNING.mild.last)
@@ -167,11 +171,13 @@ class ShopSearch(BoundedSearch):
         self.anneal(runs, self.work(TUNING.near_work), TUNING.step_share)
 
     def growth(self, times: int) -> int:
-        """Of the effort in a further round. Given time, more fresh starts beat a few long runs."""
+        """By how much a further round's effort grows. Under a time limit, more short runs do
+        better.
+        """
         return times if self.effort.deadline is None else math.isqrt(times)
 
     def anneal_further(self, times: int) -> None:
-        """Half of the runs are hot. The others begin from any new beam's plan, or from the best."""
+        """Anneal again: half of the chains hot, and half cooler from a beam's plan or the best."""
         self.search_exhaustively()
         if self.data.has_move_costs:
             return self.anneal_near(self.plan)
@@ -183,8 +189,8 @@ class ShopSearch(BoundedSearch):
         self.anneal(pair * pairs, work * pairs)
 
     def further_beams(self, times: int) -> list[Ints]:
-        """A time limit pays for new prices only in every third round. The beam widens quickly, and
-        for as long as it does, the old prices are worth another.
+        """Run wider beams. Under a time limit, prices are renewed only in every third round, and
+        the old ones serve for as long as the beam still widens.
         """
         if self.effort.deadline is None:
             return self.beams(self.set_prices([TUNING.further_steps]), times)
@@ -194,7 +200,7 @@ class ShopSearch(BoundedSearch):
         return self.beams([self.priced], widening) if widening == times * times else []
 
     def hot_annealing(self) -> tuple[Temperatures, int]:
-        """For a plan that may be poor."""
+        """The temperatures and the work for annealing a plan that may be poor."""
         if self.view.ignores_time:
             return TUNING.packing, self.work(TUNING.packing_work)
         if self.data.most_steps > 1:
@@ -207,7 +213,7 @@ class ShopSearch(BoundedSearch):
         return int(usual.of(self.num_jobs) * self.share)
 
     def affordable(self, work: int, share: Fraction) -> int:
-        """No more than can be done in this share of the time that is left."""
+        """Cut the work down to what can be done in this share of the time that is left."""
         if self.effort.deadline is None or not self.work_rate:
             return work
         return min(
@@ -215,7 +221,7 @@ class ShopSearch(BoundedSearch):
         )
 
     def efforts_for(self, calls: int) -> list[Effort]:
-        """For calls that share `step_share` of the time left, side by side or in turn."""
+        """Share `step_share` of the time left among calls that run side by side or in turn."""
         threads = self.workers.threads
         turns = -(-calls // threads)
         shares = (TUNING.step_share * (at // threads + 1) / turns for at in range(calls))
@@ -230,7 +236,7 @@ class ShopSearch(BoundedSearch):
         return plan
 
     def with_new_jobs(self, plan: Ints) -> Ints:
-        """Move those that the earlier plan lacks to where they cost least."""
+        """Move the jobs that the earlier plan lacks to where they cost least."""
         if len(new := np.flatnonzero(self.data.jobs["was_start"] == NEVER).astype(np.int64)):
             most = int(self.work(TUNING.warm_work) * TUNING.first_share)
             work = min(TUNING.work_per_new_job * len(new), most)
@@ -239,13 +245,13 @@ class ShopSearch(BoundedSearch):
         return plan
 
     def cost_of(self, plan: Ints, data: ShopData | None = None) -> int:
-        """With any penalties. It times the plan afresh, and keeps it if it is the best."""
+        """Time a plan afresh, keep it if it is the best, and return its cost with penalties."""
         return self.kernels.anneal(
             data or self.data, plan, self.cooling(int_range(0), 0), self.best
         )
 
     def begin_from(self, plans: list[Ints], data: ShopData | None = None) -> list[Ints]:
-        """Time and cost them. Return them with the cheapest first."""
+        """Time and cost these plans, and return them with the cheapest first."""
         costs = [self.cost_of(plan, data) for plan in plans]
         plans = [plans[at] for at in np.argsort(costs, kind="stable")]
         self.latest = plans[0]
@@ -280,13 +286,15 @@ class ShopSearch(BoundedSearch):
             self.repair_nearby()
 
     def cooling_schedule(self, run: Chain, work: int) -> Ints:
-        """With little work for each job, a run never makes up for what a high one undoes."""
+        """A chain's temperatures. With little work for each job it skips the highest, since it
+        could not make up for what they undo.
+        """
         temperatures = self.scales.temperatures(run.temperatures)
         count = len(temperatures) * work // (TUNING.hot_work_per_job * self.num_jobs)
         return temperatures[-1 - count :]
 
     def anneal_slice(self, plans: list[Ints], schedules: Sequence[Ints], works: list[int]) -> int:
-        """Each plan in place. Return the least cost with penalties."""
+        """Anneal each plan in place, on threads. Return the least cost with penalties."""
         calls, data = [], self.data._replace(ignores_time=self.view.ignores_time)
         for plan, temperatures, work in zip(plans, schedules, works, strict=True):
             self.runs += 1
@@ -302,7 +310,7 @@ class ShopSearch(BoundedSearch):
         return min(costs)
 
     def timed(self, found: Incumbent) -> Incumbent:
-        """A plan from a run that left its batches untimed."""
+        """Give start times to a plan from a run that ignored time."""
         best = self.no_plan()
         with until_deadline(None):
             self.kernels.anneal(self.data, found.plan, self.cooling(int_range(0), 0), best)
@@ -319,7 +327,7 @@ class ShopSearch(BoundedSearch):
         return work / max(time.monotonic() - began, 1e-6)
 
     def find_valid_plan(self, work: int) -> None:
-        """Unless there is one already."""
+        """Repair the latest plan, unless there is a valid one already."""
         if self.cost == NEVER and self.view.has_max_lags and self.repair is None:
             self.serve_job_after_job()
         if self.cost == NEVER:
@@ -329,19 +337,21 @@ class ShopSearch(BoundedSearch):
                 self.begin_from([plan])
 
     def repair_nearby(self) -> None:
-        """Of the latest plan. A long one is seldom free of faults, and would be lost for a few."""
+        """Repair the latest plan's faults. A long one is seldom free of them, and would be lost."""
         data = self.with_penalty(TUNING.tight_penalty)
         self.latest = self.latest.copy()
         repair_nearby(data, self.latest, self.best, self.work(TUNING.warm_work), self.kernels)
         self.raise_bound()
 
     def serve_job_after_job(self) -> None:
-        """That keeps nearly any max_lag, but is far dearer than most plans."""
+        """Try a plan with one job at a time. It is costly, but keeps nearly any max_lag."""
         data = self.data._replace(most_holds=TUNING.first_holds)
         self.begin_from([job_after_job(data, self.kernels.dispatch(data, 0, NEVER)[0])], data)
 
     def beams(self, price_sets: list[JobPriceBound], times: int = 1) -> list[Ints]:
-        """Their plans, the cheapest first. They take that many times the usual work."""
+        """Run a beam for each set of prices, with `times` the usual work. Return the cheapest
+        first.
+        """
         if not (price_sets and suits_a_beam(self.view)):
             return []
         sizes_differ, share = np.ptp(self.data.jobs["size"]), self.usual_share * times
@@ -356,7 +366,7 @@ class ShopSearch(BoundedSearch):
     # Bounds.
 
     def for_any_length(self, bound: int) -> int:
-        """From a bound that takes a batch past the horizon to pay the lowest price before it."""
+        """Make a bound hold for plans that pay a lower price past the horizon than all before."""
         return bound if self.view.has_lowest_price else min(bound, self.simple.cost_past_horizon)
 
     def set_prices(self, runs: Sequence[PriceRun]) -> list[JobPriceBound]:

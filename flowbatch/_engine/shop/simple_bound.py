@@ -18,7 +18,9 @@ from flowbatch._support.shop_records import ShopData
 
 
 def job_costs(data: ShopData, jobs: Records, start: Ints | int, length: Ints | int = 0) -> Ints:
-    """In batches of at least that start and length; NEVER if a job then misses its deadline."""
+    """Each job's cost in a batch of at least that start and length; NEVER if it misses its
+    deadline.
+    """
     start, length = np.maximum(jobs["release"], start), np.maximum(jobs["min_duration"], length)
     waited = start - jobs["arrival"] + data.counts_flow_time * length
     late = np.maximum(start + length - jobs["due"], 0)
@@ -41,7 +43,7 @@ def windows_on(data: ShopData, machine: int) -> Ints:
 
 
 def alike_machines(data: ShopData) -> list[list[int]]:
-    """In groups. Within one they differ only in what they ran last."""
+    """Group the machines, so that those of a group differ only in what they ran last."""
     groups: dict[tuple[bytes, ...], list[int]] = {}
     patterns = np.unique(data.jobs["machines"])
     for machine in range(len(data.machines)):
@@ -72,7 +74,7 @@ def least_setups(data: ShopData, table: Ints, machines: list[int]) -> Ints:
 
 
 def start_times(data: ShopData, machines: list[int], setup: int, length: int) -> Ints:
-    """Rows of a first and a last start, for such a batch on machines that are alike."""
+    """When such a batch may start on these machines: rows of a first and a last."""
     opens, closes = windows_on(data, machines[0]).T
     times = Windows.of(opens + setup, closes - max(length, 1) + 1)
     if len(data.hours):
@@ -81,7 +83,7 @@ def start_times(data: ShopData, machines: list[int], setup: int, length: int) ->
 
 
 def earliest_starts(data: ShopData) -> Ints:
-    """For each job alone; NEVER if no machine has time for it before the horizon."""
+    """When each job could start if it were alone; NEVER if not before the horizon."""
     earliest = np.full(len(data.jobs), NEVER)
     for machines in alike_machines(data):
         jobs = np.flatnonzero(can_take(data, machines[0]))
@@ -122,7 +124,7 @@ class LeastBatches(NamedTuple):
 
 
 def least_batches(jobs: Records, room: int, most_jobs: int) -> LeastBatches:
-    """For the jobs of one family."""
+    """Lower bounds on the number and the total duration of one family's batches."""
     ones = jobs.copy()
     ones["size"] = 1
     bounds = [split_freely(jobs, room), by_bin_packing(jobs, room)]
@@ -131,7 +133,8 @@ def least_batches(jobs: Records, room: int, most_jobs: int) -> LeastBatches:
 
 
 def by_bin_packing(jobs: Records, room: int) -> LeastBatches:
-    """The jobs that take at least some time need as many batches that long as they need bins.
+    """Bound the batches by bin packing: jobs of at least some duration need as many batches that
+    long as they need bins.
 
     No two that are over half the room can share one. And if a job leaves less room than some limit,
     it may count as filling its bin, while those below the limit count for nothing (Martello and
@@ -148,8 +151,8 @@ def by_bin_packing(jobs: Records, room: int) -> LeastBatches:
 
 
 def split_freely(jobs: Records, room: int) -> LeastBatches:
-    """If jobs could be split and came together, the longest would open a batch, and the longest
-    of those that can stay so long would fill it. Any other filling can be swapped into that one.
+    """Bound the batches as if jobs could be split. The longest job opens a batch, and the longest
+    that can stay so long fill it. Any other filling can be swapped into that one.
     """
     if np.ptp(jobs["min_duration"]) == 0:
         count = max(-(-int(jobs["size"].sum()) // max(room, 1)), 1)
@@ -172,7 +175,7 @@ def split_freely(jobs: Records, room: int) -> LeastBatches:
 
 
 class SimpleBound(NamedTuple):
-    """Costs are NEVER where there is no such plan."""
+    """Lower bounds that need no prices. A cost is NEVER where there is no such plan."""
 
     earliest: Ints  # start of each job
     job_costs: Ints  # or that of dropping it, if that is less
@@ -197,8 +200,8 @@ class SimpleBound(NamedTuple):
 
 
 def cost_past_horizon(view: ShopView, costs_alone: Ints) -> int:
-    """Some job's last step starts after `last_start`, and batches cost 0 or more: see
-    `batch_costs`.
+    """A bound on any plan in which some job's last step starts after `last_start`. Batches cost 0
+    or more, as `batch_costs` makes sure.
     """
     is_last = view.relaxed.jobs["following"] < 0
     late = job_costs(view.relaxed, view.relaxed.jobs[is_last], view.last_start)
@@ -230,6 +233,6 @@ def family_batches(data: ShopData) -> tuple[int, int]:
 
 
 def most_jobs(data: ShopData, family: int, longest: int) -> int:
-    """In a batch of this family that takes no longer, by its table of durations alone."""
+    """The most jobs in a batch of this family that takes at most `longest`, by its table alone."""
     counts = np.flatnonzero(data.durations[family] <= longest)
     return NEVER if data.durations[family, -1] <= longest else int(counts.max(initial=0))

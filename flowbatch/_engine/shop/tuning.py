@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 
 class Temperatures(NamedTuple):
-    """As shares of the largest and of the smallest cost of delaying a job by one batch."""
+    """Where a run's cooling begins and ends, as shares of the largest and the smallest `Scales`."""
 
     first: Fraction
     last: Fraction
@@ -58,7 +58,7 @@ class Tuning:
 
     hottest_work: Work = Work(18_000, 700_000, 56_000_000, 4000)
     packing_work: Work = Work(6000, 300_000, 40_000_000, 4000)
-    """Likewise at the temperatures of those names."""
+    """In place of `hot_work` at the temperatures of those names."""
 
     chains: int = 2
     """Runs of annealing side by side, at the default effort. It does not go by the threads, so that
@@ -133,7 +133,7 @@ class Tuning:
     makes more jobs late on the way."""
 
     nearby_temperature: Fraction = Fraction(1, 8)
-    """Likewise near the faults of a good plan, as a share of the largest cost of a delay."""
+    """The temperature near the faults of a good plan, as a share of the largest cost of a delay."""
 
     weight_memory: int = 50
     """The rounds over which a weight fades, and so the most times the usual weight that it gets."""
@@ -183,7 +183,9 @@ class Tuning:
 
     ranges_in_block: int = 16
     least_ranges: int = 4
-    """Of a family's durations: for each block in a usual batch, and on any grid. Likewise."""
+    """Of a family's durations: for each block in a usual batch, and on any grid. More lose less of
+    each batch's time.
+    """
 
     most_setup_families: int = 24
     """With more, each batch is taken to need its family's shortest set-up. The checker must go as

@@ -16,7 +16,7 @@ from flowbatch._support.shop_records import MACHINE, START, ShopData
 
 
 def from_earlier(data: ShopData, otherwise: Ints) -> Ints:
-    """The earlier plan, with any job that it lacks as in the other."""
+    """The earlier plan, with any job that it lacks placed as in `otherwise`."""
     jobs = data.jobs
     is_known = jobs["was_start"] < NEVER
     return as_batches(
@@ -59,7 +59,7 @@ def joined(shop: Shop, jobs: list[int], machine: int) -> Batch:
 
 
 def units_of(shop: Shop) -> list[list[int]]:
-    """Each group, and each other job by itself."""
+    """The sets of jobs that move as one: each group, and each other job by itself."""
     units = defaultdict[int, list[int]](list)
     for j, job in enumerate(shop.jobs):
         units[j if job.group < 0 else -1 - job.group].append(j)
@@ -67,7 +67,7 @@ def units_of(shop: Shop) -> list[list[int]]:
 
 
 def in_order_of_routes(shop: Shop, times: list[int]) -> list[int]:
-    """Later where need be: one time for a group, and each step's after that of the step before."""
+    """Delay times so that a group has one, and each step's is after that of the step before."""
     units = units_of(shop)
     unit_of = {j: at for at, jobs in enumerate(units) for j in jobs}
     before = [[k for j in jobs if (k := shop.jobs[j].previous) >= 0] for jobs in units]

@@ -30,7 +30,7 @@ class SweepJobs(NamedTuple):
 
 
 class SweepResult(NamedTuple):
-    """An optimum. Its batches are in the order of their starts."""
+    """An optimum, with its batches in the order of their starts."""
 
     total: int  # of weight x start, and of the tariff
     starts: Ints
@@ -42,7 +42,7 @@ class SweepResult(NamedTuple):
 def sweep(
     log: SweepLog, holds: Holds, price: int, budget: int, work_per_job: int, kernels: Kernels
 ) -> SweepResult | None:
-    """None if there is no schedule. It raises Exhausted if it gives up."""
+    """Run one pass. Return None if there is no schedule, and raise Exhausted if it gives up."""
     if len(log.layer_weight) + holds.first[-1] > TUNING.most_numbers:
         raise Exhausted
     work_limits = WorkLimits(work_per_job, TUNING.head_start, maxima.MEMORY // maxima.SWEEP_BYTES)
@@ -54,7 +54,7 @@ def sweep(
 
 
 def log_of(queues: Sequence[SweepJobs], nearest: Ints = NOTHING) -> SweepLog:
-    """`nearest` is for one queue with mixed deadlines. It raises Exhausted if it is hopeless."""
+    """Join the queues, or raise Exhausted if there are too many layers. `nearest` is as in Jobs."""
     if len(queues) > TUNING.most_numbers:
         raise Exhausted
     layers, tops = zip(*map(layers_of, queues), strict=True)
@@ -136,6 +136,7 @@ def merged(
 
 
 def by_place(queues: Sequence[SweepJobs]) -> tuple[Ints, Ints]:
+    """For jobs with sizes, the arrays `full` and `weight_before` of a `SweepLog`."""
     full, weight_before = [], []
     for queue in queues:
         assert queue.full is not None

@@ -39,9 +39,9 @@ def swept_plan(jobs: Jobs, price: int, budget: int, runtime: Runtime) -> PassRes
 
 
 def small_optimum(jobs: Jobs, budget: int | None, price: int, runtime: Runtime) -> Ints | None:
-    """The optimal starts in one pass, if there are few jobs.
+    """The optimal starts in one pass, or None unless there are few jobs.
 
-    Counting batches multiplies the labels. A fleet has so many already that, if its budget binds,
+    Counting batches multiplies the labels. A fleet has many already, so if its budget binds,
     passes at several prices are quicker.
     """
     if not 0 < len(jobs) <= TUNING.small_jobs:
@@ -61,6 +61,6 @@ def holds_for(jobs: Jobs) -> Holds:
 
 @lru_cache
 def fleet_holds(machines: int, duration: int) -> Holds:
-    """They take longer to make than a small problem takes to solve."""
+    """The holds of a plain fleet. They are cached, being slower to make than a small solve."""
     limits = fleet_limits(machines, duration)
     return holds_of(limits, [Machines.name], NEVER, NEVER - 1, own_durations=False)[0]

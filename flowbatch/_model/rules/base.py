@@ -110,7 +110,7 @@ class Rule:
         return None
 
     def taken_until(self, problem: Fleet) -> int:
-        """From then on it takes nothing, at times when a batch may start."""
+        """The tick from which `taken` is 0, at times when a batch may start."""
         return 0
 
     def safe_rate(self, problem: Fleet) -> Rate | None:
@@ -118,20 +118,20 @@ class Rule:
         return None
 
     def first_fault(self, problem: Fleet, starts: Ints, ends: Ints) -> Fault | None:
-        """Check batches in the order of their starts, for `verify`: apart from `limits`."""
+        """Find the first batch that breaks the rule, for `verify`. It must not use `limits`."""
         return None
 
     def obstacle(self, problem: Fleet, first: int, last: int, until: int) -> str:
-        """In words, how it hinders starts from `first` to `last`."""
+        """Say how the rule hinders starts from `first` to `last`."""
         raise NotImplementedError
 
     @property
     def way_out(self) -> str:
-        """In words, what to do if it is an obstacle."""
+        """Say what to do if the rule is an obstacle."""
         return f"ease {self.name}"
 
     def loosened(self, period: str) -> str:
-        """In words, one more start in each of its rows during a period."""
+        """Put into words one more start in each of the rule's rows during a period."""
         raise NotImplementedError
 
     def reopened(self, problem: Fleet, first: int, last: int) -> Rule:

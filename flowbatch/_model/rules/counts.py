@@ -124,7 +124,9 @@ class Quota(Rule):
         return np.unique(clock.first_showing(int_range(count) * clock.period))
 
     def limits(self, problem: Fleet, until: int, since: int) -> list[Limit]:
-        """A row at the last tick of each period. Where the clocks change, lengths differ."""
+        """A row at the last tick of each period. A change of the clocks gives periods of other
+        lengths.
+        """
         bounds, limits = self.bounds(problem, until), []
         for length in np.unique(lengths := np.diff(bounds)).tolist():
             ends = bounds[1:][lengths == length]

@@ -186,7 +186,7 @@ class Shortage(NamedTuple):
 
 
 def first_shortage(machines: StepFunction, starts: Ints, ends: Ints) -> Shortage | None:
-    """The batches under way can outnumber the machines only at a start, or as those change."""
+    """The first moment with more batches than machines: at a start, or as the machines change."""
     moments = np.union1d(starts, machines.changes[1:])
     begun, there = starts.searchsorted(moments, "right"), machines.at(moments)
     running = begun - np.sort(np.maximum(ends, starts + 1)).searchsorted(moments, "right")

@@ -87,7 +87,7 @@ class Closed(Rule):
         return room_for(problem.duration, is_open)
 
     def taken(self, problem: Fleet, limit: Limit, until: int, since: int) -> StepFunction | None:
-        """All the machines, so that a batch of any duration ends in time."""
+        """A closure takes all the machines, so that a batch of any duration ends before it."""
         if limit.rule != Machines.name:
             return None
         changes, is_open = self.is_open(problem.base, until + problem.duration, since)

@@ -15,7 +15,7 @@ from flowbatch._proof.shop.simple_bound import simple_bound
 
 
 def shop_bound(problem: TickProblem, certificate: Certificate) -> Fraction:
-    """The problem must have a schedule."""
+    """Return the bound that the certificate proves. The problem must have a schedule."""
     cells = cells_of(problem, certificate)
     costs = costs_of(relaxed(problem), certificate, cells)
     bound = rounded_up(simple_bound(costs), costs)

@@ -37,7 +37,7 @@ class Calendar(NamedTuple):
 
     @classmethod
     def of(cls, problem: TickProblem, last_start: int) -> "Calendar":
-        """Its horizon leaves time for a batch that starts then, and for each job's earliest.
+        """Lay out time enough for a batch that starts at `last_start`, and for each job's earliest.
 
         The problem must have a schedule.
         """
@@ -117,7 +117,7 @@ def kinds_of(problem: TickProblem, until: int) -> list[Kind]:
 
 
 def machines_that_matter(problem: TickProblem) -> int:
-    """After those with a name or a past, one more for each job is as good as any number."""
+    """How many machines to count: those with a name or a past, and one more for each job."""
     special = [len(rule.times) for rule in problem.rules if isinstance(rule, BusyUntil)]
     special.append(len(problem.setups.first_rows) if problem.setups else 0)
     return min(problem.machines, max(*special, len(problem.named_machines)) + len(problem))
@@ -134,7 +134,7 @@ def open_windows(problem: TickProblem, machine: int, until: int) -> Windows:
 
 
 def first_starts(problem: TickProblem, kind: Kind, hours: Windows) -> Ints:
-    """Of each job alone on such a machine. NEVER if it has none."""
+    """When each job could start alone on such a machine, or NEVER."""
     opens, closes = (np.append(ends, NEVER) for ends in kind.windows)
     first_hours = np.append(hours.opens, NEVER)
     setup, length = kind.least_setup[problem.grouping.number], problem.least_durations.clip(1)

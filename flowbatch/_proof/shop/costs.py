@@ -28,7 +28,7 @@ def rounded_down(counts: Ints, amount: Fraction) -> Amounts:
 
 @dataclass(frozen=True, eq=False)
 class JobTable:
-    """Times are in ticks, and NEVER where there is none."""
+    """The jobs' times and costs. Times are in ticks, and NEVER where there is none."""
 
     release: Ints
     arrival: Ints  # from when its waiting counts
@@ -39,8 +39,8 @@ class JobTable:
     most: Ints
     size: Ints
     family: Ints
-    wait: Amounts  # for a step
-    late: Amounts  # likewise
+    wait: Amounts  # for a step of waiting
+    late: Amounts  # for a step of tardiness
     late_fee: Amounts
     step: int
     counts_flow_time: bool
@@ -51,7 +51,7 @@ class JobTable:
         return replace(self, **taken)
 
     def cost(self, start: Ints | int, duration: int = 0) -> Amounts:
-        """In a batch that starts no sooner, and takes no less. Neither can lower it."""
+        """Each job's least cost in a batch that starts no sooner, and takes no less."""
         start = np.maximum(start, self.release)
         end = start + np.maximum(duration, self.least)
         waited = (end if self.counts_flow_time else start) - self.arrival
@@ -72,7 +72,7 @@ class LowPrice(NamedTuple):
 
 
 class Charges:
-    """Amounts are in the objective's own measure. Starts are multiples of `step`."""
+    """A shop's costs, in the objective's own measure. Starts are multiples of `step`."""
 
     def __init__(self, shop: Relaxed, flat_cost: Fraction, calendar: Calendar, step: int) -> None:
         problem, self.weight, self.arrival = shop
@@ -111,7 +111,7 @@ class Charges:
         )
 
     def batch_cost(self, machine: int, family: int, price: int) -> Fraction:
-        """Its fee and its energy, at a steady price."""
+        """A batch's fee and energy, at a steady price."""
         tariff, fee = self.problem.tariff, self.problem.objective.fee
         with_most_energy = self.flat_cost if tariff is None else tariff.lowest + price * tariff.unit
         if not self.most_energy:
@@ -120,7 +120,7 @@ class Charges:
         return fee + (with_most_energy - fee) * energy / self.most_energy
 
     def least_batch_costs(self, price: int, unit: Fraction) -> Amounts:
-        """The same for each family, on the machine where it is least."""
+        """Each family's `batch_cost` on the machine where it is least."""
         least = np.full(len(self.problem.grouping.all), np.inf, object)
         for machine in self.calendar.one_of_each_kind:
             for family in np.flatnonzero(self.problem.rooms(machine) >= 0).tolist():
@@ -128,7 +128,7 @@ class Charges:
         return least
 
     def least_setup_costs(self, machines: list[int]) -> Ints:
-        """By family, in `setup_unit`."""
+        """Each family's cheapest set-up on these machines, in `setup_unit`."""
         if self.problem.setups is None:
             return np.zeros(len(self.problem.grouping.all), np.int64)
         return least_change(self.problem, self.problem.setups.cost, machines)
@@ -158,7 +158,7 @@ class Charges:
         return [low_prices[0], *(LowPrice(run[0].start, run[-1].price) for run in runs)]
 
     def granularity(self, *, at_steady_prices: bool = False) -> Fraction:
-        """Every plan on the steps costs a whole number of it."""
+        """The largest unit of which every plan on the steps costs a whole number."""
         problem, durations = self.problem, {1}
         if isinstance(problem.tariff, Meter) and not at_steady_prices:
             durations = {own // self.step or 1 for own in problem.possible_durations}

@@ -23,7 +23,7 @@ class Changeover(NamedTuple):
 
 
 def most_earned(batches: list[Earning], changes: list[list[Changeover]]) -> int:
-    """`changes` are from each family to each. The first batch needs none."""
+    """One machine's most. `changes` are from each family to each; the first batch needs none."""
     by_cell = np.transpose([batch.gains for batch in batches]).tolist()
     count, nothing = len(by_cell), [0] * len(changes)
     # From each cell on, by the family of the next batch; and by that of one that has just ended.

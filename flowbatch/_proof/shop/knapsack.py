@@ -29,13 +29,15 @@ class Offers(NamedTuple):
 
     @property
     def places(self) -> Ints:
-        """Among those of the same cell, if they are in the order of their cells."""
+        """Each offer's place among those of its cell. The offers must be in the order of their
+        cells.
+        """
         return int_range(len(self.cell)) - self.cell.searchsorted(self.cell)
 
 
 def best_loads(offers: Offers, room: int, num_cells: int) -> Ints:
-    """For each cell. The best offers go first, and the first past the room and past WHOLE_JOBS
-    sets the rate.
+    """Bound a batch's gain in each cell. The best offers go first, and the first that is past both
+    the room and WHOLE_JOBS sets the rate.
     """
     rate = np.where(offers.size > 0, -(-offers.gain // offers.size.clip(1)), NEVER)
     order = np.lexsort((-rate, offers.cell))

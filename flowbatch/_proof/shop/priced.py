@@ -62,7 +62,7 @@ class Mode(NamedTuple):
 
 
 def least_pause(problem: TickProblem) -> Ints:
-    """For each family, from the end of its batch to the start of the machine's next."""
+    """For each family, the least time from the end of its batch to its machine's next start."""
     families = len(problem.grouping.all)
     if problem.setups is None:
         return np.zeros(families, np.int64)
@@ -70,7 +70,7 @@ def least_pause(problem: TickProblem) -> Ints:
 
 
 def cycle_times(problem: TickProblem) -> Ints:
-    """For each job, from the start of its batch to the start of the machine's next."""
+    """For each job, the least time from the start of its batch to that of the machine's next."""
     return np.asarray(problem.least_durations + least_pause(problem)[problem.grouping.number])
 
 
@@ -98,7 +98,7 @@ def in_64_bits(amounts: Amounts, most: int = MOST_AMOUNT) -> Ints:
 
 
 class PricedBound:
-    """Amounts are in the certificate's unit."""
+    """The bound from a certificate's prices on jobs. Amounts are in the certificate's unit."""
 
     def __init__(self, costs: Charges, certificate: Certificate, cells: Cells) -> None:
         assert certificate.job_prices is not None
@@ -140,7 +140,7 @@ class PricedBound:
         return total * self.unit
 
     def changes(self, kind: Kind) -> list[list[Changeover]]:
-        """From each family to each, beyond the least that a batch is charged with already.
+        """What each change of family takes and costs, beyond the least that a batch pays already.
 
         A short batch between two others could save on their set-up, so then all count as one.
         """
@@ -155,7 +155,7 @@ class PricedBound:
         ]
 
     def costs_after_cells(self, jobs: JobTable) -> Amounts:
-        """The least for each job, with a part by size of its batch's cost.
+        """Each job's least cost after the last cell, with a share by size of its batch's cost.
 
         A batch that costs less than 0 is put down whole to each of its jobs. That never repays a
         job's delay, or `Costs` would have refused the prices.
@@ -215,7 +215,9 @@ class PricedBound:
         return modes
 
     def batch_costs(self, kind: Kind, mode: Mode) -> Ints:
-        """The least for a start in each cell, which is never below 0. NEVER if there is none."""
+        """A batch's least cost for a start in each cell, and never below 0; NEVER if it cannot
+        start.
+        """
         costs, machine, edges = self.costs, kind.machines[0], self.cells.edges
         fee = costs.batch_cost(machine, mode.family, 0)
         fixed = fee + mode.least // costs.step * costs.running
@@ -275,7 +277,7 @@ class PricedBound:
         return repeated(gains, np.full(count, in_block))[: self.cells.number]
 
     def room(self, kind: Kind, mode: Mode, largest_job: int) -> int:
-        """A family may limit the number of jobs too, and so may the durations of a mode."""
+        """A batch's room, within any limit on the number of jobs in its family or its mode."""
         family = self.problem.grouping.all[mode.family]
         room, most_jobs = int(self.problem.rooms(kind.machines[0])[mode.family]), family.capacity
         if family.duration_by_size is not None:
@@ -286,7 +288,7 @@ class PricedBound:
 def first_without_gain(
     jobs: JobTable, prices: Ints, duration: int, cells: Cells, first: Ints
 ) -> Ints:
-    """For each job, by bisection, since its cost only rises with the cell."""
+    """Each job's first cell with no gain. Its cost only rises, so bisection finds it."""
     low, high = first, np.full_like(first, cells.number)
     while (low < high).any():
         middle = (low + high) // 2

@@ -25,7 +25,7 @@ class Relaxed(NamedTuple):
 
 
 def relaxed(problem: TickProblem, charged: tuple[int, ...] = ()) -> Relaxed:
-    """By default the last steps are charged."""
+    """Make each step a job by itself. By default the last steps are charged."""
     problem = problem.with_parts_as_jobs()
     weight = np.ones_like(problem.release) if problem.weight is None else problem.weight.values
     arrival, problem = problem.release, with_pins(problem)
@@ -48,7 +48,7 @@ def relaxed(problem: TickProblem, charged: tuple[int, ...] = ()) -> Relaxed:
 
 
 def with_pins(problem: TickProblem) -> TickProblem:
-    """A start that is given is a release and a latest start."""
+    """Turn each start that is given into a release and a latest start."""
     if (starts := problem.start_at) is None:
         return problem
     release = np.where(starts < NEVER, starts, problem.release)

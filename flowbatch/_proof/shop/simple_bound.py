@@ -41,7 +41,7 @@ def simple_bound(costs: Charges) -> Fraction:
 
 
 def least_batch_costs(costs: Charges, jobs: JobTable, unit: Fraction) -> Amounts:
-    """For each job, that of its batch. One that waits for a later price pays for the job's delay.
+    """Each job's batch's least cost. A batch that waits for a later price pays for the delay.
 
     With that charge none costs less than 0, or `Costs` would have refused the prices.
     """
@@ -65,7 +65,7 @@ def first_setup_costs(problem: TickProblem, machines: list[int]) -> Ints:
 
 
 def least_batches(jobs: JobTable, room: int, most_jobs: int | None) -> LeastBatches:
-    """For one family's jobs: by their sizes, by their number, and by the room that they waste."""
+    """Bound one family's batches: by the jobs' sizes and number, and the room that they waste."""
     by_waste = with_wasted_room(jobs, room)
     by_size = with_split_jobs(jobs, jobs.size, room)
     by_number = with_split_jobs(jobs, np.ones_like(jobs.size), most_jobs or len(jobs.size))
@@ -99,7 +99,7 @@ def with_wasted_room(jobs: JobTable, room: int) -> LeastBatches:
 
 
 def with_split_jobs(jobs: JobTable, sizes: Ints, room: int) -> LeastBatches:
-    """If a job could be shared among batches, and all came together.
+    """Bound the batches as if a job could be shared among them, and all jobs came together.
 
     Take the jobs from the longest down. Each uses up the spare room of the longest batches that it
     can stand, since any later job that could stand those can stand the shorter ones too. It opens

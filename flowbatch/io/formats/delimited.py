@@ -51,7 +51,7 @@ def read_any_size(data: bytes, settings: Settings) -> Table:
 
 
 def read_regular(data: bytes, top: list[str], delimiter: str, settings: Settings) -> Table | None:
-    """None unless each line after the header is a row of its width."""
+    """Read with pyarrow, or return None unless each line after the header is a row of its width."""
     if delimiter == " " or not delimiter.isascii():
         return None
     if b'"' in data and (delimiter == "\t" or f'{delimiter} "'.encode() in data):
@@ -103,7 +103,7 @@ def unquoted(cell: str) -> str:
 
 
 def find_delimiter(lines: list[str]) -> str:
-    """The one that splits the most lines alike. A comma loses ties, since values hold commas."""
+    """Choose the delimiter that splits most lines alike. A comma loses ties: values hold commas."""
     if not lines or re.search(roles.RELEASE, lines[0].strip().lower()):
         return ";" if any("," in line for line in lines) else ","  # a single column
 

@@ -23,7 +23,7 @@ LONG_NUMBER = re.compile(rb":\s*-?[\d.]{17}")  # more digits than a float is sur
 
 
 def read_json(data: bytes, named: list[str]) -> Table:
-    """`named` are the texts of options, in which a path may lead through lists."""
+    """Read JSON or JSON Lines. `named` are options, whose paths may lead through lists."""
     check_json_depth(data)
     if (table := read_regular(data)) is not None:
         return table
@@ -54,7 +54,7 @@ def read_json(data: bytes, named: list[str]) -> Table:
 
 
 def read_regular(data: bytes) -> Table | None:
-    """None unless each line is a flat record, and each key has one type that loses nothing."""
+    """Read with pyarrow, or return None unless each line is a flat record that it reads exactly."""
     from pyarrow.json import ParseOptions, read_json
 
     if (lines := data.count(b"\n") + (not data.endswith(b"\n"))) < 2:
@@ -99,7 +99,7 @@ def records_along(value: Any, path: str, named: list[str]) -> Iterator[dict[str,
 
 
 def paths_in(value: Any, path: str = "") -> Iterator[str]:
-    """To each nested value, by way of each list's first item."""
+    """Yield the path to each nested value, by way of each list's first item."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
         yield from paths_in(value[0], path)
     elif isinstance(value, dict):
@@ -110,7 +110,7 @@ def paths_in(value: Any, path: str = "") -> Iterator[str]:
 
 
 def column_name(path: str, key: str, named: list[str]) -> str:
-    """One that no option names keeps its short name, by which its role is known."""
+    """A column's whole path if an option names it; or else its key, by which its role is known."""
     return path + key if any(path + key in text for text in named) else key
 
 
@@ -168,7 +168,7 @@ def series_records(document: dict[str, Any]) -> list[Any] | None:
 
 
 def wrapped_records(document: dict[str, Any]) -> list[Any] | None:
-    """As in {"count": 2, "jobs": [{...}, {...}]}."""
+    """The one list of records in a document such as {"count": 2, "jobs": [{...}, {...}]}."""
     keys = [k for k, v in document.items() if isinstance(v, list) and v and isinstance(v[0], dict)]
     if len(keys) > 1:
         raise InputError(f"The JSON holds several lists of records ({', '.join(keys)}); keep one.")
@@ -176,7 +176,7 @@ def wrapped_records(document: dict[str, Any]) -> list[Any] | None:
 
 
 def records_by_label(document: dict[str, dict[str, Any]]) -> list[Any]:
-    """Either {row: {column: cell}} or {column: {row: cell}}."""
+    """The records of either {row: {column: cell}} or {column: {row: cell}}."""
     inner = list(dict.fromkeys(key for value in document.values() for key in value))
     if any(fits(key, roles.ANY_TIMES) for key in inner) or all(map(str.isdecimal, document)):
         return list(document.values())
@@ -184,6 +184,6 @@ def records_by_label(document: dict[str, dict[str, Any]]) -> list[Any]:
 
 
 def is_split_layout(document: dict[str, Any]) -> bool:
-    """As in {"columns": [...], "data": [[...], [...]]}."""
+    """Whether it has the form {"columns": [...], "data": [[...], [...]]}."""
     has_both = all(isinstance(document.get(key), list) for key in ("columns", "data"))
     return has_both and all(isinstance(row, list) for row in document["data"])

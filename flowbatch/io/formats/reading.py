@@ -44,7 +44,7 @@ MARKS = (
 
 
 def read_table(files: Sequence[str], settings: Settings, columns: Iterable[str] = ()) -> Table:
-    """`columns` are named by other options than the settings."""
+    """Read files as one table. `columns` are any that options other than the settings name."""
     texts = (*vars(settings).values(), *settings.where, *columns)
     named = [text for text in texts if isinstance(text, str)]
     tables: dict[str, Table] = {}
@@ -84,7 +84,7 @@ def read_file(name: str, settings: Settings, named: list[str]) -> Table:
 
 
 def without_guards(plan: Table) -> Table:
-    """In CSV, a plan has an apostrophe before any text that a spreadsheet would run."""
+    """Remove the apostrophe that a plan in CSV has before any text that a spreadsheet would run."""
     columns = [
         pc.replace_substring_regex(cells, GUARDED, r"\1")
         if pc.any(pc.starts_with(cells, "'")).as_py()
@@ -97,7 +97,7 @@ def without_guards(plan: Table) -> Table:
 
 
 def read_access_log(text: bytes) -> Table:
-    """A line of any other form has no time, and so is refused or skipped as any bad row is."""
+    """Read a web server's log. A line of another form has no time, and so is a bad row."""
     lines = {at: line for at, line in enumerate(text.splitlines(), 1) if line.strip()}
     blank = (b"",) * (ACCESS_LINE.groups - 1)
     rows = [
@@ -177,7 +177,7 @@ def read_parquet(data: bytes) -> Table:
 
 
 def with_periods_as_text(table: Any) -> Any:
-    """pandas stores a period as a number, with its frequency in the file's notes."""
+    """Write out pandas' periods, which it stores as numbers with their frequency apart."""
     for column in (table.schema.pandas_metadata or {}).get("columns", ()):
         kind, name = str(column.get("numpy_type")), column.get("field_name")
         if kind.startswith("period[") and name in table.column_names:

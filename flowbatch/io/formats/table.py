@@ -57,7 +57,7 @@ class Table:
         return replace(self, columns=columns, numbers=self.numbers[rows], file_of=file_of)
 
     def with_column(self, at: int, cells: list[str], name: str | None = None) -> "Table":
-        """In place of that column, or after the last."""
+        """The table with these cells in place of column `at`, or after the last column."""
         header, columns = [*self.header], [*self.columns]
         header[at : at + 1], columns[at : at + 1] = [name or header[at]], [strings(cells)]
         return replace(self, header=header, columns=columns)
@@ -79,7 +79,7 @@ class Table:
         return list(as_labels(self.columns[column]).to_pylist())
 
     def refuse_errors(self, column: int, rows: Mask | None = None) -> None:
-        """A spreadsheet's, among these rows or all. Each would pass for a label or a blank."""
+        """Refuse a spreadsheet's error in some or all rows: it would pass for a label or blank."""
         labels, codes = distinct_texts(as_labels(self.columns[column]))
         is_error = np.array([label in SPREADSHEET_ERRORS for label in labels], np.bool_)[codes]
         for row in np.flatnonzero(is_error if rows is None else is_error & rows)[:1].tolist():
@@ -110,13 +110,13 @@ class Table:
         return found[0]
 
     def nested_names(self) -> list[str]:
-        """Such as "req.start", for the values within the first row's objects."""
+        """Names such as "req.start", for the values within the first row's objects."""
         firsts = (as_list(cells[:1]) for cells in self.columns)
         pairs = zip(self.header, firsts, strict=True)
         return [key for name, first in pairs for cell in first for key, _ in within(name, cell)]
 
     def with_nested(self, wanted: list[str]) -> "Table":
-        """With a column for each such name that some text mentions."""
+        """The table with a column for each of the `nested_names` that some text mentions."""
         header, columns = [*self.header], [*self.columns]
         for name, cells in zip(self.header, self.columns, strict=True):
             if any(f"{name}." in text for text in wanted):

@@ -89,7 +89,7 @@ def with_cells(grid: list[list[Any]], cells: dict[Place, str]) -> list[list[Any]
 
 
 def fill_merged(grid: list[list[Any]], ranges: Iterable[tuple[Place, Place]]) -> None:
-    """A merged cell holds for each of its rows. Across, it is a title or a wide cell."""
+    """Copy a merged cell down its rows. One that is merged across is a title, or just wide."""
     for (top, left), (bottom, _) in ranges:
         for row in grid[top + 1 : bottom + 1]:
             if left < len(row):
@@ -134,7 +134,9 @@ class WorkbookXml:
         return self.archive.read(self.paths[name]) if name in self.paths else b""
 
     def load(self, book: Any, name: str) -> Any:
-        """calamine fills the whole rectangle, so one far cell could take all memory."""
+        """Load a sheet, after a check of its size: calamine fills the rectangle out to the last
+        cell.
+        """
         cells = FILLED_CELL.findall(self.source(name))
         width = max(
             (place(f"{letters.decode()}1")[1] + 1 for letters in {c for c, _ in cells}), default=0
@@ -200,7 +202,7 @@ class WorkbookXml:
 
 
 def cells_of(formula: Any, first: Place) -> Iterator[Place]:
-    """An array formula fills a range from its own cell."""
+    """The cells that a formula fills: its own, or for an array formula a range from there."""
     is_array = formula.get("t") == "array"
     (top, left), (bottom, right) = (
         first,

@@ -32,7 +32,7 @@ def changes_in(log: ParsedLog, schedule: Schedule) -> Changes:
 
 
 def change_columns(log: ParsedLog, changes: Changes, schedule: Schedule) -> list[OutputColumn]:
-    """Times have the UTC offset of the log's last row."""
+    """The columns of --changes. Times have the UTC offset of the log's last row."""
     rows, base = changes._rows, solution_of(schedule).problem.base
     columns = [
         OutputColumn("job", [row.job for row in rows]),

@@ -170,7 +170,7 @@ def batch_columns(
 
 
 def job_ids(log: ParsedLog, queue: Queue) -> list[str]:
-    """From the column that tells jobs apart, or else the numbers of their rows."""
+    """Name each job by the column that tells jobs apart, or else by the number of its row."""
     labels, rows = [""] * len(log.table), queue.rows.tolist()
     if name := log.settings.id or log.settings.job or log.settings.distinct:
         labels = log.table.cells(log.table.find(name, option("id")))

@@ -57,7 +57,7 @@ class OutputColumn(NamedTuple):
 
 
 def is_same_file(name: str, source: str) -> bool:
-    """`source` may be "-", for standard input."""
+    """Whether two paths lead to one file. `source` may be "-", for standard input."""
     with suppress(OSError):
         return os.path.samestat(os.stat(name), os.stat(0 if source == "-" else source))
     return False
@@ -66,7 +66,7 @@ def is_same_file(name: str, source: str) -> bool:
 def write_table(
     name: str, columns: list[OutputColumn], log: ParsedLog, pages_by: Collection[str] = ()
 ) -> None:
-    """With `pages_by`, a workbook is for printing, and a change in those columns begins a page."""
+    """Write a file. With `pages_by` a workbook is for printing, and those columns begin pages."""
     ending, mark = Path(name).suffix.lower(), log.notation.mark
     if ending not in TABLE_ENDINGS:
         raise InputError(f"Cannot write {name!r}; end it in {', '.join(TABLE_ENDINGS)}.")
@@ -96,7 +96,7 @@ def write_table(
 
 
 def csv_lines(columns: list[OutputColumn], delimiter: str, mark: str) -> Any:
-    """pyarrow's writer would put quotes round all text, and so change every cell."""
+    """Format rows as CSV. pyarrow's writer would quote all text, and so change every cell."""
 
     def guarded(text: str) -> str:
         # A spreadsheet would run it as a formula, unless an apostrophe comes first.
@@ -189,7 +189,7 @@ def write_workbook(
 
 
 def in_sheet(column: OutputColumn) -> list[Any]:
-    """Spans are durations, unless they are finer than a spreadsheet's millisecond."""
+    """A column's values for a sheet. Spans are durations, unless finer than its millisecond."""
     values = column.values()
     if not column.is_seconds or any(own and (own * 1000 % 1 or own < 0) for own in values):
         return values
@@ -209,7 +209,7 @@ def with_long_cells_split(columns: list[list[Any]]) -> list[list[Any]]:
 
 
 def pieces_of(text: str) -> list[str]:
-    """Cut after a comma or a semicolon."""
+    """Cut a long text into pieces that print, each after a comma or a semicolon."""
     if len(text) <= PRINTED_LETTERS:
         return [text]
     pieces = re.findall(rf"(?s).{{1,{PRINTED_LETTERS}}}(?:[,;] |$)|.{{1,{PRINTED_LETTERS}}}", text)
@@ -234,7 +234,7 @@ def closed_on_failure(sheet: Any) -> Iterator[None]:
 
 
 def set_up_pages(sheet: Any, keys: list[list[Any]]) -> None:
-    """One page wide, with the header on each. `keys` are columns, with their headers."""
+    """Print one page wide, under the header, with a new page where a column of `keys` changes."""
     breaks = require("openpyxl.worksheet.pagebreak", "cli")
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = sheet.print_options.gridLines = True

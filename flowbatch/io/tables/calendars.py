@@ -33,7 +33,7 @@ TIMES = ("DTSTART", "DTEND", "DURATION", "EXDATE", *REPEATS)
 
 
 class Event(NamedTuple):
-    """One occurrence. Whole days end on the day after the last."""
+    """One occurrence of an event. Whole days end on the day after the last."""
 
     begin: dt.date
     end: dt.date
@@ -90,7 +90,7 @@ def read_calendar(path: File, log: ParsedLog, options: Mapping[str, Any]) -> lis
 def events_in(
     path: File, first: dt.datetime, last: dt.datetime, zone: str | None
 ) -> Iterator[Event]:
-    """`zone` is that of times which name none, or one that is not known."""
+    """Yield the events between two times. `zone` is for times with none, or an unknown one."""
     icalendar, repeats = require("icalendar", "cli"), require("recurring_ical_events", "cli")
     calendar = icalendar.Calendar.from_ical(read_bytes(str(path)))
     usual_zone = calendar.get("X-WR-TIMEZONE")
@@ -179,7 +179,7 @@ def true_end(begin: dt.datetime, end: dt.datetime, series: list[Any]) -> dt.date
 
 
 def chosen(path: File, events: list[Event], where: Any, log: ParsedLog) -> list[Event]:
-    """By default all but observances, on which people work."""
+    """The events that `where` keeps: by default all but observances, on which people work."""
     if not where:
         if days := [own for own in events if own.is_observance]:
             names = listed(map(repr, dict.fromkeys(own.summary for own in days)), 3)

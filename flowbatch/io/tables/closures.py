@@ -70,7 +70,7 @@ def read_closures(
 
 
 def machines_column(file: SideFile, used: list[int]) -> int | None:
-    """One that is called so, or that has their names. It is of use only if they have names."""
+    """Find the column of machines, by its heading or its cells, if the machines have names."""
     known, free = file.log.run_times.machine_names, file.unused(used)
     called = file.columns("machine", free)
     if called and not known:
@@ -83,7 +83,7 @@ def machines_column(file: SideFile, used: list[int]) -> int | None:
 
 
 def of_all_machines(file: SideFile, column: int, closures: list[Closure]) -> list[Closure]:
-    """Those that name no machine. The others go to their machines, in `log.problem`."""
+    """Return the closures that name no machine, and note the others for `log.problem`."""
     run_times, known, shared = file.log.run_times, file.log.run_times.machine_names, []
     for row, (cell, closure) in enumerate(zip(file.cells(column), closures, strict=True)):
         if cell not in known and cell.lower() in ("", "all", "*"):
@@ -100,7 +100,7 @@ def of_all_machines(file: SideFile, column: int, closures: list[Closure]) -> lis
 def range_words(
     closures: list[tuple[Time | None, Time | None]], begins: Column, ends: Column
 ) -> str:
-    """It shows that a date which ends a closure is closed too."""
+    """Sum the closures up, so as to show that a date which ends one is closed too."""
     words = Timebase.of(begins, begins.kind or "number").time_words
     first = words(begins.values.min()).removesuffix(" 00:00:00")
     row = int(np.argmax(np.where(ends.missing, as_floats(begins), as_floats(ends))))
@@ -112,7 +112,7 @@ def range_words(
 
 
 def with_whole_days_filled(file: SideFile) -> SideFile:
-    """Beside a date, a row with no times of day is closed all day."""
+    """Give a whole day to each row that has a date but no times of day."""
     forms = file.finder.forms
     times = [at for at, form in enumerate(forms) if form == "time"]
     if forms.count("date") != 1 or len(times) != 2:

@@ -40,7 +40,7 @@ DATE_LIKE = re.compile(  # as in 20. Mär, 20-Mär-24, 20 mars 2024, mars 20 202
 
 
 class NoReleasesError(InputError):
-    """No column could hold them."""
+    """No column could hold the releases."""
 
 
 class Source(NamedTuple):
@@ -258,7 +258,9 @@ class ColumnFinder:
         )
 
     def looks_like_dates(self, column: int) -> bool:
-        """By its cells, or by its name if they hold digits, in any language and form."""
+        """Whether a column has dates: by its cells, or by its name in any language if they have
+        digits.
+        """
         sample = self.samples[column]
         patterns = [shape.pattern for shape in sample.shapes]
         if self.forms[column] == "date" or self.called(column, roles.WEEKDAY):
@@ -325,7 +327,7 @@ class ColumnFinder:
         return (small and day > 1) or (overlap and values.max() < max(2 * day, 240_000))
 
     def all_texts(self, sources: Sources) -> dict[str, Texts]:
-        """By role."""
+        """The texts of each role's column."""
         found, release = dict[str, Texts](), sources.release
         for role, source in sources._asdict().items():
             if source is not None:
@@ -335,7 +337,7 @@ class ColumnFinder:
         return found
 
     def in_zone(self, texts: Texts, source: Source, release: Source) -> Texts:
-        """With the offset that its heading names, if the releases have a zone."""
+        """Give times the offset that their heading names, if the releases have a zone."""
         name, release_name = source.name(self.table), release.name(self.table)
         if (zone := headings.zone_in(name)) is None:
             return texts
@@ -408,7 +410,7 @@ class ColumnFinder:
 
 
 def with_offset(texts: Texts, zone: str) -> Texts:
-    """With that offset on each date and time that has none."""
+    """Put this offset on each date and time that has none."""
     is_local = np.zeros(len(texts), np.bool_)
     for shape in texts.shapes:
         is_local[shape.rows] = form_of(shape.pattern) == "stamp"

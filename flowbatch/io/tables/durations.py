@@ -65,7 +65,7 @@ def check_is_duration(file: SideFile, at: int) -> None:
 
 
 def mean_span(file: SideFile, spans: Column, rows: list[int], used: list[int]) -> Column:
-    """Rounded up, to the column's own precision."""
+    """The mean of some rows' spans, rounded up to the column's own precision."""
     values = spans.values[rows].tolist()
     if other := next((row for row in rows if spans.values[row] != values[0]), None):
         if advice := file.advice_on_twins(rows[0], other, used + file.named(REPEATS)):

@@ -115,7 +115,7 @@ class EarlierFile(NamedTuple):
 
 
 class InitialFile(NamedTuple):
-    """One from which to begin. Only the log has jobs."""
+    """A file with a plan from which to begin. It adds no jobs to the log."""
 
     path: str
 
@@ -167,7 +167,7 @@ def read_plan(path: str, new: Table, settings: Settings) -> Table:
 
 
 def with_end_in_place(plan: Table, new: Table) -> Table:
-    """Its columns may have been moved. An "end" that the log lacks is the plan's own."""
+    """Find a plan's ends though its columns were moved: an "end" that the log lacks is its own."""
     if written_end(plan.header) or new.has(END) or not plan.has(END):
         return plan
     order = [at for at, name in enumerate(plan.header) if not same(name, END)]
@@ -192,7 +192,7 @@ def check_date_order(plan: Table, new: Table, rows: list[tuple[int, int]]) -> No
 
 
 def day_and_month(cell: str) -> tuple[int, ...]:
-    """In the order written, if the cell begins with such a date."""
+    """A cell's day and month in the order written, if it begins with such a date."""
     found = DAY_AND_MONTH.match(cell)
     return tuple(map(int, found.groups())) if found else ()
 
@@ -275,7 +275,7 @@ class Shown(NamedTuple):
 
 
 def respelled(plan: Table, name: str, spellings: dict[str, list[str]], settings: Settings) -> Table:
-    """`spellings` has what some of the column's cells may stand for."""
+    """Restore labels that a spreadsheet rewrote. `spellings` has what each cell may stand for."""
     if not spellings:
         return plan
     for cell, labels in spellings.items():
@@ -292,7 +292,7 @@ def respelled(plan: Table, name: str, spellings: dict[str, list[str]], settings:
 
 
 def with_numbers_typed(plan: Table, new: Table, labels: list[str]) -> Table:
-    """So that they read the same, whichever decimal mark the new file has."""
+    """Give a plan's numbers their type, so that they read alike under either decimal mark."""
     columns = [*plan.columns]
     for at, (name, texts) in enumerate(zip(plan.header, map(Texts, plan.columns), strict=True)):
         marks = decimal_marks(texts)

@@ -48,7 +48,7 @@ class NamedClosure(NamedTuple):
 
 
 class ParsedLog:
-    """`table` has the rows of `whole` that --where keeps, which stand there at `kept`."""
+    """A log that has been read. `table` has the rows of `whole` that --where keeps, at `kept`."""
 
     def __init__(
         self, whole: Table, settings: Settings, *, doubtful_times_are_left_out: bool = False
@@ -261,7 +261,7 @@ class ParsedLog:
                 self.table.refuse(self.sources.release.columns, row, way_out)
 
     def with_machines(self, jobs: Queue) -> Queue:
-        """From the column that is named, or that `write_plan` wrote beside these starts."""
+        """Add each job's machine, from the column that is named or that `write_plan` wrote."""
         written, start = written_columns(self.table.header), self.sources.start
         if self.settings.machine is not None:
             at = self.table.find(self.settings.machine, option("machine"))
@@ -290,7 +290,7 @@ class ParsedLog:
         }
 
     def queue(self, jobs: Queue, counts: Ints) -> Queue:
-        """From one job for each row, as it was written."""
+        """Finish a queue that has one job for each row, as it was written."""
         _, rows, release, deadline, max_wait, start, *_ = jobs
         due = jobs.due
         if self.notation.form == "time":

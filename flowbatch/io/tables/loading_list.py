@@ -19,8 +19,8 @@ def is_loading_list(table: Table) -> bool:
 
 
 def plan_from_loads(loads: Table, new: Table, settings: Settings) -> Table:
-    """It has only names, so the log must have all its jobs. A job's steps go by the batches'
-    numbers.
+    """Turn a loading list into a plan. It has only names, so the log must have all its jobs. A
+    job's steps go by the batches' numbers.
     """
     if settings.id is None:
         raise InputError(

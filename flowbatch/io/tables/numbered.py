@@ -64,7 +64,7 @@ def with_parts_of_hours_joined(file: SideFile, ends: bool) -> tuple[SideFile, Fr
 
 
 def joined_columns(file: SideFile, step: Fraction | None) -> tuple[int, int] | None:
-    """As the option for times names them, unless it says that the numbers count something else."""
+    """The columns of dates and of periods' numbers, if the option for times names such a pair."""
     table, settings = file.table, file.settings
     names = (settings.release or "").removeprefix("+").split("+")
     is_count = settings.time_format or (
@@ -78,7 +78,7 @@ def joined_columns(file: SideFile, step: Fraction | None) -> tuple[int, int] | N
 
 
 def numbered_columns(file: SideFile, step: Fraction | None) -> tuple[int | None, int] | None:
-    """Those of any dates and of the numbers, if the file has no other times."""
+    """Find the columns of any dates and of the periods' numbers, if the file has no other times."""
     table, forms, named = file.table, file.finder.forms, file.settings.release
     if named is not None and not table.has(named):
         return joined_columns(file, step)

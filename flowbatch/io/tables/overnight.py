@@ -41,7 +41,7 @@ def check_due_follows_release(
 def past_midnight(
     table: Table, settings: Settings, rows: Ints, release: Column, others: list[Column | None]
 ) -> tuple[Column, list[Column | None]]:
-    """With --overnight, a long step back in file order is a new day."""
+    """Add days for --overnight: a long step back, in the file's order, begins a new one."""
     steps = np.diff(as_floats(release), prepend=as_floats(release)[:1])
     if not settings.overnight:
         wraps, back = steps < -12 * HOUR, steps < 0

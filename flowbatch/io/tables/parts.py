@@ -17,7 +17,7 @@ PART = re.compile(r"(.+) \(\d+/\d+\)")
 
 
 def in_parts(table: Table, settings: Settings) -> Table:
-    """As equal as the sizes' digits allow, and named as in "A17 (1/3)"."""
+    """Split orders into parts as equal as the sizes' digits allow, named as in "A17 (1/3)"."""
     if settings.parts is None:
         return table
     if settings.id is None or settings.size is None:

@@ -52,7 +52,7 @@ class Queue(NamedTuple):
 
 
 def one_for_each_key(queue: Queue, column: str, cells: JobCells) -> tuple[Queue, Ints]:
-    """For --distinct. Return too, for each of its rows, the row whose job it shares."""
+    """Keep one job for each key of --distinct. Return too, for each row, the row that it shares."""
     rows = queue.rows
     for role in ("allowed", "min_duration", "max_duration", "start_at", "together"):
         if getattr(queue, role) is not None:

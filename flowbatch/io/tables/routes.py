@@ -36,12 +36,12 @@ class Step(NamedTuple):
 
 
 class RouteTable:
-    """`steps` has each route's, by the value of their numbers. Lags are by the table's rows."""
+    """A file of routes. `steps` has each route's, by their numbers. Lags go by the table's rows."""
 
     def __init__(
         self, path: File, column: str, options: SideOptions, orders: Table, settings: Settings
     ) -> None:
-        """`column` has the orders' routes."""
+        """Read the file. `column` is the one in `orders` that names each order's route."""
         for name in ("step", "family", "allowed", "count", "distinct", *LAGS):
             if getattr(settings, name) is not None:
                 way_out = ", which gives each order its steps; leave one out."

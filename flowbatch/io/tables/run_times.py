@@ -12,7 +12,7 @@ from flowbatch.typing import Closure
 
 
 class RunTimes:
-    """`by_machine` has None where a machine runs a family in its usual time."""
+    """The durations that files give. `by_machine` has None for a family's usual time."""
 
     def __init__(self) -> None:
         self.by_family: dict[str, Column] = {}
@@ -25,7 +25,9 @@ class RunTimes:
         return {*self.names, *self.by_machine}
 
     def add(self, family: str, machines: Sequence[str], span: Column | None) -> bool:
-        """With no machines, the span holds on any. Return whether it agrees with those before."""
+        """Note a span on some machines, or with none on any. Return whether it agrees with the
+        rest.
+        """
         tables: list[dict[str, Any]] = [self.by_machine.setdefault(one, {}) for one in machines]
         if span is None:
             for table in tables:
@@ -49,7 +51,7 @@ class RunTimes:
         return families or given
 
     def machines(self, given: Any) -> Any:
-        """By default, those that the files name."""
+        """The argument `machines`: by default, those that the files name."""
         if not (self.by_machine or self.closed):
             return given
         if given == 1 and self.by_machine:

@@ -186,7 +186,7 @@ def is_square(file: SideFile) -> bool:
 
 
 def setup_spans(file: SideFile, column: int, header: str | None = None) -> tuple[Column, list[int]]:
-    """And the rows in which the change is forbidden."""
+    """Read the set-ups' spans, and the rows in which the change is forbidden."""
     file.table.refuse_errors(column)
     cells = file.cells(column)
     forbidden = [row for row, cell in enumerate(cells) if re.fullmatch(FORBIDDEN, cell)]

@@ -9,8 +9,8 @@ from flowbatch.io.tables.side_file import SideFile
 
 
 def find_columns(file: SideFile, *roles: str, taken: Iterable[int | None] = ()) -> dict[str, int]:
-    """Of these roles or else of all, for those that the file has. Roles choose in order, after any
-    that an option names.
+    """Find the column of each of these roles, or of all, that the file has. Roles choose in order,
+    after any that an option names.
     """
     wanted = roles or [*file.roles]
     found = {role: file.columns(role, ())[0] for role in wanted if role in file.by_role}

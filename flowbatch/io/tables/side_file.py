@@ -32,7 +32,7 @@ from flowbatch.typing import Number
 
 
 class SideOptions(TypedDict, total=False):
-    """Those of `read_log`, with `time` in place of `release`; and columns to `ignore`.
+    """The options of `read_log`, with `time` in place of `release`; and columns to `ignore`.
 
     `role` names any column, as in "capacity=max kg".
     """
@@ -62,7 +62,7 @@ LEAST_PERIODS = 12  # in a day, unless their name says what they are
 
 
 class SideFile(NamedTuple):
-    """`table` has the rows that `where` keeps."""
+    """A file that goes beside a log. `table` has the rows that `where` keeps."""
 
     name: str
     table: Table
@@ -98,13 +98,15 @@ class SideFile(NamedTuple):
         return [at for at, name in enumerate(header) if at not in used and name not in self.tested]
 
     def say_what_was_read(self, what: str, used: Iterable[int | None]) -> None:
-        """For the summary, where a misreading should stand out."""
+        """Note what the file was taken to say, for the summary, where a misreading should stand
+        out.
+        """
         if unused := self.unused(used):
             what += f"; not used: {self.table.listed(unused)}"
         self.log.side_files[f"{self.prefix} {self.name}"] = what
 
     def with_default(self, role: str, column: str) -> "SideFile":
-        """Unless an option names another."""
+        """Give a role this column, unless an option names another."""
         return self._replace(by_role={role: column, **self.by_role})
 
     def with_column(self, at: int, cells: list[str], name: str | None = None) -> "SideFile":
@@ -166,7 +168,9 @@ class SideFile(NamedTuple):
     def say_if_unknown(
         self, column: int, labels: Iterable[str], *, is_needed: bool = False
     ) -> None:
-        """Of families. One that the log lacks is usual, unless it `is_needed` or is misspelt."""
+        """Report a family that the log lacks, if it `is_needed` or seems misspelt. Others are
+        usual.
+        """
         known = {likeness(label): label for label in self.log.family_labels}
         for label in sorted({*labels} - {*self.log.family_labels, ""}):
             if (like := known.get(likeness(label))) or (is_needed and known):
@@ -175,7 +179,7 @@ class SideFile(NamedTuple):
                 self.settings.notify(f"{name!r} has {label!r}, which no job has.{way_out}")
 
     def amounts(self, column: int | None) -> list[Number | None]:
-        """For each row; None where it is empty, or there is no such column."""
+        """Read a number from each row; None where it is empty, or there is no such column."""
         if column is None:
             return [None] * len(self.table)
         numbers, found = self.numbers(column), list[Number | None]()
@@ -220,7 +224,7 @@ class SideFile(NamedTuple):
 
 
 def halves_of(cell: str) -> tuple[str, ...] | None:
-    """Of an interval. An hour becomes a time. A blank, or a date alone, has no end."""
+    """Split an interval into its ends. An hour becomes a time. A blank, or a date, has no end."""
     if len(cell) > LONGEST:
         return None
     if not (found := INTERVAL.fullmatch(cell)):
@@ -236,7 +240,7 @@ def are_consecutive(labels: Iterable[str]) -> bool:
 
 
 def spare_columns(table: Table) -> list[int]:
-    """With no name and no cells, as a separator at the end of each line makes."""
+    """The columns with no name and no cells, such as a separator at the end of each line makes."""
     unnamed = (at for at, name in enumerate(table.header) if name == f"column {at + 1}")
     return [at for at in unnamed if not Texts(table.columns[at]).filled.any()]
 
@@ -259,7 +263,7 @@ def side_file(
     has_header: bool = False,
     **named: str | None,
 ) -> Iterator[SideFile]:
-    """Within this, messages name the file, and the options that work for it.
+    """Open a side file. Within the block, messages name it and the options that work for it.
 
     A file that `has_header` has one even if it looks like a row of values. `named` are the columns
     that its own options name, by role.

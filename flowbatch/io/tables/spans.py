@@ -69,7 +69,7 @@ def one_of(spans: Column, at: int) -> Column:
 
 
 def span_range(spans: Column) -> str:
-    """As in "taking 5 ms to 2 s", which shows their unit."""
+    """Words such as "taking 5 ms to 2 s", which show the spans' unit."""
     values, base = spans.values[~spans.missing], Timebase.of(spans, spans.kind or "number")
     ends = (base.words(int(pick(values)) * spans.unit) for pick in (np.min, np.max) if len(values))
     return f"taking {' to '.join(dict.fromkeys(ends)) or 'no time of their own'}"

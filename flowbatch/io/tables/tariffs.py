@@ -46,7 +46,7 @@ DIGITS = 7
 
 
 class PriceRows(NamedTuple):
-    """In time order. Times are in the unit of `begins`."""
+    """A tariff's rows, in time order. Times are in the unit of `begins`."""
 
     rows: Ints
     begins: Column
@@ -119,7 +119,7 @@ def as_waiting(values: Column, worth: Span, base: Timebase) -> Column:
 def with_numbers_read(
     file: SideFile, step: str | None, ends: bool
 ) -> tuple[SideFile, Numbering | None]:
-    """If the periods of each day are numbered, the dates become the times at which they begin."""
+    """If the periods of each day are numbered, turn the dates into the times when they begin."""
     length = None if step is None else parse_span(step)
     if step is not None and not length:
         raise InputError(

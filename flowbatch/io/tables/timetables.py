@@ -60,7 +60,7 @@ def read_timetable(
 
 
 def for_queue(file: SideFile, queue: str | None) -> SideFile:
-    """A column of stops or the like must not be passed over, if it has several."""
+    """Keep one queue's rows, and refuse a file with times for several stops or the like."""
     by = file.log.settings.by or "queue"
     for at, name in enumerate(file.table.header):
         cells = file.cells(at)
@@ -99,7 +99,7 @@ def written_offsets(file: SideFile, at: int, log: Log) -> list[str]:
 
 
 def clock_times(file: SideFile, at: int, days: int | None) -> list[str]:
-    """As "09:00:00", or as "Mon 09:00:00" if days differ. Past 24:00 is the next day."""
+    """Write runs as "09:00:00", or as "Mon 09:00:00" if days differ. Past 24:00 is the next day."""
     settings = replace(file.settings, release=file.settings.release or file.table.header[at])
     if file.finder.forms[at] == "zoned":
         settings = replace(settings, zone=settings.zone or file.log.settings.zone)
@@ -124,7 +124,7 @@ def clock_times(file: SideFile, at: int, days: int | None) -> list[str]:
 
 
 def days_in(file: SideFile, column: int, row: int) -> list[int]:
-    """From text such as "Thu", "Mon-Fri" or "Sat, Sun"."""
+    """Read days of the week from text such as "Thu", "Mon-Fri" or "Sat, Sun"."""
     days: list[int] = []
     try:
         for part in file.table.cell(column, row).split(","):

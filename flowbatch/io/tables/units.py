@@ -13,7 +13,7 @@ from flowbatch.io.values.notation import Notation, unit_in
 
 
 def unit_of(table: Table, source: Source, *, spans: bool) -> Fraction | None:
-    """In "duration_min" the last word may mean the least, but not in "max_wait_min"."""
+    """The unit in a heading. "min" may mean the least in "duration_min", but not "max_wait_min"."""
     heading = source.name(table)
     if not spans:
         return unit_ending(heading) if len(source.columns) == 1 else None

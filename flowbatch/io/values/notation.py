@@ -175,14 +175,14 @@ class Notation:
         return "span" if self.form in ("number", "time") and self.zone is None else "clock"
 
     def read_times(self, texts: Texts, *, up: bool) -> Times:
-        """`up` is the way to round a number that is finer than a nanosecond."""
+        """Read a column of times. `up` is the way to round a number finer than a nanosecond."""
         if self.zone is None or self.form == "number":
             column, offsets, _ = self.times_as_given(texts, up=up)
             return Times(replace(column, zone=self.zone or column.zone), offsets)
         return self.times_in_zone(texts, self.zone)
 
     def times_in_zone(self, texts: Texts, name: str) -> Times:
-        """Those with no offset were recorded there."""
+        """Read a column of times, of which those with no offset were recorded in this zone."""
         local, zoned, zone = copy(self), copy(self), zone_named(name)
         local.form, zoned.form = "stamp", "zoned"
         wall = local.times_as_given(texts, up=True).column
@@ -317,7 +317,7 @@ class Notation:
         return clock.stamps_text(values, unit, offsets)
 
     def write_spans(self, values: NDArray[Any], unit: Fraction) -> Array:
-        """In the file's own unit if it has one, or else in seconds."""
+        """Write spans in the file's own unit if it has one, or else in seconds."""
         return numbers_text(
             values, unit / self.unit if self.unit and self.form == "number" else unit
         )

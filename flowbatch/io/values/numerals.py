@@ -52,7 +52,7 @@ def is_number(text: str) -> bool:
 
 
 def likeness(label: str) -> int | Decimal | str:
-    """The same for labels that differ only in case or spaces, or as 1.1 and 1.10 do."""
+    """A key that is equal for labels that differ only in case or spaces, or as 1.1 and 1.10 do."""
     number = read_number(label, "point")
     return "".join(label.casefold().split()) if number is None else number
 
@@ -114,7 +114,7 @@ def one_by_one(
 
 
 def assemble(size: int, pieces: Iterable[Piece], kind: Kind) -> Column:
-    """One column, in the coarsest unit that holds every piece. Rows in none are missing."""
+    """Join pieces into a column, in the coarsest unit that holds all. Rows in none are missing."""
     pieces = list(pieces)
     unit = common_unit(Fraction(1), *(own for _, _, own in pieces))
     scaled = [affine(values, int(own / unit)) for _, values, own in pieces]

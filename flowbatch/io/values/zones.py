@@ -30,7 +30,7 @@ def offsets_at(zone: dt.tzinfo, instants: NDArray[Any]) -> Ints:
 
 
 def offset_named(zone: dt.tzinfo, name: str, near: int) -> int | None:
-    """That of an abbreviation such as CEST, if the zone uses it within a year."""
+    """The offset of an abbreviation such as CEST, if the zone uses it within a year."""
     times = (local_time(zone, near + month * 30 * DAY) for month in sorted(range(-12, 13), key=abs))
     offset = next((time.utcoffset() for time in times if time.tzname() == name), None)
     return None if offset is None else int(offset.total_seconds())

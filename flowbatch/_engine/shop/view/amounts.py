@@ -38,7 +38,7 @@ higher."""
 
 
 class Amounts(NamedTuple):
-    """In the objective's own measure. The first three are for each unit of a job's weight."""
+    """The objective's costs for one step of time. The first three are for each unit of weight."""
 
     per_step: dict[str, Fraction]  # those of the JOB_COSTS that go by time
     once: dict[str, Fraction]  # and the others
@@ -72,7 +72,7 @@ class Amounts(NamedTuple):
         )
 
     def exact_unit(self, problem: TickProblem, step: int) -> Fraction:
-        """Every plan costs a whole number of it."""
+        """The largest unit of which every plan costs a whole number."""
         lengths = 1
         if isinstance(problem.tariff, Meter):
             for ticks in problem.possible_durations:
@@ -85,7 +85,7 @@ class Amounts(NamedTuple):
         )
 
     def least_unit(self, problem: TickProblem, step: int, steps: int, limit: CostLimit) -> Fraction:
-        """In which no plan that stays within `steps` steps overflows the room."""
+        """The smallest unit in which no plan of up to `steps` steps costs more than the limit."""
         weights = [1] * len(problem) if problem.weight is None else problem.weight.values.tolist()
         longest = problem.longest_duration // step + 1
         job = sum(self.per_step.values()) * steps + sum(self.once.values()) + self.drop_cost
@@ -128,7 +128,7 @@ class CostUnit(NamedTuple):
         )
 
     def table(self, amounts: list[list[Fraction]], machines: int, parts: int = 1) -> Ints:
-        """By machine and family, rounded down."""
+        """Count amounts by machine and family in this unit, rounded down."""
         rows = int_array([own * parts // self.unit for own in row] for row in amounts)
         return np.broadcast_to(rows, (machines, rows.shape[1])).copy()
 

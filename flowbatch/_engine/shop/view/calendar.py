@@ -29,9 +29,9 @@ class ShopHorizon(NamedTuple):
 
 
 def shop_horizon(problem: TickProblem, reaching: int = 0) -> ShopHorizon:
-    """After the last opening and release, and with no weekly periods, a later start is never
-    cheaper, nor allowed where an earlier one is not. So some optimum then sends each batch as soon
-    as its machine and the limits allow, and there are at most as many batches as jobs.
+    """Choose how far to lay out the calendar. After the last opening and release, and with no
+    weekly periods, a later start is never cheaper, nor allowed where an earlier one is not. So some
+    optimum then sends each batch as soon as it can, and has at most as many batches as jobs.
 
     With routes, a pause in which no batch, set-up or min_lag runs can still be cut out, since that
     only shortens lags. But under a quota a job may have to begin late in a period, to keep a lag.
@@ -63,7 +63,7 @@ def counts_machines(problem: TickProblem) -> bool:
 
 
 class Calendar(NamedTuple):
-    """In ticks."""
+    """The machines' windows, the hours, the prices and the quota, in ticks."""
 
     until: int
     windows: list[Windows]  # by machine. A plan within these is valid
@@ -115,14 +115,14 @@ class Calendar(NamedTuple):
 
 
 def machines_of_use(problem: TickProblem) -> int:
-    """Of many machines that are alike, a plan needs at most one for each job."""
+    """How many machines to plan for. Of many that are alike, one for each job is enough."""
     busy = sum(len(rule.times) for rule in problem.rules if isinstance(rule, BusyUntil))
     has_history = len(problem.setups.first_rows) if problem.setups else 0
     return len(problem.named_machines) or min(problem.machines, len(problem) + busy + has_history)
 
 
 def quota_periods(problem: TickProblem, until: int) -> tuple[Ints, Ints]:
-    """Where each begins, and the starts that it has left."""
+    """Where each period of the quota begins, and how many starts it has left."""
     if (quota := problem.quota) is None:
         return int_range(0), int_range(0)
     bounds = quota.bounds(problem, until)

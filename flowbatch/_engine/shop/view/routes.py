@@ -33,7 +33,7 @@ def link_steps(jobs: Records, routes: Routes, step: int) -> None:
 
 
 def in_order(jobs: Records, order: Ints) -> Records:
-    """With their links renumbered."""
+    """Put the jobs in this order, and renumber their links."""
     jobs, place = jobs[order], np.append(order.argsort(), -1)
     jobs["previous"], jobs["following"] = place[jobs["previous"]], place[jobs["following"]]
     return jobs
@@ -49,8 +49,8 @@ def tails_and_lasts(jobs: Records) -> tuple[Ints, Ints]:
 
 
 def bottleneck_steps(data: ShopData) -> Ints:
-    """Of each job, the step whose machines have most to do, if each family shares its work evenly
-    among those that run it.
+    """Choose each job's step on the busiest machines, if each family shares its work evenly among
+    the machines that run it.
     """
     jobs, runs = data.jobs, data.capacity >= 0
     work = np.zeros(runs.shape[1], object)
@@ -64,8 +64,8 @@ def bottleneck_steps(data: ShopData) -> Ints:
 
 
 def charged_at(data: ShopData, steps: Ints) -> ShopData:
-    """With these steps charged in place of the last ones, as if their tails took no longer than
-    they must. No plan then costs more.
+    """Charge these steps in place of the last ones, as if their tails took no longer than they
+    must. No plan then costs more.
     """
     tails, lasts = (own[steps] for own in tails_and_lasts(data.jobs))
     jobs, given = data.jobs.copy(), data.jobs[lasts]

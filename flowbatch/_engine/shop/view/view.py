@@ -35,6 +35,8 @@ from flowbatch._time.timebase import Timebase
 
 @dataclass(frozen=True, eq=False)
 class ShopView:
+    """A problem as the shop's kernels take it, and the way back."""
+
     problem: TickProblem
     data: ShopData  # a plan that is valid here is valid
     relaxed: ShopData  # and no valid plan that ends by the horizon is missing here
@@ -54,7 +56,7 @@ class ShopView:
 
     @property
     def mixes_durations(self) -> bool:
-        """Whether the jobs of some family differ in them."""
+        """Whether the jobs of some family have different durations."""
         jobs = self.data.jobs
         return len(np.unique(jobs[["family", "min_duration"]])) > len(np.unique(jobs["family"]))
 
@@ -80,7 +82,7 @@ class ShopView:
 
     @property
     def last_start(self) -> int:
-        """Up to this step, the horizon keeps no batch from starting."""
+        """The last step at which the horizon keeps no batch from starting."""
         return self.data.horizon - self.problem.longest_duration // self.step - 1
 
 
@@ -92,7 +94,7 @@ def shop_view(
     step: int = 0,
     earlier: EarlierPlan | None = None,
 ) -> ShopView:
-    """Of a problem with some jobs. Its horizon leaves time for them all after the tick `reaching`.
+    """Lay out a problem that has some jobs, with time for them all after the tick `reaching`.
 
     By default its step is the largest that loses nothing.
     """
@@ -165,7 +167,7 @@ def shop_view(
 def note_earlier(
     jobs: Records, earlier: EarlierPlan, base: Timebase, step: int, unit: CostUnit, machines: int
 ) -> None:
-    """A job that it does not have is not charged for a move."""
+    """Give each job its place in the earlier plan, and the cost of moving it if it has one."""
     was = earlier.ticks(base)
     jobs["was_start"] = whole_steps(was, step)
     if earlier.machine is not None:
@@ -175,7 +177,7 @@ def note_earlier(
 
 
 def neighbours(jobs: Records, families: int) -> Neighbours:
-    """By release, by due date and by duration, where those differ within a family.
+    """Sort each family's jobs by release, by due date and by duration, where those differ.
 
     On a long log, jobs of one duration are still in order of release.
     """
@@ -189,7 +191,7 @@ def neighbours(jobs: Records, families: int) -> Neighbours:
 
 
 def usual_gap(jobs: Records) -> int:
-    """It stands for a duration where batches take no time."""
+    """The mean time between releases. It stands for a duration where batches take no time."""
     return int(jobs["release"][-1]) // len(jobs) + 1
 
 
@@ -230,7 +232,7 @@ def job_records(
 
 
 def machine_records(problem: TickProblem, fleet: list[Windows], step: int) -> tuple[Records, Ints]:
-    """A machine that is never there has one window, of no length."""
+    """The machines and their windows. One that is never there has one window, of no length."""
     each = [
         np.column_stack(own) // step if len(own.opens) else int_array([[0, 0]]) for own in fleet
     ]
@@ -244,7 +246,7 @@ def machine_records(problem: TickProblem, fleet: list[Windows], step: int) -> tu
 
 
 def duration_table(problem: TickProblem, step: int) -> Ints:
-    """With sizes, it is also how a table of durations limits the number of jobs."""
+    """Durations by family and count of jobs. NEVER marks a count that the family does not allow."""
 
     def most_jobs(family: TickFamily) -> int:
         if family.duration_by_size is not None:
