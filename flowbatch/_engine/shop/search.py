@@ -392,7 +392,7 @@ class ShopSearch(BoundedSearch):
         if self.num_jobs > TUNING.exhaustive_jobs:
             return
         work = TUNING.exhaustive_work * math.ceil(self.share)
-        is_whole = not (self.view.has_max_lags or self.data.has_move_costs)  # it knows neither
+        is_whole = self.view.sooner_is_no_worse
         # The costs of moves, which it leaves out, need not be whole in the granularity.
         to_beat = min(-(-self.cost // self.granularity) * self.granularity, NEVER)
         search = Exhaustive(self.view, self.simple, self.priced, to_beat, work)

@@ -55,6 +55,13 @@ class ShopView:
         return bool((self.data.jobs["max_lag"] < NEVER).any())
 
     @property
+    def sooner_is_no_worse(self) -> bool:
+        """Whether, but for prices, an earlier start breaks no rule and costs no more. If not, the
+        exhaustive search gives only a bound.
+        """
+        return not (self.has_max_lags or self.data.has_move_costs)
+
+    @property
     def mixes_durations(self) -> bool:
         """Whether the jobs of some family have different durations."""
         jobs = self.data.jobs
