@@ -15,6 +15,7 @@ from flowbatch._engine import interface
 from flowbatch._engine.backend import load_kernels
 from flowbatch._engine.guided.engine import GuidedEngine
 from flowbatch._engine.routing import search_for_job_prices
+from flowbatch._engine.shop import prices
 from flowbatch._engine.shop.repair import Repair
 from flowbatch._engine.shop.tuning import TUNING
 from flowbatch._engine.shop.view.view import shop_view
@@ -212,3 +213,20 @@ def test_a_beam_may_pass_over_the_first_claim_to_pack_better(backend, skips, sta
     no_prices = JobPrices(np.zeros(4, np.int64), np.zeros(3, np.int64), np.zeros((1, 1), np.int64))
     plan, _ = load_kernels(backend).beam(view.data, no_prices, 1, 9, skips, 10**6)
     assert (plan[START][view.order.argsort()] * view.step).tolist() == starts
+
+
+@once
+def test_no_grid_of_prices_is_laid_out_that_the_work_could_not_pay_for(monkeypatch):
+    """Each duration is a mode, so a fine grid has far more entries than cells x families."""
+    rng, entries, cells_of = np.random.default_rng(0), [], prices.cells_of
+
+    def counted(data, grid):
+        cells = cells_of(data, grid)
+        entries.append(cells.batch_costs.size)
+        return cells
+
+    monkeypatch.setattr(prices, "cells_of", counted)
+    with_shop_work(monkeypatch, 1000)
+    durations = rng.integers(500, 1000, 60)
+    fb.solve(fb.Problem(rng.integers(0, 9000, 60), capacity=3, min_duration=durations))
+    assert 0 < max(entries) <= TUNING.price_work.of(60) // TUNING.work_per_entry

@@ -16,7 +16,7 @@ from flowbatch._engine.shop.scales import MOST_SCALE, Scales, falling, mean
 from flowbatch._engine.shop.simple_bound import alike_machines, batch_shares, job_costs
 from flowbatch._engine.shop.tuning import TUNING, PriceRun
 from flowbatch._engine.shop.view.view import ShopView
-from flowbatch._support.arrays import int_array, int_range
+from flowbatch._support.arrays import int_array, int_range, tally
 from flowbatch._support.kernel import Ints
 from flowbatch._support.shop_records import MACHINE, START, WHOLE, Cells, JobPrices, ShopData
 
@@ -105,6 +105,13 @@ def grids(data: ShopData, end: int, run: PriceRun) -> Iterator[Grid]:
         block *= 2
 
 
+def durations_by_use(data: ShopData) -> Ints:
+    """For each family on each kind of machine that runs it, how many durations its jobs have."""
+    pairs = np.unique(data.jobs[["family", "min_duration"]])
+    runs = data.capacity[[machines[0] for machines in alike_machines(data)]] >= 0
+    return tally(pairs["family"], runs.shape[1])[runs.nonzero()[1]]
+
+
 def improved(
     data: ShopData, guess: PriceGuess, run: PriceRun, work: int, runtime: Runtime
 ) -> JobPriceBound | None:
@@ -112,8 +119,12 @@ def improved(
     on the coarsest, if it allows a few. Return None if none does.
     """
     job_prices = runtime.kernels.job_prices
-    least_modes = int((data.capacity[[kind[0] for kind in alike_machines(data)]] >= 0).sum())
-    left = [own for own in grids(data, guess.end, run) if own.cells * least_modes <= work // 8]
+    durations, most_entries = durations_by_use(data), work // TUNING.work_per_entry
+    left = [
+        grid
+        for grid in grids(data, guess.end, run)
+        if grid.cells * int(durations.clip(1, grid.ranges).sum()) <= most_entries
+    ]
     while left:
         cells = cells_of(data, left.pop(0))
         # A trial step is at the plan's own prices, since lower ones take less work than most will.

@@ -175,6 +175,9 @@ class Tuning:
     """The grid is made coarser until a time limit allows the first number of steps. If the work
     does not allow the second on any grid, there are no prices."""
 
+    work_per_entry: int = 8
+    """A grid is tried only if the work is this many times its cells x modes. With less, one trial
+    step on a grid that is far too fine can take longer than all the rest of the search."""
     cells_in_block: int = 16
     """More lose less of each batch's time, and take a little more work."""
 
