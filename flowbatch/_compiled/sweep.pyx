@@ -9,7 +9,7 @@ mixed deadlines it may also have to stay for an urgent job's sake. So an optimum
 at such a time.
 
 At time t, label a *dominates* b if it served as many of each layer, its deadlines allow as much,
-each of its holds ends by t or no later than b's, and total - mass x t + price x count is no higher.
+each of its holds ends by t or no later than b's, and total - weight x t + price x count is no more.
 Then a can copy any continuation of b from t on, leaving out the jobs that it has served and any
 batch that is then empty. In b those jobs start at t or later, so the copy costs no more. If b has
 an optimal continuation then so has a, and being optimal it starts at events. So b can go.

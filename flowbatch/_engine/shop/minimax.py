@@ -1,4 +1,4 @@
-"""The least makespan, or the least of the largest lateness. Either is here the *worst* of the jobs.
+"""The least makespan, or the least maximum lateness. A makespan is that with one due date for all.
 
 The search anneals the total tardiness past a *target* a little below the best so far. A plan with
 none meets the target, and a bound above 0 rules it out.
@@ -74,9 +74,9 @@ class MinimaxSearch(BoundedSearch):
     def keep(self, search: ShopSearch) -> None:
         if search.cost < NEVER:
             due = self.view.data.jobs["due"]
-            worst = int((job_ends(search.data, search.best.plan) - due)[due < NEVER].max())
-            if worst + self.last_due < self.least:
-                self.least, self.plan = worst + self.last_due, search.best.plan.copy()
+            lateness = int((job_ends(search.data, search.best.plan) - due)[due < NEVER].max())
+            if lateness + self.last_due < self.least:
+                self.least, self.plan = lateness + self.last_due, search.best.plan.copy()
 
     def begin(self) -> None:
         with suppress(Enough):

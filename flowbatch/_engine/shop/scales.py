@@ -1,4 +1,4 @@
-"""The sizes of a shop's costs, from which temperatures, strides and penalties are set."""
+"""The sizes of a shop's costs, from which temperatures, step sizes and penalties are set."""
 
 import math
 from fractions import Fraction

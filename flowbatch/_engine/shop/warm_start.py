@@ -1,4 +1,4 @@
-"""From a wished start and machine for each job to batches that the kernels can take.
+"""A warm start: from a suggested start and machine for each job to batches for the kernels.
 
 The kernels keep times and rules by penalties, but need every batch to fit its machine, and no batch
 to wait for itself along the routes.
@@ -30,7 +30,7 @@ def as_batches(data: ShopData, starts: Ints, machines: Ints) -> Ints:
     """Jobs of one family, start and machine share a batch while they fit, and a group always does.
     One with no machine, or one that cannot take it, goes to the one that is free first.
     """
-    shop, wished = Shop(data), machines.tolist()
+    shop, suggested = Shop(data), machines.tolist()
     times = in_order_of_routes(shop, starts.clip(0, data.horizon).tolist())
     plan, free = np.empty((3, shop.n), np.int64), [clock.free for clock in shop.first_clocks]
     now, at_once, places = -1, dict[Batch, int](), count()  # the batches of one start
@@ -38,7 +38,7 @@ def as_batches(data: ShopData, starts: Ints, machines: Ints) -> Ints:
         if times[jobs[0]] > now:
             now, at_once = times[jobs[0]], {}
         able = [m for m in range(shop.M) if joined(shop, jobs, m).fits(shop, m)]
-        able = [wished[jobs[0]]] if wished[jobs[0]] in able else able
+        able = [suggested[jobs[0]]] if suggested[jobs[0]] in able else able
         family = shop.jobs[jobs[0]].family
         near = (b for b in at_once if b.family == family and b.machine in able)
         fitting = (b for b in near if joined(shop, b.jobs + jobs, b.machine).fits(shop, b.machine))
