@@ -177,7 +177,7 @@ cdef inline int64_t* room_in(int64_t[::1] array) except NULL:
 
 
 def guided_pass(queues, holds, prices, goal, int64_t width, int64_t best_cost, int64_t max_words):
-    """Look for a schedule that costs less than `best_cost`, and return what was `BeamResult`."""
+    """Look for a schedule that costs less than `best_cost`, and return a `BeamResult`."""
     cdef Search search = Search()
     cdef const Family[::1] families = queues.families
     cdef const Stream[::1] streams = queues.streams

@@ -81,10 +81,11 @@ def loads_of(solution: Solution, names: Sequence[str]) -> list[Load]:
 
 def next_steps(solution: Solution, names: Sequence[str]) -> list[str]:
     """For each batch, where its jobs go next and when; and by when, if a max_lag says."""
-    problem, machines = solution.problem, solution.machine_labels()
+    problem = solution.problem
     routes, when = problem.routes, problem.base.day_words
     if routes is None:
         return [""] * solution.num_batches
+    machines = solution.machine_labels()
     batch_of = dict(zip(solution.served.tolist(), solution.batch.tolist(), strict=True))
     going = [defaultdict[tuple[int, int], list[str]](list) for _ in solution.starts]
     for row, end in zip(batch_of, solution.ends.tolist(), strict=True):

@@ -174,7 +174,7 @@ class Solution:
         actual = self.actual_durations
         return usual if actual is None else np.where(actual < 0, usual, actual)
 
-    @property
+    @cached
     def lateness(self) -> Ints:
         """Each job's end less its due date. It is 0 with no due date, or if it is not charged."""
         if self.problem.due is None:
@@ -228,7 +228,8 @@ class Solution:
 
     @property
     def dropped_weight(self) -> Fraction:
-        problem, dropped = self.problem, self.dropped[self.problem.ends_job[self.dropped]]
+        problem, rows = self.problem, self.dropped
+        dropped = rows[problem.ends_job[rows]]
         return problem.weighted(np.ones_like(dropped), dropped) / problem.base.unit
 
     @property
@@ -404,7 +405,7 @@ class Solution:
         if problem.machines == 1:
             return np.zeros(len(self.starts), np.int64)
         busy = next((rule for rule in problem.rules if isinstance(rule, BusyUntil)), None)
-        has_shifts = problem.duration and any(isinstance(rule, Shifts) for rule in problem.rules)
+        has_shifts = problem.duration and isinstance(problem.machine_rule, Shifts)
         if busy or has_shifts or problem.duration < problem.longest_duration:
             free_from = busy.free_from(problem.base) if busy else []
             return lowest_free(self.starts, self.starts + self.durations, free_from)

@@ -68,9 +68,7 @@ class ShopData(NamedTuple):
     most_holds: int  # times in one move that a batch may hold back those before it
     neighbours: Neighbours
     has_move_costs: bool = False
-    ignores_time: bool = (
-        False  # whether to leave batches untimed, since no cost or rule goes by time
-    )
+    ignores_time: bool = False  # to leave batches untimed, if no cost or rule goes by time
     penalty: int = 0  # for breaking a rule, and as much again for each `usual_duration` by which
 
 

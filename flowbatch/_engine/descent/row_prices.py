@@ -52,8 +52,9 @@ def prices_in(cut: Cut, spans: Ints, names: tuple[str, ...], *, as_rates: bool) 
     following = np.append(network.candidates[1:], NEVER)[candidate]
     last = np.minimum(following, network.times[head + 1] + spans[limit]) - 1
     first = network.candidates[candidate] if as_rates else last + 1 - spans[limit]
-    rules = [*(names[at] for at in limit), *["deadline"] * len(tight.opens)]
-    columns = np.append(first, tight.opens), np.append(last, tight.closes), cut.flows
-    rows = map(RowPrice, rules, *(column.tolist() for column in columns))
+    numbers = np.append(limit, np.full(len(tight.opens), len(names)))
+    rules = np.array([*names, "deadline"], object)[numbers]
     # A bound keeps to the usable times, so closed time needs no price.
-    return [row for row in rows if row.doubled > 0 and row.rule != CLOSED]
+    is_priced = (cut.flows > 0) & (rules != CLOSED)
+    columns = rules, np.append(first, tight.opens), np.append(last, tight.closes), cut.flows
+    return [*map(RowPrice, *(column[is_priced].tolist() for column in columns))]

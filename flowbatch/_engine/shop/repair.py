@@ -51,9 +51,7 @@ class Repair:
         data = self.data._replace(penalty=max(penalty, duration))
         temperature = min(int(self.usual_weight * duration * TUNING.repair_temperature), MOST_SCALE)
         self.rounds += 1
-        best = Incumbent(
-            self.plan.copy(), int_array([1, 0])
-        )  # which keeps only a plan that costs 0
+        best = Incumbent(self.plan.copy(), int_array([1, 0]))  # keeps only a plan that costs 0
         cooling = AnnealingRun(
             int_array([temperature]), work, quantiles(), self.rounds, self.movers
         )
